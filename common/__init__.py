@@ -1,0 +1,1 @@
+"""Errors, validated options, registries and compilation: what every other folder needs."""

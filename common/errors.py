@@ -1,0 +1,34 @@
+"""The error that bad input raises, and help with wording it."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something the user can fix. The message is one line that names the cause and the place."""
+
+
+class Unsupported(InputError):
+    """Choices that are each valid but cannot work together, or need a missing package."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """An error for a misspelt name, with the nearest valid one."""
+    choices = list(valid)
+    message = f"unknown {kind} {str(name)!r}"
+    nearest = get_close_matches(str(name), choices, n=1, cutoff=0.5)
+    if nearest:
+        message += f"; did you mean {nearest[0]!r}?"
+    if len(choices) <= 12:
+        message += f" (choose from {', '.join(choices)})"
+    return InputError(message)
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    listed = ", ".join(names[:most])
+    return listed if len(names) <= most else f"{listed} and {len(names) - most:,} more"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

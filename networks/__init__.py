@@ -1,0 +1,1 @@
+"""EPANET models: reading, named networks, replay and export."""

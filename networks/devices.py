@@ -1,0 +1,77 @@
+"""Record how pumps, valves and switched pipes ran in the no-valve simulation."""
+
+import numpy as np
+
+from ..common.arrays import Floats, Ints
+from .network import Devices, Kind, Mode
+from .toolkit import Project
+from .units import MINOR_LOSS, Units
+
+# EPANET's link states: up to CLOSED the link carries nothing.
+_CLOSED, _ACTIVE = 2, 4
+_CONSTANT_POWER, _POWER_FUNCTION = 0, 1
+_TRICKLE = 1e-7
+
+
+def freeze_devices(
+    project: Project,
+    units: Units,
+    links: Ints,
+    kind: Ints,
+    diameter: Floats,
+    state: Ints,
+    setting: Floats,
+    flow: Floats,
+    drop: Floats,
+    held_head: Floats,
+) -> Devices:
+    """All arrays are over `links`. `held_head` is the setting as a head, for PRVs and PSVs."""
+    closed = state <= _CLOSED
+    active = state == _ACTIVE
+    mode = np.select(
+        [closed, *(active & (kind == valve) for valve in (Kind.FCV, Kind.PRV, Kind.PSV))],
+        [Mode.CLOSED, Mode.HOLDS_FLOW, Mode.HOLDS_OUTLET, Mode.HOLDS_INLET],
+        Mode.FREE,
+    )
+    # EPANET reports a setting of zero for a valve that is forced open or shut.
+    regulates = np.isin(kind, (Kind.PRV, Kind.PSV, Kind.FCV)) & (active | (setting != 0))
+    target = np.where(kind == Kind.FCV, setting * units.flow, held_head)
+    target = np.where(regulates, target, np.nan)
+    automatic = regulates | (kind == Kind.CHECK_VALVE) | ((kind == Kind.PUMP) & ~closed)
+
+    quadratic, linear, offset = np.zeros((3, *flow.shape))
+    throttles = (kind == Kind.TCV) & (setting > 0)
+    quadratic[throttles] = (MINOR_LOSS * setting / np.where(diameter, diameter, 1) ** 4)[throttles]
+    by_curve = np.isin(kind, (Kind.GPV, Kind.PCV)) & (np.abs(flow) > _TRICKLE)
+    quadratic[by_curve] = np.abs(drop[by_curve]) / flow[by_curve] ** 2
+    breaks = np.broadcast_to(kind == Kind.PBV, flow.shape)
+    offset[breaks] = drop[breaks]
+    for pump in np.flatnonzero(kind == Kind.PUMP):
+        running = ~closed[:, pump]
+        q, gain = np.maximum(flow[running, pump], _TRICKLE), -drop[running, pump]
+        a, b = _pump_curve(project, units, int(links[pump]) + 1, q, gain, setting[running, pump])
+        quadratic[running, pump], linear[running, pump] = a, b
+        offset[running, pump] = -gain - (a * q + b) * q
+    return Devices(links, mode, target, automatic, quadratic, linear, offset)
+
+
+def _pump_curve(
+    project: Project, units: Units, index: int, flow: Floats, gain: Floats, speed: Floats
+) -> tuple[Floats, Floats]:
+    """Quadratic and linear coefficients that give the pump's slope at its operating points."""
+    zero = np.zeros_like(flow)
+    pump_type = project.get("getpumptype", index)
+    if pump_type == _CONSTANT_POWER:
+        return zero, np.abs(gain) / flow
+    curve = project.get("getheadcurveindex", index)
+    points = range(1, project.get("getcurvelen", curve) + 1)
+    x, y = np.array([project.get("getcurvevalue", curve, point, kinds="dd") for point in points]).T
+    x, y = x * units.flow, y * units.length
+    if pump_type == _POWER_FUNCTION:
+        shutoff, exponent = 4 / 3 * y[0], 2.0
+        if len(x) > 1:
+            shutoff = y[0]
+            exponent = np.log((y[0] - y[2]) / (y[0] - y[1])) / np.log(x[2] / x[1])
+        return exponent * np.maximum(speed**2 * shutoff - gain, 0) / (2 * flow**2), zero
+    segment = np.clip(np.searchsorted(x, flow / speed) - 1, 0, len(x) - 2)
+    return zero, -speed * (np.diff(y) / np.diff(x))[segment]

@@ -1,0 +1,38 @@
+"""Turn EPANET's error report into one line that gives the cause and the place."""
+
+import re
+
+from ..common.errors import count
+from .source import Source, words
+
+_ERROR = re.compile(r"^\s*(?:Input )?Error (\d+):? *(.*)\n(.*)", re.MULTILINE)
+_DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,\d+([eE][-+]?\d+)?")
+_SUMMARY_CODES = {"200", "233"}
+_DUPLICATE_ID = "215"
+
+
+def explain(source: Source, report: str, fallback: str) -> str:
+    errors = [
+        match.groups()
+        for line in re.finditer(r"^.*Error \d+", report, re.MULTILINE)
+        if (match := _ERROR.match(report, line.start())) and match[1] not in _SUMMARY_CODES
+    ]
+    if not errors:
+        return f"{source.name}: EPANET cannot use the file: {fallback}"
+    code, cause, quoted = errors[0]
+    cause = " ".join(cause.split()).rstrip(":")
+    place = source.name
+    if section := re.search(r"in \[(\w+)\] section", cause):
+        wanted = words(quoted)
+        lines = [index for index, row in source.rows(section[1].upper()) if row == wanted]
+        if lines:
+            place += f", line {lines[-1 if code == _DUPLICATE_ID else 0] + 1}"
+        commas = [word for word in wanted[1:] if _DECIMAL_COMMA.fullmatch(word)]
+        if commas:
+            cause = (
+                f"{commas[0]} in [{section[1]}] has a decimal comma or a thousands separator; "
+                "write numbers as 1234.5"
+            )
+        cause += f": {' '.join(wanted)!r}"
+    more = f" (and {count(len(errors) - 1, 'more error')})" if len(errors) > 1 else ""
+    return f"{place}: {cause}{more}"

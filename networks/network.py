@@ -1,0 +1,138 @@
+"""A water network over a window of time, in SI units."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..common.arrays import Floats, Ints, Mask
+from .source import Source
+from .units import Units
+
+
+class Kind(IntEnum):
+    """EPANET's link types."""
+
+    CHECK_VALVE = 0
+    PIPE = 1
+    PUMP = 2
+    PRV = 3
+    PSV = 4
+    PBV = 5
+    FCV = 6
+    TCV = 7
+    GPV = 8
+    PCV = 9
+
+
+class Mode(IntEnum):
+    """What determines a link's flow at one step."""
+
+    FREE = 0
+    """Its head loss law."""
+    CLOSED = 1
+    HOLDS_FLOW = 2
+    HOLDS_OUTLET = 3
+    HOLDS_INLET = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Devices:
+    """Every link but the plain pipes that are always open, as the no-valve simulation ran them.
+
+    Arrays are steps × devices. A pump or valve loses `(quadratic·|q| + linear)·q + offset`.
+    """
+
+    links: Ints
+    mode: Ints
+    target: Floats
+    """The flow or head that the device holds when it is active; NaN if it has none."""
+    automatic: Mask
+    """Whether the hydraulics decide its state, rather than a control or the file."""
+    quadratic: Floats
+    linear: Floats
+    offset: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Nodes are the junctions, then the sources (reservoirs and tanks)."""
+
+    source: Source
+    units: Units
+    formula: str
+    """`H-W`, `D-W` or `C-M`."""
+    viscosity: float
+    pressure_unit: float
+    """The file's pressure units in one metre of head."""
+    duration: int
+    """How many seconds the model simulates; the window may be shorter."""
+    times: Ints
+    step: int
+
+    node_ids: tuple[str, ...]
+    elevation: Floats
+    coordinates: Floats
+    demand: Floats
+    """Steps × junctions: all that leaves, with emitters and leaks."""
+    has_demand: Mask
+    source_head: Floats
+
+    link_ids: tuple[str, ...]
+    kind: Ints
+    tail: Ints
+    tip: Ints
+    """Positive flow runs from `tail` to `tip`."""
+    length: Floats
+    diameter: Floats
+    roughness: Floats
+    minor_loss: Floats
+    devices: Devices
+
+    epanet_head: Floats
+    epanet_flow: Floats
+    warnings: tuple[str, ...]
+
+    @property
+    def n_steps(self) -> int:
+        return len(self.times)
+
+    @property
+    def n_junctions(self) -> int:
+        return self.demand.shape[1]
+
+    @property
+    def n_links(self) -> int:
+        return len(self.link_ids)
+
+    @property
+    def is_pipe(self) -> Mask:
+        return self.kind <= Kind.PIPE
+
+    @property
+    def area(self) -> Floats:
+        return np.pi / 4 * self.diameter**2
+
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """Links × nodes: −1 at the tail and +1 at the tip."""
+        rows = np.tile(np.arange(self.n_links), 2)
+        signs = np.repeat([-1.0, 1.0], self.n_links)
+        shape = (self.n_links, len(self.node_ids))
+        return sparse.csr_array((signs, (rows, np.r_[self.tail, self.tip])), shape=shape)
+
+    @cached_property
+    def held(self) -> Ints:
+        """The links that are closed or regulating at some step."""
+        return self.devices.links[(self.devices.mode != Mode.FREE).any(axis=0)]
+
+    def with_sources(self, head: Floats) -> Floats:
+        """Steps × nodes, from the junctions' heads."""
+        return np.hstack([head, self.source_head])
+
+    def drop(self, head: Floats) -> Floats:
+        """Steps × links: the head at the tail less the head at the tip."""
+        everywhere = self.with_sources(head)
+        return everywhere[:, self.tail] - everywhere[:, self.tip]

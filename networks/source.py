@@ -1,0 +1,113 @@
+"""The text of an `.inp` file, however it was saved."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ..common.arrays import digest
+from ..common.errors import InputError
+
+MAX_BYTES = 500_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_HEADER = re.compile(r"^[ \t]*\[(\w+)\].*$", re.MULTILINE)
+_TOKEN = re.compile(r'"[^"]*"|[^ \t]+')
+
+
+@dataclass(frozen=True)
+class Source:
+    """A model's text, with `\\n` line ends. It travels to workers in place of the file."""
+
+    name: str
+    text: str
+    encoding: str = "utf-8"
+    """An encoding that EPANET reads: UTF-8, or the file's own code page."""
+    newline: str = "\n"
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def content_hash(self) -> str:
+        return digest(self.text)[:24]
+
+    def sections(self) -> Iterator[tuple[str, int, list[str]]]:
+        """Each section's name, its header's line index and its body, up to [END]."""
+        headers = list(_HEADER.finditer(self.text))
+        line, position = 0, 0
+        for header, following in zip(headers, [*headers[1:], None], strict=False):
+            line += self.text.count("\n", position, header.start())
+            position = header.start()
+            name = header[1].upper()
+            if name == "END":
+                return
+            body = self.text[header.end() : following.start() - 1 if following else None]
+            yield name, line, body.split("\n")[1:]
+
+    def rows(self, section: str) -> Iterator[tuple[int, list[str]]]:
+        """The line index and the words of each data line in a section."""
+        for name, header, body in self.sections():
+            if name == section:
+                for index, line in enumerate(body, header + 1):
+                    if found := words(line):
+                        yield index, found
+
+
+def words(line: str) -> list[str]:
+    return [word.strip('"') for word in _TOKEN.findall(line.partition(";")[0])]
+
+
+def replace_word(line: str, position: int, word: str) -> str:
+    """`line` with one word changed, and its spacing and comment as they were."""
+    start, end = list(_TOKEN.finditer(line.partition(";")[0]))[position].span()
+    return line[:start] + word + line[end:]
+
+
+def read_source(path: Path, encoding: str | None = None) -> Source:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path}: the file is over the limit of {MAX_BYTES // 10**6} MB")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    text, encoding, warnings = _decode(raw, encoding, str(path))
+    if codecs.lookup(encoding).name.startswith("utf"):
+        encoding = "utf-8"
+    newline = "\r\n" if "\r" in text else "\n"
+    text = re.sub(r"\r+\n|\r", "\n", text)
+    # Marks, padding and DOS end-of-file bytes; then the spaces that word processors paste.
+    text = re.sub("[\ufeff\u200b\0\x1a]", "", text)
+    text = re.sub("[\u00a0\u202f\f]", " ", text)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
+    return Source(str(path), text, encoding, newline, warnings)
+
+
+def _decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, str, tuple[str, ...]]:
+    encoding = next((codec for mark, codec in _MARKS if raw.startswith(mark)), encoding)
+    head = raw[:2000].rstrip(b"\0")
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    if encoding is not None:
+        if encoding.startswith("utf-16") and len(raw) % 2:
+            raw = raw[:-1]  # an odd amount of padding
+        try:
+            return raw.decode(encoding), encoding, ()
+        except LookupError:
+            raise InputError(f"unknown encoding {encoding!r}") from None
+        except UnicodeError as error:
+            raise InputError(f"{name}: not a text file in {encoding}: {error}") from None
+    raw = raw.removeprefix(codecs.BOM_UTF8)
+    try:
+        return raw.decode("utf-8"), "utf-8", ()
+    except UnicodeError:
+        # Five bytes are undefined in Windows-1252; Latin-1 carries any byte through.
+        guess = "latin-1" if re.search(b"[\x81\x8d\x8f\x90\x9d]", raw) else "cp1252"
+    warning = f"the file is not UTF-8 and is read as {guess}; set --encoding if IDs look wrong"
+    return raw.decode(guess), guess, (warning,)

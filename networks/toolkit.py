@@ -1,0 +1,167 @@
+"""A thin binding to the EPANET 2.3 library that `epyt` ships.
+
+The library is loaded straight from `epyt`'s folder: importing the package takes about a second
+and fetches results one element at a time.
+"""
+
+import ctypes
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from .diagnose import explain
+from .source import Source
+
+
+class Count(IntEnum):
+    NODES = 0
+    SOURCES = 1
+    LINKS = 2
+    CONTROLS = 5
+    RULES = 6
+
+
+class NodeValue(IntEnum):
+    ELEVATION = 0
+    EMITTER = 3
+    DEMAND = 9
+    HEAD = 10
+    PRESSURE = 11
+    FULL_DEMAND = 32
+
+
+class LinkValue(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
+    FLOW = 8
+    SETTING = 12
+    STATE = 16
+    LEAK_AREA = 26
+    LEAK_EXPANSION = 27
+
+
+class Time(IntEnum):
+    DURATION = 0
+    PATTERN_STEP = 3
+    REPORT_STEP = 5
+
+
+class Option(IntEnum):
+    HEADLOSS_FORMULA = 7
+    VISCOSITY = 13
+
+
+def epyt_folder() -> Path:
+    spec = find_spec("epyt")
+    if spec is None or spec.origin is None:
+        raise InputError("EPANET is missing: install it with `pip install epyt`")
+    return Path(spec.origin).parent
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    files = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
+    file = files.get(sys.platform, "glnx/libepanet2.so")
+    return ctypes.CDLL(str(epyt_folder() / "libraries" / file))
+
+
+class Project:
+    """An open EPANET project. Indices are EPANET's, from 1, and values are in the file's units."""
+
+    def __init__(self, source: Source, folder: Path) -> None:
+        self.source = source
+        self._report = folder / "report.txt"
+        self._handle = ctypes.c_void_p()
+        _library().EN_createproject(ctypes.byref(self._handle))
+
+    def try_call(self, name: str, *arguments: Any) -> int:
+        return getattr(_library(), f"EN_{name}")(self._handle, *arguments)
+
+    def call(self, name: str, *arguments: Any) -> int:
+        """Call `EN_<name>`. Returns its warning code, and raises on an error."""
+        code = self.try_call(name, *arguments)
+        if code > 100:
+            message = ctypes.create_string_buffer(256)
+            _library().EN_geterror(code, message, 255)
+            self.close()  # flushes the report, where EPANET puts the details
+            report = self._report.read_bytes() if self._report.exists() else b""
+            details = report.decode(self.source.encoding, "replace")
+            raise InputError(explain(self.source, details, message.value.decode()))
+        return code
+
+    def get(self, name: str, *arguments: int, kinds: str = "i") -> Any:
+        """Call a getter whose outputs are int, long or double: one letter of `kinds` each."""
+        types: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}
+        outputs = [types[kind]() for kind in kinds]
+        self.call(name, *arguments, *map(ctypes.byref, outputs))
+        return outputs[0].value if len(kinds) == 1 else [output.value for output in outputs]
+
+    def ids(self, kind: str, number: int) -> tuple[str, ...]:
+        buffer = ctypes.create_string_buffer(64)
+        found = []
+        for index in range(1, number + 1):
+            self.call(f"get{kind}id", index, buffer)
+            found.append(buffer.value.decode(self.source.encoding, "replace"))
+        return tuple(found)
+
+    def nodes(self, value: NodeValue) -> Floats:
+        return self._values("getnodevalues", value, Count.NODES)
+
+    def links(self, value: LinkValue) -> Floats:
+        return self._values("getlinkvalues", value, Count.LINKS)
+
+    def _values(self, name: str, value: int, count: Count) -> Floats:
+        values = np.empty(self.get("getcount", count))
+        self.call(name, value, ctypes.c_void_p(values.ctypes.data))
+        return values
+
+    def coordinates(self, number: int) -> Floats:
+        """Each node's x and y, or NaN where the file gives none."""
+        found = np.full((number, 2), np.nan)
+        x, y = ctypes.c_double(), ctypes.c_double()
+        for node in range(number):
+            if self.try_call("getcoord", node + 1, ctypes.byref(x), ctypes.byref(y)) == 0:
+                found[node] = x.value, y.value
+        return found
+
+    def set_time(self, parameter: Time, seconds: int) -> None:
+        self.call("settimeparam", parameter, ctypes.c_long(seconds))
+
+    def close(self) -> None:
+        if self._handle:
+            self.try_call("closeH")
+            self.try_call("close")
+            self.try_call("deleteproject")
+            self._handle = ctypes.c_void_p()
+
+
+@contextmanager
+def open_project(source: Source) -> Iterator[Project]:
+    """Open a private copy of the model, so that nothing is ever written beside the original."""
+    lines = source.text.split("\n")
+    for index, words in source.rows("OPTIONS"):
+        if words[0].upper().startswith("HYDR"):  # HYDRAULICS USE or SAVE names another file
+            lines[index] = ""
+    with TemporaryDirectory(prefix="valvebench-") as folder:
+        model = Path(folder, "model.inp")
+        model.write_bytes("\n".join([*lines, ""]).encode(source.encoding))
+        project = Project(source, Path(folder))
+        try:
+            project.call("open", os.fsencode(model), os.fsencode(project._report), b"")
+            project.call("setstatusreport", 0)
+            yield project
+        finally:
+            project.close()

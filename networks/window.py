@@ -1,0 +1,36 @@
+"""Which moments of a simulation become time steps."""
+
+from dataclasses import dataclass
+
+from ..common.errors import InputError
+
+HOUR = 3600
+DAY = 24 * HOUR
+
+
+@dataclass(frozen=True)
+class Window:
+    """In seconds. Without a duration: a day, or as much of one as the model simulates."""
+
+    start: int = 0
+    duration: int | None = None
+    step: int = HOUR
+
+    def times(self, simulated: int) -> range:
+        """The steps, for a model that simulates `simulated` seconds. The end is not a step."""
+        end = self.start + (self.duration or DAY)
+        if self.duration is None:
+            end = min(end, simulated + 1)
+        times = range(self.start, end, self.step)
+        if not times or times[-1] > simulated:
+            raise InputError(
+                f"the window reaches {clock(times[-1] if times else self.start)}, but the model's "
+                f"[TIMES] DURATION is {clock(simulated)}"
+            )
+        return times
+
+
+def clock(seconds: int) -> str:
+    """Elapsed time as H:MM, or H:MM:SS where the seconds matter."""
+    hours, rest = divmod(int(seconds), HOUR)
+    return f"{hours}:{rest // 60:02d}" + (f":{rest % 60:02d}" if rest % 60 else "")
