@@ -1,0 +1,1 @@
+"""The valve placement problem, its algebraic forms and the verifier."""

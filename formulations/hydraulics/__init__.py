@@ -1,0 +1,1 @@
+"""A compiled Newton solver for heads and flows, with sensitivities."""

@@ -1,0 +1,68 @@
+"""The settings that turn a network into a problem."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from ..common.options import Options
+from ..networks.window import DAY, HOUR, Window
+
+_UNITS = {"s": 1, "m": 60, "h": HOUR, "d": DAY}
+_AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+) *(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?)?")
+
+
+def _as_clock(value: Any) -> str:
+    """Read a time as EPANET does (`1.5` hours, `1:30`, `90 min`), and write it one way."""
+    text = str(value).strip().lower()
+    if re.fullmatch(r"\d+(:[0-5]\d){1,2}", text):
+        total = seconds(text)
+    elif match := _AMOUNT.fullmatch(text):
+        total = round(float(match[1]) * _UNITS[(match[2] or "h")[0]])
+    else:
+        raise ValueError("should be a time such as 6 (hours), 1:30, 15min or 2days")
+    return f"{total // HOUR}:{total // 60 % 60:02d}:{total % 60:02d}"
+
+
+def _as_span(value: Any) -> str:
+    text = _as_clock(value)
+    if not seconds(text):
+        raise ValueError("should be longer than zero")
+    return text
+
+
+def seconds(text: str) -> int:
+    return sum(int(part) * 60 ** (2 - place) for place, part in enumerate(text.split(":")))
+
+
+def _as_ids(value: Any) -> Any:
+    if isinstance(value, str):
+        return tuple(part.strip() for part in value.split(",") if part.strip())
+    return (value,) if isinstance(value, int) else value
+
+
+Clock = Annotated[str, BeforeValidator(_as_clock)]
+Span = Annotated[str, BeforeValidator(_as_span)]
+Ids = Annotated[tuple[str, ...], BeforeValidator(_as_ids)]
+
+
+class ProblemOptions(Options):
+    """The defaults suit a user's own file; a named network brings its own."""
+
+    valves: int = Field(ge=0)
+    min_pressure: float = 15.0
+    no_demand_pressure: float | None = None
+    max_velocity: float = Field(default=2.0, gt=0)
+    strict_limits: bool = False
+    headloss: Literal["quadratic", "exact"] = "exact"
+    window_start: Clock = "0:00:00"
+    duration: Span | None = None
+    step: Span = "1:00:00"
+    candidates: Ids | None = None
+    exclude: Ids = ()
+    fix: Ids = ()
+
+    @property
+    def window(self) -> Window:
+        duration = seconds(self.duration) if self.duration else None
+        return Window(seconds(self.window_start), duration, seconds(self.step))

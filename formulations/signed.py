@@ -1,0 +1,47 @@
+"""`signed`: one flow of either sign on each link, and one valve loss on each candidate."""
+
+import numpy as np
+
+from ..common.arrays import Floats
+from .equations import Equations
+from .formulation import Formulation, Model
+from .placement import DIRECTION
+from .problem import Problem, Solution
+
+
+def build(problem: Problem, at_most: bool = False) -> Model:
+    equations, network = Equations(problem), problem.network
+    candidates = np.flatnonzero(problem.allowed.any(axis=0))
+    big_m = equations.big_m(candidates) * problem.allowed[:, None, candidates]
+
+    # drop − loss(q) − η = 0 stands for (1c) and (1d).
+    flow, energy = equations.signed_links(np.arange(network.n_links))
+    valve_loss = equations.variables("valve_loss", -big_m[1], big_m[0])
+    equations.add(energy[:, candidates], -1, valve_loss)
+    z = equations.binaries(candidates, at_most)
+
+    for side, name in enumerate(("forward", "backward")):
+        # A loss needs a valve that points its way: ±η ≤ M·z.
+        rows = equations.constraints(f"{name}_loss", valve_loss.shape, upper=0)
+        equations.add(rows, DIRECTION[side], valve_loss)
+        equations.add(rows, -big_m[side], z[side])
+        # No water runs against a valve: ∓q ≤ Qmax·(1 − z).
+        rows = equations.constraints(f"{name}_only", valve_loss.shape, upper=1)
+        equations.add(rows, -DIRECTION[side], flow[:, candidates])
+        equations.add(rows, 1, z[side])
+
+    def encode(solution: Solution) -> Floats:
+        x = equations.vector(solution, z, candidates)
+        x[flow] = solution.flow / equations.scale
+        x[valve_loss] = (network.drop(solution.head) - problem.law.loss(solution.flow))[
+            :, candidates
+        ]
+        return x
+
+    def decode(x: Floats) -> Solution:
+        return equations.solution(x, x[flow], z, candidates)
+
+    return Model(equations.spec, encode, decode)
+
+
+SIGNED = Formulation("one signed flow and one valve loss a pipe", ("quadratic", "exact"), build)
