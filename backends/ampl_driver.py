@@ -1,0 +1,106 @@
+"""Stands in for the `ipopt` and `bonmin` programs, over the solvers that CasADi bundles.
+
+    python -m valvebench.backends.ampl_driver ipopt|bonmin STUB[.nl] -AMPL [option=value ...]
+
+reads STUB.nl and writes STUB.sol. It imports little, as it starts once for every solve.
+"""
+
+import re
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import casadi
+
+from . import nlpsol
+
+# AMPL's solve_result_num; anything else is a failure.
+_CODES = {
+    "Solve_Succeeded": 0,
+    "Solved_To_Acceptable_Level": 1,
+    "Infeasible_Problem_Detected": 200,
+    "Maximum_Iterations_Exceeded": 400,
+    "Maximum_CpuTime_Exceeded": 401,
+    "Maximum_WallTime_Exceeded": 402,
+    "SUCCESS": 0,
+    "INFEASIBLE": 200,
+    "LIMIT_EXCEEDED": 410,
+}
+_SUFFIX = re.compile(r"^S\d+ \d+ (\w+).*\n((?:\d+ \S+.*\n)*)", re.MULTILINE)
+
+
+def read_nl(path: Path) -> tuple[Any, dict[str, dict[int, float]]]:
+    """The problem, and its suffixes, which CasADi's reader does not take."""
+    text = path.read_text()
+    suffixes = {
+        name: {int(line.split()[0]): float(line.split()[1]) for line in body.splitlines()}
+        for name, body in _SUFFIX.findall(text)
+    }
+    nl = casadi.NlpBuilder()
+    with TemporaryDirectory(prefix="valvebench-") as folder:
+        plain = Path(folder, "plain.nl")
+        plain.write_text(_SUFFIX.sub("", text))
+        nl.import_nl(str(plain))
+    return nl, suffixes
+
+
+def nlp_function(nl: Any) -> Any:
+    inputs, outputs = [casadi.vertcat(*nl.x), casadi.MX(0, 1)], [nl.f, casadi.vertcat(*nl.g)]
+    return casadi.Function("nlp", inputs, outputs, ["x", "p"], ["f", "g"]).expand()
+
+
+def _value(text: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text.strip('"')
+
+
+def solve(program: str, stub: Path, options: dict[str, Any]) -> None:
+    nl, suffixes = read_nl(stub.with_name(f"{stub.name}.nl"))
+    settings = nlpsol.settings(program, options)
+    if program == "bonmin":
+        settings |= {"discrete": nl.discrete, "calc_multipliers": False, "calc_lam_x": False}
+    solver = casadi.nlpsol("solver", program, nlp_function(nl), settings)
+    # AMPL's multipliers have the opposite sign to CasADi's.
+    bounds = [0.0] * len(nl.x)
+    for name in ("ipopt_zL_in", "ipopt_zU_in"):
+        for index, value in suffixes.get(name, {}).items():
+            bounds[index] -= value
+    start = {"x0": nl.x_init, "lam_g0": [-value for value in nl.lambda_init], "lam_x0": bounds}
+    began = time.perf_counter()
+    found = solver(lbx=nl.x_lb, ubx=nl.x_ub, lbg=nl.g_lb, ubg=nl.g_ub, **start)
+    seconds = time.perf_counter() - began
+    print(f"Driver seconds in the solver = {seconds}")
+
+    status = solver.stats()["return_status"]
+    code = _CODES.get(status, 500)
+    # BONMIN reports a search that ran out of time as a success, or as infeasible.
+    if code < 500 and seconds >= options.get("time_limit", float("inf")):
+        status, code = "time limit reached", 411
+    duals = (-found["lam_g"]).elements() if program == "ipopt" else []
+    x = found["x"].elements()
+    lines = [f"{nlpsol.version(program)}: {status}", "", "Options", 3, 1, 1, 0]
+    lines += [len(nl.g), len(duals), len(x), len(x), *duals, *x, f"objno 0 {code}"]
+    if program == "ipopt":
+        for name, sign in (("ipopt_zL_out", -1), ("ipopt_zU_out", 1)):
+            entries = [f"{i} {-v}" for i, v in enumerate(found["lam_x"].elements()) if v * sign > 0]
+            lines += [f"suffix 4 {len(entries)} {len(name) + 1} 0 0", name, *entries]
+    stub.with_name(f"{stub.name}.sol").write_text("".join(f"{line}\n" for line in lines))
+
+
+def main(arguments: list[str]) -> None:
+    words = [word for word in arguments if not word.startswith("-")]
+    if len(words) < 2 or words[0] not in ("ipopt", "bonmin"):
+        sys.exit(__doc__)
+    program, stub, *pairs = words
+    named = (pair.removeprefix("bonmin.").split("=", 1) for pair in pairs)
+    solve(program, Path(stub.removesuffix(".nl")), {name: _value(text) for name, text in named})
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,84 @@
+"""CasADi: an SX graph with CasADi's own derivatives, solved through `nlpsol`."""
+
+import time
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..formulations.curves import Maths
+from ..formulations.spec import ProblemSpec
+from .backend import Backend, Outcome, Point, Request
+from .statuses import status_of
+
+
+def expressions(spec: ProblemSpec) -> dict[str, Any]:
+    """The symbols x and p, and the expressions f and g."""
+    import casadi
+
+    x, p = casadi.SX.sym("x", spec.n_variables), casadi.SX.sym("p", len(spec.parameters))
+    columns, size = casadi.vertcat(x, p), spec.n_constraints + 1
+    total = casadi.SX.zeros(size)
+    for terms in spec.terms:
+        values, *others = (columns[column.tolist()] for column in terms.columns)
+        for other in others:
+            values = values * other
+        if terms.curve is not None:
+            shape = [casadi.DM(each) for each in terms.shape]
+            values = terms.curve.value(values, shape, Maths(casadi.fabs, casadi.log))
+        count = len(terms.rows)
+        entries = (terms.coefficients, (terms.rows % size, np.arange(count)))
+        total += casadi.mtimes(casadi.DM(sparse.csc_matrix(entries, (size, count))), values)
+    return {"x": x, "p": p, "f": total[-1], "g": total[:-1]}
+
+
+class CasadiSolver:
+    def __init__(self, spec: ProblemSpec, exact_hessian: bool) -> None:
+        import casadi
+
+        from . import nlpsol
+
+        self._spec = spec
+        symbols = expressions(spec)
+        inputs, outputs = [symbols["x"], symbols["p"]], [symbols["f"], symbols["g"]]
+        self._nlp = casadi.Function("nlp", inputs, outputs, ["x", "p"], ["f", "g"])
+        # Options are fixed when an `nlpsol` is made, and they change from round to round. The
+        # derivatives, which are the cost, are generated once here and handed to each one.
+        options = {"hessian_approximation": "exact" if exact_hessian else "limited-memory"}
+        first = casadi.nlpsol("first", "ipopt", self._nlp, nlpsol.settings("ipopt", options))
+        self._functions = {name: first.get_function(name) for name in first.get_function()}
+
+    def solve(self, request: Request) -> Outcome:
+        import casadi
+
+        from . import nlpsol
+
+        settings = {**nlpsol.settings("ipopt", dict(request.options)), "cache": self._functions}
+        solver = casadi.nlpsol("solver", "ipopt", self._nlp, settings)
+        start = request.start
+        arguments = {
+            "x0": start.x,
+            "lam_g0": start.rows,
+            "lam_x0": start.bounds,
+            "p": request.parameters,
+            "lbx": request.lower,
+            "ubx": request.upper,
+            "lbg": self._spec.row_lower,
+            "ubg": self._spec.row_upper,
+        }
+        given = {name: casadi.DM(value) for name, value in arguments.items() if value is not None}
+        began = time.perf_counter()
+        found = solver(**given)
+        seconds = time.perf_counter() - began
+        stats = solver.stats()
+        point = Point(*(found[name].full().ravel() for name in ("x", "lam_g", "lam_x")))
+        message = stats["return_status"]
+        iterations = stats["iter_count"] if "iterations" in stats else 0
+        return Outcome(
+            status_of(message), message, point, iterations, seconds, nlpsol.version("ipopt")
+        )
+
+
+CASADI = Backend(
+    "CasADi's derivatives and its bundled IPOPT", CasadiSolver, ("casadi",), "pip install casadi"
+)

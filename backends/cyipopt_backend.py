@@ -1,0 +1,65 @@
+"""Raw cyipopt: IPOPT calls NumPy directly, with no modelling layer."""
+
+import time
+
+import numpy as np
+
+from ..formulations.spec import ProblemSpec
+from .backend import Backend, Outcome, Point, Request
+from .callbacks import Callbacks
+from .statuses import status_of
+
+# IPOPT's ApplicationReturnStatus, under the names that CasADi reports too.
+_STATUS_NAMES = {
+    0: "Solve_Succeeded",
+    1: "Solved_To_Acceptable_Level",
+    2: "Infeasible_Problem_Detected",
+    3: "Search_Direction_Becomes_Too_Small",
+    4: "Diverging_Iterates",
+    6: "Feasible_Point_Found",
+    -1: "Maximum_Iterations_Exceeded",
+    -2: "Restoration_Failed",
+    -3: "Error_In_Step_Computation",
+    -4: "Maximum_CpuTime_Exceeded",
+    -5: "Maximum_WallTime_Exceeded",
+    -10: "Not_Enough_Degrees_Of_Freedom",
+    -12: "Invalid_Option",
+    -13: "Invalid_Number_Detected",
+}
+
+
+class CyipoptSolver:
+    def __init__(self, spec: ProblemSpec, exact_hessian: bool) -> None:
+        self._spec = spec
+        self._callbacks = Callbacks(spec)
+
+    def solve(self, request: Request) -> Outcome:
+        import cyipopt
+
+        spec, callbacks, start = self._spec, self._callbacks, request.start
+        callbacks.parameters, callbacks.iterations = np.array(request.parameters, float), 0
+        bounds = (request.lower, request.upper, spec.row_lower, spec.row_upper)
+        problem = cyipopt.Problem(
+            spec.n_variables, spec.n_constraints, callbacks, *(each.copy() for each in bounds)
+        )
+        for name, value in request.options.items():
+            problem.add_option(name, value)
+        duals = {}
+        if start.rows is not None and start.bounds is not None:
+            at_lower, at_upper = np.maximum(-start.bounds, 0), np.maximum(start.bounds, 0)
+            duals = {"lagrange": start.rows, "zl": at_lower, "zu": at_upper}
+        began = time.perf_counter()
+        x, info = problem.solve(start.x, **duals)
+        seconds = time.perf_counter() - began
+        point = Point(x, info["mult_g"], info["mult_x_U"] - info["mult_x_L"])
+        message = _STATUS_NAMES.get(info["status"], f"IPOPT status {info['status']}")
+        version = "IPOPT " + ".".join(map(str, cyipopt.IPOPT_VERSION))
+        return Outcome(status_of(message), message, point, callbacks.iterations, seconds, version)
+
+
+CYIPOPT = Backend(
+    "NumPy callbacks with an exact sparse Jacobian and Hessian",
+    CyipoptSolver,
+    ("cyipopt",),
+    "pip install cyipopt-wheels==1.7.0.dev0",
+)

@@ -1,0 +1,1 @@
+"""Sequences of solves that end in a valve placement."""

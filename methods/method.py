@@ -1,0 +1,35 @@
+"""What a method is, and the registry of them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..common.registry import Registry
+from .run import Finish, Run
+
+
+@dataclass(frozen=True)
+class Method:
+    description: str
+    solve: Callable[[Run], Finish]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The `SolverOptions` that it takes, with their defaults."""
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    """The `SolverOptions` that its name stands for."""
+    integers: bool = False
+    """Whether its backend must handle integer variables."""
+
+
+METHODS: Registry[Method] = Registry(
+    "method",
+    __package__,
+    {
+        "pen1": ".penalty:PEN1",
+        "pen2": ".penalty:PEN2",
+        "penalty": ".penalty:PENALTY",
+        "rel": ".relaxation:REL",
+        "relaxation": ".relaxation:RELAXATION",
+        "bonmin": ".branch_and_bound:BONMIN",
+        "bonmin-nonconvex": ".branch_and_bound:NONCONVEX",
+    },
+)

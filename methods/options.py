@@ -1,0 +1,28 @@
+"""The settings that say how a problem is solved."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from ..common.options import Options
+
+
+class SolverOptions(Options):
+    """None leaves a choice to the method; `configure` fills in those that the method uses."""
+
+    method: str | None = None
+    backend: str | None = None
+    formulation: str | None = None
+    hessian: Literal["exact", "lbfgs"] | None = None
+    alpha: float | None = Field(default=None, gt=0)
+    beta: float | None = Field(default=None, gt=1)
+    factor: float | None = Field(default=None, gt=0, lt=1)
+    start: Literal["random", "hydraulic"] | None = None
+    warm_start: Literal["primal", "primal-dual"] | None = None
+    rounding: bool | None = None
+    max_rounds: int | None = Field(default=None, ge=1)
+    defaults: Literal["tuned", "stock"] | None = None
+    options: dict[str, Any] | None = None
+
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in self.model_dump().items() if value not in (None, {})}

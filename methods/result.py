@@ -1,0 +1,116 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ..formulations.problem import Problem, Solution
+
+Status = Literal[
+    "solved",
+    "fractional",
+    "infeasible",
+    "time_limit",
+    "iteration_limit",
+    "memory_limit",
+    "crashed",
+    "failed",
+    "skipped",
+]
+
+
+@dataclass(frozen=True)
+class Round:
+    """One solve of a schedule."""
+
+    parameter: float
+    """ρ or t; 0 for a method that has neither."""
+    violation: float
+    objective: float
+    """The point's AZP, without the penalty and whether or not the point is feasible."""
+    iterations: int
+    seconds: float
+    status: str
+
+
+@dataclass(frozen=True)
+class Valve:
+    link: str
+    from_node: str
+    to_node: str
+    settings: tuple[float, ...]
+    """The pressure at `to_node` at each step, in metres."""
+
+
+@dataclass(frozen=True)
+class Seconds:
+    build: float = 0.0
+    """Reading the network, and building and compiling the problem."""
+    solve: float = 0.0
+    overhead: float = 0.0
+    """Everything else: files, starting the solver's program, verification."""
+    total: float = 0.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """`azp`, `valves` and `solution` are given only if the verifier passed them."""
+
+    status: Status
+    message: str = ""
+    verified: bool = False
+    claimed: bool = False
+    """Whether the solver said that it had succeeded."""
+    azp: float | None = None
+    azp_without_valves: float | None = None
+    valves: tuple[Valve, ...] = ()
+    times: tuple[int, ...] = ()
+    iterations: int = 0
+    seconds: Seconds = Seconds()
+    rounds: tuple[Round, ...] = ()
+    solver_version: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    cpu_seconds: float | None = None
+    peak_memory_mb: float | None = None
+    log: str = field(default="", repr=False)
+    """The end of what the run printed."""
+    provenance: dict[str, Any] = field(default_factory=dict, repr=False)
+    solution: Solution | None = field(default=None, repr=False)
+
+    def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "Result":
+        """This interim result, for a run that was ended after `total` seconds."""
+        # The unfinished stretch was spent building if nothing had been built, and else solving.
+        build = self.seconds.build or total
+        solve = max(total - build - self.seconds.overhead, 0)
+        seconds = Seconds(build, solve, self.seconds.overhead, total)
+        return replace(self, status=status, message=message, seconds=seconds, cpu_seconds=cpu)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `solve --json` prints: plain data, without the heads and flows."""
+        names = [each.name for each in fields(self) if each.name != "solution"]
+        return {name: _plain(getattr(self, name)) for name in names}
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        return {key.removesuffix("_node"): _plain(each) for key, each in vars(value).items()}
+    if isinstance(value, tuple | list):
+        return [_plain(each) for each in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def valves_of(problem: Problem, solution: Solution) -> tuple[Valve, ...]:
+    network = problem.network
+    pressure = network.with_sources(solution.head) - network.elevation
+    ends = np.array([network.tail, network.tip])
+    return tuple(
+        Valve(
+            network.link_ids[link],
+            network.node_ids[ends[side, link]],
+            network.node_ids[ends[1 - side, link]],
+            tuple(pressure[:, ends[1 - side, link]].tolist()),
+        )
+        for link, side in np.argwhere(solution.placement.T > 0.5)
+    )
