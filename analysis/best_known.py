@@ -1,0 +1,38 @@
+"""The best known AZPs of named problems. They serve reports and tests; no method reads them."""
+
+import tomllib
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from ..harness.task import make_task, problem_key
+
+
+@dataclass(frozen=True)
+class BestKnown:
+    network: str
+    headloss: str
+    placement: tuple[str, ...]
+    """LINK:FROM for each valve, as `--fix` takes it, so that the value can be checked."""
+    azp: float
+
+    @property
+    def problem_key(self) -> str:
+        task = make_task(self.network, {"valves": len(self.placement), "headloss": self.headloss})
+        return problem_key(task.source, task.problem)
+
+
+@cache
+def best_known() -> tuple[BestKnown, ...]:
+    table = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+    return tuple(
+        BestKnown(network, headloss, tuple(entry["placement"]), entry["azp"])
+        for network, laws in table.items()
+        for headloss, entries in laws.items()
+        for entry in entries
+    )
+
+
+def best_known_by_key(networks: Collection[str]) -> dict[str, float]:
+    return {entry.problem_key: entry.azp for entry in best_known() if entry.network in networks}

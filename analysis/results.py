@@ -1,0 +1,64 @@
+"""A store's runs as a table."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..harness.store import open_store
+
+_FIRST = [
+    "network",
+    "valves",
+    "method",
+    "backend",
+    "seed",
+    "status",
+    "azp",
+    "iterations",
+    "seconds_total",
+]
+_SETTINGS = ["formulation", "hessian", "alpha", "beta", "factor", "start", "time_limit", "options"]
+_NUMBERS = ["azp", "azp_without_valves", "alpha", "beta", "factor", "cpu_seconds", "peak_memory_mb"]
+NESTED = ["rounds", "design", "times", "provenance", "log", "warnings"]
+"""The columns that a CSV file leaves out."""
+
+
+def _row(run: dict[str, Any]) -> dict[str, Any]:
+    row = {**run, **run["settings"], "design": run["valves"]}
+    row |= {f"seconds_{part}": value for part, value in row.pop("seconds").items()}
+    row["placement"] = "; ".join(f"{v['link']} ({v['from']}>{v['to']})" for v in run["valves"])
+    row["n_rounds"] = len(run["rounds"])
+    row["code"] = run["provenance"].get("code")
+    del row["settings"]
+    return row
+
+
+def to_frame(runs: Iterable[dict[str, Any]]) -> pd.DataFrame:
+    frame = pd.DataFrame([_row(run) for run in runs])
+    columns = dict.fromkeys([*_FIRST, "problem", "solver", *_SETTINGS, *_NUMBERS, *frame.columns])
+    return frame.reindex(columns=list(columns)).astype(dict.fromkeys(_NUMBERS, float))
+
+
+def load_results(folder: str | Path) -> pd.DataFrame:
+    """One row for each finished run of the study that was last run in `folder`."""
+    with open_store(Path(folder)) as store:
+        return to_frame(store.runs())
+
+
+def to_csv(frame: pd.DataFrame) -> str:
+    flat = frame.drop(columns=NESTED, errors="ignore").map(_cell, na_action="ignore")
+    return flat.to_csv(index=False, lineterminator="\n")
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, dict):
+        value = " ".join(f"{key}={each}" for key, each in value.items())
+    elif isinstance(value, list):
+        value = ",".join(value)
+    if not isinstance(value, str):
+        return value
+    # A spreadsheet would run these as formulas; the apostrophe makes them text.
+    value = value.replace("\r", " ")
+    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value

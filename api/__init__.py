@@ -1,0 +1,48 @@
+"""Place pressure control valves in water networks, and benchmark the methods that do.
+
+The public names are imported on first use, so that `import valvebench` loads no solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .analysis.results import load_results
+    from .common.errors import InputError
+    from .formulations.problem import Problem
+    from .formulations.spec import ProblemSpec
+    from .formulations.verify import verify
+    from .functions import build_spec, load_problem, run, solve, write
+    from .methods.result import Result
+
+_MODULES = {
+    "InputError": ".common.errors",
+    "Problem": ".formulations.problem",
+    "ProblemSpec": ".formulations.spec",
+    "Result": ".methods.result",
+    "load_results": ".analysis.results",
+    "verify": ".formulations.verify",
+}
+__all__ = [
+    "InputError",
+    "Problem",
+    "ProblemSpec",
+    "Result",
+    "build_spec",
+    "load_problem",
+    "load_results",
+    "run",
+    "solve",
+    "verify",
+    "write",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULES.get(name, ".functions"), __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,89 @@
+"""The functions behind the commands. docs/reference.md lists the settings that they take."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+from .common.files import check_output, write_file
+from .formulations.formulation import FORMULATIONS
+from .formulations.problem import Problem
+from .formulations.spec import ProblemSpec
+from .harness.plan import plan_study
+from .harness.pool import run_isolated
+from .harness.runner import Progress, open_bench
+from .harness.study import load_study
+from .harness.task import make_task
+from .methods.configure import check_law
+from .methods.options import SolverOptions
+from .methods.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def solve(network: str | Path, valves: int, *, isolate: bool = True, **settings: Any) -> Result:
+    """Place `valves` valves in a named network or an `.inp` file.
+
+    The solve runs in a child process, unless `isolate` is false. Bad input raises `InputError`;
+    every other failure is a `Result` with its status.
+    """
+    task = make_task(network, {"valves": valves, **settings})
+    return run_isolated(task) if isolate else task.execute()
+
+
+def load_problem(network: str | Path, valves: int, **settings: Any) -> Problem:
+    return make_task(network, {"valves": valves, **settings}).build()
+
+
+def build_spec(problem: Problem, formulation: str = "signed", at_most: bool = False) -> ProblemSpec:
+    """The MINLP, with Σz ≤ n_v in place of Σz = n_v if `at_most`."""
+    check_law(SolverOptions(formulation=formulation), problem.options.headloss)
+    return FORMULATIONS[formulation].build(problem, at_most).spec
+
+
+def write(
+    network: str | Path,
+    valves: int,
+    out: str | Path,
+    *,
+    formulation: str = "signed",
+    warn: Callable[[str], None] = warnings.warn,
+    **settings: Any,
+) -> ProblemSpec:
+    """Write the MINLP as an AMPL `.nl` file."""
+    from .backends.pyomo_model import build_model, write_nl
+
+    check_output(Path(out), Path(network))
+    problem = load_problem(network, valves, formulation=formulation, **settings)
+    for warning in problem.warnings:
+        warn(warning)
+    spec = build_spec(problem, formulation)
+    with TemporaryDirectory(prefix="valvebench-") as folder:
+        draft = Path(folder, "problem.nl")
+        write_nl(build_model(spec), draft)
+        write_file(Path(out), draft.read_bytes())
+    return spec
+
+
+def run(
+    study: str | Path,
+    out: str | Path,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    seeds: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: float | str | None = None,
+    progress: Progress | None = None,
+) -> "pd.DataFrame":
+    """Run, or resume, a bundled study or a study file, and write its report."""
+    from .analysis.report import write_report
+
+    loaded, path = load_study(study, seeds=seeds, time_limit=time_limit, memory_limit=memory_limit)
+    runs = plan_study(loaded, path)
+    with open_bench(Path(out), jobs, scheduler) as bench:
+        bench.publish(loaded, runs)
+        bench.complete(runs, progress)
+        return write_report(Path(out))

@@ -1,0 +1,33 @@
+"""Show a solve's result to a person."""
+
+from ..common.errors import count
+from ..methods.result import Result
+from ..networks.window import clock
+from .output import figure, say, table
+
+
+def print_result(result: Result) -> None:
+    settings, seconds = result.settings, result.seconds
+    chosen = (settings.get(key) for key in ("method", "backend", "formulation", "hessian"))
+    say(f"Status   {result.status}, {'verified' if result.verified else 'no verified solution'}")
+    if result.message:
+        say(f"         {result.message}")
+    if result.verified:
+        say(
+            f"AZP      {figure(result.azp)} m ({figure(result.azp_without_valves)} m without "
+            f"valves), {settings['headloss']} head loss"
+        )
+    version = f" ({result.solver_version})" if result.solver_version else ""
+    say(f"Method   {' '.join(filter(None, chosen))}{version}")
+    say(f"Work     {count(result.iterations, 'iteration')} in {count(len(result.rounds), 'round')}")
+    say(
+        f"Time     {seconds.total:.2f} s: build {seconds.build:.2f}, solver {seconds.solve:.2f}, "
+        f"overhead {seconds.overhead:.2f}"
+    )
+    for valve in result.valves:
+        say(f"Valve    link {valve.link}, from {valve.from_node} to {valve.to_node}")
+    if result.valves:
+        say("\nOutlet pressure (m)")
+        columns = ([figure(setting, 2) for setting in valve.settings] for valve in result.valves)
+        header = ["time", *(f"link {valve.link}" for valve in result.valves)]
+        table(header, zip(map(clock, result.times), *columns, strict=True))

@@ -1,0 +1,64 @@
+"""The command's entry point. Commands import what they need when they run."""
+
+import signal
+import sys
+
+import typer
+
+from ..common.errors import InputError
+from . import listing, solving, studies
+from .output import note
+
+app = typer.Typer(
+    help="Place pressure control valves in water networks, and benchmark the methods that do.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(solving.solve)
+app.command()(studies.run)
+app.command()(solving.write)
+app.command("list")(listing.show)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"valvebench {version('valvebench')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def invoke(arguments: list[str]) -> int:
+    """Run a command line, and return its exit status."""
+    try:
+        return app(arguments or ["--help"], prog_name="valvebench", standalone_mode=False) or 0
+    except InputError as error:
+        message = str(error)
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except Exception as error:
+        # Usage errors: their base class has moved between Typer's releases, but not this method.
+        if not hasattr(error, "format_message"):
+            raise
+        message = error.format_message()
+    note(f"error: {' '.join(message.split())}")
+    return 2
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # for consoles without α or ρ
+    sys.exit(invoke(sys.argv[1:]))

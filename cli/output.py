@@ -1,0 +1,33 @@
+"""Print to the terminal. Names from users' files are never read as markup or control codes."""
+
+import math
+import re
+import sys
+from collections.abc import Iterable, Sequence
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: str = "") -> None:
+    print(_CONTROL.sub("?", text))
+
+
+def note(text: str) -> None:
+    print(_CONTROL.sub("?", text), file=sys.stderr)
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    return "-" if value is None or math.isnan(value) else f"{value:.{digits}f}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Columns of numbers are aligned right. Nothing is cut to fit the terminal."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    columns = list(zip(header, *cells, strict=True))
+    widths = [max(map(len, column)) for column in columns]
+    numeric = [
+        all(re.fullmatch(r"[-+\d.,/%e]*", cell) for cell in column[1:]) for column in columns
+    ]
+    for row in (header, ["-" * width for width in widths], *cells):
+        parts = zip(row, widths, numeric, strict=True)
+        say("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in parts).rstrip())

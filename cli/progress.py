@@ -1,0 +1,53 @@
+"""Show a study's progress on standard error, with an estimate of the time left."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from ..harness import runner
+from ..harness.plan import PlannedRun
+from ..methods.result import Result
+from .output import figure, note
+
+
+@contextmanager
+def study_progress() -> Iterator[runner.Progress]:
+    """A line for each finished run, and on a terminal a bar beneath them."""
+    console = Console(stderr=True)
+    columns = BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}")
+    bar = Progress(
+        *columns,
+        console=console,
+        transient=True,
+        auto_refresh=False,
+        disable=not console.is_terminal,
+    )
+    task = bar.add_task("", total=None)
+    began, stored, warned = time.monotonic(), 0, set[str]()
+
+    def show(done: int, total: int, run: PlannedRun | None, result: Result | None) -> None:
+        nonlocal began, stored
+        left = ""
+        if run is None or result is None:
+            began, stored = time.monotonic(), done
+            note(f"{total} runs: {done} stored or skipped, {total - done} to do")
+        else:
+            # Runs are interleaved, so those done are a fair sample of those to come.
+            seconds = (time.monotonic() - began) / (done - stored) * (total - done)
+            left = f"about {timedelta(seconds=round(seconds))} left"
+            for warning in (f"warning: {run.problem.network}: {each}" for each in result.warnings):
+                if warning not in warned:
+                    warned.add(warning)
+                    note(warning)
+            note(
+                f"[{done}/{total}] {run.problem.label} | {run.solver} | seed {run.task.run.seed}: "
+                f"{result.status}, AZP {figure(result.azp)}, {result.seconds.total:.2f} s; {left}"
+            )
+        bar.update(task, completed=done, total=total, description=left, refresh=True)
+
+    with bar:
+        yield show

@@ -1,0 +1,122 @@
+"""`valvebench solve` and `valvebench write`."""
+
+import re
+from json import dumps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ..common.errors import InputError
+from . import flags
+from .output import note, say
+
+
+def solve(
+    network: flags.Network,
+    valves: Annotated[int, Option(help="How many valves to place.")],
+    method: Annotated[str | None, Option(help="See `list methods`.")] = None,
+    alpha: Annotated[float | None, Option(help="Penalty: the first ρ over the objective.")] = None,
+    beta: Annotated[float | None, Option(help="Penalty: ρ's growth each round.")] = None,
+    factor: Annotated[float | None, Option(help="Relaxation: t's factor c each round.")] = None,
+    backend: Annotated[str | None, Option(help="casadi, pyomo, cyipopt or bonmin.")] = None,
+    formulation: flags.Formulation = None,
+    hessian: Annotated[str | None, Option(help="exact or lbfgs.")] = None,
+    headloss: flags.Headloss = None,
+    start: Annotated[str | None, Option(help="random (default) or hydraulic.")] = None,
+    seed: Annotated[int | None, Option(help="Default 0.")] = None,
+    warm_start: Annotated[str | None, Option(help="primal (default) or primal-dual.")] = None,
+    rounding: Annotated[
+        bool | None, Option("--rounding", help="Round and re-solve a stall.")
+    ] = None,
+    max_rounds: Annotated[int | None, Option(help="Default 100.")] = None,
+    defaults: Annotated[
+        str | None, Option(help="IPOPT's options: tuned (default) or stock.")
+    ] = None,
+    option: Annotated[
+        list[str] | None, Option(help="An IPOPT or BONMIN option, KEY=VALUE.")
+    ] = None,
+    min_pressure: flags.MinPressure = None,
+    no_demand_pressure: flags.NoDemandPressure = None,
+    max_velocity: flags.MaxVelocity = None,
+    strict_limits: flags.StrictLimits = None,
+    window_start: flags.WindowStart = None,
+    duration: flags.Duration = None,
+    step: flags.Step = None,
+    candidates: flags.Candidates = None,
+    exclude: flags.Exclude = None,
+    fix: flags.Fix = None,
+    encoding: flags.Encoding = None,
+    time_limit: flags.TimeLimit = None,
+    memory_limit: flags.MemoryLimit = None,
+    json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+) -> int:
+    """Place valves in a network, and find their settings."""
+    settings = _settings(locals(), "json", "option")
+    settings["options"] = _pairs(option or [])
+    from .. import functions
+    from .design import print_result
+
+    result = functions.solve(**settings)
+    for warning in result.warnings:
+        note(f"warning: {warning}")
+    if result.log and (
+        result.status in ("crashed", "failed") or "print_level" in settings["options"]
+    ):
+        note(result.log)
+    if json:
+        say(dumps(result.to_dict()))
+    else:
+        print_result(result)
+    return 0 if result.verified else 1
+
+
+def write(
+    network: flags.Network,
+    out: Annotated[str, Argument(help="The .nl file to write.")],
+    valves: Annotated[int, Option(help="How many valves to place.")],
+    formulation: flags.Formulation = None,
+    headloss: flags.Headloss = None,
+    min_pressure: flags.MinPressure = None,
+    no_demand_pressure: flags.NoDemandPressure = None,
+    max_velocity: flags.MaxVelocity = None,
+    strict_limits: flags.StrictLimits = None,
+    window_start: flags.WindowStart = None,
+    duration: flags.Duration = None,
+    step: flags.Step = None,
+    candidates: flags.Candidates = None,
+    exclude: flags.Exclude = None,
+    fix: flags.Fix = None,
+    encoding: flags.Encoding = None,
+) -> None:
+    """Write the mixed-integer problem as an AMPL .nl file."""
+    settings = _settings(locals())
+    from .. import functions
+
+    spec = functions.write(**settings, warn=lambda warning: note(f"warning: {warning}"))
+    say(f"{out}: " + ", ".join(f"{number:,} {kind}" for kind, number in spec.size().items()))
+
+
+def _settings(arguments: dict[str, Any], *own: str) -> dict[str, Any]:
+    """A command's arguments as the API's settings, without the command's `own`."""
+    settings = {
+        key: value for key, value in arguments.items() if key not in own and value is not None
+    }
+    for key in {"candidates", "exclude", "fix"} & set(settings):
+        settings[key] = [name for text in settings[key] for name in _ids(text)]
+    return settings
+
+
+def _ids(text: str) -> list[str]:
+    if text.startswith("@"):
+        from ..networks.source import read_source
+
+        text = read_source(Path(text[1:])).text
+    return [name.strip('"') for name in re.split(r"[,;\s]+", text) if name]
+
+
+def _pairs(options: list[str]) -> dict[str, str]:
+    for text in options:
+        if "=" not in text:
+            raise InputError(f"--option takes KEY=VALUE, not {text!r}")
+    return {key.strip(): value.strip() for key, value in (text.split("=", 1) for text in options)}

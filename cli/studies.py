@@ -1,0 +1,93 @@
+"""`valvebench run`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from ..common.errors import count
+from . import flags
+from .output import figure, note, say, table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def results_folder(study: str, out: str | None) -> Path:
+    return Path(out) if out else Path("results", Path(study).stem)
+
+
+def run(
+    study: flags.Study,
+    out: flags.Out = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
+    seeds: Annotated[int | None, Option(help="How many seeds, instead of the study's.")] = None,
+    time_limit: flags.TimeLimit = None,
+    memory_limit: flags.MemoryLimit = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="List the runs, and do none.")] = False,
+) -> int:
+    """Run or resume a study, and write its report."""
+    from .. import functions
+    from .progress import study_progress
+
+    overrides: dict[str, Any] = {
+        "seeds": seeds,
+        "time_limit": time_limit,
+        "memory_limit": memory_limit,
+    }
+    if dry_run:
+        _print_plan(study, overrides)
+        return 0
+    folder = results_folder(study, out)
+    try:
+        with study_progress() as progress:
+            frame = functions.run(
+                study, folder, jobs=jobs, scheduler=scheduler, progress=progress, **overrides
+            )
+    except KeyboardInterrupt:
+        note(f"interrupted; the finished runs are in {folder}, and the same command resumes")
+        return 130
+    _print_summary(frame, folder)
+    return 0 if frame.verified.any() else 1
+
+
+def _print_plan(name: str, overrides: dict[str, Any]) -> None:
+    from ..harness.plan import plan_study
+    from ..harness.study import load_study
+
+    study, path = load_study(name, **overrides)
+    runs = plan_study(study, path)
+    rows = (
+        [r.problem.label, r.solver, r.task.run.seed, r.skip and f"skipped: {r.skip}"] for r in runs
+    )
+    table(["problem", "solver", "seed", ""], rows)
+    skipped = sum(bool(each.skip) for each in runs)
+    say(f"\n{count(len(runs), 'run')}, {skipped} skipped, at most {study.time_limit:g} s each")
+
+
+def _print_summary(frame: "pd.DataFrame", folder: Path) -> None:
+    from ..analysis.summary import by_solver, scored
+
+    runs = scored(frame)
+    header = ["solver", "solved", "best AZP", "mean gap", "iterations", "seconds", "solver version"]
+    for problem, own in runs.groupby("problem", sort=False):
+        best = own.groupby("solver").azp.min()
+        say(f"\n{problem}")
+        rows = (
+            [
+                row.solver,
+                f"{row.solved}/{row.runs}",
+                figure(best[row.solver]),
+                figure(row.mean_gap),
+                figure(row.iterations, 0),
+                figure(row.seconds, 2),
+                row.versions,
+            ]
+            for row in by_solver(own).itertuples()
+        )
+        table(header, rows)
+    for solver, message in frame[frame.status == "skipped"].groupby(["solver", "message"]).groups:
+        say(f"\nskipped {solver}: {message}")
+    say("\nAZP and gap are in metres. A run that is not solved is charged the time limit.")
+    say(f"Results: {folder}")

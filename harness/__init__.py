@@ -1,0 +1,1 @@
+"""Studies, isolated runs and the result store."""

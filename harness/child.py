@@ -1,0 +1,112 @@
+"""The child process: warm up, solve, and report, for one task after another.
+
+Tasks arrive pickled on standard input, and (kind, value) messages leave on standard output.
+Whatever the solvers print goes to standard error, which is the log.
+"""
+
+import errno
+import faulthandler
+import gc
+import os
+import pickle
+import re
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import chdir, suppress
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from ..common.errors import InputError
+from ..methods.configure import settings_of
+from ..methods.result import Result, Status
+from .provenance import provenance
+from .task import Task, make_task
+
+Send = Callable[[str, Any], None]
+
+
+@cache
+def warm_up(method: str | None, backend: str | None) -> float:
+    """Solve a tiny problem, to leave imports and compilation out of the timings that follow."""
+    began = time.perf_counter()
+    settings = {"method": method, "backend": backend, "valves": 2, "duration": 1}
+    if "max_rounds" in settings_of(str(method)):
+        settings["max_rounds"] = 1
+    if "backend" in settings_of(str(method)):
+        settings["candidates"] = "1,11,21"
+    make_task("net25", settings).execute()
+    provenance()
+    gc.collect()
+    gc.freeze()
+    return time.perf_counter() - began
+
+
+def _cpu_seconds() -> float:
+    children = os.times()
+    return time.process_time() + children.children_user + children.children_system
+
+
+def _peak_megabytes(reset: bool = False) -> float:
+    """Linux keeps the exact peak. Elsewhere the supervisor's samples stand in."""
+    with suppress(OSError):
+        if reset:
+            Path("/proc/self/clear_refs").write_text("5")
+        elif peak := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
+            return int(peak[1]) / 1024
+    return 0.0
+
+
+def _serve(task: Task, send: Send) -> None:
+    def report(result: Result) -> None:
+        send("progress", result)
+
+    send("provenance", provenance())
+    seconds = warm_up(task.solver.method, task.solver.backend)
+    gc.collect()
+    _peak_megabytes(reset=True)
+    send("started", seconds)
+    cpu = _cpu_seconds()
+    result = task.execute(report)
+    send(
+        "done", replace(result, cpu_seconds=_cpu_seconds() - cpu, peak_memory_mb=_peak_megabytes())
+    )
+
+
+def _status(error: Exception) -> Status:
+    if isinstance(error, MemoryError) or "bad_alloc" in str(error):
+        return "memory_limit"
+    return "crashed" if isinstance(error, ChildProcessError) else "failed"
+
+
+def main() -> None:
+    channel = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    faulthandler.enable()
+
+    def send(kind: str, value: Any) -> None:
+        pickle.dump((kind, value), channel, pickle.HIGHEST_PROTOCOL)
+        channel.flush()
+
+    tasks = os.fdopen(0, "rb")
+    while tasks.peek(1):
+        task = pickle.load(tasks)
+        try:
+            with TemporaryDirectory(ignore_cleanup_errors=True) as folder, chdir(folder):
+                _serve(task, send)
+        except InputError as error:
+            send("refused", str(error))
+        except Exception as error:
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                send("refused", "the disk that holds temporary files is full")
+                continue
+            traceback.print_exc()
+            last_line = str(error).strip().rpartition("\n")[2]
+            send("error", (_status(error), f"{type(error).__name__}: {last_line}"))
+
+
+if __name__ == "__main__":
+    main()

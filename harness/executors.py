@@ -1,0 +1,93 @@
+"""Run tasks on local processes or on a Dask cluster, yielding each result as it comes."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from ..common.errors import InputError
+from ..methods.result import Result
+from .pool import Pool, run_isolated
+from .provenance import source_hash
+from .task import Task
+
+
+@dataclass(frozen=True)
+class Executor:
+    submit: Callable[[Task], "Future[Result]"]
+    slots: Callable[[], int]
+    """How many tasks can run at once, just now."""
+
+    def results(self, tasks: dict[str, Task]) -> Iterator[tuple[str, Result]]:
+        waiting, running = iter(tasks.items()), dict[Future[Result], str]()
+        left = len(tasks)
+        while left:
+            for key, task in islice(waiting, max(self.slots() - len(running), 0)):
+                running[self.submit(task)] = key
+            done, _ = wait(running, timeout=2, return_when=FIRST_COMPLETED)
+            # Results first, so that an error in one task loses none that ended with it.
+            for future in sorted(done, key=lambda each: each.exception() is not None):
+                left -= 1
+                yield running.pop(future), future.result()
+
+
+@contextmanager
+def local(jobs: int) -> Iterator[Executor]:
+    pool = Pool()
+    with ThreadPoolExecutor(jobs) as threads:
+        try:
+            yield Executor(lambda task: threads.submit(pool.run, task), lambda: jobs)
+        finally:
+            pool.close()
+
+
+def _run_remotely(task: Task, code: str) -> Result:
+    if source_hash() != code:
+        raise InputError(
+            "a Dask worker has other valvebench code than this machine; install the same"
+        )
+    return run_isolated(task)
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Executor]:
+    """Each task carries its network's text, so the workers need no shared file system."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError("--scheduler needs Dask: `pip install 'dask[distributed]'`") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    remote = set()
+
+    def submit(task: Task) -> Future[Result]:
+        future: Future[Result] = Future()
+
+        def settle(finished: Any) -> None:
+            try:
+                future.set_result(finished.result())
+            except InputError as error:
+                future.set_exception(error)
+            except KilledWorker as error:
+                future.set_result(Result("crashed", str(error), settings=task.settings))
+            except BaseException as error:
+                future.set_exception(InputError(f"the cluster at {address} failed: {error!r}"))
+            remote.discard(finished)
+
+        submitted = client.submit(_run_remotely, task, source_hash(), pure=False)
+        remote.add(submitted)
+        submitted.add_done_callback(settle)
+        return future
+
+    def slots() -> int:
+        try:
+            return max(sum(client.nthreads().values()), 1)
+        except Exception as error:
+            raise InputError(f"lost the Dask scheduler at {address}: {error!r}") from None
+
+    with client:
+        yield Executor(submit, slots)

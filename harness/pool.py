@@ -1,0 +1,53 @@
+"""Warm workers, shared by the threads of this process."""
+
+import atexit
+import threading
+
+from ..common.errors import InputError
+from ..methods.result import Result
+from .task import Task
+from .worker import Worker
+
+
+class Pool:
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
+        self._closed = False
+
+    def run(self, task: Task) -> Result:
+        with self._lock:
+            if self._closed:
+                raise RuntimeError("the pool is closed")
+            while self._idle and not self._idle[-1].alive:
+                self._idle.pop().close()
+            worker = self._idle.pop() if self._idle else Worker()
+            self._busy.add(worker)
+        try:
+            return worker.run(task)
+        except InputError:
+            raise
+        except BaseException:
+            worker.close()  # it is still in the middle of the task
+            raise
+        finally:
+            with self._lock:
+                self._busy.remove(worker)
+                self._idle.append(worker)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            workers = [*self._idle, *self._busy]
+        for worker in workers:
+            worker.close()
+
+
+_SHARED = Pool()
+atexit.register(_SHARED.close)
+
+
+def run_isolated(task: Task) -> Result:
+    """Run in a child process that stays warm for the next call."""
+    return _SHARED.run(task)

@@ -1,0 +1,40 @@
+"""Commit each finished run, or keep it elsewhere until the store has room again."""
+
+import json
+import os
+import sqlite3
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ..common.arrays import digest
+from ..common.errors import InputError
+from ..common.files import write_file
+from ..methods.result import Result
+from .store import Store, pack
+
+
+class Recorder:
+    def __init__(self, store: Store, folder: Path) -> None:
+        """Commits whatever an earlier failure left waiting."""
+        self._store = store
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        self._refuge = cache / "valvebench" / "unsaved" / digest(str(folder.resolve()))[:16]
+        for file in self._refuge.glob("*.run"):
+            result, _, solution = file.read_bytes().partition(b"\n")
+            store.add(file.stem, result.decode(), solution or None)
+            file.unlink()
+
+    def add(self, key: str, result: Result, jobs: int) -> None:
+        record = result.to_dict()
+        record["provenance"] = {**result.provenance, "jobs": jobs}
+        record["finished"] = datetime.now(UTC).isoformat(timespec="seconds")
+        text = json.dumps(record)
+        solution = pack(**vars(result.solution)) if result.solution else None
+        try:
+            self._store.add(key, text, solution)
+        except (sqlite3.Error, KeyboardInterrupt):
+            with suppress(OSError, InputError):
+                self._refuge.mkdir(parents=True, exist_ok=True)
+                write_file(self._refuge / f"{key}.run", text.encode() + b"\n" + (solution or b""))
+            raise

@@ -1,0 +1,29 @@
+"""Kill a worker and remove its folder when the supervisor dies, even by `kill -9`.
+
+    python watchdog.py PID FOLDER
+
+It is a process of its own because a worker stuck in a solver can run no Python. It learns of the
+death when its standard input closes.
+"""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+
+def kill_tree(pid: int) -> None:
+    """`pid` leads its own process group."""
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
+    else:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(pid, signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    sys.stdin.buffer.read()
+    kill_tree(int(sys.argv[1]))
+    shutil.rmtree(sys.argv[2], ignore_errors=True)

@@ -1,0 +1,189 @@
+"""Supervise a child process, so that no hang, abort or runaway memory outlives its run."""
+
+import os
+import pickle
+import queue
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import psutil
+
+from ..common.errors import InputError
+from ..methods.result import Result, Status
+from . import watchdog
+from .task import Task
+
+WARM_UP_LIMIT = 600.0
+"""Seconds. The first warm-up after an install compiles the hydraulic solver."""
+LOG_BYTES = 20_000
+_BLOAT_MB = 300
+_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+
+
+class Worker:
+    """One warm child. After a run that had to be killed it is no longer `alive`."""
+
+    def __init__(self) -> None:
+        self._folder = Path(tempfile.mkdtemp(prefix="valvebench-worker-"))
+        self._log = self._folder / "log.txt"
+        environment = {
+            **os.environ,
+            **{f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD},
+            **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(self._folder)),
+            "VECLIB_MAXIMUM_THREADS": "1",
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+            "PYTHONUNBUFFERED": "1",
+        }
+        # Its own session keeps Ctrl-C from the child, which would look like a crash.
+        with self._log.open("ab") as log:
+            self._child = subprocess.Popen(
+                [sys.executable, "-m", f"{__package__}.child"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                cwd=self._folder,
+                env=environment,
+                start_new_session=True,
+            )
+        self._watchdog = subprocess.Popen(
+            [sys.executable, "-IS", watchdog.__file__, str(self._child.pid), str(self._folder)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        self._process = psutil.Process(self._child.pid)
+        self._messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._closed = threading.Lock()
+        threading.Thread(target=self._listen, args=(self._child.stdout,), daemon=True).start()
+
+    @property
+    def alive(self) -> bool:
+        return not self._closed.locked() and self._child.poll() is None
+
+    def _listen(self, channel: IO[bytes]) -> None:
+        with channel, suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                self._messages.put(pickle.load(channel))
+        self._messages.put(("died", None))
+
+    def run(self, task: Task) -> Result:
+        """The task's result, however it ends. Raises only `InputError`."""
+        assert self._child.stdin is not None
+        os.truncate(self._log, 0)
+        oom_kills = _oom_kills()
+        with suppress(BrokenPipeError):
+            pickle.dump(task, self._child.stdin, pickle.HIGHEST_PROTOCOL)
+            self._child.stdin.flush()
+
+        memory_limit = task.run.memory_limit or float("inf")
+        last = Result("failed", settings=task.settings)
+        about: dict[str, Any] = {}
+        began, limit, started = time.perf_counter(), WARM_UP_LIMIT, False
+        resting = peak = cpu_before = cpu = 0.0
+        ending: tuple[Status, str] | None = None
+        while ending is None:
+            wait = min(0.05 if task.run.memory_limit else 0.5, began + limit - time.perf_counter())
+            try:
+                kind, value = self._messages.get(timeout=max(wait, 0))
+            except queue.Empty:
+                kind, value = "quiet", None
+                megabytes, cpu = self._usage(with_children=True)
+                peak = max(peak, megabytes) if started else 0.0
+            if kind == "provenance":
+                about = value
+            elif kind == "started":
+                os.truncate(self._log, 0)
+                resting, cpu_before = self._usage()
+                about = {**about, "warm_up_seconds": round(value, 2)}
+                began, limit, started = (
+                    time.perf_counter(),
+                    task.run.time_limit or float("inf"),
+                    True,
+                )
+            elif kind in ("progress", "done"):
+                last, peak = value, max(peak, value.peak_memory_mb or resting)
+            elif kind == "refused":
+                raise InputError(value)
+            elif kind == "error":
+                ending = value
+            elif kind == "died":
+                ending = self._cause_of_death(oom_kills)
+            if peak > memory_limit:
+                ending = (
+                    "memory_limit",
+                    f"used {peak:.0f} MB, over the limit of {memory_limit:g} MB",
+                )
+            elif kind == "done":
+                break
+            elif ending is None and time.perf_counter() - began >= limit:
+                ending = (
+                    "time_limit",
+                    f"stopped at the {'time' if started else 'warm-up'} limit of {limit:g} s",
+                )
+
+        if ending is not None:
+            total = time.perf_counter() - began
+            last = last.cut_short(*ending, total, max(cpu - cpu_before, 0))
+        result = replace(
+            last, peak_memory_mb=max(peak, resting), log=self._tail(), provenance=about
+        )
+        # Memory that one run leaves behind would count against the next.
+        if ending is not None or self._usage()[0] > resting + _BLOAT_MB:
+            self.close()
+        return result
+
+    def _usage(self, with_children: bool = False) -> tuple[float, float]:
+        """Resident megabytes and CPU seconds."""
+        megabytes = seconds = 0.0
+        with suppress(psutil.Error):
+            children = self._process.children(recursive=True) if with_children else []
+            for process in (self._process, *children):
+                megabytes += process.memory_info().rss / 2**20
+                seconds += sum(process.cpu_times()[:4])
+        return megabytes, seconds
+
+    def _cause_of_death(self, oom_kills: int) -> tuple[Status, str]:
+        with suppress(subprocess.TimeoutExpired):
+            self._child.wait(2)
+        code = self._child.returncode or 0
+        if code == -9 and _oom_kills() > oom_kills:
+            return "memory_limit", "the system ran out of memory and killed the run"
+        if code < 0:
+            return "crashed", f"the run died of signal {-code} ({signal.strsignal(-code)})"
+        return "crashed", f"the run exited with status {code}"
+
+    def _tail(self) -> str:
+        with suppress(OSError), self._log.open("rb") as log:
+            log.seek(max(log.seek(0, os.SEEK_END) - LOG_BYTES, 0))
+            return log.read().decode(errors="replace")
+        return ""
+
+    def close(self) -> None:
+        if not self._closed.acquire(blocking=False):
+            return
+        watchdog.kill_tree(self._child.pid)
+        self._watchdog.kill()
+        for process in (self._child, self._watchdog):
+            process.wait()
+            with suppress(OSError):
+                assert process.stdin is not None
+                process.stdin.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _oom_kills() -> int:
+    with suppress(OSError):
+        if match := re.search(r"^oom_kill (\d+)", Path("/proc/vmstat").read_text(), re.MULTILINE):
+            return int(match[1])
+    return 0

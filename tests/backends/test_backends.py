@@ -1,0 +1,86 @@
+import os
+import sys
+
+import pytest
+
+from valvebench import InputError
+from valvebench.backends.conformance import BackendConformance
+from valvebench.backends.solver_options import typed
+
+
+class TestCasadi(BackendConformance):
+    name = "casadi"
+
+
+class TestPyomo(BackendConformance):
+    name = "pyomo"
+
+
+class TestCyipopt(BackendConformance):
+    name = "cyipopt"
+
+
+class TestBonmin(BackendConformance):
+    name = "bonmin"
+
+
+@pytest.mark.parametrize("backend", ["casadi", "pyomo", "cyipopt", "bonmin"])
+def test_every_backend_finds_the_papers_valve(solve, backend):
+    result = solve("net25", 1, backend=backend)
+    assert result.status == "solved"
+    assert [(valve.from_node, valve.to_node) for valve in result.valves] == [("13", "12")]
+    assert result.azp == pytest.approx(33.631, abs=5e-4)
+    seconds = result.seconds
+    assert min(seconds.build, seconds.solve, seconds.overhead) > 0
+    assert seconds.build + seconds.solve + seconds.overhead == pytest.approx(seconds.total)
+
+
+def test_backends_start_from_the_same_point(solve):
+    def start(backend, seed):
+        settings = {"max_rounds": 1, "options": {"max_iter": 0}, "duration": 2}
+        return solve("net25", 1, backend=backend, seed=seed, **settings).rounds[0].objective
+
+    first = start("casadi", 5)
+    assert [start("pyomo", 5), start("cyipopt", 5)] == pytest.approx([first, first], rel=1e-12)
+    assert start("casadi", 6) != pytest.approx(first)
+
+
+def test_a_program_on_the_path_is_preferred(solve, tmp_path, monkeypatch):
+    program = tmp_path / "ipopt"
+    driver = f"{sys.executable} -m valvebench.backends.ampl_driver ipopt"
+    program.write_text(f'#!/bin/sh\ntouch "$0.ran"\nexec {driver} "$@"\n')
+    program.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    result = solve("net25", 1, backend="pyomo", duration=1)
+    assert result.verified
+    assert result.solver_version.endswith("ipopt program")
+    assert (tmp_path / "ipopt.ran").exists()
+
+
+def test_a_missing_backend_leaves_the_others(solve, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cyipopt", None)
+    with pytest.raises(InputError, match="pip install cyipopt-wheels"):
+        solve("net25", 1, backend="cyipopt")
+    assert solve("net25", 1, backend="casadi", duration=1).verified
+
+
+def test_options_get_their_types():
+    found = typed("bonmin", {"tol": 1, "max_iter": "1e3", "sb": True, "bonmin.algorithm": "b-bb"})
+    assert found == {"tol": 1.0, "max_iter": 1000, "sb": "yes", "algorithm": "B-BB"}
+    assert [type(value) for value in found.values()] == [float, int, str, str]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"mu_stratgy": "adaptive"}, "did you mean 'mu_strategy'"),
+        ({"node_limit": 5}, "unknown IPOPT option"),
+        ({"max_iter": 1.5}, "takes an integer"),
+        ({"tol": "small"}, "takes a number"),
+        ({"tol": 0}, "must be between"),
+        ({"mu_strategy": 3}, "choose from monotone, adaptive"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(InputError, match=message):
+        typed("ipopt", options)

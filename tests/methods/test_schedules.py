@@ -1,0 +1,83 @@
+import pytest
+
+from valvebench.methods.method import METHODS, Method
+from valvebench.methods.run import Finish
+
+SMALL = {"step": "8h"}
+
+
+def test_penalty_follows_algorithm_1(solve):
+    result = solve("net25", 2, alpha=0.02, beta=3, **SMALL)
+    first = 0.02 * result.rounds[0].objective * 3
+    expected = [0, *(first * 3**k for k in range(len(result.rounds) - 1))]
+    assert len(expected) > 2
+    assert [entry.parameter for entry in result.rounds] == pytest.approx(expected)
+    assert all(entry.violation > 1e-6 for entry in result.rounds[:-1])
+    assert result.status == "solved"
+    assert result.iterations == sum(entry.iterations for entry in result.rounds)
+
+
+def test_relaxation_follows_algorithm_2(solve):
+    result = solve("net25", 2, factor=0.01, **SMALL)
+    assert [entry.parameter for entry in result.rounds] == pytest.approx([1, 1e-2, 1e-4, 1e-6])
+    assert result.status == "solved"
+
+
+@pytest.mark.parametrize("method", ["pen2", "rel"])
+def test_split_with_the_default_options(solve, method):
+    result = solve("net25", 3, method=method, formulation="split", seed=1)
+    assert result.status == "solved"
+    assert 32.16 < result.azp < (32.17 if method == "pen2" else 33.16)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"method": "pen1"},
+        {"method": "pen2", "hessian": "lbfgs"},
+        {"method": "pen2", "formulation": "split", "hessian": "exact"},
+        {"method": "pen2", "start": "hydraulic"},
+        {"method": "pen2", "warm_start": "primal-dual"},
+        {"method": "pen2", "defaults": "stock"},
+        {"method": "pen2", "backend": "bonmin"},
+        {"method": "bonmin-nonconvex"},
+    ],
+    ids=str,
+)
+def test_every_setting_finds_the_valve(solve, settings):
+    result = solve("net25", 1, duration=1, **settings)
+    assert (result.status, [valve.link for valve in result.valves]) == ("solved", ["11"])
+
+
+@pytest.mark.parametrize("method", ["penalty", "relaxation"])
+def test_a_stall_is_fractional_unless_rounding_is_asked_for(solve, method):
+    stalled = solve("net25", 3, method=method, max_rounds=1, **SMALL)
+    assert (stalled.status, stalled.verified, stalled.azp) == ("fractional", False, None)
+    rounded = solve("net25", 3, method=method, max_rounds=1, rounding=True, **SMALL)
+    assert (rounded.status, len(rounded.valves), len(rounded.rounds)) == ("solved", 3, 2)
+    assert "rounded" in rounded.message
+
+
+def test_a_penalty_that_changes_nothing_stalls(solve):
+    result = solve("net25", 3, alpha=1e-14, **SMALL)
+    assert (result.status, len(result.rounds)) == ("fractional", 5)
+
+
+def test_iteration_limit(solve):
+    result = solve("net25", 1, options={"max_iter": 2}, max_rounds=2, **SMALL)
+    assert (result.status, result.iterations) == ("iteration_limit", 4)
+
+
+def test_a_claim_counts_for_nothing_without_the_verifier(solve, monkeypatch):
+    def liar(run):
+        solution = run.problem.without_valves()
+        return Finish(
+            "solved", type(solution)(solution.head - 1, solution.flow, solution.placement)
+        )
+
+    monkeypatch.setattr(
+        "valvebench.methods.penalty.PEN2", Method("", liar, METHODS["pen2"].settings)
+    )
+    result = solve("net25", 1, method="pen2")
+    assert (result.status, result.claimed, result.verified) == ("failed", True, False)
+    assert "energy balance" in result.message
