@@ -9,13 +9,15 @@ from .output import say, table
 
 
 def _networks() -> None:
-    from ..networks.library import CASES
+    from ..networks.library import CASES, GENERATED, GENERATED_SETTINGS
 
-    rows = []
-    for name, case in CASES.items():
-        limits = "{min_pressure} m, {max_velocity} m/s, {headloss}".format(**case.settings)
-        rows.append([name, f"{case.pipes:,}", limits, f"{case.description}. Credit: {case.credit}"])
-    table(["network", "pipes", "limits", "description"], rows)
+    limits = "{min_pressure} m, {max_velocity} m/s, {headloss}".format_map
+    rows = [
+        [name, f"{c.pipes:,}", limits(c.settings), c.description, c.credit]
+        for name, c in CASES.items()
+    ]
+    rows.append([GENERATED, "", limits(GENERATED_SETTINGS), "Seeded, looped, any size, 24 h", ""])
+    table(["network", "pipes", "limits", "description", "credit"], rows)
 
 
 def _backends() -> None:

@@ -56,7 +56,7 @@ def exact_law(network: Network) -> Law:
         resistance = length / (2 * GRAVITY * diameter * area**2 * reynolds)
         curve, shape = Darcy(), Darcy.shape(reynolds, np.where(pipe, roughness / diameter, 0.0))
     else:
-        minor += length * (roughness * FOOT / (1.49 * area)) ** 2 * (diameter / FOOT / 4) ** -1.333
+        minor += length * (roughness / (1.49 * FOOT * area)) ** 2 * (diameter / FOOT / 4) ** -1.333
         curve, resistance, shape = None, np.zeros_like(length), ()
 
     devices = network.devices

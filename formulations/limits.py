@@ -22,6 +22,8 @@ FLOW_MARGIN = 1e-8
 class Limits:
     """All but `flow_scale` and `breaches` have the time step first."""
 
+    required_head: Floats
+    """The pressure limit alone. `head_min` adds what keeps the devices in their states."""
     head_min: Floats
     head_max: Floats
     flow_min: Floats
@@ -35,7 +37,10 @@ class Limits:
     """Where the network breaks the user's limits before any valve is added."""
 
 
-def set_limits(network: Network, options: ProblemOptions, law: Law, baseline: State) -> Limits:
+def set_limits(
+    network: Network, options: ProblemOptions, law: Law, baseline: State, operating: State
+) -> Limits:
+    """Limits are eased to `baseline`. The devices' states are those of `operating`."""
     elevation = network.elevation[: network.n_junctions]
     idle = (
         options.min_pressure if options.no_demand_pressure is None else options.no_demand_pressure
@@ -54,8 +59,9 @@ def set_limits(network: Network, options: ProblemOptions, law: Law, baseline: St
     surplus = np.zeros((network.n_steps, len(network.held)))
     typical = np.maximum(np.maximum(2 * peak, 1e-3), network.area * options.max_velocity)
     limits = Limits(
+        required_head=head_min.copy(),
         head_min=head_min,
-        head_max=np.repeat(_ceiling(network, baseline), network.n_junctions, axis=1),
+        head_max=np.repeat(_ceiling(network, operating), network.n_junctions, axis=1),
         flow_min=-flow_max,
         flow_max=flow_max,
         surplus_min=surplus,
@@ -63,7 +69,7 @@ def set_limits(network: Network, options: ProblemOptions, law: Law, baseline: St
         flow_scale=np.where(network.is_pipe, fastest, typical),
         breaches=breaches,
     )
-    _keep_device_states(network, law, baseline, limits)
+    _keep_device_states(network, law, operating, limits)
     return limits
 
 

@@ -1,6 +1,7 @@
 """The valve placement problem, before any choice of equations."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from .hydraulics.simulate import State, simulate
 from .limits import Limits, set_limits
 from .options import ProblemOptions
 from .placement import choices
+
+MATCH = 0.05
+"""Metres: how closely the exact law should reproduce EPANET."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,28 @@ class Problem:
     def warnings(self) -> tuple[str, ...]:
         action = "strict limits are kept" if self.options.strict_limits else "limit eased there"
         notes = (f"without valves, {breach}: {action}" for breach in self.limits.breaches)
-        return (*self.network.warnings, *notes)
+        return (*self.network.warnings, *notes, *self._mismatch())
+
+    def _mismatch(self) -> Iterator[str]:
+        """Under the exact law our heads should be EPANET's. Say why, if they are not."""
+        network = self.network
+        error = np.abs(self.baseline.head - network.epanet_head).max(axis=0)
+        if self.law.name == "exact" and error.max() > MATCH:
+            residual = np.abs(
+                network.drop(network.epanet_head) - self.law.loss(network.epanet_flow)
+            )
+            residual[:, network.devices.links] = 0
+            cause = "EPANET lets closed links leak a little, which a steep pump or valve magnifies"
+            if residual.max() > MATCH:
+                cause = (
+                    f"EPANET's own answer is {residual.max():.2f} m out of balance on link "
+                    f"{network.link_ids[residual.max(axis=0).argmax()]}; "
+                    "try a smaller ACCURACY and more TRIALS in [OPTIONS]"
+                )
+            yield (
+                f"without valves our heads differ from EPANET's by up to {error.max():.2f} m, "
+                f"at junction {network.node_ids[error.argmax()]}: {cause}"
+            )
 
     def pressure(self, head: Floats) -> Floats:
         return head - self.network.elevation[: self.network.n_junctions]
@@ -69,8 +94,22 @@ def build_problem(network: Network, options: ProblemOptions) -> Problem:
     weights = (abs(network.incidence).T @ network.length)[: network.n_junctions]
     if not weights.any():
         raise InputError(f"{network.source.name}: no pipe reaches a junction, so AZP is undefined")
-    limits = set_limits(network, options, law, baseline)
+    limits = set_limits(network, options, law, baseline, baseline)
     allowed, fixed = choices(network, options, baseline.flow)
     return Problem(
         network, options, law, layout, baseline, limits, weights / weights.sum(), allowed, fixed
+    )
+
+
+def refreeze(problem: Problem, network: Network) -> Problem:
+    """The exact-law `problem`, with tanks, demands and devices as another simulation ran them."""
+    law, state = exact_law(network), State(network.epanet_head, network.epanet_flow)
+    limits = set_limits(network, problem.options, law, problem.baseline, state)
+    return replace(
+        problem,
+        network=network,
+        law=law,
+        layout=lay_out(network, law),
+        baseline=state,
+        limits=limits,
     )

@@ -69,16 +69,19 @@ def check_diameters(source: Source, ids: Sequence[str], diameter: Floats, pipe: 
         )
 
 
+def cut_off(network: Network, step: int, also_closed: Mask | None = None) -> Mask:
+    """The nodes that no open link joins to a source."""
+    carries = np.ones(network.n_links, bool) if also_closed is None else ~also_closed
+    carries[network.devices.links[network.devices.mode[step] == Mode.CLOSED]] = False
+    label = components(len(network.node_ids), network.tail[carries], network.tip[carries])
+    return ~np.isin(label, label[network.n_junctions :])
+
+
 def check_supplied(network: Network) -> None:
     """A junction with demand that closed links cut off has no meaningful head."""
-    devices, junctions = network.devices, network.n_junctions
-    closed = devices.mode == Mode.CLOSED
-    for step in np.flatnonzero(closed.any(axis=1)):
-        carries = np.ones(network.n_links, bool)
-        carries[devices.links[closed[step]]] = False
-        label = components(len(network.node_ids), network.tail[carries], network.tip[carries])
-        cut_off = ~np.isin(label[:junctions], label[junctions:])
-        if dry := pick(network.node_ids, cut_off & (np.abs(network.demand[step]) > 1e-6)):
+    for step in np.flatnonzero((network.devices.mode == Mode.CLOSED).any(axis=1)).tolist():
+        wants = np.abs(network.demand[step]) > 1e-6
+        if dry := pick(network.node_ids, cut_off(network, step)[: network.n_junctions] & wants):
             raise InputError(
                 f"{network.source.name}: at {clock(network.times[step])} closed links or an "
                 f"empty tank cut junction {some(dry)} off from every source, though it has demand"

@@ -11,6 +11,10 @@ from .units import MINOR_LOSS, Units
 _CLOSED, _ACTIVE = 2, 4
 _CONSTANT_POWER, _POWER_FUNCTION = 0, 1
 _TRICKLE = 1e-7
+_DEAD_END_FLOW = 1e-6
+"""m³/s. Less than this is only what EPANET lets leak through a closed link."""
+_LEAST_PUMP_FLOW = 1e-4
+"""m³/s. A pump against a dead end takes its slope from here; a constant-power one has none at 0."""
 
 
 def freeze_devices(
@@ -48,8 +52,11 @@ def freeze_devices(
     offset[breaks] = drop[breaks]
     for pump in np.flatnonzero(kind == Kind.PUMP):
         running = ~closed[:, pump]
-        q, gain = np.maximum(flow[running, pump], _TRICKLE), -drop[running, pump]
-        a, b = _pump_curve(project, units, int(links[pump]) + 1, q, gain, setting[running, pump])
+        q, gain, speed = flow[running, pump], -drop[running, pump], setting[running, pump]
+        q = np.where(q < _DEAD_END_FLOW, 0, q)
+        a, b = _pump_curve(
+            project, units, int(links[pump]) + 1, np.maximum(q, _LEAST_PUMP_FLOW), gain, speed
+        )
         quadratic[running, pump], linear[running, pump] = a, b
         offset[running, pump] = -gain - (a * q + b) * q
     return Devices(links, mode, target, automatic, quadratic, linear, offset)

@@ -36,3 +36,12 @@ def explain(source: Source, report: str, fallback: str) -> str:
         cause += f": {' '.join(wanted)!r}"
     more = f" (and {count(len(errors) - 1, 'more error')})" if len(errors) > 1 else ""
     return f"{place}: {cause}{more}"
+
+
+def explain_not_a_number(source: Source) -> str:
+    """EPANET reads `nan` and `inf` as numbers, and its heads then are not."""
+    for index, line in enumerate(source.text.split("\n")):
+        for word in words(line)[1:]:
+            if re.fullmatch(r"[-+]?(nan|inf|infinity)", word, re.IGNORECASE):
+                return f"{source.name}, line {index + 1}: {word} is not a usable number"
+    return f"{source.name}: EPANET's heads overflow; look for an extreme length, size or demand"

@@ -1,30 +1,104 @@
 """Named networks, each with the limits that make it a sensible problem."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError, unknown
+from .generator import generate
 from .source import Source, read_source
+from .toolkit import epyt_folder
+
+GENERATED = "generated-PIPES[-SEED]"
+GENERATED_SETTINGS = {"min_pressure": 15, "max_velocity": 2, "headloss": "exact"}
 
 
 @dataclass(frozen=True)
 class Case:
+    file: str
+    """Ours, or else under `epyt`'s networks folder."""
+    pipes: int
     description: str
     credit: str
-    pipes: int
-    path: Callable[[], Path]
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    min_pressure: float
+    max_velocity: float = 2
+    headloss: str = "exact"
+    no_demand_pressure: float | None = 0
+
+    @property
+    def path(self) -> Path:
+        ours = Path(__file__).parent / "data" / self.file
+        return ours if ours.exists() else epyt_folder() / "networks" / self.file
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        names = ("min_pressure", "no_demand_pressure", "max_velocity", "headloss")
+        return {name: getattr(self, name) for name in names}
 
 
+_WDST = "asce-tf-wdst/"
+_DANDY = "ASCE research database, from Graeme Dandy"
+_ORMSBEE = "ASCE research database, from Lindell Ormsbee"
 CASES = {
     "net25": Case(
-        "the paper's network: three reservoirs, one day",
-        "Sterling and Bargiela (1984); Jowitt and Xu (1990)",
+        "net25.inp",
         37,
-        lambda: Path(__file__).parent / "data" / "net25.inp",
-        {"min_pressure": 30, "max_velocity": 1, "headloss": "quadratic"},
+        "The paper's network: three reservoirs, 24 h",
+        "Sterling and Bargiela (1984); Jowitt and Xu (1990)",
+        30,
+        1,
+        "quadratic",
+        None,
+    ),
+    "nytun": Case(
+        "exeter-benchmarks/nytun.inp",
+        21,
+        "New York tunnels: US units, snapshot",
+        "University of Exeter benchmarks",
+        20,
+        3,
+    ),
+    "anytown": Case(
+        f"{_WDST}Anytown.inp",
+        40,
+        "A pump and three reservoirs, 24 h",
+        "ASCE research database, from Tom Walski",
+        20,
+        3,
+    ),
+    "fossolo": Case(f"{_WDST}foss_poly_1.inp", 58, "A looped district, snapshot", _DANDY, 25),
+    "balerma": Case(
+        f"{_WDST}Balerma.inp",
+        454,
+        "Irrigation: Darcy-Weisbach, four reservoirs, snapshot",
+        _DANDY,
+        20,
+        4,
+    ),
+    "rural": Case(
+        f"{_WDST}RuralNetwork.inp", 476, "Darcy-Weisbach at low flows, snapshot", _DANDY, 20
+    ),
+    "l-town": Case(
+        "L-TOWN.inp",
+        905,
+        "Three PRVs, a pump and a tank, first 24 h",
+        "BattLeDIM leak detection contest",
+        20,
+    ),
+    "ky4": Case(f"{_WDST}ky4.inp", 1156, "Kentucky: pumps and four tanks, snapshot", _ORMSBEE, 20),
+    "kl": Case(f"{_WDST}KL.inp", 1274, "One reservoir, US units, snapshot", _DANDY, 20, 3),
+    "ky12": Case(
+        f"{_WDST}ky12.inp", 2426, "Kentucky: pumps, tanks and 22 PRVs, snapshot", _ORMSBEE, 20, 5
+    ),
+    "bwsn2": Case(
+        f"{_WDST}BWSN_Network_2.inp",
+        14822,
+        "A city with pumps, tanks and controls, first 24 h",
+        "ASCE research database, from Avi Ostfeld",
+        20,
+        3,
     ),
 }
 
@@ -33,10 +107,21 @@ def find_network(
     network: str | Path, encoding: str | None = None, folder: Path = Path()
 ) -> tuple[Source, Mapping[str, Any]]:
     """A named network with its settings, or else a file, relative to `folder`."""
-    if isinstance(network, str) and network in CASES:
-        case = CASES[network]
-        return replace(read_source(case.path()), name=network, warnings=()), case.settings
+    if isinstance(network, str):
+        if case := CASES.get(network):
+            return replace(read_source(case.path), name=network, warnings=()), case.settings
+        if match := re.fullmatch(r"generated-(\d{1,18})(?:-(\d{1,18}))?", network):
+            return Source(network, generate(int(match[1]), int(match[2] or 0))), GENERATED_SETTINGS
     path = folder / Path(network).expanduser()
     if not path.exists() and not path.suffix and len(Path(network).parts) == 1:
-        raise InputError(f"{unknown('network', network, CASES)}, and no such file")
+        raise InputError(f"{unknown('network', network, [*CASES, GENERATED])}, and no such file")
     return read_source(path, encoding), {}
+
+
+def input_file(network: str | Path) -> Path:
+    """The file that `network` is read from, which no output may replace."""
+    return (
+        CASES[network].path
+        if isinstance(network, str) and network in CASES
+        else Path(network).expanduser()
+    )

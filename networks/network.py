@@ -93,6 +93,8 @@ class Network:
 
     epanet_head: Floats
     epanet_flow: Floats
+    epanet_lowest: Floats
+    """Each junction's lowest head at any moment of the window, between the steps too."""
     warnings: tuple[str, ...]
 
     @property

@@ -8,6 +8,7 @@ from ..common.arrays import Floats
 from ..common.errors import InputError, some
 from . import checks
 from .devices import freeze_devices
+from .diagnose import explain_not_a_number
 from .network import Kind, Network
 from .simulate import UNBALANCED, moments
 from .source import Source
@@ -56,7 +57,7 @@ def _read(project: Project, window: Window) -> Network:
     run = _simulate(project, times, warnings)
     head, flow = run["head"] * units.length, run["flow"] * units.flow
     if not (np.isfinite(head).all() and np.isfinite(flow).all()):
-        raise InputError(f"{source.name}: EPANET's heads are not numbers; look for nan or inf")
+        raise InputError(explain_not_a_number(source))
     pressure_unit = _pressure_unit(run["pressure"][0], head[0] - elevation)
 
     links = np.flatnonzero((kind != Kind.PIPE) | (run["state"] < _OPEN).any(axis=0))
@@ -101,20 +102,24 @@ def _read(project: Project, window: Window) -> Network:
         devices=devices,
         epanet_head=head[:, :junctions].copy(),
         epanet_flow=flow,
+        epanet_lowest=run["lowest"][0, :junctions] * units.length,
         warnings=tuple(warnings),
     )
 
 
 def _simulate(project: Project, times: range, warnings: list[str]) -> dict[str, Floats]:
     """Steps × elements, in the file's units. Appends to `warnings`."""
-    samples = defaultdict(list)
+    samples: dict[str, list[Floats]] = defaultdict(list)
     unbalanced = []
     for now, code in moments(project, times):
+        if now >= times[0]:
+            head = project.nodes(NodeValue.HEAD)
+            samples["lowest"] = [np.min([head, *samples["lowest"]], axis=0)]
         if now not in times:
             continue
         if code == UNBALANCED:
             unbalanced.append(clock(now))
-        samples["head"].append(project.nodes(NodeValue.HEAD))
+        samples["head"].append(head)
         samples["demand"].append(project.nodes(NodeValue.DEMAND))
         samples["wanted"].append(project.nodes(NodeValue.FULL_DEMAND))
         samples["flow"].append(project.links(LinkValue.FLOW))

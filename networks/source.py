@@ -37,6 +37,9 @@ class Source:
     def content_hash(self) -> str:
         return digest(self.text)[:24]
 
+    def to_bytes(self) -> bytes:
+        return self.text.replace("\n", self.newline).encode(self.encoding)
+
     def sections(self) -> Iterator[tuple[str, int, list[str]]]:
         """Each section's name, its header's line index and its body, up to [END]."""
         headers = list(_HEADER.finditer(self.text))

@@ -127,8 +127,12 @@ def _assemble(circuit: Circuit, work: Workspace, step: int, head: Floats, flow: 
             for link in range(first, end):
                 slope += work.slope[link]
             # Near zero flow the tangent is flat and would overshoot; the secant does not.
-            secant = math.sqrt(circuit.stiffness[chain] * abs(residual)) / 2
-            from_gain = to_gain = 1 / max(slope, secant, _LEAST_SLOPE)
+            stiffness = circuit.stiffness[chain]
+            secant = math.sqrt(stiffness * abs(residual)) / 2
+            least = (
+                _LEAST_SLOPE * min(max(10 * stiffness, 1e-4), 1.0) if stiffness else _LEAST_SLOPE
+            )
+            from_gain = to_gain = 1 / max(slope, secant, least)
         elif mode == _OUTLET:
             to_gain = _HOLDING_GAIN
         elif mode == _INLET:

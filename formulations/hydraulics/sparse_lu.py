@@ -111,3 +111,16 @@ def substitute(pattern: Pattern, factors: Factors, x: Floats) -> None:
         for p in range(start[j], start[j + 1]):
             value -= factors.upper[p] * x[row[p]]
         x[j] = value * factors.diagonal[j]
+
+
+@kernel
+def substitute_transposed(pattern: Pattern, factors: Factors, x: Floats) -> None:
+    """Solve Aᵀ·x = b in place."""
+    start, row, size = pattern.column_start, pattern.row, len(factors.diagonal)
+    for j in range(size):
+        x[j] *= factors.diagonal[j]
+        for p in range(start[j], start[j + 1]):
+            x[row[p]] -= factors.upper[p] * x[j]
+    for j in range(size - 1, -1, -1):
+        for p in range(start[j], start[j + 1]):
+            x[j] -= factors.lower[p] * x[row[p]]
