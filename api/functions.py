@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
@@ -14,23 +15,44 @@ from .harness.plan import plan_study
 from .harness.pool import run_isolated
 from .harness.runner import Progress, open_bench
 from .harness.study import load_study
-from .harness.task import make_task
+from .harness.task import RunOptions, Task, make_task
 from .methods.configure import check_law
 from .methods.options import SolverOptions
 from .methods.result import Result
+from .networks.library import input_file
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def solve(network: str | Path, valves: int, *, isolate: bool = True, **settings: Any) -> Result:
+def solve(
+    network: str | Path,
+    valves: int,
+    *,
+    export: str | Path | None = None,
+    isolate: bool = True,
+    **settings: Any,
+) -> Result:
     """Place `valves` valves in a named network or an `.inp` file.
 
     The solve runs in a child process, unless `isolate` is false. Bad input raises `InputError`;
-    every other failure is a `Result` with its status.
+    every other failure is a `Result` with its status. `export` names an `.inp` file for a
+    verified design, and the result's `replay` then says whether EPANET confirms it.
     """
     task = make_task(network, {"valves": valves, **settings})
-    return run_isolated(task) if isolate else task.execute()
+    if export is not None:
+        check_output(Path(export), input_file(network))
+    execute = run_isolated if isolate else Task.execute
+    result = execute(task)
+    if export is None or result.solution is None:
+        return result
+    exported = execute(replace(task, run=RunOptions(), export=result.solution))
+    if exported.replay is None:
+        return replace(
+            result, warnings=(*result.warnings, f"the export failed: {exported.message}")
+        )
+    write_file(Path(export), exported.replay.model)
+    return replace(result, replay=exported.replay)
 
 
 def load_problem(network: str | Path, valves: int, **settings: Any) -> Problem:
@@ -55,7 +77,7 @@ def write(
     """Write the MINLP as an AMPL `.nl` file."""
     from .backends.pyomo_model import build_model, write_nl
 
-    check_output(Path(out), Path(network))
+    check_output(Path(out), input_file(network))
     problem = load_problem(network, valves, formulation=formulation, **settings)
     for warning in problem.warnings:
         warn(warning)

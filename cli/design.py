@@ -6,7 +6,7 @@ from ..networks.window import clock
 from .output import figure, say, table
 
 
-def print_result(result: Result) -> None:
+def print_result(result: Result, export: str | None) -> None:
     settings, seconds = result.settings, result.seconds
     chosen = (settings.get(key) for key in ("method", "backend", "formulation", "hessian"))
     say(f"Status   {result.status}, {'verified' if result.verified else 'no verified solution'}")
@@ -26,8 +26,21 @@ def print_result(result: Result) -> None:
     )
     for valve in result.valves:
         say(f"Valve    link {valve.link}, from {valve.from_node} to {valve.to_node}")
-    if result.valves:
-        say("\nOutlet pressure (m)")
-        columns = ([figure(setting, 2) for setting in valve.settings] for valve in result.valves)
-        header = ["time", *(f"link {valve.link}" for valve in result.valves)]
+    replay = result.replay
+    if valves := (replay or result).valves:
+        say(f"\nOutlet pressure (m){', as exported' if replay else ''}")
+        columns = ([figure(setting, 2) for setting in valve.settings] for valve in valves)
+        header = ["time", *(f"link {valve.link}" for valve in valves)]
         table(header, zip(map(clock, result.times), *columns, strict=True))
+    if replay:
+        verdict = "passes" if replay.passed else "FAILS"
+        say(f"\nExport   {export}: the design {verdict} its EPANET replay")
+        say(
+            f"AZP      {figure(replay.azp)} m replayed, "
+            f"{figure(replay.exact_azp)} m optimised under the exact law"
+        )
+        say(f"Lowest   {figure(replay.lowest_pressure)} m, {replay.lowest_at}")
+        for violation in replay.violations:
+            say(f"Violated {violation}")
+    elif export:
+        say(f"\nExport   {export} was not written")

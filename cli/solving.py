@@ -49,6 +49,9 @@ def solve(
     encoding: flags.Encoding = None,
     time_limit: flags.TimeLimit = None,
     memory_limit: flags.MemoryLimit = None,
+    export: Annotated[
+        str | None, Option(help="Write the design to this .inp file, and replay it.")
+    ] = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> int:
     """Place valves in a network, and find their settings."""
@@ -58,7 +61,8 @@ def solve(
     from .design import print_result
 
     result = functions.solve(**settings)
-    for warning in result.warnings:
+    replay = result.replay
+    for warning in (*result.warnings, *(replay.warnings if replay else ())):
         note(f"warning: {warning}")
     if result.log and (
         result.status in ("crashed", "failed") or "print_level" in settings["options"]
@@ -67,8 +71,8 @@ def solve(
     if json:
         say(dumps(result.to_dict()))
     else:
-        print_result(result)
-    return 0 if result.verified else 1
+        print_result(result, export)
+    return 0 if result.verified and (export is None or (replay and replay.passed)) else 1
 
 
 def write(

@@ -14,8 +14,9 @@ from ..common.errors import unknown
 from ..common.options import Options
 from ..formulations.formulation import FORMULATIONS
 from ..formulations.options import ProblemOptions
-from ..formulations.problem import Problem, build_problem
+from ..formulations.problem import Problem, Solution, build_problem
 from ..methods.configure import check_law, configure
+from ..methods.export import export_design
 from ..methods.options import SolverOptions
 from ..methods.result import Result
 from ..methods.run import Run
@@ -47,6 +48,8 @@ class Task:
     problem: ProblemOptions
     solver: SolverOptions
     run: RunOptions
+    export: Solution | None = None
+    """If given, the task is to export this solution rather than to find one."""
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -63,6 +66,8 @@ class Task:
         """Solve in this process, where the time limit is only as firm as the solver's own."""
         began = time.perf_counter()
         problem, limit = self.build(), self.run.time_limit
+        if self.export is not None:
+            return Result("solved", replay=export_design(problem, self.export))
         return solve_run(
             Run(problem, self.solver, self.run.seed, limit, began, report, self.settings)
         )

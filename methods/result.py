@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -54,6 +54,24 @@ class Seconds:
 
 
 @dataclass(frozen=True)
+class Replay:
+    """What EPANET makes of an exported design."""
+
+    passed: bool
+    exact_azp: float
+    """With the settings re-optimised under the exact law."""
+    valves: tuple[Valve, ...]
+    """With those settings."""
+    azp: float | None = None
+    lowest_pressure: float | None = None
+    lowest_at: str = ""
+    violations: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    model: bytes = field(default=b"", repr=False)
+    """The exported `.inp` file."""
+
+
+@dataclass(frozen=True)
 class Result:
     """`azp`, `valves` and `solution` are given only if the verifier passed them."""
 
@@ -77,6 +95,7 @@ class Result:
     log: str = field(default="", repr=False)
     """The end of what the run printed."""
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
+    replay: Replay | None = None
     solution: Solution | None = field(default=None, repr=False)
 
     def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "Result":
@@ -89,13 +108,13 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `solve --json` prints: plain data, without the heads and flows."""
-        names = [each.name for each in fields(self) if each.name != "solution"]
-        return {name: _plain(getattr(self, name)) for name in names}
+        return _plain(self)
 
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
-        return {key.removesuffix("_node"): _plain(each) for key, each in vars(value).items()}
+        names = (name for name in vars(value) if name not in ("solution", "model"))
+        return {name.removesuffix("_node"): _plain(getattr(value, name)) for name in names}
     if isinstance(value, tuple | list):
         return [_plain(each) for each in value]
     return None if isinstance(value, float) and not np.isfinite(value) else value

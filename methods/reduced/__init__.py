@@ -1,0 +1,1 @@
+"""Optimal settings for a fixed placement, in the space of the valve losses alone."""
