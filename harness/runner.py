@@ -35,6 +35,7 @@ class Bench:
             notes[model] = problem.source.text
             notes[f"problem:{problem.key}"] = {
                 "model": model,
+                "encoding": problem.source.encoding,
                 "options": problem.options.model_dump(),
             }
         self.store.set_plan(rows, notes)

@@ -24,6 +24,7 @@ METHODS: Registry[Method] = Registry(
     "method",
     __package__,
     {
+        "search": ".search.method:SEARCH",
         "pen1": ".penalty:PEN1",
         "pen2": ".penalty:PEN2",
         "penalty": ".penalty:PENALTY",

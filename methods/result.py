@@ -84,6 +84,7 @@ class Result:
     azp_without_valves: float | None = None
     valves: tuple[Valve, ...] = ()
     times: tuple[int, ...] = ()
+    links: int = 0
     iterations: int = 0
     seconds: Seconds = Seconds()
     rounds: tuple[Round, ...] = ()

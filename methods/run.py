@@ -112,6 +112,7 @@ class Run:
             azp_without_valves=problem.azp(problem.baseline.head),
             valves=valves,
             times=tuple(problem.network.times.tolist()),
+            links=problem.network.n_links,
             iterations=sum(entry.iterations for entry in self.rounds),
             seconds=Seconds(self._build, solve, max(total - self._build - solve, 0), total),
             rounds=tuple(self.rounds),

@@ -85,7 +85,7 @@ def repeats_daily(network: Network) -> bool:
 
 
 def _schedule(network: Network, settings: list[str]) -> Iterator[tuple[int, str]]:
-    """A day's schedule repeats to the end of the run. Any other leaves the valve open outside it."""
+    """A day's schedule repeats to the end of the run. Outside any other the valve is open."""
     first = int(network.times[0])
     if first:
         yield 0, "OPEN"

@@ -20,14 +20,19 @@ _MAX_ITERATIONS = 50
 
 
 @kernel
+def restart(bounds: Bounds, space: Space, step: int) -> None:
+    copy(bounds.base_head[step], space.head)
+    copy(bounds.base_flow[step], space.flow)
+
+
+@kernel
 def balance(circuit: Circuit, bounds: Bounds, space: Space, step: int, valves: Ints) -> bool:
     """Solve the hydraulics for `space.loss`, from the current point or else the no-valve one."""
     for j, valve in enumerate(valves):
         space.work.valve_loss[valve >> 1] = sign_of(valve) * space.loss[j]
     solved = solve_step(circuit, space.work, step, space.head, space.flow) >= 0
     if not solved:
-        copy(bounds.base_head[step], space.head)
-        copy(bounds.base_flow[step], space.flow)
+        restart(bounds, space, step)
         solved = solve_step(circuit, space.work, step, space.head, space.flow) >= 0
     for valve in valves:
         space.work.valve_loss[valve >> 1] = 0
@@ -134,13 +139,12 @@ def optimise_steps(
                     )
                 copy(losses[index, place - 1], best)
             else:
-                copy(bounds.base_head[step], space.head)
-                copy(bounds.base_flow[step], space.flow)
+                restart(bounds, space, step)
             copy(best, space.loss)
+            warm = best.sum() > 0
             value, violation = _optimise(circuit, bounds, space, step, valves, tolerance, best)
-            if violation > 0 and goes_on:
-                copy(bounds.base_head[step], space.head)
-                copy(bounds.base_flow[step], space.flow)
+            if violation > 0 and warm:
+                restart(bounds, space, step)
                 space.loss[:] = 0
                 value, violation = _optimise(circuit, bounds, space, step, valves, tolerance, best)
             values[index, place], violations[index, place] = value, violation

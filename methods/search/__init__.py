@@ -1,0 +1,1 @@
+"""`search`: a placement search over settings optimised in the reduced space."""
