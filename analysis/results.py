@@ -20,6 +20,7 @@ _FIRST = [
     "seconds_total",
 ]
 _SETTINGS = ["formulation", "hessian", "alpha", "beta", "factor", "start", "time_limit", "options"]
+_SETTINGS += ["warm_start", "rounding", "max_rounds", "defaults"]
 _NUMBERS = ["azp", "azp_without_valves", "alpha", "beta", "factor", "cpu_seconds", "peak_memory_mb"]
 NESTED = ["rounds", "design", "times", "provenance", "log", "warnings"]
 """The columns that a CSV file leaves out."""
@@ -35,8 +36,14 @@ def _row(run: dict[str, Any]) -> dict[str, Any]:
     return row
 
 
+def _first_seen(labels: pd.Series) -> pd.Series:
+    return pd.Series(pd.factorize(labels)[0])
+
+
 def to_frame(runs: Iterable[dict[str, Any]]) -> pd.DataFrame:
     frame = pd.DataFrame([_row(run) for run in runs])
+    if not frame.empty:
+        frame = frame.sort_values("problem", key=_first_seen, kind="stable", ignore_index=True)
     columns = dict.fromkeys([*_FIRST, "problem", "solver", *_SETTINGS, *_NUMBERS, *frame.columns])
     return frame.reindex(columns=list(columns)).astype(dict.fromkeys(_NUMBERS, float))
 

@@ -6,6 +6,9 @@ import pandas as pd
 from .best_known import best_known_by_key
 from .statistics import TIME_SHIFT, shifted_geometric_mean, shifted_interval
 
+INSTANCE = ["problem_key", "seed"]
+"""What runs must share to be compared with each other."""
+
 
 def scored(frame: pd.DataFrame) -> pd.DataFrame:
     """The runs that were not skipped, with `success`, `best`, `gap` and `charged` seconds."""
@@ -21,6 +24,11 @@ def scored(frame: pd.DataFrame) -> pd.DataFrame:
         runs.success, np.fmax(runs.seconds_total, runs.time_limit)
     )
     return runs
+
+
+def common_instances(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs whose problem and seed every solver ran."""
+    return runs[runs.groupby(INSTANCE).solver.transform("size") == runs.solver.nunique()]
 
 
 def by_solver(runs: pd.DataFrame) -> pd.DataFrame:

@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 app.command()(solving.solve)
 app.command()(studies.run)
+app.command()(studies.report)
 app.command()(solving.write)
 app.command("list")(listing.show)
 

@@ -1,9 +1,9 @@
-"""`valvebench run`."""
+"""`valvebench run` and `valvebench report`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from ..common.errors import count
 from . import flags
@@ -52,6 +52,13 @@ def run(
     return 0 if frame.verified.any() else 1
 
 
+def report(folder: Annotated[Path, Argument(help="A results folder.")]) -> None:
+    """Write the CSV file and the reports again from a store, finished or not."""
+    from ..analysis.report import write_report
+
+    _print_summary(write_report(folder), folder)
+
+
 def _print_plan(name: str, overrides: dict[str, Any]) -> None:
     from ..harness.plan import plan_study
     from ..harness.study import load_study
@@ -90,4 +97,4 @@ def _print_summary(frame: "pd.DataFrame", folder: Path) -> None:
     for solver, message in frame[frame.status == "skipped"].groupby(["solver", "message"]).groups:
         say(f"\nskipped {solver}: {message}")
     say("\nAZP and gap are in metres. A run that is not solved is charged the time limit.")
-    say(f"Results: {folder}")
+    say(f"Report: {folder / 'report.html'}")

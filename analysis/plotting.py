@@ -1,0 +1,66 @@
+"""The look that all charts share."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+STYLE: Any = {
+    "text.parse_math": False,  # a $ in a user's name is a dollar sign
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "grid.color": "#e6eaee",
+    "legend.frameon": False,
+    "svg.hashsalt": "valvebench",
+}
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
+MOST_LINES = 14
+WIDTH = 10.0
+
+
+def panels(count: int, height: float = 3.2, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(WIDTH, height * rows + 0.2), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def line_style(index: int) -> dict[str, Any]:
+    dashes = ("-", "--", "-.", ":")
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "linestyle": dashes[index % len(dashes)],
+        "linewidth": 1.7,
+    }
+
+
+def short(label: str, width: int = 45) -> str:
+    return textwrap.fill(label, width, max_lines=3, placeholder="…")
+
+
+def legend(figure: Figure, labels: Sequence[str], places: Sequence[int] | None = None) -> None:
+    """`places` are the labels' indices for `line_style`, if not their own order."""
+    lines = [Line2D([], [], **line_style(index)) for index in places or range(len(labels))]
+    figure.legend(
+        lines, [short(label, 30) for label in labels], loc="outside right upper", handlelength=3
+    )
+
+
+def log_scale(axes: Axes, which: str) -> None:
+    """A logarithmic axis with plain numbers. Call it after plotting."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    low, high = axis.get_view_interval()
+    if high / low < 300:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

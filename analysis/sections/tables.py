@@ -1,0 +1,166 @@
+"""The sections that are tables."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from ...common.errors import count
+from ..document import Block, Heading, Table, Text, number, seconds
+from ..statistics import TIME_SHIFT, shifted_geometric_mean
+from ..summary import by_solver
+
+
+def solvers(runs: pd.DataFrame) -> Iterator[Block]:
+    yield Heading("Solvers")
+    yield Text(
+        "A run is solved if the solver finished and the verifier passed its answer. The gap is to "
+        "the best known AZP, which is not proven to be the lowest possible. Time is the geometric "
+        f"mean shifted by {TIME_SHIFT} s, with every unsolved run charged its time limit; its "
+        "interval is a 95% bootstrap over seeds. Iterations and CPU time are medians."
+    )
+    header = ["Solver", "Solved", "False claims", "Mean gap (m)", "Worst gap (m)", "Time (s)"]
+    yield Table.of(
+        [*header, "Interval (s)", "Iterations", "CPU (s)", "Peak memory (MB)"],
+        (
+            [
+                row.solver,
+                f"{row.solved}/{row.runs}",
+                row.false_claims,
+                number(row.mean_gap),
+                number(row.worst_gap),
+                seconds(row.seconds),
+                "-" if pd.isna(row.low) else f"{seconds(row.low)} to {seconds(row.high)}",
+                number(row.iterations, 0),
+                seconds(row.cpu),
+                number(row.memory, 0),
+            ]
+            for row in by_solver(runs).itertuples()
+        ),
+    )
+
+
+def failures(frame: pd.DataFrame) -> Iterator[Block]:
+    failed = frame[~frame.status.isin(["solved", "skipped"])]
+    skipped = frame[frame.status == "skipped"]
+    if failed.empty and skipped.empty:
+        return
+    yield Heading("Failures and skipped runs")
+    if not failed.empty:
+        yield Text(
+            f"{count(len(failed), 'run')} did not end solved. In {failed.claimed.sum()} of them "
+            "the solver claimed success and the verifier disagreed. An AZP here is that of the best "
+            "verified point that the run had reached."
+        )
+        yield Table.of(
+            ["Problem", "Solver", "Seed", "Status", "Claimed success", "AZP (m)", "Reason"],
+            (
+                [
+                    r.problem,
+                    r.solver,
+                    r.seed,
+                    r.status,
+                    "yes" if r.claimed else "no",
+                    number(r.azp),
+                    r.message,
+                ]
+                for r in failed.sort_values(
+                    ["claimed", "problem", "solver"], ascending=[False, True, True]
+                ).itertuples()
+            ),
+        )
+    if not skipped.empty:
+        reasons = skipped.groupby(["solver", "message"]).size()
+        yield Table.of(
+            ["Skipped solver", "Reason", "Runs"], ([*key, n] for key, n in reasons.items())
+        )
+
+
+def problems(runs: pd.DataFrame) -> Iterator[Block]:
+    yield Heading("Problems")
+    best_rows, rows = [], []
+    for problem, own in runs.groupby("problem", sort=False):
+        best = own.loc[own.azp.idxmin()] if own.azp.notna().any() else None
+        found = ["-", "-"] if best is None else [number(best.azp), best.placement]
+        best_rows.append(
+            [problem, number(own.azp_without_valves.max()), number(own.best.min()), *found]
+        )
+        for solver, each in own.groupby("solver"):
+            time = seconds(shifted_geometric_mean(each.charged, TIME_SHIFT))
+            quality = (number(value) for value in (each.azp.min(), each.gap.mean(), each.gap.max()))
+            rows.append([problem, solver, f"{each.success.sum()}/{len(each)}", *quality, time])
+    yield Table.of(
+        [
+            "Problem",
+            "No valves (m)",
+            "Best known (m)",
+            "Best here (m)",
+            "Its valves: link (from>to)",
+        ],
+        best_rows,
+    )
+    if len(best_rows) > 1:
+        header = [
+            "Problem",
+            "Solver",
+            "Solved",
+            "Best AZP (m)",
+            "Mean gap (m)",
+            "Worst gap (m)",
+            "Time (s)",
+        ]
+        yield Table.of(header, rows)
+
+
+def all_runs(runs: pd.DataFrame) -> Iterator[Block]:
+    yield Heading("Runs")
+    yield Table.of(
+        [
+            "Problem",
+            "Solver",
+            "Seed",
+            "Status",
+            "AZP (m)",
+            "Gap (m)",
+            "Rounds",
+            "Iterations",
+            "Time (s)",
+        ],
+        (
+            [
+                r.problem,
+                r.solver,
+                r.seed,
+                r.status,
+                number(r.azp),
+                number(r.gap),
+                r.n_rounds,
+                r.iterations,
+                seconds(r.seconds_total),
+            ]
+            for r in runs.itertuples()
+        ),
+    )
+
+
+def provenance(runs: pd.DataFrame, study: dict[str, Any]) -> Iterator[Block]:
+    yield Heading("Limits and provenance")
+    memory = f"{study['memory_limit']:g} MB" if study.get("memory_limit") else "none"
+    facts: dict[str, set[str]] = {
+        "Time limit": {f"{limit:g} s" for limit in runs.time_limit.dropna()},
+        "Memory limit": {memory},
+        "Seeds": {str(runs.seed.nunique())},
+        "Finished": {f"{runs.finished.min()} to {runs.finished.max()}"},
+        "Solvers": set(runs.solver_version) - {""},
+    }
+    for about in runs.provenance:
+        for name, value in {**about, **about.get("packages", {})}.items():
+            if name not in ("packages", "warm_up_seconds") and value != "":
+                facts.setdefault(name, set()).add(str(value))
+    yield Table.of(
+        ["What", "Value"],
+        ([name, "; ".join(sorted(values))] for name, values in facts.items() if values),
+    )
+    notes = {(run.network, warning) for run in runs.itertuples() for warning in run.warnings}
+    if notes:
+        yield Table.of(["Network", "Warning"], sorted(notes))
