@@ -83,7 +83,8 @@ def _map(problem: Problem, solution: dict[str, Any]) -> Any:
         )
         size = float(np.clip(4000 / junctions, 1.5, 70))
         dots = axes.scatter(
-            *xy[:junctions].T,
+            xy[:junctions, 0],
+            xy[:junctions, 1],
             s=size,
             c=pressure,
             vmin=low,
@@ -92,7 +93,7 @@ def _map(problem: Problem, solution: dict[str, Any]) -> Any:
             zorder=2,
             rasterized=large,
         )
-        axes.scatter(*xy[junctions:].T, s=45, c="#333333", marker="s", zorder=3)
+        axes.plot(*xy[junctions:].T, "s", color="#333333", markersize=7, zorder=3)
         axes.set(title=title, aspect="equal")
         axes.set_axis_off()
     for side, link in np.argwhere(solution["placement"] > 0.5).tolist():

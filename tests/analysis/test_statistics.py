@@ -1,0 +1,73 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from valvebench.analysis import statistics
+from valvebench.analysis.summary import by_solver, scored
+
+INF, NAN = np.inf, np.nan
+
+
+def test_shifted_geometric_mean():
+    # (1 + 1)(7 + 1) = 16, whose root is 4.
+    assert statistics.shifted_geometric_mean([1, 7], 1) == pytest.approx(3)
+    assert statistics.shifted_geometric_mean([0, 0], 0.01) == pytest.approx(0)
+
+
+def test_performance_profile_with_a_tie_and_failures():
+    costs = np.array([[1, 2], [3, 3], [INF, 5], [INF, INF], [0, 0]])
+    ratios = statistics.performance_ratios(costs)
+    assert ratios.tolist() == [[1, 2], [1, 1], [INF, 1], [INF, INF], [1, 1]]
+    assert statistics.profile(ratios[:, 0], [1, 2, 1e9]).tolist() == [0.6, 0.6, 0.6]
+    assert statistics.profile(ratios[:, 1], [1, 1.99, 2]).tolist() == [0.6, 0.6, 0.8]
+
+
+def test_reliability_keeps_failures_in_the_denominator():
+    gaps = np.array([0, 0.2, NAN, 0.2, 0.9])
+    assert statistics.reliability(gaps, [0.1, 0.2, 0.3, 9]).tolist() == [0.2, 0.2, 0.6, 0.8]
+
+
+def test_bootstrap_interval():
+    # A resample of (0, 1) has mean 0 or 1 a quarter of the time each, which is over 2.5%.
+    assert statistics.mean_interval([0, 1]) == (0, 1)
+    # Within strata nothing varies.
+    assert statistics.mean_interval([1, 1, 5, 5], list("aabb")) == (3, 3)
+    assert np.isnan(statistics.mean_interval([1, 5], list("ab"))).all()
+    assert statistics.shifted_interval([1, 7], 1) == pytest.approx((1, 7))
+
+
+def test_sign_flip_test():
+    assert statistics.sign_flip_p([1, 2, 3]) == 2 / 8
+    assert statistics.sign_flip_p([1, 2, 3, 0, 0]) == 2 / 8
+    # The sums are ±6, ±4, ±2, 0 and 0; the one seen is 4.
+    assert statistics.sign_flip_p([-1, 2, 3]) == 4 / 8
+    assert statistics.sign_flip_p([0, 0]) == 1
+    assert statistics.sign_flip_p(np.arange(1, 30)) < 0.001
+
+
+def test_failures_count_against_a_solver():
+    rows = [
+        ("steady", 0, "solved", True, 30.5, 3.99),
+        ("steady", 1, "solved", True, 30.0, 0.99),
+        ("hasty", 0, "solved", True, 30.0, 0.09),
+        ("hasty", 1, "failed", True, NAN, 0.01),
+        ("unfit", 0, "skipped", False, NAN, 0),
+    ]
+    frame = pd.DataFrame(
+        rows, columns=["solver", "seed", "status", "claimed", "azp", "seconds_total"]
+    ).assign(
+        problem_key="p",
+        network="n",
+        time_limit=89.99,
+        iterations=1,
+        cpu_seconds=1,
+        peak_memory_mb=1,
+        solver_version="",
+    )
+    table = by_solver(scored(frame))
+    assert table.solver.tolist() == ["steady", "hasty"]
+    assert table.rate.tolist() == [1, 0.5]
+    assert table.false_claims.tolist() == [0, 1]
+    assert table.mean_gap.tolist() == [0.25, 0]
+    # √(4 × 1) and, with the failure charged the limit, √(0.1 × 90); less the shift.
+    assert table.seconds.tolist() == pytest.approx([1.99, 2.99])

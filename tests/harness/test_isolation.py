@@ -1,0 +1,54 @@
+import json
+import time
+
+import pytest
+
+import valvebench
+
+
+def test_every_fault_becomes_a_row_and_the_study_goes_on(launcher, study):
+    backends = '["segfault", "abort", "hang", "hog", "throw", "casadi"]'
+    path = study(
+        ("seeds = 2", "time_limit = 6\nmemory_limit = 900"),
+        ("[1, 2]", "2"),
+        ('"pen2"', f'"pen2"\nbackend = {backends}'),
+        ('"search"', '"bonmin"\nbackend = "cyipopt"'),
+    )
+    status, _, err = launcher.run("run", path, "--out", "out", "--jobs", 2)
+    assert status == 0 and "Traceback" not in err
+    runs = valvebench.load_results(launcher.folder / "out").set_index("backend")
+    assert runs.status.to_dict() == {
+        "segfault": "crashed",
+        "abort": "crashed",
+        "hang": "time_limit",
+        "hog": "memory_limit",
+        "throw": "failed",
+        "casadi": "solved",
+        "cyipopt": "skipped",
+    }
+    faulty = runs.drop(["casadi", "cyipopt"])
+    assert (faulty.n_rounds == 1).all()
+    assert faulty.log.str.contains("about to go wrong").all()
+    assert "Segmentation" in runs.message["segfault"]
+    assert runs.cpu_seconds["casadi"] > 0 and runs.peak_memory_mb["casadi"] > 50
+    assert runs.provenance["casadi"]["jobs"] == 2
+    assert not launcher.leftovers()
+
+
+def test_bonmin_is_stopped_at_its_time_limit(launcher):
+    arguments = "solve net25 --valves 5 --method bonmin --formulation split --time-limit 3 --json"
+    _, out, _ = launcher.run(*arguments.split())
+    assert json.loads(out)["status"] == "time_limit"
+    assert not launcher.leftovers()
+
+
+@pytest.mark.parametrize("ending", ["kill", "terminate"])
+def test_a_hung_solver_does_not_outlive_the_command(launcher, ending):
+    process = launcher.start(
+        *["solve", "net25", "--valves", 2, "--duration", 1, "--backend", "hang"]
+    )
+    while len(launcher.descendants()) < 3 and process.poll() is None:
+        time.sleep(0.1)
+    getattr(process, ending)()
+    assert "Traceback" not in process.communicate()[1]
+    assert not launcher.leftovers()

@@ -1,0 +1,95 @@
+import codecs
+
+import pytest
+
+from valvebench.harness.plan import plan_study
+from valvebench.harness.study import bundled_studies, load_study
+
+
+def plan(path, **overrides):
+    return plan_study(*load_study(path, **overrides))
+
+
+def keys(path):
+    return {run.key for run in plan(path)}
+
+
+def test_the_grid_is_the_product_within_each_table(study):
+    grid = 'method = "penalty"\nalpha = [0.01, 1]\nhessian = ["exact", "lbfgs"]'
+    runs = plan(study(('method = "pen2"', grid), ("tol = 1e-7", "tol = [1e-6, 1e-7]")))
+    assert len({run.key for run in runs}) == len(runs) == 2 * 2 * (2 * 2 * 2 + 1)
+
+
+def test_no_solver_always_goes_first(study):
+    runs = plan(study(), seeds=10)
+    assert len({run.solver for run in runs[::2]}) == 2
+    assert [run.task.run.seed for run in runs] == sorted(run.task.run.seed for run in runs)
+
+
+def test_keys_follow_content_and_not_order_or_names(study):
+    before = keys(study())
+    reordered = study(
+        ("[1, 2]", "[2, 1]"),
+        ("tol = 1e-7, max_iter = 900", "max_iter = 900.0, tol = 0.0000001"),
+        ('[[solvers]]\nmethod = "search"', ""),
+        ("seeds = 2", 'seeds = [1, 0]\n[[solvers]]\nname = "mine"\nmethod = "search"'),
+    )
+    assert keys(reordered) == before
+    assert len(keys(study(("1e-7", "1e-6"))) & before) == 4
+    assert not keys(study(("duration = 1", "duration = 2"))) & before
+    assert not keys(study(("seeds = 2", "seeds = 2\ntime_limit = 5"))) & before
+
+
+def test_keys_follow_the_network_file(study, model, net25_text):
+    model(net25_text, name="a.inp")
+    model(net25_text, name="b.inp")
+    before = keys(study(("net25", "a.inp")))
+    assert keys(study(("net25", "b.inp"))) == before
+    model(net25_text, ("[OPTIONS]", "[OPTIONS]\nDEMAND MULTIPLIER 0.9"), name="a.inp")
+    assert not keys(study(("net25", "a.inp"))) & before
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("seeds", "seds", "'seds'; did you mean 'seeds'"),
+        ("valves", "valvs", "table 1: unknown key 'valvs'; did you mean 'valves'"),
+        ('method = "search"', 'metod = "search"', "table 2: unknown key 'metod'; did you mean"),
+        ('"search"', '"serch"', "did you mean 'search'"),
+        ("max_iter", "max_itr", "did you mean 'max_iter'"),
+        ("900", '"many"', "max_iter"),
+        ("[1, 2]", "[]", "valves is an empty list"),
+        ("[1, 2]", "[1, 99]", "cannot place 99 valves"),
+        ("[1, 2]", "[1, 2", "line"),
+        ("seeds = 2", "seeds = 0", "count from 1"),
+        ('network = "net25"', "", "network is missing"),
+        ('method = "', 'name = "same"\nmethod = "', "two different solvers are named 'same'"),
+    ],
+)
+def test_a_fault_stops_the_study_before_anything_runs(command, study, tmp_path, old, new, message):
+    status, out, err = command("run", study((old, new)))
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err and "study.toml" in err
+    assert not (tmp_path / "results").exists()
+
+
+def test_dry_run_lists_skips_with_their_reason(command, study, tmp_path):
+    path = study(('"search"', '"bonmin"\nbackend = ["casadi", "bonmin"]'))
+    status, out, _ = command("run", path, "--dry-run")
+    assert (status, out.count("needs integer variables")) == (0, 4)
+    assert "12 runs, 4 skipped" in out
+    assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_study_saved_on_windows(study, encoding):
+    path = study()
+    before = keys(path)
+    path.write_bytes(codecs.encode(path.read_text().replace("\n", "\r\n"), encoding))
+    assert keys(path) == before
+
+
+@pytest.mark.parametrize("name", bundled_studies())
+def test_bundled_studies_plan_with_nothing_skipped(name):
+    runs = plan(name, seeds=1)
+    assert runs and not any(run.skip for run in runs)

@@ -1,0 +1,83 @@
+import random
+import signal
+import sqlite3
+import time
+from contextlib import closing
+
+import pytest
+
+import valvebench
+from valvebench.harness.store import Store, exclusive
+
+
+def stored(folder):
+    with closing(sqlite3.connect(folder / "results.sqlite")) as db:
+        return dict(db.execute("SELECT key, result FROM runs"))
+
+
+def azps(folder):
+    return valvebench.load_results(folder).set_index(["problem", "solver", "seed"]).azp.to_dict()
+
+
+def test_killed_again_and_again_each_run_is_stored_once(launcher, study, tmp_path):
+    path, chance = study(("seeds = 2", "seeds = 25")), random.Random(0)
+    calm, rough, before = tmp_path / "calm", tmp_path / "rough", {}
+    for ending in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGKILL):
+        process = launcher.start("run", path, "--out", rough)
+        launcher.await_a_result(process)
+        time.sleep(chance.uniform(0, 0.2))
+        process.send_signal(ending)
+        assert "Traceback" not in process.communicate()[1]
+        assert process.returncode == (130 if ending == signal.SIGINT else -9)
+        assert before.items() < stored(rough).items()
+        before = stored(rough)
+    assert launcher.run("run", path, "--out", rough)[0] == 0
+    assert launcher.run("run", path, "--out", calm, "--jobs", 2)[0] == 0
+    assert len(stored(rough)) == 100 and before.items() < stored(rough).items()
+    assert azps(rough) == azps(calm)
+    assert not launcher.leftovers()
+
+
+def test_an_edit_reruns_only_what_it_changes_and_loses_nothing(command, study, tmp_path):
+    assert "8 to do" in command("run", study(), "--out", "out")[2]
+    assert "4 to do" in command("run", study(("1e-7", "1e-6")), "--out", "out")[2]
+    runs = valvebench.load_results(tmp_path / "out")
+    assert len(runs) == 8 and {each["tol"] for each in runs.options.dropna()} == {1e-6}
+    assert "0 to do" in command("run", study(), "--out", "out")[2]
+
+
+def test_a_second_run_on_the_folder_is_refused(command, study, tmp_path):
+    with exclusive(tmp_path / "out"):
+        status, _, err = command("run", study(), "--out", "out")
+    assert status == 2 and "another valvebench is writing" in err
+
+
+def test_a_full_disk_loses_no_finished_run(command, study, tmp_path, monkeypatch):
+    add = Store.add
+
+    def add_until_full(store, *row):
+        if len(store.finished()) == 3:
+            store._db.execute("PRAGMA max_page_count = 1")
+        add(store, *row)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Store, "add", add_until_full)
+        status, _, err = command("run", study(), "--out", "out")
+    assert status == 2 and "disk is full" in err
+    committed = len(stored(tmp_path / "out"))
+    status, _, err = command("run", study(), "--out", "out")
+    assert status == 0 and f"{committed + 1} stored" in err
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [("PRAGMA user_version = 99", "newer valvebench"), ("", "not a valvebench store")],
+)
+def test_a_foreign_database_is_left_alone(command, study, tmp_path, script, message):
+    with closing(sqlite3.connect(tmp_path / "results.sqlite")) as db:
+        db.executescript(f"CREATE TABLE mine (a); {script}")
+    before = (tmp_path / "results.sqlite").read_bytes()
+    for arguments in (["run", study(), "--out", tmp_path], ["report", tmp_path]):
+        status, _, err = command(*arguments)
+        assert status == 2 and message in err
+    assert (tmp_path / "results.sqlite").read_bytes() == before
