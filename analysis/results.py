@@ -20,7 +20,7 @@ _FIRST = [
     "seconds_total",
 ]
 _SETTINGS = ["formulation", "hessian", "alpha", "beta", "factor", "start", "time_limit", "options"]
-_SETTINGS += ["warm_start", "rounding", "max_rounds", "defaults"]
+_SETTINGS += ["warm_start", "rounding", "max_rounds", "defaults", "effort"]
 _NUMBERS = ["azp", "azp_without_valves", "alpha", "beta", "factor", "cpu_seconds", "peak_memory_mb"]
 NESTED = ["rounds", "design", "times", "provenance", "log", "warnings"]
 """The columns that a CSV file leaves out."""
@@ -30,6 +30,7 @@ def _row(run: dict[str, Any]) -> dict[str, Any]:
     row = {**run, **run["settings"], "design": run["valves"]}
     row |= {f"seconds_{part}": value for part, value in row.pop("seconds").items()}
     row["placement"] = "; ".join(f"{v['link']} ({v['from']}>{v['to']})" for v in run["valves"])
+    row["added_memory_mb"] = (run["peak_memory_mb"] or 0) - (run["start_memory_mb"] or 0)
     row["n_rounds"] = len(run["rounds"])
     row["code"] = run["provenance"].get("code")
     del row["settings"]

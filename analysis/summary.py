@@ -51,6 +51,7 @@ def by_solver(runs: pd.DataFrame) -> pd.DataFrame:
                 "iterations": own.iterations.median(),
                 "cpu": own.cpu_seconds.median(),
                 "memory": own.peak_memory_mb.max(),
+                "added_memory": own.added_memory_mb.max(),
                 "versions": ", ".join(sorted(set(own.solver_version) - {""})),
             }
         )

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .formulations.problem import Problem
     from .formulations.spec import ProblemSpec
     from .formulations.verify import verify
-    from .functions import build_spec, load_problem, run, solve, write
+    from .functions import build_spec, load_problem, run, solve, sweep, write
     from .methods.result import Result
 
 _MODULES = {
@@ -33,6 +33,7 @@ __all__ = [
     "load_results",
     "run",
     "solve",
+    "sweep",
     "verify",
     "write",
 ]

@@ -1,12 +1,13 @@
 """The functions behind the commands. docs/reference.md lists the settings that they take."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
+from .common.errors import InputError
 from .common.files import check_output, write_file
 from .formulations.formulation import FORMULATIONS
 from .formulations.problem import Problem
@@ -17,6 +18,7 @@ from .harness.runner import Progress, open_bench
 from .harness.study import load_study
 from .harness.task import RunOptions, Task, make_task
 from .methods.configure import check_law
+from .methods.method import METHODS
 from .methods.options import SolverOptions
 from .methods.result import Result
 from .networks.library import input_file
@@ -53,6 +55,32 @@ def solve(
         )
     write_file(Path(export), exported.replay.model)
     return replace(result, replay=exported.replay)
+
+
+def sweep(
+    network: str | Path, valves: Iterable[int], *, isolate: bool = True, **settings: Any
+) -> list[Result]:
+    """A result for each number of valves, in increasing order.
+
+    `search` finds them all in one run, which the time limit covers, and each result's time is the
+    time so far. Other methods solve each problem on its own.
+    """
+    if isinstance(valves, range) and valves:
+        load_problem(
+            network, max(valves[0], valves[-1]), **settings
+        )  # before a huge range is listed
+    if not (counts := sorted(set(valves))):
+        raise InputError("valves holds no valve count")
+    first, last = (make_task(network, {"valves": n, **settings}) for n in (counts[0], counts[-1]))
+    if not METHODS[str(last.solver.method)].sweeps:
+        return [solve(network, n, isolate=isolate, **settings) for n in counts]
+    first.build()
+    whole = (run_isolated if isolate else Task.execute)(replace(last, sweep=True))
+    reached = {each.settings["valves"]: each for each in whole.sweep}
+    return [
+        reached.get(n) or replace(whole, settings={**whole.settings, "valves": n}, sweep=())
+        for n in counts
+    ]
 
 
 def load_problem(network: str | Path, valves: int, **settings: Any) -> Problem:

@@ -44,3 +44,19 @@ def print_result(result: Result, export: str | None) -> None:
             say(f"Violated {violation}")
     elif export:
         say(f"\nExport   {export} was not written")
+
+
+def print_sweep(results: list[Result]) -> None:
+    """The cost-benefit curve: each bar is the fall in AZP from having no valves."""
+    falls = [(r.azp_without_valves or 0) - r.azp if r.azp is not None else None for r in results]
+    most = max((fall for fall in falls if fall is not None), default=0)
+    rows = []
+    for result, fall, before in zip(results, falls, [None, *falls], strict=False):
+        more = None if fall is None or before is None else fall - before
+        bar = "#" * round(30 * (fall or 0) / max(most, 1e-3))
+        links = " ".join(valve.link for valve in result.valves)
+        figures = map(figure, (result.azp, fall, more))
+        rows.append([result.settings["valves"], result.status, *figures, bar, links])
+    table(["valves", "status", "AZP (m)", "fall", "last valve", "", "links"], rows)
+    for message in dict.fromkeys(result.message for result in results if result.message):
+        say(message)

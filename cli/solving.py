@@ -9,13 +9,14 @@ from typer import Argument, Option
 
 from ..common.errors import InputError
 from . import flags
-from .output import note, say
+from .output import note, say, working
 
 
 def solve(
     network: flags.Network,
-    valves: Annotated[int, Option(help="How many valves to place.")],
-    method: Annotated[str | None, Option(help="See `list methods`.")] = None,
+    valves: Annotated[str, Option(help="How many valves to place, or a sweep such as 0..10.")],
+    method: Annotated[str | None, Option(help="search (default); see `list methods`.")] = None,
+    effort: Annotated[float | None, Option(help="Search: widen it this many times.")] = None,
     alpha: Annotated[float | None, Option(help="Penalty: the first ρ over the objective.")] = None,
     beta: Annotated[float | None, Option(help="Penalty: ρ's growth each round.")] = None,
     factor: Annotated[float | None, Option(help="Relaxation: t's factor c each round.")] = None,
@@ -23,7 +24,7 @@ def solve(
     formulation: flags.Formulation = None,
     hessian: Annotated[str | None, Option(help="exact or lbfgs.")] = None,
     headloss: flags.Headloss = None,
-    start: Annotated[str | None, Option(help="random (default) or hydraulic.")] = None,
+    start: Annotated[str | None, Option(help="random (default), hydraulic or search.")] = None,
     seed: Annotated[int | None, Option(help="Default 0.")] = None,
     warm_start: Annotated[str | None, Option(help="primal (default) or primal-dual.")] = None,
     rounding: Annotated[
@@ -57,10 +58,14 @@ def solve(
     """Place valves in a network, and find their settings."""
     settings = _settings(locals(), "json", "option")
     settings["options"] = _pairs(option or [])
+    settings["valves"] = _counts(valves)
+    if isinstance(settings["valves"], range):
+        return _sweep(settings, json)
     from .. import functions
     from .design import print_result
 
-    result = functions.solve(**settings)
+    with working():
+        result = functions.solve(**settings)
     replay = result.replay
     for warning in (*result.warnings, *(replay.warnings if replay else ())):
         note(f"warning: {warning}")
@@ -73,6 +78,30 @@ def solve(
     else:
         print_result(result, export)
     return 0 if result.verified and (export is None or (replay and replay.passed)) else 1
+
+
+def _counts(text: str) -> int | range:
+    match = re.fullmatch(r"(\d{1,18})(?:\.\.(\d{1,18}))?", text.strip())
+    if not match or int(match[2] or match[1]) < int(match[1]):
+        raise InputError(f"--valves takes a count, or a rising range such as 0..10, not {text!r}")
+    return range(int(match[1]), int(match[2]) + 1) if match[2] else int(match[1])
+
+
+def _sweep(settings: dict[str, Any], json: bool) -> int:
+    if "export" in settings:
+        raise InputError("--export takes one design: give --valves one count")
+    from .. import functions
+    from .design import print_sweep
+
+    with working():
+        results = functions.sweep(**settings)
+    for warning in dict.fromkeys(each for result in results for each in result.warnings):
+        note(f"warning: {warning}")
+    if json:
+        say(dumps({"sweep": [result.to_dict() for result in results]}))
+    else:
+        print_sweep(results)
+    return 0 if any(result.verified for result in results) else 1
 
 
 def write(

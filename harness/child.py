@@ -66,6 +66,8 @@ def _serve(task: Task, send: Send) -> None:
 
     send("provenance", provenance())
     seconds = warm_up(task.solver.method, task.solver.backend)
+    if task.solver.start == "search" or task.export is not None:
+        seconds += warm_up("search", None)
     gc.collect()
     _peak_megabytes(reset=True)
     send("started", seconds)

@@ -50,6 +50,7 @@ class Task:
     run: RunOptions
     export: Solution | None = None
     """If given, the task is to export this solution rather than to find one."""
+    sweep: bool = False
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -69,7 +70,9 @@ class Task:
         if self.export is not None:
             return Result("solved", replay=export_design(problem, self.export))
         return solve_run(
-            Run(problem, self.solver, self.run.seed, limit, began, report, self.settings)
+            Run(
+                problem, self.solver, self.run.seed, limit, began, report, self.settings, self.sweep
+            )
         )
 
 

@@ -136,7 +136,11 @@ class Worker:
             total = time.perf_counter() - began
             last = last.cut_short(*ending, total, max(cpu - cpu_before, 0))
         result = replace(
-            last, peak_memory_mb=max(peak, resting), log=self._tail(), provenance=about
+            last,
+            peak_memory_mb=max(peak, resting),
+            start_memory_mb=resting,
+            log=self._tail(),
+            provenance=about,
         )
         # Memory that one run leaves behind would count against the next.
         if ending is not None or self._usage()[0] > resting + _BLOAT_MB:

@@ -20,7 +20,7 @@ def implied_method(given: dict[str, Any]) -> str:
         return "relaxation"
     if "backend" in given and BACKENDS[given["backend"]].integers:
         return "bonmin"
-    return "pen2" if given else "search"
+    return "pen2" if given.keys() - {"effort"} else "search"
 
 
 def settings_of(method: str) -> set[str]:

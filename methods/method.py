@@ -18,6 +18,8 @@ class Method:
     """The `SolverOptions` that its name stands for."""
     integers: bool = False
     """Whether its backend must handle integer variables."""
+    sweeps: bool = False
+    """Whether it calls `Run.milestone` with each number of valves on its way to the last."""
 
 
 METHODS: Registry[Method] = Registry(

@@ -17,11 +17,12 @@ class SolverOptions(Options):
     alpha: float | None = Field(default=None, gt=0)
     beta: float | None = Field(default=None, gt=1)
     factor: float | None = Field(default=None, gt=0, lt=1)
-    start: Literal["random", "hydraulic"] | None = None
+    start: Literal["random", "hydraulic", "search"] | None = None
     warm_start: Literal["primal", "primal-dual"] | None = None
     rounding: bool | None = None
     max_rounds: int | None = Field(default=None, ge=1)
     defaults: Literal["tuned", "stock"] | None = None
+    effort: float | None = Field(default=None, gt=0, le=1000)
     options: dict[str, Any] | None = None
 
     def given(self) -> dict[str, Any]:

@@ -14,11 +14,14 @@ def solve(run: Run) -> Finish:
     alpha, beta = run.options.alpha, run.options.beta
     assert alpha is not None and beta is not None
     sequence = Sequence(run, penalised)
-    first = sequence.solve(0.0)
-    if sequence.outcome.status == "infeasible":
-        return sequence.finish()
-    rho = alpha * max(abs(first.objective), 1) * run.problem.network.n_steps
-    while not sequence.is_over() and not _stalled(run.rounds):
+    # The round without a penalty would throw a searched placement away.
+    if run.options.start != "search":
+        sequence.solve(0.0)
+        if sequence.outcome.status == "infeasible":
+            return sequence.finish()
+    azp = run.problem.azp(sequence.solution.head)
+    rho = alpha * max(abs(azp), 1) * run.problem.network.n_steps
+    while not run.rounds or not (sequence.is_over() or _stalled(run.rounds)):
         sequence.solve(rho)
         rho *= beta
     return sequence.finish(neutral=0.0)
@@ -27,7 +30,7 @@ def solve(run: Run) -> Finish:
 def _stalled(rounds: list[Round]) -> bool:
     last = rounds[-1]
     earlier = [
-        each for each in rounds[1:] if each.parameter * STALL_GROWTH <= last.parameter * 1.001
+        each for each in rounds if 0 < each.parameter * STALL_GROWTH <= last.parameter * 1.001
     ]
     return bool(earlier) and last.violation > 0.99 * earlier[-1].violation
 

@@ -11,7 +11,8 @@ SMALLEST_T = 1e-15
 def solve(run: Run) -> Finish:
     factor = run.options.factor
     assert factor is not None
-    sequence, t = Sequence(run, relaxed), 1.0
+    # The round with t = 1 would throw a searched placement away.
+    sequence, t = Sequence(run, relaxed), factor if run.options.start == "search" else 1.0
     sequence.solve(t)
     while not sequence.is_over() and (t := t * factor) > SMALLEST_T:
         sequence.solve(t)

@@ -93,10 +93,14 @@ class Result:
     warnings: tuple[str, ...] = ()
     cpu_seconds: float | None = None
     peak_memory_mb: float | None = None
+    start_memory_mb: float | None = None
+    """Of that peak, what the process held before the run began: mostly libraries."""
     log: str = field(default="", repr=False)
     """The end of what the run printed."""
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
     replay: Replay | None = None
+    sweep: tuple["Result", ...] = field(default=(), repr=False)
+    """Only on the way to `valvebench.sweep`: the result for each valve count so far."""
     solution: Solution | None = field(default=None, repr=False)
 
     def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "Result":
@@ -114,7 +118,7 @@ class Result:
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
-        names = (name for name in vars(value) if name not in ("solution", "model"))
+        names = (name for name in vars(value) if name not in ("solution", "model", "sweep"))
         return {name.removesuffix("_node"): _plain(getattr(value, name)) for name in names}
     if isinstance(value, tuple | list):
         return [_plain(each) for each in value]

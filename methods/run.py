@@ -33,10 +33,12 @@ class Run:
         began: float | None = None,
         report: Callable[[Result], None] | None = None,
         settings: dict[str, Any] | None = None,
+        sweep: bool = False,
     ) -> None:
         """`began` is the `perf_counter` reading from before the problem was built.
 
         `report` is given the result so far, and `settings` is copied into each result.
+        With `sweep`, the results of the method's milestones are kept.
         """
         self.problem, self.options, self.seed = problem, options, seed
         self.solver_version = ""
@@ -47,6 +49,7 @@ class Run:
         self._build = now - self._began
         self._report, self._settings = report, settings or {}
         self._best: tuple[Solution, Verdict] | None = None
+        self._sweep: list[Result] | None = [] if sweep else None
 
     @property
     def seconds_left(self) -> float:
@@ -60,13 +63,25 @@ class Run:
         self._progress()
 
     def record(self, entry: Round, solution: Solution | None) -> None:
-        """Log a round, and keep its point if it is the best that the verifier has passed."""
+        """Log a round, and offer its point."""
         self.rounds.append(entry)
-        if solution is not None and (self._best is None or entry.objective < self._best[1].azp):
+        self.offer(solution)
+
+    def offer(self, solution: Solution | None) -> None:
+        """Keep a point if it is the best that the verifier has passed."""
+        best = self._best[1].azp if self._best else math.inf
+        if solution is not None and self.problem.azp(solution.head) < best:
             verdict = verify(self.problem, solution)
             if verdict.verified:
                 self._best = solution, verdict
         self._progress()
+
+    def milestone(self, valves: int, finish: Finish) -> None:
+        """How the method would have ended, had it been asked for just this many valves."""
+        if self._sweep is not None:
+            settings = {**self._settings, "valves": valves}
+            self._sweep.append(replace(self.finish(finish), settings=settings, sweep=()))
+            self._progress()
 
     def _progress(self) -> None:
         # If the process is killed, its supervisor is left with the last of these.
@@ -120,4 +135,5 @@ class Run:
             settings=self._settings,
             warnings=warnings,
             solution=solution,
+            sweep=tuple(self._sweep or ()),
         )

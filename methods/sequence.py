@@ -40,6 +40,7 @@ class Sequence:
             spec = transform(self._model.spec)
             self._solver = self._backend.compile(spec, options.hessian == "exact")
             self._point = Point(starting_point(run, self._model))
+        self.solution = self._model.decode(self._point.x)
         self._lower, self._upper = spec.lower, spec.upper
         self._integers = bool(spec.binary.any())
 

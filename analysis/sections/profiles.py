@@ -86,7 +86,7 @@ def growth(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
     if runs.network.nunique() == 1 and runs.valves.nunique() > 2:
         column, label, second, title = "valves", "Valves", "azp", "Best AZP (m)"
     elif runs.links.nunique() > 2 and runs.valves.nunique() == 1:
-        column, label, second, title = "links", "Links", "peak_memory_mb", "Peak memory (MB)"
+        column, label, second, title = "links", "Links", "added_memory_mb", "Added memory (MB)"
     else:
         return
     yield Heading(f"Growth with the number of {label.lower()}")

@@ -17,11 +17,12 @@ def solvers(runs: pd.DataFrame) -> Iterator[Block]:
         "A run is solved if the solver finished and the verifier passed its answer. The gap is to "
         "the best known AZP, which is not proven to be the lowest possible. Time is the geometric "
         f"mean shifted by {TIME_SHIFT} s, with every unsolved run charged its time limit; its "
-        "interval is a 95% bootstrap over seeds. Iterations and CPU time are medians."
+        "interval is a 95% bootstrap over seeds. Iterations and CPU time are medians. "
+        "Peak memory includes the libraries that earlier runs loaded; added memory does not."
     )
     header = ["Solver", "Solved", "False claims", "Mean gap (m)", "Worst gap (m)", "Time (s)"]
     yield Table.of(
-        [*header, "Interval (s)", "Iterations", "CPU (s)", "Peak memory (MB)"],
+        [*header, "Interval (s)", "Iterations", "CPU (s)", "Peak memory (MB)", "Added (MB)"],
         (
             [
                 row.solver,
@@ -34,6 +35,7 @@ def solvers(runs: pd.DataFrame) -> Iterator[Block]:
                 number(row.iterations, 0),
                 seconds(row.cpu),
                 number(row.memory, 0),
+                number(row.added_memory, 0),
             ]
             for row in by_solver(runs).itertuples()
         ),

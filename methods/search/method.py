@@ -15,7 +15,8 @@ from ..run import Finish, Run
 from .moves import Effort, Moves
 from .race import Race
 
-EFFORT = Effort(linear=1000, exact=16, per_family=2, beam=6, probed=8, finalists=2, descents=2)
+_OFFER_SECONDS = 0.5
+_GREEDY = 6
 
 
 class _OutOfTime(Exception):
@@ -25,15 +26,15 @@ class _OutOfTime(Exception):
 class Search:
     """Each size builds on the smaller ones, so a sweep costs no more than its largest size."""
 
-    def __init__(self, run: Run, effort: Effort) -> None:
-        self.run, self.effort = run, effort
+    def __init__(self, run: Run) -> None:
+        self.run, self.effort = run, Effort().times(run.options.effort or 1)
         with run.building():
             self.optimiser = Optimiser(run.problem, run.problem.valves)
         self._clock, self._iterations = time.perf_counter(), 0
-        self.moves = Moves(self.optimiser, effort, run.seed)
+        self.moves = Moves(self.optimiser, self.effort, run.seed)
         self.race = Race(self.moves)
         self._best: tuple[float, Solution] | None = None
-        self._shown = np.inf
+        self._next_offer = self._clock + _OFFER_SECONDS
 
     def sizes(self) -> Iterator[tuple[int, Finish]]:
         """The best design for each number of valves, from the fixed ones alone upwards."""
@@ -41,9 +42,14 @@ class Search:
         self.moves.try_out([fixed], np.zeros((1, len(fixed))))
         for size in range(len(fixed), self.run.problem.valves + 1):
             try:
+                # The last leader's children race apart: it may owe its lead to other steps.
+                for parent in self.race.ranking(size - 1)[:1]:
+                    self._race(self._children(parent, 1)[:_GREEDY], size)
                 self._race(self._grown(size) if size > len(fixed) else [fixed], size)
                 self._swap(size)
             except _OutOfTime:
+                self._offer(size)
+                self._record(None, size)
                 yield (
                     size,
                     Finish(
@@ -90,15 +96,19 @@ class Search:
 
     def _race(self, placements: list[Placement], size: int) -> None:
         self.race.run(placements, size)
-        for leader in self.race.ranking(size)[:1]:
-            # Only a run that may be killed needs a design on record before the size is finished.
-            if self.race.merit[leader] < self._shown and np.isfinite(self.run.seconds_left):
-                self._shown = self.race.merit[leader]
-                self._record(self.optimiser.solution(self.race.finished[leader]), size, "improved")
+        # A run that may be killed needs a design on record before the size is finished.
+        if time.perf_counter() > self._next_offer and np.isfinite(self.run.seconds_left):
+            self._offer(size)
 
-    def _record(self, solution: Solution, size: int, status: str) -> None:
+    def _offer(self, size: int) -> None:
+        for leader in self.race.ranking(size)[:1]:
+            self.run.offer(self.optimiser.solution(self.race.finished[leader]))
+        self._next_offer = time.perf_counter() + _OFFER_SECONDS
+
+    def _record(self, solution: Solution | None, size: int) -> None:
         now, iterations = time.perf_counter(), int(self.optimiser.space.iterations[0])
-        azp = self.run.problem.azp(solution.head)
+        azp = self.run.problem.azp(solution.head) if solution else np.nan
+        status = "finished" if solution else "time limit"
         self.run.record(
             Round(size, 0.0, azp, iterations - self._iterations, now - self._clock, status),
             solution,
@@ -114,7 +124,7 @@ class Search:
         if polished:
             best = min(polished, key=lambda settings: settings.merits.mean())
             solution, merit = self.optimiser.solution(best), float(best.merits.mean())
-            self._record(solution, size, "finished")
+            self._record(solution, size)
             if best.feasible and (self._best is None or merit < self._best[0] + 1e-4):
                 self._best = merit, solution
         if self._best is None:
@@ -126,8 +136,14 @@ class Search:
 
 
 def solve(run: Run) -> Finish:
-    *_, (_, finish) = Search(run, EFFORT).sizes()
+    for size, finish in Search(run).sizes():
+        run.milestone(size, finish)
     return finish
 
 
-SEARCH = Method("screening, greedy growth and swaps in the space of the valve losses", solve)
+SEARCH = Method(
+    "screening, greedy growth and swaps in the space of the valve losses",
+    solve,
+    {"effort": 1.0},
+    sweeps=True,
+)

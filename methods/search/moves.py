@@ -1,13 +1,14 @@
 """The placements worth trying that add valves to a given one, judged on one typical step."""
 
-from collections import Counter
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from ...common.arrays import Floats, Ints
 from ..reduced.settings import Optimiser, Placement, Settings
+from ..reduced.simplex import PENALTY
 from .cuts import inlet_groups
 from .screening import estimate, families, promise
 
@@ -19,19 +20,22 @@ ROUGH = 2e-4
 class Effort:
     """How many candidates pass each sieve."""
 
-    linear: int
+    linear: int = 1000
     """Additions that get a linear estimate, out of those ranked by sensitivity."""
-    exact: int
+    exact: int = 32
     """Additions that are then optimised on the typical step."""
-    per_family: int
-    beam: int
+    per_family: int = 3
+    beam: int = 16
     """Placements of each size that are extended."""
-    probed: int
+    probed: int = 24
     """Placements of a race that are optimised on a few steps."""
-    finalists: int
+    finalists: int = 3
     """Placements of a race that are optimised on every step."""
-    descents: int
+    descents: int = 2
     """Placements of each size from which swaps start."""
+
+    def times(self, factor: float) -> "Effort":
+        return Effort(*(math.ceil(factor * number) for number in astuple(self)))
 
 
 class Moves:
@@ -54,27 +58,29 @@ class Moves:
         self.merit: dict[Placement, float] = {}
         self._children: dict[tuple[Placement, int], list[Placement]] = {}
 
-    def signature(self, placement: Iterable[int]) -> tuple[int, ...]:
-        return tuple(sorted(self._family[code] for code in placement))
-
     def varied(self, placements: Iterable[Placement], number: int, alike: int) -> list[Placement]:
         """The first `number` placements, with at most `alike` from the same families."""
         chosen: list[Placement] = []
-        seen: Counter[tuple[int, ...]] = Counter()
+        seen: dict[Placement, int] = {}
+        family = self._family.__getitem__
         for placement in placements:
             if len(chosen) == number:
                 break
-            signature = self.signature(placement)
-            seen[signature] += 1
-            if seen[signature] <= alike:
+            signature = tuple(sorted(map(family, placement)))
+            seen[signature] = times = seen.get(signature, 0) + 1
+            if times <= alike:
                 chosen.append(placement)
         return chosen
 
     def try_out(self, placements: list[Placement], starts: Floats) -> None:
+        if not placements:
+            return
         steps = self.optimiser.order[:1]
         for settings in self.optimiser.at_steps(placements, steps, starts[:, None].copy(), ROUGH):
             self.typical[settings.placement] = settings
-            self.merit[settings.placement] = settings.merits.item()
+            self.merit[settings.placement] = (
+                settings.values.item() + PENALTY * settings.violations.item()
+            )
 
     def without(self, placement: Placement, dropped: Iterable[int]) -> Placement:
         kept = [place for place, code in enumerate(placement) if code not in dropped]

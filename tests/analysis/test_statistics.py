@@ -62,6 +62,7 @@ def test_failures_count_against_a_solver():
         iterations=1,
         cpu_seconds=1,
         peak_memory_mb=1,
+        added_memory_mb=1,
         solver_version="",
     )
     table = by_solver(scored(frame))

@@ -1,0 +1,123 @@
+import json
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import valvebench
+from valvebench.analysis.best_known import best_known
+from valvebench.methods.reduced.settings import Optimiser
+
+
+def placed(result):
+    return {f"{valve.link}:{valve.from_node}" for valve in result.valves}
+
+
+@pytest.mark.parametrize(("n", "azp"), [*enumerate([33.631, 32.679, 32.163, 31.755, 31.472], 1)])
+def test_table_1(solve, table1, n, azp):
+    result = solve("net25", n)
+    assert (result.status, result.settings["method"]) == ("solved", "search")
+    assert result.azp == pytest.approx(azp, abs=1e-3)
+    assert placed(result) == set(table1[0][:n])
+
+
+def enumerated(problem):
+    optimiser = Optimiser(problem, problem.valves)
+    codes = optimiser.codes(problem.allowed).tolist()
+    everything = [each for n in range(1, problem.valves + 1) for each in combinations(codes, n)]
+    tried = (
+        optimiser.optimise(each) for each in everything if len({c // 2 for c in each}) == len(each)
+    )
+    return min(each.values.mean() for each in tried if each.feasible) - optimiser.datum
+
+
+@pytest.mark.parametrize("headloss", ["exact", "quadratic"])
+@pytest.mark.parametrize("network", [f"generated-{15 + 3 * seed}-{seed}" for seed in range(5)])
+@pytest.mark.parametrize("n", [1, 2])
+def test_matches_exhaustive_enumeration(solve, network, n, headloss):
+    settings = {"headloss": headloss, "step": 3}
+    best = enumerated(valvebench.load_problem(network, n, **settings))
+    assert solve(network, n, **settings).azp == pytest.approx(best, abs=1e-3)
+
+
+@pytest.mark.parametrize("headloss", ["exact", "quadratic"])
+def test_its_settings_are_as_good_as_ipopts(solve, headloss):
+    settings = {"headloss": headloss, "step": 4}
+    found = solve("generated-60-1", 3, **settings)
+    ipopt = solve(
+        "generated-60-1", 3, method="pen2", start="hydraulic", fix=sorted(placed(found)), **settings
+    )
+    assert found.azp == pytest.approx(ipopt.azp, abs=2e-3)
+
+
+def test_finds_valves_that_only_help_together(solve, model):
+    """Three wide mains feed a low zone, so any two valves are bypassed by the third main."""
+    lines = ["[JUNCTIONS]", *(f"H{k} 60 1\nL{k} 0 1" for k in range(3)), "[RESERVOIRS]", "R 76"]
+    lines += ["[PIPES]", "feed R H0 10 600 130"]
+    for k in range(3):
+        lines += [f"{z}{k} {z}{k} {z}{(k + 1) % 3} 500 500 130" for z in "HL"]
+        lines.append(f"main{k} H{k} L{k} 200 500 130")
+    path = model("\n".join([*lines, "[OPTIONS]", "UNITS LPS", ""]))
+    two, three = solve(path, 2), solve(path, 3)
+    assert placed(three) == {f"main{k}:H{k}" for k in range(3)}
+    assert two.azp_without_valves - two.azp < 1.1 and two.azp - three.azp > 25
+
+
+def test_honours_candidates_exclusions_and_fixed_valves(solve):
+    result = solve("net25", 3, candidates="1,5,8,11,21", exclude="11", fix="27")
+    links = {valve.link for valve in result.valves}
+    assert result.verified and "27" in links and links < {"1", "5", "8", "21", "27"}
+
+
+def test_is_deterministic_with_or_without_a_time_limit(solve):
+    first, second = (solve("generated-400-1", 2, step=6, seed=3, time_limit=t) for t in (None, 999))
+    assert (first.valves, first.iterations) == (second.valves, second.iterations)
+
+
+def test_returns_its_best_design_at_the_time_limit(solve, monkeypatch):
+    run_out = property(lambda run: 100.0 if len(run.rounds) < 3 else -1.0)
+    monkeypatch.setattr("valvebench.methods.run.Run.seconds_left", run_out)
+    result = solve("net25", 5, time_limit=100)
+    assert (result.status, result.verified, len(result.valves)) == ("time_limit", True, 2)
+    assert result.azp == pytest.approx(32.679, abs=1e-3)
+
+
+def test_valves_can_mend_a_broken_strict_limit(solve):
+    problem = valvebench.load_problem("net25", 0)
+    peak = np.abs(problem.baseline.flow / problem.network.area).max()
+    settings = {"max_velocity": 0.95 * peak, "strict_limits": True, "min_pressure": 20}
+    none, two = valvebench.sweep("net25", [0, 2], isolate=False, **settings)
+    assert (none.status, two.status) == ("infeasible", "solved")
+
+
+@pytest.mark.parametrize("method", ["pen2", "rel"])
+def test_starts_the_papers_methods(solve, table1, method):
+    result = solve("net25", 5, method=method, start="search")
+    assert (result.status, placed(result)) == ("solved", set(table1[0]))
+
+
+def test_a_sweep_gives_each_counts_own_answer(solve):
+    results = valvebench.sweep("generated-80-2", range(5), step=6)
+    assert [each.settings["valves"] for each in results] == [0, 1, 2, 3, 4]
+    alone = [solve("generated-80-2", n, step=6) for n in range(5)]
+    assert [each.azp for each in results] == pytest.approx([each.azp for each in alone], abs=1e-4)
+    assert results[-1].iterations == alone[-1].iterations
+
+
+@pytest.mark.parametrize("method", ["search", "pen2"])
+def test_the_sweep_command(command, method):
+    arguments = "solve", "net25", "--valves", "0..1", "--method", method
+    status, out, _ = command(*arguments)
+    assert status == 0 and all(azp in out for azp in ("38.547", "33.631", "4.915"))
+    sweep = json.loads(command(*arguments, "--duration", 1, "--json")[1])["sweep"]
+    assert [len(each["valves"]) for each in sweep] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "entry", best_known(), ids=lambda e: f"{e.network}-{e.headloss}-{len(e.placement)}"
+)
+def test_best_known_values_verify(solve, entry):
+    result = solve(
+        entry.network, len(entry.placement), headloss=entry.headloss, fix=entry.placement
+    )
+    assert result.azp == pytest.approx(entry.azp, abs=2e-4)
