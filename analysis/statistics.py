@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import stdtrit
 
 from ..common.arrays import Floats
 
@@ -43,6 +44,19 @@ def shifted_interval(
 ) -> tuple[float, float]:
     logs = np.log(np.asarray(values, float) + shift)
     return mean_interval(logs, strata, lambda means: np.exp(means) - shift)
+
+
+def ratio_interval(logs: ArrayLike, confidence: float = 0.95) -> tuple[float, float, float]:
+    """The geometric mean of ratios, given their logs, and Student's interval for it.
+
+    Unlike a bootstrap, that interval is honestly wide for a handful of pairs.
+    """
+    sample = np.asarray(logs, float)
+    mean = sample.mean() if len(sample) else np.nan
+    half = np.nan
+    if (size := len(sample)) > 1:
+        half = stdtrit(size - 1, (1 + confidence) / 2) * sample.std(ddof=1) / np.sqrt(size)
+    return float(np.exp(mean)), float(np.exp(mean - half)), float(np.exp(mean + half))
 
 
 def sign_flip_p(differences: ArrayLike) -> float:

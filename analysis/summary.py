@@ -31,6 +31,13 @@ def common_instances(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[runs.groupby(INSTANCE).solver.transform("size") == runs.solver.nunique()]
 
 
+def paired(runs: pd.DataFrame, values: pd.Series, first: str, second: str) -> pd.Series:
+    """The second solver's values less the first's, wherever both have one."""
+    table = runs.assign(value=values).pivot(index=INSTANCE, columns="solver", values="value")
+    table = table.reindex(columns=[first, second])
+    return (table[second] - table[first]).dropna()
+
+
 def by_solver(runs: pd.DataFrame) -> pd.DataFrame:
     """One row a solver, the most reliable first. `runs` come from `scored`."""
     rows = []

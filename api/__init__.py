@@ -12,14 +12,18 @@ if TYPE_CHECKING:
     from .formulations.problem import Problem
     from .formulations.spec import ProblemSpec
     from .formulations.verify import verify
-    from .functions import build_spec, load_problem, run, solve, sweep, write
+    from .functions import build_spec, load_problem, solve, sweep, write
     from .methods.result import Result
+    from .studies import compare, run, tune
 
 _MODULES = {
     "InputError": ".common.errors",
     "Problem": ".formulations.problem",
     "ProblemSpec": ".formulations.spec",
     "Result": ".methods.result",
+    "compare": ".studies",
+    "run": ".studies",
+    "tune": ".studies",
     "load_results": ".analysis.results",
     "verify": ".formulations.verify",
 }
@@ -29,11 +33,13 @@ __all__ = [
     "ProblemSpec",
     "Result",
     "build_spec",
+    "compare",
     "load_problem",
     "load_results",
     "run",
     "solve",
     "sweep",
+    "tune",
     "verify",
     "write",
 ]

@@ -1,30 +1,24 @@
-"""The functions behind the commands. docs/reference.md lists the settings that they take."""
+"""Work on one problem. docs/reference.md lists the settings that these functions take."""
 
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .common.errors import InputError
 from .common.files import check_output, write_file
 from .formulations.formulation import FORMULATIONS
 from .formulations.problem import Problem
 from .formulations.spec import ProblemSpec
-from .harness.plan import plan_study
 from .harness.pool import run_isolated
-from .harness.runner import Progress, open_bench
-from .harness.study import load_study
 from .harness.task import RunOptions, Task, make_task
 from .methods.configure import check_law
 from .methods.method import METHODS
 from .methods.options import SolverOptions
 from .methods.result import Result
 from .networks.library import input_file
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def solve(
@@ -115,25 +109,3 @@ def write(
         write_nl(build_model(spec), draft)
         write_file(Path(out), draft.read_bytes())
     return spec
-
-
-def run(
-    study: str | Path,
-    out: str | Path,
-    *,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    seeds: int | None = None,
-    time_limit: float | None = None,
-    memory_limit: float | str | None = None,
-    progress: Progress | None = None,
-) -> "pd.DataFrame":
-    """Run, or resume, a bundled study or a study file, and write its report."""
-    from .analysis.report import write_report
-
-    loaded, path = load_study(study, seeds=seeds, time_limit=time_limit, memory_limit=memory_limit)
-    runs = plan_study(loaded, path)
-    with open_bench(Path(out), jobs, scheduler) as bench:
-        bench.publish(loaded, runs)
-        bench.complete(runs, progress)
-        return write_report(Path(out))

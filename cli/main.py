@@ -6,7 +6,7 @@ import sys
 import typer
 
 from ..common.errors import InputError
-from . import listing, solving, studies
+from . import listing, solving, studies, tracking
 from .output import note
 
 app = typer.Typer(
@@ -19,6 +19,8 @@ app = typer.Typer(
 app.command()(solving.solve)
 app.command()(studies.run)
 app.command()(studies.report)
+app.command()(tracking.compare)
+app.command()(studies.tune)
 app.command()(solving.write)
 app.command("list")(listing.show)
 

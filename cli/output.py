@@ -5,6 +5,10 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..analysis.document import Block
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -41,3 +45,19 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in (header, ["-" * width for width in widths], *cells):
         parts = zip(row, widths, numeric, strict=True)
         say("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in parts).rstrip())
+
+
+def print_blocks(blocks: Iterable["Block"]) -> None:
+    """A report's text and tables."""
+    from ..analysis.document import Heading, Table, Text
+
+    for number, block in enumerate(blocks):
+        if number:
+            say()
+        match block:
+            case Heading(text):
+                say(text)
+            case Text(text, lead):
+                say(f"{lead} {text}".strip())
+            case Table(header, rows):
+                table(header, rows)

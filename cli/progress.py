@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
@@ -12,6 +13,9 @@ from ..harness import runner
 from ..harness.plan import PlannedRun
 from ..methods.result import Result
 from .output import figure, note
+
+if TYPE_CHECKING:
+    from ..harness.tuning.trials import Trial
 
 
 @contextmanager
@@ -51,3 +55,11 @@ def study_progress() -> Iterator[runner.Progress]:
 
     with bar:
         yield show
+
+
+def show_trial(trial: "Trial") -> None:
+    point = " ".join(f"{name}={value}" for name, value in trial.point.items()) or "the base solver"
+    cost = (
+        f"at a cost of {sum(trial.costs):.4g}" if trial.passed else f"in run {len(trial.costs) + 1}"
+    )
+    note(f"[trial {trial.number}] {trial.outcome} {cost}: {point.replace('options.', '')}")

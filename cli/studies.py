@@ -1,5 +1,7 @@
-"""`valvebench run` and `valvebench report`."""
+"""`valvebench run`, `report` and `tune`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,7 +9,7 @@ from typer import Argument, Option
 
 from ..common.errors import count
 from . import flags
-from .output import figure, note, say, table
+from .output import figure, note, print_blocks, say, table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,6 +17,15 @@ if TYPE_CHECKING:
 
 def results_folder(study: str, out: str | None) -> Path:
     return Path(out) if out else Path("results", Path(study).stem)
+
+
+@contextmanager
+def _resumable(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        note(f"interrupted; the finished runs are in {folder}, and the same command resumes")
+        raise
 
 
 def run(
@@ -28,7 +39,7 @@ def run(
     dry_run: Annotated[bool, Option("--dry-run", help="List the runs, and do none.")] = False,
 ) -> int:
     """Run or resume a study, and write its report."""
-    from .. import functions
+    from .. import studies
     from .progress import study_progress
 
     overrides: dict[str, Any] = {
@@ -40,14 +51,10 @@ def run(
         _print_plan(study, overrides)
         return 0
     folder = results_folder(study, out)
-    try:
-        with study_progress() as progress:
-            frame = functions.run(
-                study, folder, jobs=jobs, scheduler=scheduler, progress=progress, **overrides
-            )
-    except KeyboardInterrupt:
-        note(f"interrupted; the finished runs are in {folder}, and the same command resumes")
-        return 130
+    with _resumable(folder), study_progress() as progress:
+        frame = studies.run(
+            study, folder, jobs=jobs, scheduler=scheduler, progress=progress, **overrides
+        )
     _print_summary(frame, folder)
     return 0 if frame.verified.any() else 1
 
@@ -57,6 +64,34 @@ def report(folder: Annotated[Path, Argument(help="A results folder.")]) -> None:
     from ..analysis.report import write_report
 
     _print_summary(write_report(folder), folder)
+
+
+def tune(
+    study: flags.Study,
+    out: flags.Out = None,
+    trials: Annotated[int | None, Option(help="How many in all, instead of the study's.")] = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
+) -> int:
+    """Search for faster solver settings, and test them on held-out runs."""
+    from .. import studies
+    from .progress import show_trial, study_progress
+
+    folder = results_folder(study, out)
+    with _resumable(folder), study_progress() as progress:
+        tuned = studies.tune(
+            study,
+            folder,
+            trials=trials,
+            jobs=jobs,
+            scheduler=scheduler,
+            on_trial=show_trial,
+            progress=progress,
+        )
+    print_blocks(tuned.blocks)
+    if tuned.winner:
+        say(f"\nThe winner, also in {folder / 'tuned.toml'}:\n\n{tuned.toml.rstrip()}")
+    return 0 if tuned.winner or tuned.base_passed else 1
 
 
 def _print_plan(name: str, overrides: dict[str, Any]) -> None:

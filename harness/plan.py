@@ -98,11 +98,13 @@ def _describe(settings: Mapping[str, Any]) -> list[str]:
     return words
 
 
-def plan_problems(tables: tuple[dict[str, Any], ...], path: Path) -> list[PlannedProblem]:
+def plan_problems(
+    tables: tuple[dict[str, Any], ...], path: Path, heading: str = "problems"
+) -> list[PlannedProblem]:
     find, read = cache(find_network), cache(read_network)
     planned = []
     for number, table in enumerate(tables, 1):
-        with place(f"{path}, [[problems]] table {number}"):
+        with place(f"{path}, [[{heading}]] table {number}"):
             _check_keys(table, ["network", "encoding", "formulation", *ProblemOptions.model_fields])
             if "network" not in table:
                 raise InputError("network is missing")

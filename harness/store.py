@@ -54,6 +54,10 @@ class Store:
         with self._db:
             self._db.execute("DELETE FROM plan")
             self._db.executemany("INSERT INTO plan VALUES (NULL, ?, ?, ?, ?, ?)", rows)
+            self.set_notes(notes)
+
+    def set_notes(self, notes: dict[str, Any]) -> None:
+        with self._db:
             encoded = [(name, json.dumps(value)) for name, value in notes.items()]
             self._db.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", encoded)
 

@@ -22,6 +22,7 @@ class Study(Options):
     memory_limit: Megabytes | None = None
     problems: tuple[dict[str, Any], ...] = Field(min_length=1)
     solvers: tuple[dict[str, Any], ...] = Field(min_length=1)
+    tune: dict[str, Any] | None = None
 
     @field_validator("seeds", mode="before")
     @classmethod

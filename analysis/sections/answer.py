@@ -7,13 +7,8 @@ import pandas as pd
 
 from ...common.errors import count, some
 from ..document import Block, Text, number, seconds
-from ..statistics import TIME_SHIFT, mean_interval, sign_flip_p
-from ..summary import INSTANCE, by_solver, common_instances
-
-
-def _paired(runs: pd.DataFrame, values: pd.Series, first: str, second: str) -> pd.Series:
-    table = runs.assign(value=values).pivot(index=INSTANCE, columns="solver", values="value")
-    return (table[second] - table[first]).dropna()
+from ..statistics import TIME_SHIFT, ratio_interval, sign_flip_p
+from ..summary import by_solver, common_instances, paired
 
 
 def _verdict(differences: pd.Series) -> str:
@@ -57,7 +52,7 @@ def _most_reliable(runs: pd.DataFrame, table: pd.DataFrame) -> Text:
         loss = runs.gap.round(3).fillna(runs.gap.max() + 1)
         gap = f", {number(second.mean_gap)} m above" if second.solved else ""
         text += f" Next is {second.solver}: {second.solved} of {second.runs}{gap}. "
-        text += _verdict(_paired(runs, loss, best.solver, second.solver))
+        text += _verdict(paired(runs, loss, best.solver, second.solver))
     everyone = len(tied) > 1 and rest.empty
     return Text(
         text,
@@ -72,12 +67,12 @@ def _fastest(runs: pd.DataFrame, table: pd.DataFrame) -> Text:
     )
     if len(table) > 1:
         second = table.iloc[1]
-        logs = _paired(runs, np.log(runs.charged + TIME_SHIFT), best.solver, second.solver)
+        logs = paired(runs, np.log(runs.charged + TIME_SHIFT), best.solver, second.solver)
         text += f" Next is {second.solver}, at {seconds(second.seconds)} s"
         if len(logs):
-            low, high = mean_interval(logs, back=np.exp)
+            ratio, low, high = ratio_interval(logs)
             spread = "" if np.isnan(low) else f" (95% interval {low:.2f} to {high:.2f})"
-            text += f": {np.exp(logs.mean()):.2f} times the shifted time{spread}. {_verdict(logs)}"
+            text += f": {ratio:.2f} times the shifted time{spread}. {_verdict(logs)}"
         else:
             text += "."
     return Text(text, f"Fastest: {best.solver}.")

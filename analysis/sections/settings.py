@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..document import Block, Chart, Heading, Table, Text, number, seconds
 from ..plotting import COLOURS, MOST_LINES, legend, line_style, log_scale, panels, short
-from ..statistics import TIME_SHIFT, mean_interval, shifted_geometric_mean
+from ..statistics import TIME_SHIFT, ratio_interval, shifted_geometric_mean
 from ..summary import INSTANCE
 
 _PARTS = {"seconds_solve": "Solver", "seconds_build": "Build", "seconds_overhead": "Overhead"}
@@ -112,7 +112,7 @@ def hessians(runs: pd.DataFrame) -> Iterator[Block]:
     for index, (key, own) in enumerate(pairs.groupby(["formulation", "method"])):
         names.append(" ".join(key))
         logs = np.log((own.charged_l + TIME_SHIFT) / (own.charged + TIME_SHIFT))
-        low, high = mean_interval(logs, back=np.exp)
+        ratio, low, high = ratio_interval(logs)
         rows.append(
             [
                 names[-1],
@@ -120,7 +120,7 @@ def hessians(runs: pd.DataFrame) -> Iterator[Block]:
                 f"{own.success.sum()} and {own.success_l.sum()}",
                 f"{number(own.gap.mean())} and {number(own.gap_l.mean())}",
                 f"{own.iterations.median():.0f} and {own.iterations_l.median():.0f}",
-                f"{np.exp(logs.mean()):.2f}",
+                f"{ratio:.2f}",
                 "-" if np.isnan(low) else f"{low:.2f} to {high:.2f}",
             ]
         )
@@ -160,7 +160,11 @@ def violations(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
             [entry["violation"] for entry in rounds]
             for rounds in runs.rounds[runs.solver == solver]
         ]
-        table = pd.DataFrame(series, dtype=float).ffill(axis=1).clip(lower=_FLOOR)
+        table = (
+            pd.DataFrame([dict(enumerate(each)) for each in series], dtype=float)
+            .ffill(axis=1)
+            .clip(lower=_FLOOR)
+        )
         style, rounds = line_style(order.index(solver)), table.columns + 1
         axes.plot(rounds, table.median(), marker=".", **style)
         axes.fill_between(

@@ -72,3 +72,10 @@ def test_failures_count_against_a_solver():
     assert table.mean_gap.tolist() == [0.25, 0]
     # √(4 × 1) and, with the failure charged the limit, √(0.1 × 90); less the shift.
     assert table.seconds.tolist() == pytest.approx([1.99, 2.99])
+
+
+def test_ratio_interval():
+    # The logs have mean 1 and standard error 1, and Student's t for one degree is 12.706.
+    found = statistics.ratio_interval([0, 2])
+    assert np.log(found) == pytest.approx([1, -11.706, 13.706], abs=1e-3)
+    assert np.isnan(statistics.ratio_interval([1])[1:]).all()

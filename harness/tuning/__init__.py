@@ -1,0 +1,1 @@
+"""Search a study's space of solver settings with Optuna."""

@@ -1,0 +1,102 @@
+"""Read a study's `[tune]` table, and split its runs between the search and the final test."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from ...common.errors import InputError
+from ...common.options import Options
+from ..plan import PlannedProblem, PlannedRun, place, plan_problems, plan_run, plan_solvers
+from ..study import Study
+from ..task import RunOptions
+from .space import Space, read_space
+
+WINNER = "tuned"
+Instance = tuple[PlannedProblem, int]
+"""A problem and a seed."""
+
+
+class TuneOptions(Options):
+    minimise: Literal["time", "iterations"] = "time"
+    delta: float = Field(default=0.1, gt=0)
+    trials: int = Field(default=40, ge=1, le=100_000)
+    holdout_seeds: int = Field(default=6, ge=1, le=100_000)
+    holdout: tuple[dict[str, Any], ...] = ()
+    space: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class TuningPlan:
+    study: Study
+    options: TuneOptions
+    space: Space
+    baselines: Mapping[str, Mapping[str, Any]]
+    """Solver tables by label. The first is the space's base."""
+    training: Sequence[Instance]
+    holdout: Sequence[Instance]
+
+    @property
+    def problems(self) -> dict[str, PlannedProblem]:
+        return {problem.key: problem for problem, _ in (*self.training, *self.holdout)}
+
+    @property
+    def holds_out_problems(self) -> bool:
+        return self.holdout[0][0].key not in {problem.key for problem, _ in self.training}
+
+    def run(
+        self, instance: Instance, table: Mapping[str, Any], cap: float | None = None
+    ) -> PlannedRun:
+        (problem, seed), study = instance, self.study
+        limit = min(cap or study.time_limit, study.time_limit)
+        limits = RunOptions(seed=seed, time_limit=limit, memory_limit=study.memory_limit)
+        return plan_run(problem, plan_solvers(table, problem.formulation)[0], limits)
+
+
+def plan_tuning(study: Study, path: Path, trials: int | None = None) -> TuningPlan:
+    if study.tune is None:
+        raise InputError(f"{path} has no [tune] table; docs/tuning.md describes it")
+    with place(f"{path}, [tune]"):
+        options = TuneOptions.parse(study.tune | ({} if trials is None else {"trials": trials}))
+    baselines: dict[str, Mapping[str, Any]] = {}
+    for number, table in enumerate(study.solvers, 1):
+        with place(f"{path}, [[solvers]] table {number}"):
+            (label, _, skip), *others = plan_solvers(table)
+            if skip or others or any(isinstance(value, list) for value in _values(table)):
+                raise InputError(
+                    skip or "tuning takes one solver a table; lists go in [tune.space]"
+                )
+            if label in (*baselines, WINNER):
+                raise InputError(f"the name {label!r} is taken")
+            baselines[label] = {**table, "name": label}
+    with place(f"{path}, [tune.space]"):
+        space = read_space(study.solvers[0], options.space)
+
+    training = list({each.key: each for each in plan_problems(study.problems, path)}.values())
+    if options.holdout:
+        holdout = plan_problems(options.holdout, path, "tune.holdout")
+        for problem in holdout:
+            if any(problem.key == other.key for other in training):
+                raise InputError(f"{path}: {problem.label} is both searched on and held out")
+    else:
+        holdout = training[1::3] or training
+        training = [problem for index, problem in enumerate(training) if index % 3 != 1]
+    first = max(study.seeds) + 1
+    seeds = range(first, first + options.holdout_seeds)
+    searched, kept = _instances(training, study.seeds), _instances(holdout, seeds)
+    plan = TuningPlan(study, options, space, baselines, searched, kept)
+    for problem, (label, solver) in product(plan.problems.values(), baselines.items()):
+        if skip := plan.run((problem, 0), solver).skip:
+            raise InputError(f"{path}: {label} cannot solve {problem.label}: {skip}")
+    return plan
+
+
+def _values(table: Mapping[str, Any]) -> list[Any]:
+    return [*table.values(), *table.get("options", {}).values()]
+
+
+def _instances(problems: Sequence[PlannedProblem], seeds: Sequence[int]) -> list[Instance]:
+    return [(problem, seed) for seed, problem in product(seeds, problems)]

@@ -1,0 +1,56 @@
+"""Optuna's part: propose points, and say which settings mattered."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ...common.errors import InputError
+from .space import Point, Range, Space
+
+try:
+    import optuna
+    from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+except ImportError:
+    raise InputError("tune needs Optuna: `pip install optuna`") from None
+
+Scored = Sequence[tuple[Point, float]]
+_FEWEST_FOR_IMPORTANCE = 8
+
+
+def _distribution(dimension: Range | list[Any]) -> Any:
+    if isinstance(dimension, list):
+        return CategoricalDistribution(dimension)
+    if dimension.integer:
+        return IntDistribution(int(dimension.low), int(dimension.high), log=dimension.log)
+    return FloatDistribution(dimension.low, dimension.high, log=dimension.log)
+
+
+def _study(space: Space, scored: Scored, seed: int = 0) -> tuple[optuna.Study, dict[str, Any]]:
+    """Built anew from the trials each time, so that our store is the only record."""
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
+    shapes = {name: _distribution(dimension) for name, dimension in space.dimensions.items()}
+    for point, score in scored:
+        study.add_trial(optuna.create_trial(params=point, distributions=shapes, value=score))
+    return study, shapes
+
+
+def propose(space: Space, scored: Scored, number: int) -> Point:
+    """Numbers have three significant figures, so that the winner is written as it was run."""
+    study, shapes = _study(space, scored, number)
+    point = study.ask(shapes).params
+    for name, span in space.dimensions.items():
+        if isinstance(span, Range) and not span.integer:
+            point[name] = min(max(float(f"{point[name]:.3g}"), span.low), span.high)
+    return point
+
+
+def importance(space: Space, scored: Scored) -> dict[str, float]:
+    """PED-ANOVA shares, the largest first. Nothing, if there are too few trials to tell."""
+    if len(scored) < _FEWEST_FOR_IMPORTANCE:
+        return {}
+    with warnings.catch_warnings(action="ignore"):
+        evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.25)
+        return optuna.importance.get_param_importances(
+            _study(space, scored)[0], evaluator=evaluator
+        )

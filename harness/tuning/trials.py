@@ -1,0 +1,144 @@
+"""Run the trials: several at once, each one's runs in turn, and no further than is worth it."""
+
+import math
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ...common.arrays import digest
+from ...methods.result import Result
+from ..plan import PlannedRun
+from ..runner import Bench
+from .plan import TuningPlan
+from .sampler import propose
+from .space import Point
+
+LEEWAY = 2.0
+"""A trial is cut once it has cost this many times what the leader had, over the same runs."""
+_SPARE_SECONDS = 0.2
+_MOST_ITERATIONS = 1e6
+
+Steps = Generator[PlannedRun, None, None]
+
+
+@dataclass
+class Trial:
+    number: int
+    """0 is the base solver as it stands."""
+    point: Point
+    pace: list[float]
+    """The leader's costs when this trial began."""
+    costs: list[float] = field(default_factory=list)
+    """Of the runs that have passed."""
+    outcome: str = ""
+    """`passed`, or why it was cut. Empty while it runs."""
+
+    @property
+    def passed(self) -> bool:
+        return self.outcome == "passed"
+
+    @property
+    def allowance(self) -> float:
+        """For its next run."""
+        pace = sum(self.pace[: len(self.costs) + 1]) if self.pace else math.inf
+        return LEEWAY * pace - sum(self.costs)
+
+
+class Trials:
+    def __init__(self, plan: TuningPlan, bench: Bench, best: Mapping[str, float]) -> None:
+        """`best` is the best known AZP, by problem key."""
+        self._plan, self._bench, self._best = plan, bench, best
+        runs = [plan.run(instance, plan.space.base).key for instance in plan.training]
+        goal = plan.options.minimise, plan.options.delta, sorted(plan.space.dimensions.items())
+        self._name = f"trial:{digest(sorted(runs), goal)[:16]}"
+        self.all: list[Trial] = []
+        while saved := bench.store.note(f"{self._name}:{len(self.all)}"):
+            self.all.append(Trial(**saved))
+
+    def scored(self) -> list[tuple[Point, float]]:
+        """Log costs. A cut trial is worse than any that passed, and the more so the sooner cut."""
+        size, by_time = len(self._plan.training), self._plan.options.minimise == "time"
+        most = size * (self._plan.study.time_limit if by_time else _MOST_ITERATIONS)
+        worst = max((sum(trial.costs) for trial in self.all if trial.passed), default=most)
+        return [
+            (
+                t.point,
+                math.log1p(sum(t.costs))
+                if t.passed
+                else math.log1p(worst) + 1 - len(t.costs) / size,
+            )
+            for t in self.all[1:]
+            if t.outcome
+        ]
+
+    def leader(self, first: int = 0) -> Trial | None:
+        passed = (trial for trial in self.all[first:] if trial.passed)
+        return min(passed, key=lambda trial: sum(trial.costs), default=None)
+
+    def complete(self, report: Callable[[Trial], None]) -> None:
+        """`report` is called as each trial ends."""
+        if not self.all:
+            self._begin({})
+        # The base goes alone, to set the pace for the rest.
+        self._drive([trial for trial in self.all[:1] if not trial.outcome], 0, report)
+        unfinished = [trial for trial in self.all if not trial.outcome]
+        self._drive(unfinished, self._plan.options.trials, report)
+
+    def _begin(self, point: Point) -> Trial:
+        leader = self.leader()
+        self.all.append(trial := Trial(len(self.all), point, leader.costs if leader else []))
+        self._save(trial)
+        return trial
+
+    def _save(self, trial: Trial) -> None:
+        self._bench.store.set_notes({f"{self._name}:{trial.number}": asdict(trial)})
+
+    def _drive(self, waiting: list[Trial], last: int, report: Callable[[Trial], None]) -> None:
+        executor = self._bench.executor
+        running: dict[Future[Result], tuple[Trial, Steps, str]] = {}
+
+        def advance(trial: Trial, steps: Steps) -> None:
+            if run := next(steps, None):
+                running[executor.submit(run.task)] = trial, steps, run.key
+            else:
+                self._save(trial)
+                report(trial)
+
+        while running or waiting or len(self.all) <= last:
+            while len(running) < executor.slots() and (waiting or len(self.all) <= last):
+                trial = (
+                    waiting.pop(0)
+                    if waiting
+                    else self._begin(propose(self._plan.space, self.scored(), len(self.all)))
+                )
+                advance(trial, self._steps(trial))
+            for future in wait(running, 2, FIRST_COMPLETED).done:
+                trial, steps, key = running.pop(future)
+                self._bench.recorder.add(key, future.result(), executor.slots())
+                advance(trial, steps)
+
+    def _steps(self, trial: Trial) -> Steps:
+        """Yields each run that the store lacks, and expects it there on going on."""
+        plan, store = self._plan, self._bench.store
+        by_time = plan.options.minimise == "time"
+        for instance in plan.training:
+            cap = trial.allowance + _SPARE_SECONDS if by_time else None
+            run = plan.run(instance, plan.space.table(trial.point), cap)
+            if run.skip:
+                trial.outcome = run.skip
+                return
+            if store.result(run.key) is None:
+                yield run
+            result: Any = store.result(run.key)
+            cost = result["seconds"]["total"] if by_time else result["iterations"]
+            if result["status"] == "time_limit" or cost > (cap or trial.allowance):
+                trial.outcome = "too slow"
+            elif result["status"] != "solved":
+                trial.outcome = result["status"]
+            elif result["azp"] > self._best.get(run.problem.key, math.inf) + plan.options.delta:
+                trial.outcome = "AZP too high"
+            if trial.outcome:
+                return
+            trial.costs.append(cost)
+        trial.outcome = "passed"

@@ -1,0 +1,53 @@
+"""Tuning from start to end: reference values, trials, and the winner's test on held-out runs."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..runner import Bench, Progress
+from .plan import WINNER, TuningPlan
+from .sampler import importance
+from .trials import Trial, Trials
+
+
+@dataclass(frozen=True)
+class Tuning:
+    plan: TuningPlan
+    trials: list[Trial]
+    winner: dict[str, Any] | None
+    """A solver table, unless no trial passed."""
+    importance: dict[str, float]
+    best: dict[str, float]
+    """The AZP that quality is judged against, by problem key."""
+
+
+def tune(
+    plan: TuningPlan,
+    bench: Bench,
+    known: Mapping[str, float],
+    on_trial: Callable[[Trial], None] | None = None,
+    progress: Progress | None = None,
+) -> Tuning:
+    """`known` holds best known AZPs by problem key. `search` supplies those that it lacks."""
+    best = dict(known)
+    unknown = [problem for key, problem in plan.problems.items() if key not in known]
+    searches = [plan.run((problem, 0), {"method": "search"}) for problem in unknown]
+    bench.complete(searches)
+    for run in searches:
+        if (result := bench.store.result(run.key)) and result["verified"]:
+            best[run.problem.key] = result["azp"]
+
+    trials = Trials(plan, bench, best)
+    trials.complete(on_trial or (lambda _: None))
+    leader = trials.leader(first=1)
+    winner = {"name": WINNER, **plan.space.table(leader.point)} if leader else None
+    tables = [winner, *plan.baselines.values()] if winner else []
+    runs = [
+        plan.run(instance, tables[(index + turn) % len(tables)])
+        for index, instance in enumerate(plan.holdout)
+        for turn in range(len(tables))
+    ]
+    bench.publish(plan.study, runs)
+    if runs:
+        bench.complete(runs, progress)
+    return Tuning(plan, trials.all, winner, importance(plan.space, trials.scored()), best)

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+
+import valvebench
+from valvebench.analysis.compare import Thresholds, compare_frames
+
+STUDY = """
+seeds = 4
+time_limit = 60
+[[problems]]
+network = "net25"
+valves = [1, 2]
+duration = 1
+[[solvers]]
+name = "a|b"
+alpha = 1
+"""
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    root = tmp_path_factory.mktemp("compare")
+    worse = STUDY.replace("alpha = 1", "alpha = 0.01\nbeta = 2").replace("seeds = 4", "seeds = 5")
+    for name, text in (("base", STUDY), ("worse", worse)):
+        (root / "study.toml").write_text(text)
+        valvebench.run(root / "study.toml", root / name)
+    return root / "base", root / "worse"
+
+
+@pytest.fixture
+def base(folders):
+    return valvebench.load_results(folders[0]).assign(seconds_total=2.0, cpu_seconds=2.0)
+
+
+def judge(base, new, **thresholds):
+    (change,) = compare_frames(base, new, Thresholds(**thresholds)).changes
+    return " ".join(change.regressions)
+
+
+def slowed(runs, factors):
+    return runs.assign(
+        seconds_total=runs.seconds_total * factors, cpu_seconds=runs.cpu_seconds * factors
+    )
+
+
+def test_a_worse_schedule_is_a_regression(command, folders):
+    status, out, _ = command("compare", *folders, "--markdown")
+    assert status == 1 and "more iterations" in out and "| a\\|b |" in out
+    assert "## Unpaired runs" in out
+    lenient = ["--max-iteration-increase", 1e4, "--max-time-increase", 1e4, "--max-azp-increase", 9]
+    assert command("compare", *folders, *lenient)[0] == 0
+    status, out, _ = command("compare", folders[0], folders[0])
+    assert status == 0 and out.startswith("No regression.")
+
+
+def test_bad_input(command, folders, tmp_path):
+    assert "holds no results.sqlite" in command("compare", folders[0], tmp_path)[2]
+    assert command("compare", *folders, "--max-azp-increase", -1)[0] == 2
+
+
+def test_nothing_to_pair_is_no_pass(base):
+    with pytest.raises(valvebench.InputError, match="same name"):
+        judge(base, base.assign(solver="other"))
+
+
+def test_quality_is_judged_tightly(base):
+    higher = base.assign(azp=base.azp + 0.01 * (base.valves == 2))
+    assert "0.010 m higher on net25, 2 valves" in judge(base, higher)
+    assert not judge(higher, base) and not judge(base, higher, max_azp_increase=0.02)
+
+
+@pytest.mark.parametrize("status", ["failed", "crashed", "skipped", "time_limit"])
+def test_one_lost_run_is_a_regression(base, status):
+    new = base.assign(status=[status, *base.status[1:]])
+    assert "solves 7 runs, down from 8" in judge(base, new)
+    assert not judge(base, new, max_success_drop=15)
+
+
+def test_a_run_that_was_near_its_limit_may_time_out(base):
+    base = slowed(base, 25)
+    assert not judge(base, base.assign(status=["time_limit", *base.status[1:]]))
+
+
+def test_noise_raises_no_alarm_and_a_slowdown_does(base):
+    chance = np.random.default_rng(0)
+    for _ in range(30):
+        assert not judge(base, slowed(base, chance.lognormal(chance.uniform(-0.2, 0.2), 0.3, 8)))
+    assert "more time" in judge(base, slowed(base, 2 * chance.lognormal(0, 0.1, 8)))
+    assert not judge(base, base.assign(seconds_total=5.0)), "a busy machine"
+
+
+def test_other_machines_and_versions_are_warnings(base):
+    new = slowed(base, 3).assign(
+        provenance=[{**each, "cpu": "Z80"} for each in base.provenance], solver_version="IPOPT 9"
+    )
+    found = compare_frames(base, new, Thresholds())
+    assert not found.regressed
+    assert all(word in " ".join(found.warnings) for word in ("Z80", "IPOPT 9", "not judged"))
