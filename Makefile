@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install quick test lint clean
+.PHONY: install quick test bench-check lint clean
 
 install: .venv/installed
 
@@ -16,6 +16,16 @@ quick: install
 
 test: install
 	$(BIN)/pytest -n 2
+
+# Each kind of benchmark, once and untimed, so that none can rot.
+bench-check: install
+	$(BIN)/pytest -q -n 2 benchmarks --benchmark-disable
+	mkdir -p build/home
+	HOME=$(CURDIR)/build/home $(BIN)/asv machine --yes
+	HOME=$(CURDIR)/build/home $(BIN)/asv run --python=same --quick --dry-run --show-stderr --bench Factors
+	$(BIN)/python -m benchmarks.targets harness --seeds 2 --rows 100
+	$(BIN)/python -m benchmarks.targets reading generated-100
+	$(BIN)/python -m benchmarks.targets networks generated-100
 
 # mypy cannot follow the folders' mapping into one package, so it checks an installed copy.
 lint: install

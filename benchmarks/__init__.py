@@ -1,0 +1,1 @@
+"""The ASV and pytest-benchmark suites, and the project's speed targets."""

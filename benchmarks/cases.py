@@ -1,0 +1,141 @@
+"""The one list of cases that both suites measure. VALVEBENCH_LARGE=1 lengthens it.
+
+ASV runs this file against the commit that it installed, so it keeps to what every release has.
+"""
+
+import os
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+
+import valvebench
+
+LARGE = os.environ.get("VALVEBENCH_LARGE", "0") not in ("", "0")
+TIME_LIMIT = 900 if LARGE else 120
+# The work tree's values, so that every commit's gap is to the same AZP.
+_BEST_KNOWN = Path(__file__).parents[1] / "analysis" / "best_known.toml"
+
+
+@cache
+def _warm_up(method: str | None, backend: str | None) -> None:
+    """Import the solvers and load the compiled kernels, so that no timing includes them."""
+    tiny = {"duration": 1, "candidates": "1,11,21", "method": method, "backend": backend}
+    valvebench.solve("net25", 2, isolate=False, **tiny)
+
+
+@dataclass(frozen=True)
+class Case:
+    network: str
+    valves: int
+    settings: dict[str, Any]
+
+    def warm_up(self) -> None:
+        _warm_up(self.settings.get("method"), self.settings.get("backend"))
+
+    def build(self) -> object:
+        """Read the network, build the problem, and compile it for the backend if there is one."""
+        from valvebench.backends.backend import BACKENDS
+        from valvebench.harness.task import make_task
+
+        task = make_task(self.network, {"valves": self.valves, **self.settings})
+        problem, solver = task.build(), task.solver
+        if solver.backend is None:
+            return problem
+        backend, spec = (
+            BACKENDS[solver.backend],
+            valvebench.build_spec(problem, str(solver.formulation)),
+        )
+        if not backend.integers:
+            from valvebench.formulations.complementarity import penalised, relaxed
+
+            spec = relaxed(spec) if solver.factor else penalised(spec)
+        return backend.compile(spec, solver.hessian == "exact")
+
+    def solve(self) -> "valvebench.Result":
+        """Raises unless the result is solved and verified, so that no failure looks fast."""
+        result = valvebench.solve(
+            self.network, self.valves, isolate=False, time_limit=TIME_LIMIT, **self.settings
+        )
+        if result.status != "solved" or not result.verified:
+            raise RuntimeError(f"{self} ended as {result.status}: {result.message}")
+        return result
+
+    def metrics(self, result: "valvebench.Result") -> dict[str, float]:
+        """The gap is in whole millimetres, and never negative: ASV compares by ratios."""
+        assert result.azp is not None
+        known = tomllib.loads(_BEST_KNOWN.read_text(encoding="utf-8"))[self.network]
+        entries = known[result.settings["headloss"]]
+        best = min(each["azp"] for each in entries if len(each["placement"]) <= self.valves)
+        return {
+            "iterations": result.iterations,
+            "rounds": len(result.rounds),
+            "azp": result.azp,
+            "gap": max(round(result.azp - best, 3), 0.0),
+        }
+
+
+@dataclass(frozen=True)
+class Group:
+    axes: dict[str, list[Any]]
+    case: Callable[..., Case]
+    """Takes one value from each axis."""
+
+    @property
+    def points(self) -> list[tuple[Any, ...]]:
+        return list(product(*self.axes.values()))
+
+
+def _more(usual: list[Any], large: list[Any]) -> list[Any]:
+    return usual + large if LARGE else usual
+
+
+def _schedule(schedule: str, valves: int) -> Case:
+    if " " not in schedule:
+        return Case("net25", valves, {"method": schedule})
+    pairs = (word.split("=") for word in schedule.split())
+    return Case(
+        "net25", valves, {"method": "penalty", **{name: float(value) for name, value in pairs}}
+    )
+
+
+GROUPS = {
+    "backends": Group(
+        {"backend": ["casadi", "cyipopt", "pyomo", "bonmin"], "valves": _more([1], [2])},
+        lambda backend, valves: Case("net25", valves, {"backend": backend}),
+    ),
+    "hessians": Group(
+        {
+            "formulation": ["signed", "split"],
+            "hessian": ["exact", "lbfgs"],
+            "valves": _more([1], [3]),
+        },
+        lambda formulation, hessian, valves: Case(
+            "net25", valves, {"method": "pen2", "formulation": formulation, "hessian": hessian}
+        ),
+    ),
+    "schedules": Group(
+        {"schedule": ["pen1", "pen2", "alpha=0.1 beta=3"], "valves": _more([3], [1, 2])}, _schedule
+    ),
+    "factors": Group(
+        {"factor": _more([1e-2, 1e-4], [1e-1, 1e-6]), "valves": [3]},
+        lambda factor, valves: Case("net25", valves, {"method": "relaxation", "factor": factor}),
+    ),
+    "sizes": Group(
+        {"pipes": _more([30, 100], [300])},
+        lambda pipes: Case(f"generated-{pipes}", 1, {"method": "pen2", "start": "hydraulic"}),
+    ),
+    "search": Group(
+        {
+            "network": _more(
+                ["net25", "generated-100", "generated-1000"], ["l-town", "ky12", "bwsn2"]
+            )
+        },
+        lambda network: Case(network, 3, {"method": "search"}),
+    ),
+}

@@ -1,0 +1,111 @@
+"""The ASV suite: a class for each group of cases."""
+
+import traceback
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from .cases import GROUPS, TIME_LIMIT, Case, Group
+
+Cache = dict[tuple[Any, ...], tuple[Case, dict[str, float] | str]]
+"""Each case, with its metrics or its error."""
+
+
+def _with(**attributes: Any) -> Callable[[Any], Any]:
+    def decorate(function: Any) -> Any:
+        vars(function).update(attributes)
+        return function
+
+    return decorate
+
+
+def _warm_up(cache: Cache, *point: Any) -> None:
+    cache[point][0].warm_up()
+
+
+_TIMING = {"setup": _warm_up, "number": 1, "rounds": 1, "warmup_time": 0}
+
+
+class _Suite:
+    group: ClassVar[Group]
+    params: ClassVar[list[list[Any]]]
+    param_names: ClassVar[list[str]]
+    timeout = 10 * TIME_LIMIT
+
+    def __init_subclass__(cls) -> None:
+        cls.group = GROUPS[cls.__name__.lower()]
+        cls.params, cls.param_names = list(cls.group.axes.values()), list(cls.group.axes)
+
+    def _solve_each(self) -> Cache:
+        """One solve serves all of a case's `track_` benchmarks, and one failure spoils no other."""
+        cache: Cache = {}
+        for point in self.group.points:
+            case = self.group.case(*point)
+            try:
+                cache[point] = case, case.metrics(case.solve())
+            except Exception:
+                cache[point] = case, traceback.format_exc()
+        return cache
+
+    def setup(self, cache: Cache, *point: Any) -> None:
+        case, metrics = cache[point]
+        if isinstance(metrics, str):
+            raise RuntimeError(metrics)
+        self.case, self.metrics = case, metrics
+
+    @_with(**_TIMING, repeat=(3, 10, 1.0))
+    def time_build(self, *_: Any) -> None:
+        self.case.build()
+
+    @_with(**_TIMING, repeat=(3, 10, 5.0))
+    def time_solve(self, *_: Any) -> None:
+        self.case.solve()
+
+    def peakmem_solve(self, *_: Any) -> None:
+        self.case.solve()
+
+    @_with(unit="iterations")
+    def track_iterations(self, *_: Any) -> float:
+        return self.metrics["iterations"]
+
+    @_with(unit="rounds")
+    def track_rounds(self, *_: Any) -> float:
+        return self.metrics["rounds"]
+
+    @_with(unit="m")
+    def track_azp(self, *_: Any) -> float:
+        return self.metrics["azp"]
+
+    @_with(unit="m")
+    def track_gap(self, *_: Any) -> float:
+        return self.metrics["gap"]
+
+
+# ASV tells caches apart by the line that defines `setup_cache`, so each class needs its own.
+class Backends(_Suite):
+    def setup_cache(self) -> Cache:
+        return self._solve_each()
+
+
+class Hessians(_Suite):
+    def setup_cache(self) -> Cache:
+        return self._solve_each()
+
+
+class Schedules(_Suite):
+    def setup_cache(self) -> Cache:
+        return self._solve_each()
+
+
+class Factors(_Suite):
+    def setup_cache(self) -> Cache:
+        return self._solve_each()
+
+
+class Sizes(_Suite):
+    def setup_cache(self) -> Cache:
+        return self._solve_each()
+
+
+class Search(_Suite):
+    def setup_cache(self) -> Cache:
+        return self._solve_each()

@@ -1,0 +1,26 @@
+"""The pytest-benchmark suite. It does not import pytest, because ASV imports every file here."""
+
+from .cases import GROUPS
+
+
+def pytest_generate_tests(metafunc):
+    cases = {
+        "-".join(map(str, [name, *point])): (name, group.case(*point))
+        for name, group in GROUPS.items()
+        for point in group.points
+    }
+    metafunc.parametrize(("group", "case"), list(cases.values()), ids=list(cases))
+
+
+def test_build(benchmark, group, case):
+    benchmark.group = f"build: {group}"
+    case.warm_up()
+    assert benchmark.pedantic(case.build, rounds=5) is not None
+
+
+def test_solve(benchmark, group, case):
+    benchmark.group = f"solve: {group}"
+    case.warm_up()
+    result = benchmark.pedantic(case.solve, rounds=3)
+    benchmark.extra_info.update(case.metrics(result))
+    assert result.verified
