@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install quick test bench-check lint clean
+.PHONY: install quick test bench-check example-check lint clean
 
 install: .venv/installed
 
@@ -26,6 +26,11 @@ bench-check: install
 	$(BIN)/python -m benchmarks.targets harness --seeds 2 --rows 100
 	$(BIN)/python -m benchmarks.targets reading generated-100
 	$(BIN)/python -m benchmarks.targets networks generated-100
+
+example-check: install
+	rm -rf build/plugin
+	$(BIN)/pip install --quiet --target build/plugin ./examples/plugin
+	PYTHONPATH=$(CURDIR)/build/plugin $(BIN)/pytest -q examples/plugin
 
 # mypy cannot follow the folders' mapping into one package, so it checks an installed copy.
 lint: install

@@ -31,6 +31,11 @@ def common_instances(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[runs.groupby(INSTANCE).solver.transform("size") == runs.solver.nunique()]
 
 
+def common_problems(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs whose problem every solver ran, with whatever seeds."""
+    return runs[runs.groupby("problem_key").solver.transform("nunique") == runs.solver.nunique()]
+
+
 def paired(runs: pd.DataFrame, values: pd.Series, first: str, second: str) -> pd.Series:
     """The second solver's values less the first's, wherever both have one."""
     table = runs.assign(value=values).pivot(index=INSTANCE, columns="solver", values="value")

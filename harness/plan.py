@@ -23,6 +23,8 @@ from .study import Study
 from .task import RunOptions, Task, problem_key
 
 MAX_RUNS = 1_000_000
+TABLE_KEYS = ("name", "max_seeds")
+"""What a [[solvers]] table holds beside settings."""
 # These take a list as one value, so only a list of lists is a grid.
 _LISTS = ("candidates", "exclude", "fix")
 _SELF_EXPLANATORY = ("method", "backend", "formulation", "hessian")
@@ -131,10 +133,11 @@ def plan_solvers(
 
     `formulation` is the problem's own, for a table that names none.
     """
-    _check_keys(table, ["name", *SolverOptions.model_fields])
+    _check_keys(table, [*TABLE_KEYS, *SolverOptions.model_fields])
     names, points = [], []
     for settings in grid(table):
         names.append(str(settings.pop("name", "")))
+        settings.pop("max_seeds", None)
         given = SolverOptions.parse(settings).given()
         points.append({"method": implied_method(given), **given})
     # In a grid over methods, a setting goes to those of them that take it.
@@ -174,11 +177,16 @@ def plan_study(study: Study, path: Path) -> list[PlannedRun]:
     """The runs in order: seed by seed, and the solvers shuffled so that none always goes first."""
     problems = plan_problems(study.problems, path)
     solvers: dict[str | None, dict[str, tuple[str, SolverOptions, str]]] = {}
+    max_seeds: dict[str, int] = {}
     for formulation in dict.fromkeys(problem.formulation for problem in problems):
         labelled = solvers[formulation] = {}
         for number, table in enumerate(study.solvers, 1):
             with place(f"{path}, [[solvers]] table {number}"):
+                most = table.get("max_seeds", len(study.seeds))
+                if type(most) is not int or most < 1:
+                    raise InputError(f"max_seeds = {most!r}: should be a count from 1")
                 for solver in plan_solvers(table, formulation):
+                    max_seeds[solver[0]] = max(most, max_seeds.get(solver[0], 0))
                     if labelled.setdefault(solver[0], solver) != solver:
                         raise InputError(f"two different solvers are named {solver[0]!r}")
     size = len(study.seeds) * sum(len(solvers[problem.formulation]) for problem in problems)
@@ -187,9 +195,9 @@ def plan_study(study: Study, path: Path) -> list[PlannedRun]:
 
     runs: dict[tuple[str, str, int], PlannedRun] = {}
     shuffler = random.Random(0)
-    for seed, problem in product(study.seeds, problems):
+    for (index, seed), problem in product(enumerate(study.seeds), problems):
         run = RunOptions(seed=seed, time_limit=study.time_limit, memory_limit=study.memory_limit)
-        chosen = list(solvers[problem.formulation].values())
+        chosen = [s for s in solvers[problem.formulation].values() if index < max_seeds[s[0]]]
         for solver in shuffler.sample(chosen, len(chosen)):
             runs.setdefault((problem.key, solver[0], seed), plan_run(problem, solver, run))
     return list(runs.values())

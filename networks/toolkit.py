@@ -55,7 +55,6 @@ class LinkValue(IntEnum):
 
 class Time(IntEnum):
     DURATION = 0
-    PATTERN_STEP = 3
     REPORT_STEP = 5
 
 

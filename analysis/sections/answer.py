@@ -8,7 +8,7 @@ import pandas as pd
 from ...common.errors import count, some
 from ..document import Block, Text, number, seconds
 from ..statistics import TIME_SHIFT, ratio_interval, sign_flip_p
-from ..summary import by_solver, common_instances, paired
+from ..summary import by_solver, common_problems, paired
 
 
 def _verdict(differences: pd.Series) -> str:
@@ -22,7 +22,7 @@ def _verdict(differences: pd.Series) -> str:
 
 
 def answer(runs: pd.DataFrame) -> Iterator[Block]:
-    shared = common_instances(runs)
+    shared = common_problems(runs)
     basis = runs if shared.empty else shared
     table = by_solver(basis)
     if not table.solved.any():
@@ -33,17 +33,18 @@ def answer(runs: pd.DataFrame) -> Iterator[Block]:
     if shared.empty:
         yield Text("No problem was run by every solver, so these figures are not like for like.")
     elif len(shared) < len(runs):
-        yield Text(
-            f"This rests on the {len(shared):,} runs whose problem and seed every solver ran."
-        )
+        yield Text(f"This rests on the {len(shared):,} runs whose problem every solver ran.")
 
 
 def _most_reliable(runs: pd.DataFrame, table: pd.DataFrame) -> Text:
     best = table.iloc[0]
     level = (table.rate == best.rate) & (table.mean_gap.round(3) == round(best.mean_gap, 3))
     tied, rest = table[level].solver.tolist(), table[~level]
+    tally = f"{best.solved} of {count(best.runs, 'run')}"
+    if table[level].runs.nunique() > 1:
+        tally = f"{best.rate:.0%} of its runs"
     text = (
-        f"{'Each' if len(tied) > 1 else 'It'} solved {best.solved} of {count(best.runs, 'run')}, "
+        f"{'Each' if len(tied) > 1 else 'It'} solved {tally}, "
         f"on average {number(best.mean_gap)} m above the best known AZP."
     )
     if not rest.empty:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from ...common.errors import count
 from ..document import Block, Chart, Heading, Text
 from ..plotting import MOST_LINES, legend, line_style, log_scale, panels, short
 from ..statistics import (
@@ -46,9 +47,9 @@ def performance(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
     legend(figure, shown)
     yield Chart(
         "profiles",
-        "Dolan-Moré profiles over the problems and seeds that every solver ran. Higher and further "
-        "left is better, and an unsolved run never counts. An iteration of search covers one time "
-        "step and is far cheaper than one of IPOPT.",
+        f"Dolan-Moré profiles over the {count(len(table), 'pair')} of problem and seed that every "
+        "solver ran. Higher and further left is better, and an unsolved run never counts. An "
+        "iteration of search covers one time step and is far cheaper than one of IPOPT.",
         figure,
     )
     if len(order) > MOST_LINES:

@@ -89,8 +89,11 @@ def problems(runs: pd.DataFrame) -> Iterator[Block]:
         )
         for solver, each in own.groupby("solver"):
             time = seconds(shifted_geometric_mean(each.charged, TIME_SHIFT))
+            mean = seconds(each.seconds_total.mean())
             quality = (number(value) for value in (each.azp.min(), each.gap.mean(), each.gap.max()))
-            rows.append([problem, solver, f"{each.success.sum()}/{len(each)}", *quality, time])
+            rows.append(
+                [problem, solver, f"{each.success.sum()}/{len(each)}", *quality, time, mean]
+            )
     yield Table.of(
         [
             "Problem",
@@ -110,6 +113,7 @@ def problems(runs: pd.DataFrame) -> Iterator[Block]:
             "Mean gap (m)",
             "Worst gap (m)",
             "Time (s)",
+            "Plain mean, as spent (s)",
         ]
         yield Table.of(header, rows)
 

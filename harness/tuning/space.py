@@ -8,7 +8,7 @@ from ...common.errors import InputError, unknown
 from ...common.options import Options
 from ...methods.configure import configure, settings_of
 from ...methods.options import SolverOptions
-from ..plan import place
+from ..plan import TABLE_KEYS, place
 
 Point = dict[str, Any]
 """Values by name, where a solver option is named `options.NAME`."""
@@ -29,7 +29,9 @@ class Space:
     dimensions: Mapping[str, Range | list[Any]]
 
     def table(self, point: Point) -> dict[str, Any]:
-        table = {key: value for key, value in self.base.items() if key not in ("name", "options")}
+        table = {
+            key: value for key, value in self.base.items() if key not in (*TABLE_KEYS, "options")
+        }
         options = dict(self.base.get("options", {}))
         for name, value in point.items():
             (options if name.startswith(_OPTION) else table)[name.removeprefix(_OPTION)] = value

@@ -26,6 +26,12 @@ def test_no_solver_always_goes_first(study):
     assert [run.task.run.seed for run in runs] == sorted(run.task.run.seed for run in runs)
 
 
+def test_a_costly_solver_can_take_fewer_seeds(study):
+    runs = plan(study(('"pen2"', '"pen2"\nmax_seeds = 1')), seeds=3)
+    assert [run.task.run.seed for run in runs if run.solver != "search"] == [0, 0]
+    assert len(runs) == 8
+
+
 def test_keys_follow_content_and_not_order_or_names(study):
     before = keys(study())
     reordered = study(
@@ -61,6 +67,7 @@ def test_keys_follow_the_network_file(study, model, net25_text):
         ("[1, 2]", "[]", "valves is an empty list"),
         ("[1, 2]", "[1, 99]", "cannot place 99 valves"),
         ("[1, 2]", "[1, 2", "line"),
+        ('"search"', '"search"\nmax_seeds = 0', "should be a count"),
         ("seeds = 2", "seeds = 0", "count from 1"),
         ('network = "net25"', "", "network is missing"),
         ('method = "', 'name = "same"\nmethod = "', "two different solvers are named 'same'"),
