@@ -49,8 +49,11 @@ def importance(space: Space, scored: Scored) -> dict[str, float]:
     """PED-ANOVA shares, the largest first. Nothing, if there are too few trials to tell."""
     if len(scored) < _FEWEST_FOR_IMPORTANCE:
         return {}
+    # Against the whole space: against the trials, a choice that the search settled early scores 0.
     with warnings.catch_warnings(action="ignore"):
-        evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.25)
+        evaluator = optuna.importance.PedAnovaImportanceEvaluator(
+            target_quantile=0.25, evaluate_on_local=False
+        )
         return optuna.importance.get_param_importances(
             _study(space, scored)[0], evaluator=evaluator
         )
