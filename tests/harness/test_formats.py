@@ -1,0 +1,20 @@
+"""Stores and study files that a release wrote must open for good. Never regenerate `format1/`."""
+
+import shutil
+from pathlib import Path
+
+import valvebench
+from valvebench.harness.store import open_store
+
+
+def test_format_1_opens_whole(command, tmp_path):
+    old = shutil.copytree(Path(__file__).parent / "format1", tmp_path / "old")
+    runs = valvebench.load_results(old)
+    assert runs.status.value_counts().to_dict() == {"solved": 4, "skipped": 2}
+    with open_store(old) as store:
+        assert store.solution(runs[runs.verified].key.iloc[0])["head"].shape == (2, 22)
+    assert command("report", old)[0] == 0
+    assert "Best design" in (old / "report.md").read_text("utf-8")
+
+    assert command("run", old / "study.toml", "--out", "new")[0] == 0
+    assert valvebench.compare(old, "new").unpaired.empty
