@@ -123,7 +123,7 @@ GROUPS = {
         {"schedule": ["pen1", "pen2", "alpha=0.1 beta=3"], "valves": _more([3], [1, 2])}, _schedule
     ),
     "factors": Group(
-        {"factor": _more([1e-2, 1e-4], [1e-1, 1e-6]), "valves": [3]},
+        {"factor": _more([1e-2, 1e-4], [1e-1, 1e-6]), "valves": _more([1], [3])},
         lambda factor, valves: Case("net25", valves, {"method": "relaxation", "factor": factor}),
     ),
     "sizes": Group(
