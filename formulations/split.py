@@ -9,8 +9,9 @@ from .placement import DIRECTION, open_pipes
 from .problem import Problem, Solution
 
 # (1c) and (1d) leave the feasible set no interior, so IPOPT works in the sliver that it makes by
-# relaxing each bound by 1e-8. Scaling the rows down widens the sliver and saves iterations,
-# and the error that it admits stays well inside the verifier's tolerance.
+# relaxing each bound by 1e-8. Scaling the rows down widens the sliver and saves iterations.
+# (1c) bounds only flow times head error, so at an almost shut valve the error can pass the
+# verifier's tolerance, and the run then fails.
 SCALE_1C = 0.05
 SCALE_1D = 0.01
 
