@@ -17,25 +17,27 @@ _EVERYWHERE: Settings = {
 }
 _SPLIT: Settings = {
     "nlp_scaling_method": "none",
-    "obj_scaling_factor": 8.0,
-    "tol": 2e-4,
-    "bound_mult_init_val": 0.2,
-    "acceptable_iter": 8,
     "acceptable_obj_change_tol": 1e-6,
     "acceptable_compl_inf_tol": 1e-4,
 }
 _TUNED: dict[tuple[str, str], Settings] = {
     ("split", "lbfgs"): {
         **_SPLIT,
-        "mu_oracle": "loqo",
+        "obj_scaling_factor": 6.5,
+        "tol": 0.00688,
+        "bound_mult_init_val": 0.3,
         "mu_max": 0.05,
-        "bound_push": 0.05,
+        "bound_push": 0.199,
         "limited_memory_max_history": 2,
         "limited_memory_initialization": "constant",
         "acceptable_tol": 1e-3,
     },
     ("split", "exact"): {
         **_SPLIT,
+        "obj_scaling_factor": 8.0,
+        "tol": 2e-4,
+        "bound_mult_init_val": 0.2,
+        "acceptable_iter": 8,
         "adaptive_mu_globalization": "never-monotone-mode",
         "mu_min": 5e-9,
         "mu_max": 200.0,
