@@ -50,9 +50,11 @@ def short(label: str, width: int = 45) -> str:
 def legend(figure: Figure, labels: Sequence[str], places: Sequence[int] | None = None) -> None:
     """`places` are the labels' indices for `line_style`, if not their own order."""
     lines = [Line2D([], [], **line_style(index)) for index in places or range(len(labels))]
-    figure.legend(
+    key = figure.legend(
         lines, [short(label, 30) for label in labels], loc="outside right upper", handlelength=3
     )
+    needed = key.get_window_extent().height / figure.dpi + 0.3
+    figure.set_figheight(max(figure.get_figheight(), needed))
 
 
 def log_scale(axes: Axes, which: str) -> None:
