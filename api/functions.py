@@ -13,12 +13,24 @@ from .formulations.formulation import FORMULATIONS
 from .formulations.problem import Problem
 from .formulations.spec import ProblemSpec
 from .harness.pool import run_isolated
-from .harness.task import RunOptions, Task, make_task
+from .harness.task import Task, make_task
 from .methods.configure import check_law
 from .methods.method import METHODS
 from .methods.options import SolverOptions
 from .methods.result import Result
 from .networks.library import input_file
+
+Tell = Callable[[str], None]
+
+
+def _task(network: str | Path, valves: int, settings: dict[str, Any]) -> Task:
+    return make_task(
+        network, {**settings, "valves": valves, "frozen": settings.get("frozen") or False}
+    )
+
+
+def _execute(task: Task, isolate: bool, progress: Tell | None) -> Result:
+    return run_isolated(task, progress) if isolate else task.execute(tell=progress)
 
 
 def solve(
@@ -27,32 +39,37 @@ def solve(
     *,
     export: str | Path | None = None,
     isolate: bool = True,
+    progress: Tell | None = None,
     **settings: Any,
 ) -> Result:
-    """Place `valves` valves in a named network or an `.inp` file.
+    """Place `valves` valves in a named network or an `.inp` file, so that they hold in EPANET.
 
     The solve runs in a child process, unless `isolate` is false. Bad input raises `InputError`;
-    every other failure is a `Result` with its status. `export` names an `.inp` file for a
-    verified design, and the result's `replay` then says whether EPANET confirms it.
+    every other failure is a `Result` with its status. `export` names an `.inp` file for the
+    design, and `progress` is told of the work in hand. `frozen=True` leaves out the check.
     """
-    task = make_task(network, {"valves": valves, **settings})
+    task = replace(_task(network, valves, settings), exporting=export is not None)
     if export is not None:
         check_output(Path(export), input_file(network))
-    execute = run_isolated if isolate else Task.execute
-    result = execute(task)
-    if export is None or result.solution is None:
-        return result
-    exported = execute(replace(task, run=RunOptions(), export=result.solution))
-    if exported.replay is None:
-        return replace(
-            result, warnings=(*result.warnings, f"the export failed: {exported.message}")
-        )
-    write_file(Path(export), exported.replay.model)
-    return replace(result, replay=exported.replay)
+    result = _execute(task, isolate, progress)
+    if export is not None and task.problem.frozen and result.solution is not None:
+        limit = task.run.time_limit and max(task.run.time_limit - result.seconds.total, 1e-3)
+        run = task.run.model_copy(update={"time_limit": limit})
+        exported = _execute(replace(task, run=run, export=result.solution), isolate, progress)
+        failure = () if exported.replay else (f"the export failed: {exported.message}",)
+        result = replace(result, replay=exported.replay, warnings=(*result.warnings, *failure))
+    if export is not None and result.replay is not None:
+        write_file(Path(export), result.replay.model)
+    return result
 
 
 def sweep(
-    network: str | Path, valves: Iterable[int], *, isolate: bool = True, **settings: Any
+    network: str | Path,
+    valves: Iterable[int],
+    *,
+    isolate: bool = True,
+    progress: Tell | None = None,
+    **settings: Any,
 ) -> list[Result]:
     """A result for each number of valves, in increasing order.
 
@@ -60,16 +77,16 @@ def sweep(
     time so far. Other methods solve each problem on its own.
     """
     if isinstance(valves, range) and valves:
-        load_problem(
-            network, max(valves[0], valves[-1]), **settings
-        )  # before a huge range is listed
+        _task(
+            network, max(valves[0], valves[-1]), settings
+        ).build()  # before a huge range is listed
     if not (counts := sorted(set(valves))):
         raise InputError("valves holds no valve count")
-    first, last = (make_task(network, {"valves": n, **settings}) for n in (counts[0], counts[-1]))
+    first, last = (_task(network, n, settings) for n in (counts[0], counts[-1]))
     if not METHODS[str(last.solver.method)].sweeps:
-        return [solve(network, n, isolate=isolate, **settings) for n in counts]
+        return [solve(network, n, isolate=isolate, progress=progress, **settings) for n in counts]
     first.build()
-    whole = (run_isolated if isolate else Task.execute)(replace(last, sweep=True))
+    whole = _execute(replace(last, sweep=True), isolate, progress)
     reached = {each.settings["valves"]: each for each in whole.sweep}
     return [
         reached.get(n) or replace(whole, settings={**whole.settings, "valves": n}, sweep=())

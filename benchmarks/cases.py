@@ -23,10 +23,16 @@ _BEST_KNOWN = Path(__file__).parents[1] / "analysis" / "best_known.toml"
 
 
 @cache
+def _frozen() -> dict[str, bool]:
+    """The cases are the benchmark problem, which the first release solves without being asked."""
+    return {"frozen": True} if "check" in valvebench.Result.__dataclass_fields__ else {}
+
+
+@cache
 def _warm_up(method: str | None, backend: str | None) -> None:
     """Import the solvers and load the compiled kernels, so that no timing includes them."""
     tiny = {"duration": 1, "candidates": "1,11,21", "method": method, "backend": backend}
-    valvebench.solve("net25", 2, isolate=False, **tiny)
+    valvebench.solve("net25", 2, isolate=False, **tiny, **_frozen())
 
 
 @dataclass(frozen=True)
@@ -59,9 +65,8 @@ class Case:
 
     def solve(self) -> "valvebench.Result":
         """Raises unless the result is solved and verified, so that no failure looks fast."""
-        result = valvebench.solve(
-            self.network, self.valves, isolate=False, time_limit=TIME_LIMIT, **self.settings
-        )
+        settings = {**self.settings, **_frozen(), "time_limit": TIME_LIMIT}
+        result = valvebench.solve(self.network, self.valves, isolate=False, **settings)
         if result.status != "solved" or not result.verified:
             raise RuntimeError(f"{self} ended as {result.status}: {result.message}")
         return result

@@ -110,6 +110,14 @@ def networks(
 
 
 @app.command()
+def holds(paths: list[Path], valves: int = 3, time_limit: float = 600) -> None:
+    """Place valves in .inp files, or folders of them, and judge each export in another EPANET."""
+    from .holds import judge_files
+
+    raise typer.Exit(not judge_files(paths, valves, time_limit))
+
+
+@app.command()
 def reading(names: list[str]) -> None:
     """Time reading a network and building its 24-step spec."""
     import resource

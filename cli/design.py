@@ -1,62 +1,123 @@
 """Show a solve's result to a person."""
 
+from itertools import zip_longest
+
 from ..common.errors import count
-from ..methods.result import Result
-from ..networks.window import clock
+from ..methods.result import Check, Replay, Result, Valve
+from ..networks.window import DAY, HOUR, clock
 from .output import figure, say, table
+
+_UNCHECKED = "unchecked: --frozen leaves out the check in EPANET, so the design may not hold"
 
 
 def print_result(result: Result, export: str | None) -> None:
-    settings, seconds = result.settings, result.seconds
+    settings, seconds, check = result.settings, result.seconds, result.check
     chosen = (settings.get(key) for key in ("method", "backend", "formulation", "hessian"))
-    say(f"Status   {result.status}, {'verified' if result.verified else 'no verified solution'}")
+    verdict = "verified" if result.verified else "no verified solution"
+    if check:
+        verdict = "verified, holds in EPANET" if check.holds else "the design FAILS in EPANET"
+    say(f"Status   {result.status}, {verdict}")
     if result.message:
         say(f"         {result.message}")
+    if result.verified and not check:
+        say(f"         {_UNCHECKED}")
     if result.verified:
+        repaired = check and check.repaired
         say(
             f"AZP      {figure(result.azp)} m ({figure(result.azp_without_valves)} m without "
-            f"valves), {settings['headloss']} head loss"
+            f"valves), {'in EPANET' if repaired else settings['headloss'] + ' head loss'}"
         )
+    if result.azp_frozen is not None and result.azp_frozen != result.azp:
+        say(f"Frozen   {figure(result.azp_frozen)} m is the benchmark problem's answer (--frozen)")
     version = f" ({result.solver_version})" if result.solver_version else ""
     say(f"Method   {' '.join(filter(None, chosen))}{version}")
     say(f"Work     {count(result.iterations, 'iteration')} in {count(len(result.rounds), 'round')}")
     say(
         f"Time     {seconds.total:.2f} s: build {seconds.build:.2f}, solver {seconds.solve:.2f}, "
         f"overhead {seconds.overhead:.2f}"
+        + (f"; then {seconds.check:.2f} s to check" if seconds.check else "")
     )
-    for valve in result.valves:
-        say(f"Valve    link {valve.link}, from {valve.from_node} to {valve.to_node}")
     replay = result.replay
-    if valves := (replay or result).valves:
+    valves = (check or replay or result).valves
+    for valve in valves:
+        say(f"Valve    link {valve.link}, from {valve.from_node} to {valve.to_node}")
+    if valves:
         say(f"\nOutlet pressure (m){', as exported' if replay else ''}")
-        columns = ([figure(setting, 2) for setting in valve.settings] for valve in valves)
-        header = ["time", *(f"link {valve.link}" for valve in valves)]
-        table(header, zip(map(clock, result.times), *columns, strict=True))
-    if replay:
-        verdict = "passes" if replay.passed else "FAILS"
-        say(f"\nExport   {export}: the design {verdict} its EPANET replay")
-        say(
-            f"AZP      {figure(replay.azp)} m replayed, "
-            f"{figure(replay.exact_azp)} m optimised under the exact law"
-        )
-        say(f"Lowest   {figure(replay.lowest_pressure)} m, {replay.lowest_at}")
-        for violation in replay.violations:
-            say(f"Violated {violation}")
+        _print_settings(result, valves)
+    if check:
+        _print_check(check)
+    if replay and check:
+        say(f"\nExport   {export}{'' if check.holds else ': written, but the design FAILS'}")
+    elif replay:
+        _print_replay(replay, export)
     elif export:
         say(f"\nExport   {export} was not written")
 
 
+def _print_settings(result: Result, valves: tuple[Valve, ...]) -> None:
+    columns = {"time": [clock(time) for time in result.times]}
+    if result.start_clock:
+        columns["clock"] = [clock((time + result.start_clock) % DAY) for time in result.times]
+    for valve in valves:
+        pairs = zip_longest(valve.settings, valve.closed)
+        columns[f"link {valve.link}"] = ["CLOSED" if shut else figure(x, 2) for x, shut in pairs]
+    table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _print_check(check: Check) -> None:
+    horizon = f"{check.horizon / HOUR:g} h" if check.horizon else "a snapshot"
+    say(f"\nHorizon  {horizon}, checked at every step in EPANET")
+    say(
+        f"AZP      {figure(check.azp)} m over it ({figure(check.azp_without_valves)} m without valves)"
+    )
+    say(f"Lowest   {figure(check.lowest_pressure)} m, {check.lowest_at}")
+    for tank in check.tanks:
+        say(
+            f"Tank     {tank.id}: lowest level {figure(tank.lowest_level, 2)} m "
+            f"({figure(tank.lowest_level_without_valves, 2)} m without valves)"
+        )
+    if before := check.pump_kwh_without_valves:
+        unit = "kWh" if check.horizon else "kW"
+        say(
+            f"Pumps    energy {check.pump_kwh / before - 1:+z.1%}: {check.pump_kwh:,.1f} {unit} "
+            f"({before:,.1f} {unit} without valves)"
+        )
+    for violation in check.violations:
+        say(f"Violated {violation}")
+
+
+def _print_replay(replay: Replay, export: str | None) -> None:
+    verdict = "passes" if replay.passed else "FAILS"
+    say(f"\nExport   {export}: the design {verdict} its EPANET replay of the window's steps")
+    say(
+        f"AZP      {figure(replay.azp)} m replayed, "
+        f"{figure(replay.exact_azp)} m optimised under the exact law"
+    )
+    say(f"Lowest   {figure(replay.lowest_pressure)} m, {replay.lowest_at}")
+    for violation in replay.violations:
+        say(f"Violated {violation}")
+
+
 def print_sweep(results: list[Result]) -> None:
     """The cost-benefit curve: each bar is the fall in AZP from having no valves."""
-    falls = [(r.azp_without_valves or 0) - r.azp if r.azp is not None else None for r in results]
+    # Once one design's AZP is over the horizon, all must be, or the curve would mix two measures.
+    repaired = any(result.check and result.check.repaired for result in results)
+    shown = [r.check if repaired and r.check and r.verified else r for r in results]
+    falls = [(r.azp_without_valves or 0) - r.azp if r.azp is not None else None for r in shown]
     most = max((fall for fall in falls if fall is not None), default=0)
     rows = []
-    for result, fall, before in zip(results, falls, [None, *falls], strict=False):
+    for result, each, fall, before in zip(results, shown, falls, [None, *falls], strict=False):
         more = None if fall is None or before is None else fall - before
         bar = "#" * round(30 * (fall or 0) / max(most, 1e-3))
         links = " ".join(valve.link for valve in result.valves)
-        figures = map(figure, (result.azp, fall, more))
+        figures = map(figure, (each.azp, fall, more))
         rows.append([result.settings["valves"], result.status, *figures, bar, links])
     table(["valves", "status", "AZP (m)", "fall", "last valve", "", "links"], rows)
+    if checks := [result.check for result in results if result.check]:
+        horizon = f"{checks[0].horizon / HOUR:g} h" if checks[0].horizon else "a snapshot"
+        measure = ", and AZP is its mean over that" if repaired else ""
+        say(f"Each design with an AZP holds in EPANET for {horizon}{measure}.")
+    elif any(result.verified for result in results):
+        say(_UNCHECKED)
     for message in dict.fromkeys(result.message for result in results if result.message):
         say(message)

@@ -4,7 +4,6 @@ import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -21,15 +20,6 @@ def note(text: str) -> None:
     print(_CONTROL.sub("?", text), file=sys.stderr)
 
 
-def working() -> AbstractContextManager[object]:
-    """A spinner, on a terminal."""
-    if not sys.stderr.isatty():
-        return nullcontext()
-    from rich.console import Console
-
-    return Console(stderr=True).status("solving (the first solve also compiles, for about 30 s)")
-
-
 def figure(value: float | None, digits: int = 3) -> str:
     return "-" if value is None or math.isnan(value) else f"{value:z.{digits}f}"
 
@@ -40,7 +30,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     columns = list(zip(header, *cells, strict=True))
     widths = [max(map(len, column)) for column in columns]
     numeric = [
-        all(re.fullmatch(r"[-+\d.,/%e]*", cell) for cell in column[1:]) for column in columns
+        all(re.fullmatch(r"[-+\d.,/%e]*|CLOSED", cell) for cell in column[1:]) for column in columns
     ]
     for row in (header, ["-" * width for width in widths], *cells):
         parts = zip(row, widths, numeric, strict=True)

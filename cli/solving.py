@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from ..common.errors import InputError
 from . import flags
-from .output import note, say, working
+from .output import note, say
 
 
 def solve(
@@ -48,11 +48,18 @@ def solve(
     exclude: flags.Exclude = None,
     fix: flags.Fix = None,
     encoding: flags.Encoding = None,
+    frozen: Annotated[
+        bool | None, Option("--frozen", help="Solve the benchmark problem alone, with no check.")
+    ] = None,
+    tank_drop: Annotated[
+        float | None, Option(help="Percent of its range by which a tank may fall; default 10.")
+    ] = None,
+    horizon: Annotated[
+        str | None, Option(help="Check for at least this long; default 7days with tanks.")
+    ] = None,
     time_limit: flags.TimeLimit = None,
     memory_limit: flags.MemoryLimit = None,
-    export: Annotated[
-        str | None, Option(help="Write the design to this .inp file, and replay it.")
-    ] = None,
+    export: Annotated[str | None, Option(help="Write the design to this .inp file.")] = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> int:
     """Place valves in a network, and find their settings."""
@@ -63,9 +70,10 @@ def solve(
         return _sweep(settings, json)
     from .. import functions
     from .design import print_result
+    from .waiting import working
 
-    with working():
-        result = functions.solve(**settings)
+    with working() as progress:
+        result = functions.solve(**settings, progress=progress)
     replay = result.replay
     for warning in (*result.warnings, *(replay.warnings if replay else ())):
         note(f"warning: {warning}")
@@ -92,9 +100,10 @@ def _sweep(settings: dict[str, Any], json: bool) -> int:
         raise InputError("--export takes one design: give --valves one count")
     from .. import functions
     from .design import print_sweep
+    from .waiting import working
 
-    with working():
-        results = functions.sweep(**settings)
+    with working() as progress:
+        results = functions.sweep(**settings, progress=progress)
     for warning in dict.fromkeys(each for result in results for each in result.warnings):
         note(f"warning: {warning}")
     if json:
@@ -145,7 +154,7 @@ def _ids(text: str) -> list[str]:
         from ..networks.source import read_source
 
         text = read_source(Path(text[1:])).text
-    return [name.strip('"') for name in re.split(r"[,;\s]+", text) if name]
+    return [name.strip('"') for name in re.split(r"[,;\s]+", text, flags=re.ASCII) if name]
 
 
 def _pairs(options: list[str]) -> dict[str, str]:

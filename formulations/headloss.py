@@ -62,9 +62,9 @@ def exact_law(network: Network) -> Law:
     devices = network.devices
     quadratic, linear, offset = np.zeros((3, network.n_steps, network.n_links))
     quadratic[:] = minor
-    # A valve's setting or curve stands in for its minor loss; it does not add to it.
-    own = (devices.quadratic != 0) | (devices.offset != 0)
-    quadratic[:, devices.links] = np.where(own, devices.quadratic, minor[devices.links])
+    quadratic[:, devices.links] = np.where(
+        devices.own_loss, devices.quadratic, minor[devices.links]
+    )
     linear[:, devices.links], offset[:, devices.links] = devices.linear, devices.offset
     return Law("exact", curve, resistance, shape, quadratic, linear, offset)
 

@@ -1,13 +1,12 @@
 """Bounds on heads and flows: the user's limits, and what keeps each device in its state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..common.arrays import Floats, Mask
 from ..common.errors import count, some
 from ..networks.network import Kind, Mode, Network
-from ..networks.window import clock
 from .headloss import Law
 from .hydraulics.circuit import anchors
 from .hydraulics.simulate import State
@@ -55,6 +54,21 @@ def set_limits(
     if not options.strict_limits:
         head_min[short] = baseline.head[short] - HEAD_MARGIN
         fastest = np.where(fast, peak * (1 + 1e-6) + FLOW_MARGIN, fastest)
+    limits = limits_from(network, options, law, operating, head_min, fastest, peak)
+    return replace(limits, breaches=breaches)
+
+
+def limits_from(
+    network: Network,
+    options: ProblemOptions,
+    law: Law,
+    operating: State,
+    head_min: Floats,
+    fastest: Floats,
+    peak: Floats | None = None,
+) -> Limits:
+    """From the lowest heads and the greatest flows allowed. `peak` is the flow to scale by."""
+    peak = np.abs(operating.flow).max(axis=0) if peak is None else peak
     flow_max = np.tile(fastest, (network.n_steps, 1))
     surplus = np.zeros((network.n_steps, len(network.held)))
     typical = np.maximum(np.maximum(2 * peak, 1e-3), network.area * options.max_velocity)
@@ -67,7 +81,7 @@ def set_limits(
         surplus_min=surplus,
         surplus_max=surplus.copy(),
         flow_scale=np.where(network.is_pipe, fastest, typical),
-        breaches=breaches,
+        breaches=(),
     )
     _keep_device_states(network, law, operating, limits)
     return limits
@@ -143,7 +157,7 @@ def _describe(
         found.append(
             f"{count(len(nodes), 'junction')} under the pressure limit "
             f"({some([network.node_ids[node] for node in nodes], 10)}); the worst is "
-            f"{network.node_ids[worst]}, {pressure:.2f} m at {clock(network.times[step])}"
+            f"{network.node_ids[worst]}, {pressure:.2f} m at {network.when(network.times[step])}"
         )
     if fast.any():
         pipes = np.flatnonzero(fast)

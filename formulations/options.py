@@ -1,10 +1,11 @@
 """The settings that turn a network into a problem."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
+from ..common.errors import InputError
 from ..common.options import Options
 from ..networks.window import DAY, HOUR, Window
 
@@ -61,6 +62,19 @@ class ProblemOptions(Options):
     candidates: Ids | None = None
     exclude: Ids = ()
     fix: Ids = ()
+    frozen: bool = True
+    """The benchmark problem alone, with no check in EPANET. `solve` turns this off by default."""
+    tank_drop: float = Field(default=10.0, ge=0, le=100)
+    horizon: Span | None = None
+
+    @model_validator(mode="after")
+    def _only_a_check_has_rules(self) -> Self:
+        if self.frozen and (self.horizon or self.tank_drop != 10):
+            raise InputError(
+                "tank_drop and horizon belong to the check in EPANET, which a frozen problem skips; "
+                "drop --frozen, or in a study set frozen = false"
+            )
+        return self
 
     @property
     def window(self) -> Window:

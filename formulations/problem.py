@@ -47,7 +47,8 @@ class Problem:
     def warnings(self) -> tuple[str, ...]:
         action = "strict limits are kept" if self.options.strict_limits else "limit eased there"
         notes = (f"without valves, {breach}: {action}" for breach in self.limits.breaches)
-        return (*self.network.warnings, *notes, *self._mismatch())
+        frozen = self.network.frozen if self.options.frozen else ()
+        return (*self.network.warnings, *frozen, *notes, *self._mismatch())
 
     def _mismatch(self) -> Iterator[str]:
         """Under the exact law our heads should be EPANET's. Say why, if they are not."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..networks.window import clock
+from ..common.arrays import Floats
+from ..networks.network import Network
 from .placement import DIRECTION
 from .problem import Problem, Solution
 
@@ -67,7 +67,7 @@ def verify(problem: Problem, solution: Solution) -> Verdict:
 
     def worst(name: str, residual: Floats, tolerance: float, noun: str) -> Check:
         ids = network.node_ids if noun == "junction" else network.link_ids
-        return _worst(name, residual, tolerance, noun, ids, network.times)
+        return _worst(name, residual, tolerance, noun, ids, network)
 
     checks = (
         worst("mass balance", np.abs(inflow - network.demand), FLOW_TOLERANCE, "junction"),
@@ -91,11 +91,11 @@ def _outside(values: Floats, lower: Floats, upper: Floats) -> Floats:
 
 
 def _worst(
-    name: str, residual: Floats, tolerance: float, noun: str, ids: Sequence[str], times: Ints
+    name: str, residual: Floats, tolerance: float, noun: str, ids: Sequence[str], network: Network
 ) -> Check:
     # argmax finds a NaN first, and a NaN fails its check.
     place = np.unravel_index(np.argmax(residual), residual.shape)
     where = f"at {noun} {ids[int(place[-1])]}" + (
-        f", {clock(times[place[0]])}" if len(place) > 1 else ""
+        f", {network.when(network.times[place[0]])}" if len(place) > 1 else ""
     )
     return Check(name, float(np.maximum(residual[place], 0)), tolerance, where)

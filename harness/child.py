@@ -21,19 +21,20 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ..common.errors import InputError
+from ..common.jit import on_compiling
 from ..methods.configure import settings_of
 from ..methods.result import Result, Status
 from .provenance import provenance
-from .task import Task, make_task
+from .task import COMPILING, Task, make_task
 
 Send = Callable[[str, Any], None]
 
 
 @cache
-def warm_up(method: str | None, backend: str | None) -> float:
+def warm_up(method: str | None, backend: str | None, frozen: bool = True) -> float:
     """Solve a tiny problem, to leave imports and compilation out of the timings that follow."""
     began = time.perf_counter()
-    settings = {"method": method, "backend": backend, "valves": 2, "duration": 1}
+    settings = {"method": method, "backend": backend, "valves": 2, "duration": 1, "frozen": frozen}
     if "max_rounds" in settings_of(str(method)):
         settings["max_rounds"] = 1
     if "backend" in settings_of(str(method)):
@@ -64,15 +65,19 @@ def _serve(task: Task, send: Send) -> None:
     def report(result: Result) -> None:
         send("progress", result)
 
+    def tell(stage: str) -> None:
+        send("stage", stage)
+
     send("provenance", provenance())
-    seconds = warm_up(task.solver.method, task.solver.backend)
-    if task.solver.start == "search" or task.export is not None:
-        seconds += warm_up("search", None)
+    with on_compiling(lambda: tell(COMPILING)):
+        seconds = warm_up(task.solver.method, task.solver.backend)
+        if not task.problem.frozen or task.solver.start == "search" or task.export is not None:
+            seconds += warm_up("search", None, task.problem.frozen)
     gc.collect()
     _peak_megabytes(reset=True)
     send("started", seconds)
     cpu = _cpu_seconds()
-    result = task.execute(report)
+    result = task.execute(report, tell)
     send(
         "done", replace(result, cpu_seconds=_cpu_seconds() - cpu, peak_memory_mb=_peak_megabytes())
     )

@@ -2,6 +2,7 @@
 
 import atexit
 import threading
+from collections.abc import Callable
 
 from ..common.errors import InputError
 from ..methods.result import Result
@@ -16,7 +17,7 @@ class Pool:
         self._busy: set[Worker] = set()
         self._closed = False
 
-    def run(self, task: Task) -> Result:
+    def run(self, task: Task, tell: Callable[[str], None] | None = None) -> Result:
         with self._lock:
             if self._closed:
                 raise RuntimeError("the pool is closed")
@@ -25,7 +26,7 @@ class Pool:
             worker = self._idle.pop() if self._idle else Worker()
             self._busy.add(worker)
         try:
-            return worker.run(task)
+            return worker.run(task, tell)
         except InputError:
             raise
         except BaseException:
@@ -48,6 +49,6 @@ _SHARED = Pool()
 atexit.register(_SHARED.close)
 
 
-def run_isolated(task: Task) -> Result:
+def run_isolated(task: Task, tell: Callable[[str], None] | None = None) -> Result:
     """Run in a child process that stays warm for the next call."""
-    return _SHARED.run(task)
+    return _SHARED.run(task, tell)

@@ -32,7 +32,9 @@ def packages() -> dict[str, str]:
 @cache
 def source_hash() -> str:
     """Of the code that can change a result, plug-ins included. Reports and the command are out."""
-    files = source_files("common", "networks", "formulations", "backends", "methods", "harness")
+    files = source_files(
+        "common", "networks", "formulations", "backends", "methods", "design", "harness"
+    )
     for registry in (FORMULATIONS, BACKENDS, METHODS):
         for name in sorted(registry.plugins):
             spec = find_spec(registry.plugins[name].module.partition(".")[0])

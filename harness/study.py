@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..common.errors import InputError, unknown
 from ..common.options import Options
@@ -20,6 +20,8 @@ class Study(Options):
     seeds: tuple[Annotated[int, Field(ge=0, lt=2**63)], ...] = Field(default=(0,), min_length=1)
     time_limit: float = Field(default=600.0, gt=0)
     memory_limit: Megabytes | None = None
+    frozen: bool = True
+    """For the problems that do not say."""
     problems: tuple[dict[str, Any], ...] = Field(min_length=1)
     solvers: tuple[dict[str, Any], ...] = Field(min_length=1)
     tune: dict[str, Any] | None = None
@@ -37,6 +39,16 @@ class Study(Options):
     @classmethod
     def _one_table_or_several(cls, value: Any) -> Any:
         return [value] if isinstance(value, dict) else value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hand_down_frozen(cls, values: dict[str, Any]) -> dict[str, Any]:
+        tables = values.get("problems")
+        tables = [tables] if isinstance(tables, dict) else tables
+        if values.get("frozen") is not False or not isinstance(tables, list):
+            return values
+        handed = [{"frozen": False, **each} if isinstance(each, dict) else each for each in tables]
+        return {**values, "problems": handed}
 
 
 def bundled_studies() -> dict[str, Path]:

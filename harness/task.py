@@ -12,11 +12,12 @@ from pydantic import BeforeValidator, Field
 from ..common.arrays import digest
 from ..common.errors import unknown
 from ..common.options import Options
+from ..design.checked import CheckedRun
+from ..design.frozen_export import export_design
 from ..formulations.formulation import FORMULATIONS
 from ..formulations.options import ProblemOptions
 from ..formulations.problem import Problem, Solution, build_problem
 from ..methods.configure import check_law, configure
-from ..methods.export import export_design
 from ..methods.options import SolverOptions
 from ..methods.result import Result
 from ..methods.run import Run
@@ -24,6 +25,8 @@ from ..methods.solve import solve_run
 from ..networks.library import find_network
 from ..networks.reader import read_network
 from ..networks.source import Source
+
+COMPILING = "compiling the hydraulic solver: this takes about half a minute, once"
 
 
 def _as_megabytes(value: Any) -> Any:
@@ -51,6 +54,8 @@ class Task:
     export: Solution | None = None
     """If given, the task is to export this solution rather than to find one."""
     sweep: bool = False
+    exporting: bool = False
+    """Whether a checked result is to carry its exported model."""
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -63,17 +68,30 @@ class Task:
     def build(self) -> Problem:
         return build_problem(read_network(self.source, self.problem.window), self.problem)
 
-    def execute(self, report: Callable[[Result], None] | None = None) -> Result:
-        """Solve in this process, where the time limit is only as firm as the solver's own."""
-        began = time.perf_counter()
-        problem, limit = self.build(), self.run.time_limit
+    def execute(
+        self,
+        report: Callable[[Result], None] | None = None,
+        tell: Callable[[str], None] | None = None,
+    ) -> Result:
+        """Solve in this process, where the time limit is only as firm as the solver's own.
+
+        `report` is given the result so far, and `tell` a few words on the work in hand.
+        """
+        began, tell = time.perf_counter(), tell or (lambda _: None)
+        tell("reading the network")
+        problem, limit, seed = self.build(), self.run.time_limit, self.run.seed
         if self.export is not None:
+            tell("exporting the design")
             return Result("solved", replay=export_design(problem, self.export))
-        return solve_run(
-            Run(
-                problem, self.solver, self.run.seed, limit, began, report, self.settings, self.sweep
-            )
-        )
+
+        def start(limit: float | None, report: Callable[[Result], None] | None, sweep: bool) -> Run:
+            tell(f"placing valves with {self.solver.method}")
+            return Run(problem, self.solver, seed, limit, began, report, self.settings, sweep)
+
+        if self.problem.frozen:
+            return solve_run(start(limit, report, self.sweep))
+        run = CheckedRun(start, problem, began, limit, report, tell, self.sweep, self.exporting)
+        return run.solve(str(self.solver.method))
 
 
 def problem_key(source: Source, options: ProblemOptions) -> str:

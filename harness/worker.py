@@ -11,6 +11,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -77,7 +78,7 @@ class Worker:
                 self._messages.put(pickle.load(channel))
         self._messages.put(("died", None))
 
-    def run(self, task: Task) -> Result:
+    def run(self, task: Task, tell: Callable[[str], None] | None = None) -> Result:
         """The task's result, however it ends. Raises only `InputError`."""
         assert self._child.stdin is not None
         os.truncate(self._log, 0)
@@ -98,10 +99,14 @@ class Worker:
                 kind, value = self._messages.get(timeout=max(wait, 0))
             except queue.Empty:
                 kind, value = "quiet", None
+            if kind in ("quiet", "stage"):
                 megabytes, cpu = self._usage(with_children=True)
                 peak = max(peak, megabytes) if started else 0.0
             if kind == "provenance":
                 about = value
+            elif kind == "stage":
+                if tell is not None:
+                    tell(value)
             elif kind == "started":
                 os.truncate(self._log, 0)
                 resting, cpu_before = self._usage()

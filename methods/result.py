@@ -40,7 +40,9 @@ class Valve:
     from_node: str
     to_node: str
     settings: tuple[float, ...]
-    """The pressure at `to_node` at each step, in metres."""
+    """The pressure at `to_node` at each step, in metres; once exported, the file's setting."""
+    closed: tuple[bool, ...] = ()
+    """Once exported: the steps at which the file says CLOSED in place of a setting."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,38 @@ class Seconds:
     overhead: float = 0.0
     """Everything else: files, starting the solver's program, verification."""
     total: float = 0.0
+    check: float = 0.0
+    """Judging and repairing designs in EPANET. It is not part of `total`."""
+
+
+@dataclass(frozen=True)
+class Tank:
+    id: str
+    lowest_level: float
+    lowest_level_without_valves: float
+
+
+@dataclass(frozen=True)
+class Check:
+    """A design over the whole horizon, in EPANET."""
+
+    holds: bool
+    horizon: int
+    """Seconds; 0 for a snapshot."""
+    azp: float | None
+    azp_without_valves: float
+    """Weighted by time."""
+    valves: tuple[Valve, ...]
+    """With the settings that were checked, which are those of an export."""
+    tanks: tuple[Tank, ...]
+    pump_kwh: float
+    pump_kwh_without_valves: float
+    lowest_pressure: float
+    lowest_at: str
+    violations: tuple[str, ...]
+    epanet_runs: int
+    repaired: bool = False
+    """Whether the design differs from the frozen optimum, so that the result's AZP is this one."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +107,7 @@ class Replay:
 
 @dataclass(frozen=True)
 class Result:
-    """`azp`, `valves` and `solution` are given only if the verifier passed them."""
+    """`azp`, `valves` and `solution` are given only if they hold; if frozen, if they verify."""
 
     status: Status
     message: str = ""
@@ -102,6 +136,11 @@ class Result:
     sweep: tuple["Result", ...] = field(default=(), repr=False)
     """Only on the way to `valvebench.sweep`: the result for each valve count so far."""
     solution: Solution | None = field(default=None, repr=False)
+    azp_frozen: float | None = None
+    """Of the method's own verified answer to the frozen problem."""
+    check: Check | None = None
+    start_clock: int = 0
+    """The time of day, in seconds, at which `times` is 0."""
 
     def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "Result":
         """This interim result, for a run that was ended after `total` seconds."""
@@ -109,6 +148,8 @@ class Result:
         build = self.seconds.build or total
         solve = max(total - build - self.seconds.overhead, 0)
         seconds = Seconds(build, solve, self.seconds.overhead, total)
+        if self.seconds.check:
+            seconds = replace(self.seconds, check=total - self.seconds.total)
         return replace(self, status=status, message=message, seconds=seconds, cpu_seconds=cpu)
 
     def to_dict(self) -> dict[str, Any]:

@@ -136,4 +136,6 @@ class Run:
             warnings=warnings,
             solution=solution,
             sweep=tuple(self._sweep or ()),
+            azp_frozen=verdict.azp if verdict else None,
+            start_clock=problem.network.start_clock,
         )

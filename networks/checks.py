@@ -11,13 +11,13 @@ from ..common.errors import InputError, count, some
 from .network import Kind, Mode, Network
 from .source import Source
 from .toolkit import Count, LinkValue, NodeValue, Project
-from .window import clock
 
 MAX_LINKS = 1_000_000
 MAX_STEPS = 10_000
 MAX_LINK_STEPS = 50_000_000
 SMALLEST_DIAMETER = 1e-3
-_TANK = 2
+_ABSURD = 1000.0
+"""Metres of head."""
 
 
 def pick(ids: Sequence[str], mask: Mask) -> list[str]:
@@ -48,16 +48,27 @@ def components(nodes: int, tail: Ints, tip: Ints) -> Ints:
     return connected_components(graph, directed=False)[1]
 
 
-def check_connected(
-    source: Source, node_ids: Sequence[str], junctions: int, tail: Ints, tip: Ints
-) -> None:
-    if junctions == len(node_ids):
+def connected(source: Source, nodes: int, junctions: int, tail: Ints, tip: Ints) -> Mask:
+    """The nodes from which links lead to a reservoir or tank."""
+    if junctions == nodes:
         raise InputError(f"{source.name}: the model has no reservoir or tank")
-    label = components(len(node_ids), tail, tip)
-    if stranded := pick(node_ids, ~np.isin(label, label[junctions:])):
-        raise InputError(
-            f"{source.name}: unconnected junction {some(stranded)}: "
-            "no links lead from it to a reservoir or tank"
+    label = components(nodes, tail, tip)
+    return np.isin(label, label[junctions:])
+
+
+def check_islands(project: Project, node_ids: Sequence[str], stranded: Mask) -> Iterator[str]:
+    """An island with demand is refused. One without gives a warning, and is left out."""
+    for node in (np.flatnonzero(stranded) + 1).tolist():
+        demands = range(1, project.get("getnumdemands", node) + 1)
+        if any(project.get("getbasedemand", node, each, kinds="d") for each in demands):
+            raise InputError(
+                f"{project.source.name}: unconnected junction {some(pick(node_ids, stranded))}: "
+                "no links lead from it to a reservoir or tank"
+            )
+    if names := pick(node_ids, stranded):
+        yield (
+            f"a dry island of {count(len(names), 'junction')} ({some(names)}) has no demand and "
+            "no link to a reservoir or tank, and is left out of AZP and the limits"
         )
 
 
@@ -83,24 +94,41 @@ def check_supplied(network: Network) -> None:
         wants = np.abs(network.demand[step]) > 1e-6
         if dry := pick(network.node_ids, cut_off(network, step)[: network.n_junctions] & wants):
             raise InputError(
-                f"{network.source.name}: at {clock(network.times[step])} closed links or an "
+                f"{network.source.name}: at {network.when(network.times[step])} closed links or an "
                 f"empty tank cut junction {some(dry)} off from every source, though it has demand"
             )
 
 
-def approximations(
-    project: Project, node_ids: Sequence[str], link_ids: Sequence[str], kind: Ints
-) -> Iterator[str]:
-    """One warning for each part of the model that is frozen or approximated."""
-    if not any(row[0].upper().startswith("UNIT") for _, row in project.source.rows("OPTIONS")):
+def check_sane(network: Network) -> None:
+    """Behind a valve that starves a fixed demand, EPANET's heads run to millions of metres."""
+    lowest = network.with_sources(network.epanet_head) - network.elevation
+    drop = network.drop(network.epanet_head)
+    regulators = np.isin(network.kind, (Kind.PRV, Kind.PSV, Kind.FCV))
+    starving = regulators & (drop > _ABSURD) & (lowest[:, network.tip] < -_ABSURD)
+    starving &= np.abs(network.epanet_flow) > 1e-6
+    for step, link in np.argwhere(starving)[:1].tolist():
+        raise InputError(
+            f"{network.source.name}: EPANET 2.3's own answer without valves is nonsense: at "
+            f"{network.when(network.times[step])} it has {lowest[step, network.tip[link]]:,.0f} m "
+            f"of pressure behind {Kind(network.kind[link]).name} {network.link_ids[link]}, which "
+            "cannot keep its setting and pass the demand beyond it; change that setting"
+        )
+
+
+def assumptions(source: Source) -> Iterator[str]:
+    if not any(row[0].upper().startswith("UNIT") for _, row in source.rows("OPTIONS")):
         yield "the file has no UNITS line, so GPM is assumed, with lengths in feet"
-    sources = range(len(node_ids) - project.get("getcount", Count.SOURCES), len(node_ids))
-    tanks = [node_ids[node] for node in sources if project.get("getnodetype", node + 1) == _TANK]
+
+
+def frozen_parts(
+    project: Project, node_ids: Sequence[str], link_ids: Sequence[str], kind: Ints, tanks: Ints
+) -> Iterator[str]:
+    """One line for each part of the model that is frozen or approximated."""
     leaks = (project.links(LinkValue.LEAK_AREA) > 0) | (project.links(LinkValue.LEAK_EXPANSION) > 0)
     regulators = np.isin(kind, (Kind.PRV, Kind.PSV, Kind.FCV))
     others = np.isin(kind, (Kind.PBV, Kind.GPV, Kind.PCV))
     for noun, ids, kept in (
-        ("tank", tanks, "heads"),
+        ("tank", [node_ids[node] for node in tanks], "heads"),
         ("pump", pick(link_ids, kind == Kind.PUMP), "switching, speed and local curve"),
         ("check valve", pick(link_ids, kind == Kind.CHECK_VALVE), "open or shut state"),
         ("control valve", pick(link_ids, regulators), "setting and state"),

@@ -21,6 +21,7 @@ def freeze_devices(
     project: Project,
     units: Units,
     links: Ints,
+    epanet_links: Ints,
     kind: Ints,
     diameter: Floats,
     state: Ints,
@@ -55,11 +56,18 @@ def freeze_devices(
         q, gain, speed = flow[running, pump], -drop[running, pump], setting[running, pump]
         q = np.where(q < _DEAD_END_FLOW, 0, q)
         a, b = _pump_curve(
-            project, units, int(links[pump]) + 1, np.maximum(q, _LEAST_PUMP_FLOW), gain, speed
+            project,
+            units,
+            int(epanet_links[pump]) + 1,
+            np.maximum(q, _LEAST_PUMP_FLOW),
+            gain,
+            speed,
         )
         quadratic[running, pump], linear[running, pump] = a, b
         offset[running, pump] = -gain - (a * q + b) * q
-    return Devices(links, mode, target, automatic, quadratic, linear, offset)
+    # A throttle valve's setting replaces its minor loss even at zero, unless it is forced open.
+    own_loss = (quadratic != 0) | (offset != 0) | ((kind == Kind.TCV) & active)
+    return Devices(links, mode, target, automatic, quadratic, linear, offset, own_loss)
 
 
 def _pump_curve(

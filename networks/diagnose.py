@@ -9,6 +9,7 @@ _ERROR = re.compile(r"^\s*(?:Input )?Error (\d+):? *(.*)\n(.*)", re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,\d+([eE][-+]?\d+)?")
 _SUMMARY_CODES = {"200", "233"}
 _DUPLICATE_ID = "215"
+_LONGEST_ID = 31
 
 
 def explain(source: Source, report: str, fallback: str) -> str:
@@ -18,7 +19,7 @@ def explain(source: Source, report: str, fallback: str) -> str:
         if (match := _ERROR.match(report, line.start())) and match[1] not in _SUMMARY_CODES
     ]
     if not errors:
-        return f"{source.name}: EPANET cannot use the file: {fallback}"
+        return f"{source.name}: EPANET cannot use the file: {fallback}{_hint(source, source.text)}"
     code, cause, quoted = errors[0]
     cause = " ".join(cause.split()).rstrip(":")
     place = source.name
@@ -33,9 +34,23 @@ def explain(source: Source, report: str, fallback: str) -> str:
                 f"{commas[0]} in [{section[1]}] has a decimal comma or a thousands separator; "
                 "write numbers as 1234.5"
             )
+        for word in wanted:
+            if (size := len(word.encode(source.encoding, "replace"))) > _LONGEST_ID:
+                unit = "characters" if size == len(word) else f"bytes in {source.encoding}"
+                cause = f"an ID in [{section[1]}] has {size} {unit}, over EPANET's limit of 31"
+                break
         cause += f": {' '.join(wanted)!r}"
     more = f" (and {count(len(errors) - 1, 'more error')})" if len(errors) > 1 else ""
-    return f"{place}: {cause}{more}"
+    return f"{place}: {cause}{more}{_hint(source, cause)}"
+
+
+def _hint(source: Source, text: str) -> str:
+    if not source.guessed or text.isascii():
+        return ""
+    return (
+        f"; the file was read as {source.encoding}, so if it has another code page, "
+        "name it with --encoding, such as shift_jis or gbk"
+    )
 
 
 def explain_not_a_number(source: Source) -> str:

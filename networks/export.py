@@ -6,16 +6,19 @@ The text is edited in place. EPANET's own writer would drop the comments and rou
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count
 
 import numpy as np
 
 from ..common.arrays import Floats, Mask
 from .network import Kind, Network
+from .schedule import CLOSED, OPEN, Schedule
 from .source import Source, replace_word
-from .window import DAY, HOUR, clock
+from .units import pressure_unit_in_2_2
 
 _STUB_LENGTH = 0.01
+_DEFINING = ("JUNCTIONS", "PIPES", "VALVES")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,101 +32,177 @@ class Prv:
     """The steps at which it is simply closed."""
 
 
-def insert_valves(network: Network, valves: Sequence[Prv], options: Sequence[str] = ()) -> Source:
-    """`options` are lines to add to [OPTIONS]."""
-    source, units = network.source, network.units
-    lines = source.text.split("\n")
-    pipe_lines = {row[0]: (index, row) for index, row in source.rows("PIPES")}
-    taken = {name.upper() for name in (*network.node_ids, *network.link_ids)}
-    regulators = np.isin(network.kind, (Kind.PRV, Kind.PSV, Kind.FCV))
-    regulated = {*network.tail[regulators].tolist(), *network.tip[regulators].tolist()}
-    new: dict[str, list[str]] = defaultdict(list, OPTIONS=list(options))
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A PRV as the file has it."""
 
-    for valve in valves:
-        name = next(
+    name: str
+    link: int
+    start: int
+    end: int
+    """The nodes between which water runs through its pipe."""
+    at_end: bool
+    outlet: str
+    elevation: float
+    head: Floats
+
+    @property
+    def new_nodes(self) -> tuple[str, ...]:
+        return (f"{self.name}_IN",) if self.at_end else (f"{self.name}_IN", self.outlet)
+
+    @property
+    def new_links(self) -> tuple[str, ...]:
+        return (self.name,) if self.at_end else (self.name, f"{self.name}_STUB")
+
+
+class Exporter:
+    """Reads the text once, for any number of designs."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.schedule, source = network, Schedule.of(network), network.source
+        self._lines = source.text.split("\n")
+        self._pipes = {row[0]: (index, row) for index, row in source.rows("PIPES")}
+        self._spans = [
+            (name, header, header + max((k for k, x in enumerate(body, 1) if x.strip()), default=0))
+            for name, header, body in source.sections()
+        ]
+        self._saved = [
+            index
+            for index, row in source.rows("OPTIONS")
+            if " ".join(row).upper().startswith("HYDR") and "USE" in map(str.upper, row[1:2])
+        ]
+        for index in self._saved:
+            self._lines[index] = f";{self._lines[index]}"
+        rows = [row for name in (*_DEFINING, "PUMPS") for _, row in source.rows(name)]
+        self._taken = {name.upper() for name in (*network.node_ids, *(row[0] for row in rows))}
+        regulators = np.isin(network.kind, (Kind.PRV, Kind.PSV, Kind.FCV))
+        self._regulated = {*network.tail[regulators].tolist(), *network.tip[regulators].tolist()}
+
+    def warnings(self) -> Iterator[str]:
+        """What someone who runs the exported file should know."""
+        network = self.network
+        for index in self._saved:
+            yield (
+                f"line {index + 1}, HYDRAULICS USE, is commented out in the export: "
+                "those saved results are of the model without valves"
+            )
+        option, factor = pressure_unit_in_2_2(network.source, network.units)
+        if factor is None or abs(factor / network.pressure_unit - 1) > 1e-3:
+            does = "does not know" if factor is None else "reads valve settings differently under"
+            yield f"run the export in EPANET 2.3 or later: EPANET 2.2 {does} {option}"
+
+    def sites(self, valves: Sequence[Prv]) -> list[Site]:
+        network, regulated, sites = self.network, set(self._regulated), []
+        names = (
             f"PRV{n}"
             for n in count(1)
-            if not {f"PRV{n}{end}" for end in ("", "_IN", "_OUT", "_STUB")} & taken
+            if not {f"PRV{n}{end}" for end in ("", "_IN", "_OUT", "_STUB")} & self._taken
         )
-        taken.add(name)
-        ends = [int(network.tail[valve.link]), int(network.tip[valve.link])]
-        start, end = ends if valve.forward else ends[::-1]
-        index, row = pipe_lines[network.link_ids[valve.link]]
-        start_word, end_word = (1, 2) if valve.forward else (2, 1)
-        # EPANET lets a PRV touch neither a source nor a node that another valve regulates.
-        if end < network.n_junctions and end not in regulated:
-            regulated.add(end)
-            head, elevation = valve.head_at_end, network.elevation[end]
-            outlet, places = _quoted(row[end_word]), {f"{name}_IN": 0.9}
-            lines[index] = replace_word(lines[index], end_word, f"{name}_IN")
-        else:
-            head = valve.head_at_start
-            elevation = min(network.elevation[start], network.elevation[end], head.min())
-            outlet, places = f"{name}_OUT", {f"{name}_IN": 0.1, f"{name}_OUT": 0.2}
-            lines[index] = replace_word(lines[index], start_word, outlet)
-            stub = f"{_quoted(row[start_word])} {name}_IN {_STUB_LENGTH} {' '.join(row[4:6])}"
-            new["PIPES"].append(f"{name}_STUB {stub}")
-        for node, share in places.items():
-            new["JUNCTIONS"].append(f"{node} {elevation / units.length:.6f} 0")
-            x, y = (1 - share) * network.coordinates[start] + share * network.coordinates[end]
-            if np.isfinite(x + y):
-                new["COORDINATES"].append(f"{node} {x:.6f} {y:.6f}")
-        settings = [f"{max(value, 0):.6f}" for value in (head - elevation) * network.pressure_unit]
-        diameter = network.diameter[valve.link] / units.diameter
-        entry = f"{name} {name}_IN {outlet} {diameter:g} PRV {settings[0]} 0"
-        new["VALVES"].append(f"{entry} ; on pipe {row[0]}")
-        settings = np.where(valve.shut, "CLOSED", settings).tolist()
-        new["CONTROLS"] += (
-            f"LINK {name} {what} AT TIME {_time(when)}"
-            for when, what in _schedule(network, settings)
-        )
-    return replace(source, text=_add_lines(source, lines, new))
+        for valve, name in zip(valves, names, strict=False):
+            ends = [int(network.tail[valve.link]), int(network.tip[valve.link])]
+            start, end = ends if valve.forward else ends[::-1]
+            # EPANET lets a PRV touch neither a source nor a node that another valve regulates.
+            if at_end := end < network.n_junctions and end not in regulated:
+                regulated.add(end)
+                outlet, head = network.node_ids[end], valve.head_at_end
+                elevation = network.elevation[end]
+            else:
+                outlet, head = f"{name}_OUT", valve.head_at_start
+                elevation = min(network.elevation[start], network.elevation[end], head.min())
+            head = np.maximum(head, elevation)
+            sites.append(Site(name, valve.link, start, end, at_end, outlet, elevation, head))
+        return sites
+
+    def write(self, valves: Sequence[Prv], options: Sequence[str] = ()) -> Source:
+        """`options` are lines to add to [OPTIONS]."""
+        network, units, lines = self.network, self.network.units, self._lines.copy()
+        new: dict[str, list[str]] = defaultdict(list, OPTIONS=list(options))
+        first_edit = len(lines)
+        for valve, site in zip(valves, self.sites(valves), strict=True):
+            name, (index, row) = site.name, self._pipes[network.link_ids[valve.link]]
+            first_edit = min(first_edit, index)
+            start_word, end_word = (1, 2) if valve.forward else (2, 1)
+            if site.at_end:
+                lines[index] = replace_word(lines[index], end_word, f"{name}_IN")
+            else:
+                lines[index] = replace_word(lines[index], start_word, site.outlet)
+                stub = f"{_quoted(row[start_word])} {name}_IN {_STUB_LENGTH} {' '.join(row[4:6])}"
+                new["PIPES"].append(f"{name}_STUB {stub}")
+            for node, (x, y) in zip(site.new_nodes, self._places(valve, site), strict=True):
+                new["JUNCTIONS"].append(f"{node} {site.elevation / units.length:.6f} 0")
+                if np.isfinite(x + y):
+                    new["COORDINATES"].append(f"{node} {x:.6f} {y:.6f}")
+
+            numbers = [f"{x:.6f}" for x in (site.head - site.elevation) * network.pressure_unit]
+            settings = np.where(valve.shut, CLOSED, numbers).tolist()
+            first = self.schedule.at_start(settings)
+            if first in (OPEN, CLOSED):
+                new["STATUS"].append(f"{name} {first}")
+                first = numbers[0]
+            diameter = network.diameter[valve.link] / units.diameter
+            entry = f"{name} {name}_IN {_quoted(site.outlet)} {diameter:g} PRV {first} 0"
+            new["VALVES"].append(f"{entry} ; on pipe {row[0]}")
+            new["CONTROLS"] += (
+                f"LINK {name} {what} AT {when}" for what, when in self.schedule.changes(settings)
+            )
+        return replace(network.source, text=self._add_lines(lines, new, first_edit))
+
+    @cached_property
+    def _vertices(self) -> dict[str, list[list[str]]]:
+        found = defaultdict(list)
+        for _, row in self.network.source.rows("VERTICES"):
+            found[row[0]].append(row[1:3])
+        return found
+
+    def _places(self, valve: Prv, site: Site) -> list[Floats]:
+        """Where the new nodes are drawn: on the pipe's last segment, or on its first."""
+        network = self.network
+        bends = self._vertices.get(network.link_ids[valve.link], [])[:: 1 if valve.forward else -1]
+        try:
+            middle = [np.array([float(x), float(y)]) for x, y in bends]
+        except ValueError:
+            middle = []
+        path = [network.coordinates[site.start], *middle, network.coordinates[site.end]]
+        if site.at_end:
+            return [0.1 * path[-2] + 0.9 * path[-1]]
+        return [(1 - share) * path[0] + share * path[1] for share in (0.1, 0.2)]
+
+    def _add_lines(self, lines: list[str], new: dict[str, list[str]], first_edit: int) -> str:
+        """Append to each section where the file has it in a usable place, or else start one.
+
+        EPANET needs an ID defined above any line that uses it.
+        """
+        above = [span for span in self._spans if span[1] < first_edit]
+        ends = {name: end for name, _, end in self._spans if name != "JUNCTIONS"}
+        ends |= {name: end for name, _, end in above if name == "JUNCTIONS"}
+        last = self._spans[-1][2]
+        insertions: dict[int, list[str]] = defaultdict(list)
+        defined = 0
+        for name in (*_DEFINING, "STATUS", "CONTROLS", "OPTIONS", "COORDINATES"):
+            exists = ends.get(name, -1) >= defined
+            elsewhere = {"JUNCTIONS": above[-1][1] - 1, "VALVES": defined}.get(name, last)
+            place = ends[name] if exists else elsewhere
+            if new[name]:
+                opened = exists and not insertions[place]
+                insertions[place] += [
+                    *([] if opened else ["", f"[{name}]"]),
+                    "; Added by valvebench",
+                    *new[name],
+                ]
+            if name in _DEFINING:
+                defined = place
+        for place in sorted(insertions, reverse=True):
+            lines[place + 1 : place + 1] = insertions[place]
+        return "\n".join(lines)
+
+
+def insert_valves(network: Network, valves: Sequence[Prv], options: Sequence[str] = ()) -> Source:
+    return Exporter(network).write(valves, options)
 
 
 def repeats_daily(network: Network) -> bool:
-    return network.n_steps * network.step == DAY
-
-
-def _schedule(network: Network, settings: list[str]) -> Iterator[tuple[int, str]]:
-    """A day's schedule repeats to the end of the run. Outside any other the valve is open."""
-    first = int(network.times[0])
-    if first:
-        yield 0, "OPEN"
-    for number, when in enumerate(range(first, network.duration + 1, network.step)):
-        if number == len(settings) and not repeats_daily(network):
-            yield when, "OPEN"
-            return
-        yield when, settings[number % len(settings)]
-
-
-def _time(seconds: int) -> str:
-    # EPANET turns a time into hours and then rounds down, which can lose a second.
-    return clock(seconds) if seconds % 900 == 0 else f"{(seconds + 0.25) / HOUR:.6f}"
+    return Schedule.of(network).daily
 
 
 def _quoted(name: str) -> str:
     return f'"{name}"' if " " in name else name
-
-
-def _add_lines(source: Source, lines: list[str], new: dict[str, list[str]]) -> str:
-    """Append to each section where the file has it in a usable place, or else start one."""
-    ends = {}
-    for name, header, body in source.sections():
-        ends[name] = header + max((k for k, line in enumerate(body, 1) if line.strip()), default=0)
-    insertions: dict[int, list[str]] = defaultdict(list)
-    defined = 0  # EPANET needs an ID defined above any line that uses it
-    for name in ("JUNCTIONS", "PIPES", "VALVES", "CONTROLS", "OPTIONS", "COORDINATES"):
-        exists = ends.get(name, -1) >= defined
-        place = ends[name] if exists else defined if name == "VALVES" else max(ends.values())
-        if new[name]:
-            opened = exists and not insertions[place]
-            insertions[place] += [
-                *([] if opened else ["", f"[{name}]"]),
-                "; Added by valvebench",
-                *new[name],
-            ]
-        if name in ("JUNCTIONS", "PIPES", "VALVES"):
-            defined = place
-    for place in sorted(insertions, reverse=True):
-        lines[place + 1 : place + 1] = insertions[place]
-    return "\n".join(lines)

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..common.errors import InputError, unknown
 from .generator import generate
+from .legacy import modernise
 from .source import Source, read_source
 from .toolkit import epyt_folder
 
@@ -115,7 +116,7 @@ def find_network(
     path = folder / Path(network).expanduser()
     if not path.exists() and not path.suffix and len(Path(network).parts) == 1:
         raise InputError(f"{unknown('network', network, [*CASES, GENERATED])}, and no such file")
-    return read_source(path, encoding), {}
+    return modernise(read_source(path, encoding)), {}
 
 
 def input_file(network: str | Path) -> Path:

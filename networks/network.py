@@ -10,6 +10,7 @@ from scipy import sparse
 from ..common.arrays import Floats, Ints, Mask
 from .source import Source
 from .units import Units
+from .window import moment
 
 
 class Kind(IntEnum):
@@ -54,6 +55,16 @@ class Devices:
     quadratic: Floats
     linear: Floats
     offset: Floats
+    own_loss: Mask
+    """Whether those three stand in for the link's minor loss."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tanks:
+    nodes: Ints
+    bottom: Floats
+    top: Floats
+    """Heads at the lowest and the highest level allowed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +107,20 @@ class Network:
     epanet_lowest: Floats
     """Each junction's lowest head at any moment of the window, between the steps too."""
     warnings: tuple[str, ...]
+
+    start_clock: int
+    """The time of day, in seconds, at which the model starts."""
+    tanks: Tanks
+    full_supply_pressure: float | None
+    """With pressure-driven demand: the metres under which customers get less."""
+    frozen: tuple[str, ...]
+    """A line on each kind of part that is kept as it ran without valves."""
+    epanet_nodes: Ints
+    epanet_links: Ints
+    """Places in EPANET's order, from 0. They skip any dry island."""
+
+    def when(self, seconds: int) -> str:
+        return moment(seconds, self.start_clock)
 
     @property
     def n_steps(self) -> int:

@@ -1,15 +1,16 @@
 """Read a model through EPANET, and run its no-valve simulation."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Ints
 from ..common.errors import InputError, some
 from . import checks
 from .devices import freeze_devices
 from .diagnose import explain_not_a_number
-from .network import Kind, Network
+from .network import Kind, Network, Tanks
 from .simulate import UNBALANCED, moments
 from .source import Source
 from .toolkit import Count, LinkValue, NodeValue, Option, Project, Time, open_project
@@ -17,6 +18,7 @@ from .units import WATER_VISCOSITY, Units
 from .window import Window, clock
 
 _OPEN = 3
+_TANK = 2
 
 
 def read_network(source: Source, window: Window | None = None) -> Network:
@@ -24,6 +26,7 @@ def read_network(source: Source, window: Window | None = None) -> Network:
     with open_project(source) as project:
         network = _read(project, window or Window())
     checks.check_supplied(network)
+    checks.check_sane(network)
     return network
 
 
@@ -47,14 +50,32 @@ def _read(project: Project, window: Window) -> Network:
     kind = np.array([project.get("getlinktype", link) for link in indices], np.int64)
     ends = [project.get("getlinknodes", link, kinds="ii") for link in indices]
     tail, tip = np.array(ends, np.int64).reshape(-1, 2).T.copy() - 1
-    pipe = kind <= Kind.PIPE
-    diameter = project.links(LinkValue.DIAMETER) * units.diameter
-    elevation = project.nodes(NodeValue.ELEVATION) * units.length
-    checks.check_connected(source, node_ids, junctions, tail, tip)
-    checks.check_diameters(source, link_ids, diameter, pipe)
+    joined = checks.connected(source, n_nodes, junctions, tail, tip)
+    warnings = [*source.warnings, *checks.assumptions(source)]
+    warnings += checks.check_islands(project, node_ids, ~joined)
+    sources = range(junctions, n_nodes)
+    tanks = np.array([n for n in sources if project.get("getnodetype", n + 1) == _TANK], np.int64)
+    frozen = tuple(checks.frozen_parts(project, node_ids, link_ids, kind, tanks))
 
-    warnings = [*source.warnings, *checks.approximations(project, node_ids, link_ids, kind)]
-    run = _simulate(project, times, warnings)
+    # From here on, numbers skip any dry island.
+    nodes, kept, place = np.flatnonzero(joined), np.flatnonzero(joined[tail]), joined.cumsum() - 1
+    node_ids, link_ids = (
+        tuple(checks.pick(node_ids, joined)),
+        tuple(checks.pick(link_ids, joined[tail])),
+    )
+    junctions, kind = int(joined[:junctions].sum()), kind[kept]
+    tail, tip = place[tail[kept]], place[tip[kept]]
+    pipe = kind <= Kind.PIPE
+    diameter = project.links(LinkValue.DIAMETER)[kept] * units.diameter
+    elevation = project.nodes(NodeValue.ELEVATION)[nodes] * units.length
+    checks.check_diameters(source, link_ids, diameter, pipe)
+    bottom, top = (
+        elevation[place[tanks]] + project.nodes(level)[tanks] * units.length
+        for level in (NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL)
+    )
+    driven, _, full_supply, _ = project.get("getdemandmodel", kinds="iddd")
+
+    run = _simulate(project, times, nodes, kept, warnings)
     head, flow = run["head"] * units.length, run["flow"] * units.flow
     if not (np.isfinite(head).all() and np.isfinite(flow).all()):
         raise InputError(explain_not_a_number(source))
@@ -67,6 +88,7 @@ def _read(project: Project, window: Window) -> Network:
         project,
         units,
         links,
+        kept[links],
         kind[links],
         diameter[links],
         run["state"][:, links].astype(np.int64),
@@ -83,10 +105,10 @@ def _read(project: Project, window: Window) -> Network:
         pressure_unit=pressure_unit,
         duration=duration,
         times=np.array(times),
-        step=times.step,
+        step=window.step,
         node_ids=node_ids,
         elevation=elevation,
-        coordinates=project.coordinates(n_nodes),
+        coordinates=project.coordinates(n_nodes)[nodes],
         demand=run["demand"][:, :junctions] * units.flow,
         has_demand=run["wanted"][:, :junctions].max(axis=0) > 0,
         source_head=head[:, junctions:].copy(),
@@ -94,39 +116,47 @@ def _read(project: Project, window: Window) -> Network:
         kind=kind,
         tail=tail,
         tip=tip,
-        length=np.where(pipe, project.links(LinkValue.LENGTH) * units.length, 0.0),
+        length=np.where(pipe, project.links(LinkValue.LENGTH)[kept] * units.length, 0.0),
         diameter=diameter,
-        roughness=project.links(LinkValue.ROUGHNESS)
+        roughness=project.links(LinkValue.ROUGHNESS)[kept]
         * (1e-3 * units.length if formula == "D-W" else 1),
-        minor_loss=project.links(LinkValue.MINOR_LOSS),
+        minor_loss=project.links(LinkValue.MINOR_LOSS)[kept],
         devices=devices,
         epanet_head=head[:, :junctions].copy(),
         epanet_flow=flow,
         epanet_lowest=run["lowest"][0, :junctions] * units.length,
         warnings=tuple(warnings),
+        start_clock=project.get("gettimeparam", Time.START_CLOCK, kinds="l"),
+        tanks=Tanks(place[tanks], bottom, top),
+        full_supply_pressure=full_supply / pressure_unit if driven else None,
+        frozen=frozen,
+        epanet_nodes=nodes,
+        epanet_links=kept,
     )
 
 
-def _simulate(project: Project, times: range, warnings: list[str]) -> dict[str, Floats]:
+def _simulate(
+    project: Project, times: Sequence[int], nodes: Ints, links: Ints, warnings: list[str]
+) -> dict[str, Floats]:
     """Steps × elements, in the file's units. Appends to `warnings`."""
     samples: dict[str, list[Floats]] = defaultdict(list)
     unbalanced = []
     for now, code in moments(project, times):
         if now >= times[0]:
-            head = project.nodes(NodeValue.HEAD)
+            head = project.nodes(NodeValue.HEAD)[nodes]
             samples["lowest"] = [np.min([head, *samples["lowest"]], axis=0)]
         if now not in times:
             continue
         if code == UNBALANCED:
             unbalanced.append(clock(now))
         samples["head"].append(head)
-        samples["demand"].append(project.nodes(NodeValue.DEMAND))
-        samples["wanted"].append(project.nodes(NodeValue.FULL_DEMAND))
-        samples["flow"].append(project.links(LinkValue.FLOW))
-        samples["state"].append(project.links(LinkValue.STATE))
-        samples["setting"].append(project.links(LinkValue.SETTING))
+        samples["demand"].append(project.nodes(NodeValue.DEMAND)[nodes])
+        samples["wanted"].append(project.nodes(NodeValue.FULL_DEMAND)[nodes])
+        samples["flow"].append(project.links(LinkValue.FLOW)[links])
+        samples["state"].append(project.links(LinkValue.STATE)[links])
+        samples["setting"].append(project.links(LinkValue.SETTING)[links])
         if now == times[0]:
-            samples["pressure"].append(project.nodes(NodeValue.PRESSURE))
+            samples["pressure"].append(project.nodes(NodeValue.PRESSURE)[nodes])
     if unbalanced:
         warnings.append(f"EPANET's own run does not converge at {some(unbalanced)}")
     return {name: np.array(rows) for name, rows in samples.items()}

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..common.arrays import digest
 from ..common.errors import InputError
+from .spaces import mend_spaces
 
 MAX_BYTES = 500_000_000
 
@@ -32,6 +33,8 @@ class Source:
     """An encoding that EPANET reads: UTF-8, or the file's own code page."""
     newline: str = "\n"
     warnings: tuple[str, ...] = ()
+    guessed: bool = False
+    """Whether `encoding` is only a guess."""
 
     @cached_property
     def content_hash(self) -> str:
@@ -72,6 +75,12 @@ def replace_word(line: str, position: int, word: str) -> str:
     return line[:start] + word + line[end:]
 
 
+def keep_words(line: str, number: int, ending: str) -> str:
+    """`line` with all but its first words replaced by `ending`, and its comment kept."""
+    found = list(_TOKEN.finditer(line.partition(";")[0]))
+    return line[: found[number].start()] + ending + line[found[-1].end() :]
+
+
 def read_source(path: Path, encoding: str | None = None) -> Source:
     try:
         if path.stat().st_size > MAX_BYTES:
@@ -85,11 +94,10 @@ def read_source(path: Path, encoding: str | None = None) -> Source:
     newline = "\r\n" if "\r" in text else "\n"
     text = re.sub(r"\r+\n|\r", "\n", text)
     # Marks, padding and DOS end-of-file bytes; then the spaces that word processors paste.
-    text = re.sub("[\ufeff\u200b\0\x1a]", "", text)
-    text = re.sub("[\u00a0\u202f\f]", " ", text)
+    text = mend_spaces(re.sub("[\ufeff\u200b\0\x1a]", "", text))
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
-    return Source(str(path), text, encoding, newline, warnings)
+    return Source(str(path), text, encoding, newline, warnings, guessed=bool(warnings))
 
 
 def _decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, str, tuple[str, ...]]:

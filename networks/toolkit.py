@@ -6,11 +6,12 @@ and fetches results one element at a time.
 
 import ctypes
 import os
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -38,6 +39,9 @@ class NodeValue(IntEnum):
     DEMAND = 9
     HEAD = 10
     PRESSURE = 11
+    MIN_LEVEL = 20
+    MAX_LEVEL = 21
+    DELIVERED = 31
     FULL_DEMAND = 32
 
 
@@ -47,7 +51,9 @@ class LinkValue(IntEnum):
     ROUGHNESS = 2
     MINOR_LOSS = 3
     FLOW = 8
+    STATUS = 11
     SETTING = 12
+    ENERGY = 13
     STATE = 16
     LEAK_AREA = 26
     LEAK_EXPANSION = 27
@@ -56,9 +62,11 @@ class LinkValue(IntEnum):
 class Time(IntEnum):
     DURATION = 0
     REPORT_STEP = 5
+    START_CLOCK = 10
 
 
 class Option(IntEnum):
+    TRIALS = 0
     HEADLOSS_FORMULA = 7
     VISCOSITY = 13
 
@@ -77,6 +85,12 @@ def _library() -> ctypes.CDLL:
     return ctypes.CDLL(str(epyt_folder() / "libraries" / file))
 
 
+def _message(code: int) -> str:
+    message = ctypes.create_string_buffer(256)
+    _library().EN_geterror(code, message, 255)
+    return message.value.decode()
+
+
 class Project:
     """An open EPANET project. Indices are EPANET's, from 1, and values are in the file's units."""
 
@@ -89,19 +103,33 @@ class Project:
     def try_call(self, name: str, *arguments: Any) -> int:
         return getattr(_library(), f"EN_{name}")(self._handle, *arguments)
 
+    def bind(self, name: str, *arguments: Any) -> Callable[..., int]:
+        """`try_call` with its first arguments given, for inner loops."""
+        return partial(getattr(_library(), f"EN_{name}"), self._handle, *arguments)
+
     def call(self, name: str, *arguments: Any) -> int:
         """Call `EN_<name>`. Returns its warning code, and raises on an error."""
         code = self.try_call(name, *arguments)
         if code > 100:
-            message = ctypes.create_string_buffer(256)
-            _library().EN_geterror(code, message, 255)
-            self.close()  # flushes the report, where EPANET puts the details
-            report = self._report.read_bytes() if self._report.exists() else b""
-            details = report.decode(self.source.encoding, "replace")
-            raise InputError(explain(self.source, details, message.value.decode()))
+            raise InputError(explain(self.source, self._final_report(), _message(code)))
         return code
 
-    def get(self, name: str, *arguments: int, kinds: str = "i") -> Any:
+    def _final_report(self) -> str:
+        self.close()  # flushes the report, where EPANET puts the details
+        report = self._report.read_bytes() if self._report.exists() else b""
+        return report.decode(self.source.encoding, "replace")
+
+    def last_words(self, code: int) -> str:
+        """What EPANET said as it gave up a run with this code. Closes the project."""
+        reasons = re.findall(r"System (?:unbalanced|ill-cond|disconn).*", self._final_report())
+        said = [_message(code)] if code > 100 or not reasons else []
+        return "; ".join(" ".join(each.split()) for each in (*said, *reasons[-2:]))
+
+    def index(self, kind: str, name: str) -> int:
+        """A node's or link's place, from 0."""
+        return self.get(f"get{kind}index", name.encode(self.source.encoding)) - 1
+
+    def get(self, name: str, *arguments: int | bytes, kinds: str = "i") -> Any:
         """Call a getter whose outputs are int, long or double: one letter of `kinds` each."""
         types: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}
         outputs = [types[kind]() for kind in kinds]

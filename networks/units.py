@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from .source import Source
+
 FOOT = 0.3048
 CUBIC_FOOT = FOOT**3
 GRAVITY = 32.2 * FOOT
@@ -24,6 +26,8 @@ _PER_CFS = {
     "CMS": 0.028317,
 }
 _FIRST_METRIC = 5
+_PSI_PER_METRE = 0.4333 / FOOT
+_KPA_PER_PSI = 6.895
 
 
 @dataclass(frozen=True)
@@ -38,3 +42,23 @@ class Units:
         name, per_cfs = list(_PER_CFS.items())[code]
         length, diameter = (1.0, 1e-3) if code >= _FIRST_METRIC else (FOOT, FOOT / 12)
         return cls(name, CUBIC_FOOT / per_cfs, length, diameter)
+
+
+def pressure_unit_in_2_2(source: Source, units: Units) -> tuple[str, float | None]:
+    """The options that set the pressure unit, and how many of it EPANET 2.2 takes for a metre.
+
+    That version has psi with US flow units, and metres or kPa with the others, each scaled by the
+    specific gravity. It knows neither bars nor feet, which gives None.
+    """
+    unit, gravity, options = "", 1.0, {}
+    for _, row in source.rows("OPTIONS"):
+        key, second = (word.upper() for word in [*row, ""][:2])
+        if key.startswith("PRES") and second and not second.startswith("EXP"):
+            unit, options["unit"] = second, " ".join(row)
+        elif key.startswith("SPEC") and len(row) > 2 and float(row[2]) != 1:
+            gravity, options["gravity"] = float(row[2]), " ".join(row)
+    if unit.startswith(("BAR", "FEET")):
+        return options["unit"], None
+    metric = _PSI_PER_METRE * _KPA_PER_PSI if unit.startswith("KPA") else 1.0
+    named = " and ".join(options.values())
+    return named, gravity * (metric if units.length == 1 else _PSI_PER_METRE)

@@ -1,5 +1,6 @@
 """Which moments of a simulation become time steps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..common.errors import InputError
@@ -15,9 +16,13 @@ class Window:
     start: int = 0
     duration: int | None = None
     step: int = HOUR
+    instants: tuple[int, ...] = ()
+    """If given, just these moments of EPANET's own run, even beyond the model's duration."""
 
-    def times(self, simulated: int) -> range:
+    def times(self, simulated: int) -> Sequence[int]:
         """The steps, for a model that simulates `simulated` seconds. The end is not a step."""
+        if self.instants:
+            return self.instants
         end = self.start + (self.duration or DAY)
         if self.duration is None:
             end = min(end, simulated + 1)
@@ -34,3 +39,9 @@ def clock(seconds: int) -> str:
     """Elapsed time as H:MM, or H:MM:SS where the seconds matter."""
     hours, rest = divmod(int(seconds), HOUR)
     return f"{hours}:{rest // 60:02d}" + (f":{rest % 60:02d}" if rest % 60 else "")
+
+
+def moment(seconds: int, start_clock: int) -> str:
+    """Elapsed time, with the time of day if the model does not start at midnight."""
+    of_day = f" (clock {clock((seconds + start_clock) % DAY)})" if start_clock else ""
+    return clock(seconds) + of_day

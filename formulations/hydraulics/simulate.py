@@ -6,7 +6,6 @@ from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.jit import kernel
 from ...networks.network import Network
-from ...networks.window import clock
 from .circuit import Circuit, Layout
 from .newton import Workspace, new_workspace, solve_step
 
@@ -37,7 +36,7 @@ def simulate(network: Network, layout: Layout, guess: State | None = None) -> St
     if failed >= 0:
         raise InputError(
             f"{network.source.name}: the network cannot be balanced at "
-            f"{clock(network.times[failed])} with its pumps and valves as EPANET runs them"
+            f"{network.when(network.times[failed])} with its pumps and valves as EPANET runs them"
         )
     return from_circuit(network, layout, head, flow)
 

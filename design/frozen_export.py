@@ -1,4 +1,4 @@
-"""Turn a placement into an EPANET model, and let EPANET judge it."""
+"""Export a frozen design. EPANET replays the window's steps alone, which is not the check."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,25 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.errors import InputError, count
-from ..formulations.problem import Problem, Solution, build_problem, refreeze
-from ..formulations.verify import FLOW_TOLERANCE
-from ..networks.checks import cut_off
-from ..networks.export import Prv, insert_valves, repeats_daily
+from ..formulations.problem import Problem, Solution, refreeze
+from ..methods.reduced.settings import best_settings
+from ..methods.result import Replay
+from ..networks.export import Exporter
 from ..networks.network import Network
 from ..networks.replay import replay
-from ..networks.window import clock
-from .reduced.settings import best_settings
-from .result import Replay, valves_of
+from ..networks.schedule import Schedule
+from .designer import AZP_TOLERANCE
+from .prvs import as_exported, prvs_of, under_exact_law
+from .rules import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE
+from .trials import CAREFUL_OPTIONS
 
-PRESSURE_TOLERANCE = 0.02
-AZP_TOLERANCE = 0.05
-VELOCITY_TOLERANCE = 0.02
 _PASSES = 12
-_SOLVER_OPTIONS = (
-    (),
-    ("ACCURACY 0.00001", "TRIALS 500"),
-    ("ACCURACY 0.00001", "TRIALS 500", "DAMPLIMIT 0.1"),
-)
 
 
 def export_design(problem: Problem, solution: Solution) -> Replay:
@@ -33,10 +27,7 @@ def export_design(problem: Problem, solution: Solution) -> Replay:
     Valves change what was frozen: tank levels, pump switching, leaks. While they do, the settings
     are optimised again for what the replay showed. The best design of those passes is returned.
     """
-    if problem.law.name != "exact":
-        problem = build_problem(
-            problem.network, problem.options.model_copy(update={"headloss": "exact"})
-        )
+    problem = under_exact_law(problem)
     placement, frozen = solution.placement > 0.5, problem
     designs = []
     for _ in range(_PASSES):
@@ -68,15 +59,20 @@ def _try_design(
 ) -> tuple[Replay, Network | None]:
     """Replay with the model's own solver options, and if that fails with more careful ones."""
     attempts: list[tuple[Replay, Network | None]] = []
-    prvs = list(_prvs(frozen, solution))
-    for options in _SOLVER_OPTIONS:
-        source = insert_valves(problem.network, prvs, options)
+    prvs, exporter = list(prvs_of(frozen, solution)), Exporter(problem.network)
+    valves = as_exported(problem.network, prvs, exporter.sites(prvs))
+    for options in ((), *CAREFUL_OPTIONS):
+        source = exporter.write(prvs, options)
         design = Replay(
-            False, frozen.azp(solution.head), valves_of(frozen, solution), model=source.to_bytes()
+            False,
+            frozen.azp(solution.head),
+            valves,
+            warnings=tuple(exporter.warnings()),
+            model=source.to_bytes(),
         )
         if options:
             note = f"added to [OPTIONS], so that EPANET converges: {', '.join(options)}"
-            design = replace(design, warnings=(note,))
+            design = replace(design, warnings=(*design.warnings, note))
         try:
             run = replay(problem.network, source)
         except InputError as error:
@@ -89,26 +85,12 @@ def _try_design(
     return min(attempts, key=lambda attempt: _badness(attempt[0]))
 
 
-def _prvs(problem: Problem, solution: Solution) -> Iterator[Prv]:
-    network = problem.network
-    head, friction = network.with_sources(solution.head), problem.law.loss(solution.flow)
-    # A PRV on the verge of closing makes EPANET cycle between states, so such a valve is closed
-    # outright, unless it alone holds up the pressure behind it.
-    shut = (np.abs(solution.flow) < FLOW_TOLERANCE) & (solution.placement > 0.5).any(axis=0)
-    for step in np.flatnonzero(shut.any(axis=1)).tolist():
-        dry = cut_off(network, step, shut[step])
-        shut[step] &= ~(dry[network.tail] | dry[network.tip])
-    for link, side in np.argwhere(solution.placement.T > 0.5).tolist():
-        end = head[:, (network.tail if side else network.tip)[link]]
-        yield Prv(link, not side, end, end + (1 - 2 * side) * friction[:, link], shut[:, link])
-
-
 def _judge(problem: Problem, design: Replay, run: Network) -> Replay:
     network, azp = problem.network, problem.azp(run.epanet_head)
     violations = list(run.warnings)
 
     def place(flat: np.intp, ids: tuple[str, ...], width: int) -> str:
-        return f"{ids[flat % width]} at {clock(network.times[flat // width])}"
+        return f"{ids[flat % width]} at {network.when(network.times[flat // width])}"
 
     deficit = problem.limits.required_head - run.epanet_head
     if short := int((deficit.max(axis=0) > PRESSURE_TOLERANCE).sum()):
@@ -157,5 +139,6 @@ def _cautions(problem: Problem, run: Network) -> Iterator[str]:
         tank = network.node_ids[network.n_junctions + drop.argmax()]
         yield f"tank {tank} ends the window {drop.max():.2f} m lower than it does without valves"
     if network.times[0] or network.duration > network.times[-1] + network.step:
-        after = "the schedule repeats daily" if repeats_daily(network) else "the valves are open"
+        gaps = Schedule.of(network).has_gaps(network.duration)
+        after = "the valves are open" if gaps else "the schedule repeats daily"
         yield f"the model runs beyond the window, where {after} and nothing is checked"

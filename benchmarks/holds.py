@@ -1,0 +1,67 @@
+"""Place valves in EPANET files as a user would, and have `judge` rule on each export."""
+
+import json
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from . import judge
+
+HOLDS, NO_VALVE, FALSE_PASS = "holds", "no valve helps", "FALSE PASS"
+_HEADER = "Network | Links | Horizon | AZP without | with | Valves | Seconds | EPANET runs | Verdict"
+
+
+def _files(paths: list[Path]) -> Iterator[Path]:
+    for path in paths:
+        yield from sorted(path.rglob("*.inp")) if path.is_dir() else [path]
+
+
+def _row(path: Path, flags: list[str], folder: Path) -> tuple[list[str], str, str]:
+    """The figures, the verdict and its details."""
+    out, began = folder / "out.inp", time.perf_counter()
+    command = [sys.executable, "-m", "valvebench", "solve", path, "--export", out, "--json", *flags]
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    seconds = time.perf_counter() - began
+    said = done.stderr.strip().rpartition("\n")[2].replace(f"error: {path}", "").lstrip(":, ")
+    try:
+        base = judge.without_valves(path)
+    except Exception:
+        return [""] * 7, "EPANET cannot run it", said
+    if base.reached < base.horizon:
+        if done.returncode:
+            return [""] * 7, "EPANET cannot run it", said
+        base = judge.simulate(path, base.reached)
+    if done.returncode == 2:
+        return [""] * 7, "refused", said
+    result = json.loads(done.stdout)
+    if done.returncode:
+        return [""] * 7, "no design", result["message"]
+    run = judge.simulate(out, base.horizon)
+    before, after = judge.azp(base, base), judge.azp(run, base)
+    runs = seconds / judge.epanet_seconds(path, base.horizon)
+    figures = [f"{result['links']:,}", f"{base.horizon / 3600:g} h", f"{before:.2f}", f"{after:.2f}"]
+    figures += [str(len(result["valves"])), f"{seconds:.1f}", f"{runs:,.0f}"]
+    if broken := judge.broken_rules(run, base):
+        return figures, FALSE_PASS, "; ".join(f"{rule}: {where}" for rule, where in broken.items())
+    if after > before - 1e-3:
+        return figures, NO_VALVE, result["message"]
+    return figures, HOLDS, "" if result["status"] == "solved" else result["status"]
+
+
+def judge_files(paths: list[Path], valves: int, time_limit: float) -> bool:
+    """Print a Markdown table, and return whether every design that exits 0 holds."""
+    flags = ["--valves", str(valves), "--no-demand-pressure", "0", "--time-limit", str(time_limit)]
+    print(f"| {_HEADER} |\n|---|{'--:|' * 7}---|")
+    verdicts: Counter[str] = Counter()
+    for path in _files(paths):
+        with TemporaryDirectory() as folder:
+            figures, verdict, details = _row(path, flags, Path(folder))
+        verdicts[verdict] += 1
+        cells = [path.stem, *figures, f"{verdict}: {details}" if details else verdict]
+        print(f"| {' | '.join(cell.replace('|', '/') for cell in cells)} |", flush=True)
+    print("\n" + ", ".join(f"{number} {verdict}" for verdict, number in verdicts.most_common()))
+    return not verdicts[FALSE_PASS]

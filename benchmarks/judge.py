@@ -1,0 +1,204 @@
+"""A second opinion on whether a design holds, by the rules in docs/networks.md.
+
+It imports nothing from valvebench, and runs another build of EPANET: `owa-epanet`.
+"""
+
+import time
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from epanet import toolkit as en
+
+WEEK = 7 * 86400
+
+
+@dataclass
+class Simulation:
+    """Metres, seconds, and the file's own flow unit. Everything is by ID."""
+
+    horizon: int
+    reached: int = -1
+    lowest: dict[str, float] = field(default_factory=dict)
+    mean: dict[str, float] = field(default_factory=dict)
+    """Junctions' pressures."""
+    weight: dict[str, float] = field(default_factory=dict)
+    customers: set[str] = field(default_factory=set)
+    fastest: dict[str, float] = field(default_factory=dict)
+    supplied: float = 0.0
+    tank_range: dict[str, float] = field(default_factory=dict)
+    tank_lowest: dict[str, float] = field(default_factory=dict)
+    """Above the minimum level."""
+    exchanged: dict[str, float] = field(default_factory=dict)
+    inflow: dict[str, float] = field(default_factory=dict)
+    unbalanced: set[int] = field(default_factory=set)
+    cut_off: dict[str, int] = field(default_factory=dict)
+    """When each customer is first cut off."""
+
+
+def simulate(path: Path, horizon: int | None = None) -> Simulation:
+    """For the file's own duration, unless a horizon is given."""
+    project = en.createproject()
+    with TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            en.open(project, str(path), f"{folder}/report", "")
+            if horizon is not None:
+                en.settimeparam(project, en.DURATION, horizon)
+            return _simulate(project)
+        finally:
+            en.close(project)
+            en.deleteproject(project)
+
+
+def _simulate(project: object) -> Simulation:
+    run = Simulation(en.gettimeparam(project, en.DURATION))
+    metre = 1.0 if en.getflowunits(project) >= en.LPS else 0.3048
+    nodes, links = (range(1, en.getcount(project, k) + 1) for k in (en.NODECOUNT, en.LINKCOUNT))
+    names = [en.getnodeid(project, node) for node in nodes]
+    kinds = np.array([en.getnodetype(project, node) for node in nodes])
+    ends = [[end - 1 for end in en.getlinknodes(project, link)] for link in links]
+    pipes = [link - 1 for link in links if en.getlinktype(project, link) <= en.PIPE]
+
+    def of_nodes(what: int) -> np.ndarray:
+        return np.array([en.getnodevalue(project, node, what) for node in nodes])
+
+    def of_links(what: int) -> np.ndarray:
+        return np.array([en.getlinkvalue(project, link, what) for link in links])
+
+    def fed(is_open: np.ndarray) -> np.ndarray:
+        neighbours = defaultdict(list)
+        for link in np.flatnonzero(is_open):
+            a, b = ends[link]
+            neighbours[a].append(b)
+            neighbours[b].append(a)
+        reached = kinds != en.JUNCTION
+        stack = list(np.flatnonzero(reached))
+        while stack:
+            for node in neighbours[stack.pop()]:
+                if not reached[node]:
+                    reached[node] = True
+                    stack.append(node)
+        return reached
+
+    elevation, junction = of_nodes(en.ELEVATION), kinds == en.JUNCTION
+    lowest, fastest = np.full(len(nodes), np.inf), np.zeros(len(links))
+    total, exchanged, inflow = np.zeros((3, len(nodes)))
+    elapsed = 0
+    en.openH(project)
+    en.initH(project, 0)
+    while True:
+        try:
+            now = en.runH(project)
+        except Exception:
+            break
+        error = en.getstatistic(project, en.RELATIVEERROR)
+        if error > en.getoption(project, en.ACCURACY):
+            run.unbalanced.add(now)
+        pressure, inflow = (of_nodes(en.HEAD) - elevation) * metre, of_nodes(en.DEMAND)
+        wants = junction & (of_nodes(en.FULLDEMAND) > 0)
+        lowest = np.minimum(lowest, pressure)
+        fastest = np.maximum(fastest, np.abs(of_links(en.VELOCITY)) * metre)
+        delivered = of_nodes(en.DEMANDFLOW)[wants].sum()
+        run.customers.update(names[node] for node in np.flatnonzero(wants))
+        for node in np.flatnonzero(wants & ~fed(of_links(en.STATUS) > 0)):
+            run.cut_off.setdefault(names[node], now)
+        step = en.nextH(project)
+        if step or now >= run.horizon:
+            run.reached = now
+        span = step if run.horizon else 1
+        total, exchanged = total + span * pressure, exchanged + span * np.abs(inflow)
+        run.supplied, elapsed = run.supplied + span * delivered, elapsed + span
+        if not step:
+            break
+    en.closeH(project)
+
+    weight, length = np.zeros(len(nodes)), of_links(en.LENGTH)
+    for pipe in pipes:
+        weight[ends[pipe]] += length[pipe]
+        run.fastest[en.getlinkid(project, pipe + 1)] = fastest[pipe]
+    for node in np.flatnonzero(junction & fed(np.ones(len(links)))):
+        name = names[node]
+        run.lowest[name], run.weight[name] = lowest[node], weight[node]
+        run.mean[name] = total[node] / max(elapsed, 1)
+    for node in np.flatnonzero(kinds == en.TANK).tolist():
+        low, high = (en.getnodevalue(project, node + 1, k) for k in (en.MINLEVEL, en.MAXLEVEL))
+        name = names[node]
+        run.tank_range[name] = (high - low) * metre
+        run.tank_lowest[name] = lowest[node] - low * metre
+        run.exchanged[name], run.inflow[name] = exchanged[node], inflow[node]
+    return run
+
+
+def without_valves(path: Path) -> Simulation:
+    """The run over the horizon. If EPANET cannot finish the model, `reached` falls short."""
+    own = simulate(path)
+    if own.tank_range and 0 < own.horizon == own.reached < WEEK:
+        week = simulate(path, WEEK)
+        if week.reached == WEEK and min(week.cut_off.values(), default=0) <= own.horizon:
+            return week
+    return own
+
+
+def epanet_seconds(path: Path, horizon: int) -> float:
+    """One bare hydraulic run, without opening the file or reading the results: the best of 5."""
+    project, times = en.createproject(), []
+    with TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        en.open(project, str(path), f"{folder}/report", "")
+        en.setstatusreport(project, 0)
+        en.settimeparam(project, en.DURATION, horizon)
+        for _ in range(5):
+            began = time.perf_counter()
+            en.openH(project)
+            en.initH(project, 0)
+            en.runH(project)
+            while en.nextH(project):
+                en.runH(project)
+            en.closeH(project)
+            times.append(time.perf_counter() - began)
+        en.close(project)
+    en.deleteproject(project)
+    return min(times)
+
+
+def azp(run: Simulation, base: Simulation) -> float:
+    weighted = sum(weight * run.mean[name] for name, weight in base.weight.items())
+    return weighted / sum(base.weight.values())
+
+
+def broken_rules(
+    run: Simulation,
+    base: Simulation,
+    min_pressure: float = 15,
+    no_demand_pressure: float = 0,
+    max_velocity: float = 2,
+    tank_drop: float = 10,
+) -> dict[str, str]:
+    """Each rule that `run` breaks, with one place where it does."""
+    broken = {}
+    for name, before in base.lowest.items():
+        limit = min_pressure if name in base.customers else no_demand_pressure
+        if not run.lowest[name] >= min(limit, before) - 0.02:
+            broken["pressure"] = f"{name}: {run.lowest[name]:.3f} m"
+    for name, before in base.fastest.items():
+        if not run.fastest[name] <= max(max_velocity, before) + 0.02:
+            broken["velocity"] = f"{name}: {run.fastest[name]:.3f} m/s"
+    if run.supplied < 0.999 * base.supplied:
+        broken["supply"] = f"{run.supplied / base.supplied:.2%}"
+    for name, size in base.tank_range.items():
+        level, before = run.tank_lowest[name], base.tank_lowest[name]
+        if level < 1e-3 <= before or level < before - tank_drop / 100 * size - 1e-5:
+            broken["storage"] = f"{name}: {level:.3f} m against {before:.3f} m"
+        if base.horizon and run.exchanged[name] < base.exchanged[name] / 2 - 1e-6:
+            broken["turnover"] = f"{name}: {run.exchanged[name] / base.exchanged[name]:.1%}"
+        if not base.horizon and run.inflow[name] < base.inflow[name] - base.supplied / 100 - 1e-6:
+            broken["snapshot"] = f"{name}: {run.inflow[name]:g} against {base.inflow[name]:g}"
+    if run.reached < base.reached or (run.unbalanced and not base.unbalanced):
+        broken["solvable"] = f"unbalanced at {min(run.unbalanced, default=run.reached)} s"
+    if lost := run.cut_off.keys() - base.cut_off.keys():
+        broken["solvable"] = f"{min(lost)} is cut off"
+    return broken

@@ -1,0 +1,34 @@
+"""Show what a long solve is doing, on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from ..harness.task import COMPILING
+from .output import note
+
+_QUIET_SECONDS = 15
+
+
+@contextmanager
+def working() -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal. Elsewhere a line now and then, and none for a quick solve."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+
+        with Console(stderr=True).status("starting") as status:
+            yield status.update
+        return
+    last, since = "", time.monotonic()
+
+    def show(stage: str) -> None:
+        nonlocal last, since
+        due = stage == COMPILING or time.monotonic() > since + _QUIET_SECONDS
+        if due and stage != last:
+            note(stage)
+            last, since = stage, time.monotonic()
+        elif last == COMPILING != stage:
+            last, since = "", time.monotonic()
+
+    yield show

@@ -1,0 +1,1 @@
+"""From a placement to a model that holds in EPANET: settings, check, repair and export."""
