@@ -12,7 +12,9 @@ from tempfile import TemporaryDirectory
 from . import judge
 
 HOLDS, NO_VALVE, FALSE_PASS = "holds", "no valve helps", "FALSE PASS"
-_HEADER = "Network | Links | Horizon | AZP without | with | Valves | Seconds | EPANET runs | Verdict"
+_HEADER = (
+    "Network | Links | Horizon | AZP without | with | Valves | Seconds | EPANET runs | Verdict"
+)
 
 
 def _files(paths: list[Path]) -> Iterator[Path]:
@@ -43,7 +45,12 @@ def _row(path: Path, flags: list[str], folder: Path) -> tuple[list[str], str, st
     run = judge.simulate(out, base.horizon)
     before, after = judge.azp(base, base), judge.azp(run, base)
     runs = seconds / judge.epanet_seconds(path, base.horizon)
-    figures = [f"{result['links']:,}", f"{base.horizon / 3600:g} h", f"{before:.2f}", f"{after:.2f}"]
+    figures = [
+        f"{result['links']:,}",
+        f"{base.horizon / 3600:g} h",
+        f"{before:.2f}",
+        f"{after:.2f}",
+    ]
     figures += [str(len(result["valves"])), f"{seconds:.1f}", f"{runs:,.0f}"]
     if broken := judge.broken_rules(run, base):
         return figures, FALSE_PASS, "; ".join(f"{rule}: {where}" for rule, where in broken.items())

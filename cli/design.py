@@ -67,9 +67,8 @@ def _print_settings(result: Result, valves: tuple[Valve, ...]) -> None:
 def _print_check(check: Check) -> None:
     horizon = f"{check.horizon / HOUR:g} h" if check.horizon else "a snapshot"
     say(f"\nHorizon  {horizon}, checked at every step in EPANET")
-    say(
-        f"AZP      {figure(check.azp)} m over it ({figure(check.azp_without_valves)} m without valves)"
-    )
+    after, before_azp = figure(check.azp), figure(check.azp_without_valves)
+    say(f"AZP      {after} m over it ({before_azp} m without valves)")
     say(f"Lowest   {figure(check.lowest_pressure)} m, {check.lowest_at}")
     for tank in check.tanks:
         say(

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,19 +18,20 @@ from ..methods.search.method import Search
 from ..networks.export import Prv
 from ..networks.network import Kind
 from . import settle
+from .attempt import Attempt
 from .guarded import Guarded, guarded_problem
 from .prvs import prvs_of, under_exact_law
 from .rules import PRESSURE_TOLERANCE
-from .shortlist import Choice, shortlist
+from .shortlist import shortlist
 from .trials import CAREFUL_OPTIONS, Lab, Trial
 
 AZP_TOLERANCE = 0.05
 """Metres: how closely EPANET must confirm a frozen optimum's AZP for it to stand."""
 _CLEARLY = 0.02
 """Metres of AZP by which another design must beat a frozen optimum that holds."""
-_RUNS, _REPAIR_RUNS, _POLISH_RUNS = 9, 14, 5
-_LEAST_WORK, _MOST_WORK, _RUNS_A_SIZE = 1_000_000, 6_000_000, 200
-"""What growing a design by one valve may cost: that many runs, within those bounds of work."""
+_LEAST_WORK, _MOST_WORK, _RUNS_A_SIZE = 1_500_000, 8_000_000, 24
+"""What the search for each size may cost: that many runs, within those bounds of work."""
+_POLISH_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,8 @@ class Designer:
         self.lab, self._effort, self._seed, self._found = lab, effort, seed, found
         self._fixed = int(lab.problem.fixed.sum())
         self._best_azp = math.inf
-        self._grown: dict[Trial, Trial] = {}
-        self._obstacles: Counter[str] = Counter()
+        self._growing: dict[Trial, tuple[list[Attempt], Iterator[Attempt]]] = {}
+        """Each parent's race, which goes on if the next size has the same parent."""
         self._searched: dict[int, Solution] | None = None
 
     @cached_property
@@ -78,11 +79,12 @@ class Designer:
             best_settings(exact, placed, solution) if placed.any() else exact.without_valves()
         )
         valves, azp = list(prvs_of(exact, solution)), exact.azp(solution.head)
-        trial = lab.run(valves) if valves else lab.none
+        rival = lab.none, math.inf
+        trial = lab.run(valves, (), rival) if valves else lab.none
         for options in CAREFUL_OPTIONS if valves else ():
             if not self._unsettled(trial, solution):
                 break
-            again = lab.run(valves, options)
+            again = lab.run(valves, options, rival)
             trial = again if len(again.breaches) < len(trial.breaches) else trial
         sampled = trial.trace.head[:, : lab.network.n_junctions]
         if trial.breaches or not abs(exact.azp(sampled) - azp) <= AZP_TOLERANCE:
@@ -101,49 +103,45 @@ class Designer:
 
     def repaired(self, solution: Solution, first: Design) -> Design:
         """The same placement with settings that hold; or else `first`, run to its end."""
-        if first.frozen_azp is not None:
+        lab, valves = self.lab, first.trial.valves
+        if not valves or (first.frozen_azp is not None and not self.gives_way):
             return first
-        trials = [first.trial, *self._resettled(solution, first.trial)]
-        if self.gives_way or all(trial.faults for trial in trials):
-            trials.append(self._one_by_one(first.trial.valves))
-        if holding := [each for each in trials if not each.faults]:
-            return Design(self._polished(min(holding, key=lambda trial: trial.azp)))
-        return Design(self.lab.run(first.trial.valves, first.trial.options, to_the_end=True))
+        holding = [] if first.trial.faults else [first.trial]
+        if not holding:
+            holding += filter(None, [self._resettling(solution, first.trial).finish()])
+        if not holding:
+            holding += filter(None, [Attempt.adding(lab, lab.none, valves).finish()])
+        for trial in holding:
+            self._keep(trial)
+        if self.gives_way or not holding:
+            holding += filter(None, [self._one_by_one(valves)])
+        if holding:
+            best = self._polished(min(holding, key=lambda trial: trial.azp), math.inf)
+            return first if self._stands(first, best) else Design(best)
+        return first if not first.trial.breaches else Design(lab.run(valves, first.trial.options))
 
-    def _resettled(self, solution: Solution, first: Trial) -> Iterable[Trial]:
-        if not first.valves:
-            return
+    @staticmethod
+    def _stands(first: Design, best: Trial) -> bool:
+        return first.frozen_azp is not None and first.trial.azp < best.azp + _CLEARLY
+
+    def _resettling(self, solution: Solution, first: Trial) -> Attempt:
+        """A placement, starting from its best settings in the guarded problem."""
         guarded = self._guarded
-        placed = solution.placement > 0.5
-        valves = guarded.prvs(best_settings(guarded.problem, placed))
-        yield (trial := self._settled(valves, first.options))
-        if trial.faults:
-            yield self._settled(first.valves, first.options)
+        valves = guarded.prvs(best_settings(guarded.problem, solution.placement > 0.5))
+        attempt = Attempt.adding(self.lab, self.lab.none, valves)
+        attempt.options = first.options
+        return attempt
 
-    def _settled(self, valves: Iterable[Prv], options: tuple[str, ...] = ()) -> Trial:
-        lab, valves = self.lab, tuple(valves)
-        start = lab.run((), options) if options else lab.none
-        trial = settle.add(lab, start, valves, _REPAIR_RUNS)
-        if trial.faults and not options and lab.rules.troubled(trial.trace)[0]:
-            return self._settled(valves, CAREFUL_OPTIONS[-1])
-        return self._keep(trial)
-
-    def _with(self, parent: Trial, choice: Choice, runs: int, at_least: float) -> Trial:
-        lab, zeros = self.lab, np.zeros(self.lab.network.n_steps)
-        valve = Prv(*choice, zeros, zeros, zeros > 0)
-        head = zeros + settle.lowest_setting(lab, lab.exporter.sites([valve])[0])
-        return settle.add(lab, parent, [Prv(*choice, head, head, zeros > 0)], runs, at_least)
-
-    def _one_by_one(self, valves: Iterable[Prv]) -> Trial:
+    def _one_by_one(self, valves: Iterable[Prv]) -> Trial | None:
         trial = self.lab.none
         for valve in valves:
-            trial = self._with(trial, (valve.link, valve.forward), _REPAIR_RUNS, -math.inf)
-            if trial.faults:
-                break
+            if not (more := settle.from_below(self.lab, trial, valve.link, valve.forward).finish()):
+                return None
+            trial = more
         return self._keep(trial)
 
-    def _polished(self, trial: Trial) -> Trial:
-        return self._keep(settle.polish(self.lab, trial, _POLISH_RUNS))
+    def _polished(self, trial: Trial, limit: float) -> Trial:
+        return self._keep(settle.polish(self.lab, trial, limit))
 
     def best(
         self, size: int, optima: Mapping[int, Solution], smaller: Design | None
@@ -155,28 +153,60 @@ class Designer:
         lab = self.lab
         lab.stage = f"checking {count(size, 'valve')} in EPANET"
         first = self.as_it_is(optima[size]) if size in optima else None
-        if first and first.frozen_azp is not None and (size == 0 or not self.gives_way):
+        if first and first.frozen_azp is not None and not self.gives_way:
             return first
-        if size == self._fixed and first:
-            first = self.repaired(optima[size], Design(first.trial)) if size else first
-            return first
-        pool = [each.trial for each in (smaller, first) if each and not each.trial.breaches]
-        if first and first.trial.breaches:
-            pool += (each for each in self._resettled(optima[size], first.trial) if not each.faults)
+        if first and (size == self._fixed or (first.trial.breaches and not self.gives_way)):
+            first = self.repaired(optima[size], first)
+            if size == self._fixed or not first.trial.breaches:
+                smaller_is_better = smaller and smaller.trial.azp < first.trial.azp
+                if not smaller_is_better:
+                    return first
+        if not size:
+            return None if lab.none.breaches else Design(lab.none)
+
         lab.stage = f"searching for {count(size, 'valve')} that hold"
-        if size and (solution := self._guarded_optima(first).get(size)):
-            if (solution.placement > 0.5).any():
-                pool += filter(_holds, [self._settled(self._guarded.prvs(solution))])
-        if smaller and not smaller.trial.breaches and (self.gives_way or len(pool) < 2):
-            pool.append(self._grow(smaller.trial))
+        allowance = np.clip(_RUNS_A_SIZE * lab.run_work, _LEAST_WORK, _MOST_WORK) * self._effort
+        pool = [each.trial for each in (smaller, first) if each and not each.trial.breaches]
+        parent = pool[0] if smaller and not smaller.trial.breaches else None
+        attempts = self._proposals(size, first, optima)
+        limit = lab.work + allowance
+        for attempt in attempts:
+            pool += map(self._keep, filter(None, [attempt.finish(2, _to_beat(pool))]))
+        if not pool:
+            pool += map(self._keep, filter(None, (attempt.finish() for attempt in attempts)))
         if not pool:
             return first and self.repaired(optima[size], first)
+
+        def found(trial: Trial) -> None:
+            pool.append(self._keep(trial))
+
+        if parent is not None and parent not in self._growing:
+            choices = shortlist(lab, parent, lab.problem.allowed)
+            self._growing[parent] = [], (settle.from_below(lab, parent, *c) for c in choices)
+        started, newcomers = self._growing[parent] if parent else ([], iter(()))
+        started += attempts
+        settle.race(
+            lab, started, newcomers, _to_beat(pool), limit - _POLISH_SHARE * allowance, found
+        )
         best = min(pool, key=lambda trial: trial.azp + settle.WORTHWHILE * len(trial.valves))
-        if best is not (smaller and smaller.trial) and not best.faults:
-            best = self._pruned(self._polished(best))
-        if first and first.frozen_azp is not None and first.trial.azp < best.azp + _CLEARLY:
+        if best is not parent and not best.faults:
+            best = self._pruned(self._polished(best, max(limit, lab.work + 3 * lab.run_work)))
+        if first and self._stands(first, best):
             return first
-        return Design(best, note=self._why_fewer(size, best))
+        return Design(best, note=_why_fewer(size, best, started))
+
+    def _proposals(
+        self, size: int, first: Design | None, optima: Mapping[int, Solution]
+    ) -> list[Attempt]:
+        """The guarded problem's optimum, and the frozen one's placement if it failed."""
+        lab, attempts = self.lab, []
+        guarded = self._guarded_optima(first).get(size)
+        if guarded and guarded.placement.any():
+            attempts.append(Attempt.adding(lab, lab.none, self._guarded.prvs(guarded)))
+        same = guarded and first and np.array_equal(guarded.placement, optima[size].placement)
+        if first and first.trial.valves and first.trial.breaches and not same:
+            attempts.append(self._resettling(optima[size], first.trial))
+        return attempts
 
     def _guarded_optima(self, first: Design | None) -> dict[int, Solution]:
         """Searched for once, and only where the guards change the problem."""
@@ -191,48 +221,32 @@ class Designer:
             self._searched = {n: finish.solution for n, finish in sizes if finish.solution}
         return self._searched
 
-    def _grow(self, parent: Trial) -> Trial:
-        """`parent` with the best further valve of a shortlist, or `parent` itself."""
-        if parent in self._grown:
-            return self._grown[parent]
-        lab, best = self.lab, parent
-        allowance = np.clip(_RUNS_A_SIZE * lab.run_work, _LEAST_WORK, _MOST_WORK) * self._effort
-        limit = lab.work + allowance
-        self._obstacles.clear()
-        for choice in shortlist(lab, parent, lab.problem.allowed):
-            if lab.work > limit:
-                break
-            at_least = parent.azp - best.azp + settle.WORTHWHILE
-            trial = self._with(parent, choice, _RUNS, at_least)
-            self._obstacles.update(trial.faults.keys() or ["none"])
-            if not trial.faults and trial.azp < best.azp - settle.WORTHWHILE:
-                best = self._keep(trial)
-        self._grown[parent] = best
-        return best
-
     def _pruned(self, trial: Trial) -> Trial:
         """Without the valves that do nothing."""
         fixed = self.lab.problem.fixed.any(axis=0)
         for valve in trial.valves if len(trial.valves) > 1 else ():
             if not fixed[valve.link]:
                 others = [each for each in trial.valves if each is not valve]
-                fewer = self.lab.run(others, trial.options)
+                fewer = self.lab.run(others, trial.options, (trial, trial.azp))
                 if not fewer.faults and fewer.azp < trial.azp + settle.WORTHWHILE:
                     trial = fewer
         return trial
 
-    def _why_fewer(self, size: int, trial: Trial) -> str:
-        if len(trial.valves) >= size:
-            return ""
-        reasons = [
-            f"{number} {'gained under 1 mm' if rule == 'none' else f'broke the {rule} rule'}"
-            for rule, number in self._obstacles.most_common()
-        ]
-        tried = f"; of the further valves tried, {', '.join(reasons)}" if reasons else ""
-        placed = len(trial.valves)
-        have = f"{placed} of {count(size, 'valve')} placed" if placed else "no valve placed"
-        return f"{have}: no design found with more both holds and lowers AZP{tried}"
+
+def _to_beat(pool: list[Trial]) -> float:
+    return min((trial.azp for trial in pool), default=math.inf) - settle.WORTHWHILE
 
 
-def _holds(trial: Trial) -> bool:
-    return not trial.faults
+def _why_fewer(size: int, trial: Trial, attempts: list[Attempt]) -> str:
+    if (placed := len(trial.valves)) >= size:
+        return ""
+    ends = Counter(
+        next(
+            (f"broke the {rule} rule" for rule in faults if rule != "unfinished"), "gained nothing"
+        )
+        for faults in (each.last.faults if each.last else {} for each in attempts)
+    )
+    reasons = ", ".join(f"{number} {end}" for end, number in ends.most_common())
+    have = f"{placed} of {count(size, 'valve')} placed" if placed else "no valve placed"
+    tried = f"; of {len(attempts)} tried, {reasons}" if attempts else "; no other pipe has any flow"
+    return f"{have}: no design found with more both holds and lowers AZP{tried}"

@@ -17,6 +17,8 @@ VELOCITY_TOLERANCE = 0.02
 SUPPLY_TOLERANCE = 1e-3
 LEAST_TURNOVER = 0.5
 INFLOW_TOLERANCE = 0.01
+SPARE = 0.9
+"""The share of a tolerance that a search may use."""
 _EMPTY = 1e-3
 """Metres above a tank's bottom that count as the bottom."""
 _STILL = 1e-3
@@ -68,16 +70,18 @@ class Rules:
         clear[before <= tanks.bottom + _EMPTY / 10] = -np.inf
         return np.maximum(before - drop, clear) - 1e-6
 
+    def breaches_so_far(self, trace: Trace, spare: bool) -> Breaches:
+        limits = self._limits(trace, SPARE if spare else 1)
+        return dict([*limits, *self._storage(trace, spare), *self._solvable(trace)])
+
     def breaches(self, trace: Trace, spare: bool = False) -> Breaches:
         """None at all means that the design holds."""
-        found = dict(self._limits(trace, 0.25 if spare else 1))
-        found |= self._storage(trace, spare)
-        found |= self._solvable(trace)
+        found = self.breaches_so_far(trace, spare)
         if trace.complete:
             found |= self._volumes(trace, spare)
         elif not found:
-            found["solvable"] = (
-                f"EPANET's steps become too short after {self._when(trace.times[-1])}"
+            found["unfinished"] = (
+                f"EPANET's steps grow too short after {self._when(trace.times[-1])}"
             )
         return found
 
@@ -128,8 +132,8 @@ class Rules:
         unbalanced = [time for time in trace.unbalanced if before(time) not in base.unbalanced]
         cut_off = {
             time: new
-            for time, nodes in trace.cut_off.items()
-            if (new := nodes - base.cut_off.get(before(time), frozenset()))
+            for time, nodes in trace.cut_off(base.has_demand).items()
+            if (new := nodes - base.dry.get(before(time), frozenset()))
         }
         return unbalanced, cut_off
 
@@ -145,7 +149,9 @@ class Rules:
 
     def _volumes(self, trace: Trace, spare: bool) -> Iterator[tuple[str, str]]:
         network, base = self.network, self.base
-        if trace.supplied < base.supplied * (1 - SUPPLY_TOLERANCE * (0.9 if spare else 1)):
+        if trace.demand and trace.supplied < base.supplied * (
+            1 - SUPPLY_TOLERANCE * (SPARE if spare else 1)
+        ):
             yield (
                 "supply",
                 f"customers lose {1 - trace.supplied / base.supplied:.1%} of their water",

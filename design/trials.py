@@ -14,7 +14,7 @@ from ..formulations.options import seconds
 from ..formulations.problem import Problem
 from ..networks.export import Exporter, Prv, Site
 from ..networks.source import Source
-from ..networks.trace import Trace, trace_run
+from ..networks.trace import Trace, Tracer
 from ..networks.window import DAY, clock
 from .rules import Breaches, Rules
 
@@ -38,6 +38,8 @@ class Trial:
     model: Source
     trace: Trace
     rules: Rules
+    hopeless: bool = False
+    """Whether its run was cut short for gaining too little."""
 
     @cached_property
     def breaches(self) -> Breaches:
@@ -50,7 +52,7 @@ class Trial:
 
     @cached_property
     def azp(self) -> float:
-        return self.trace.mean_azp()
+        return self.trace.mean_azp() if self.trace.times else math.nan
 
     @property
     def heads(self) -> Floats:
@@ -78,6 +80,7 @@ class Lab:
     def __init__(self, problem: Problem, deadline: float, tell: Callable[[str], None]) -> None:
         self.problem, self.network, self.deadline = problem, problem.network, deadline
         self.exporter, self.warnings = Exporter(problem.network), list[str]()
+        self._tracer = Tracer(problem.network, problem.weights)
         self.runs = self.work = 0
         self.stage, self._tell, self._told = "running the model without valves", tell, 0.0
         self.rules = self._rules()
@@ -106,6 +109,12 @@ class Lab:
             base = self._trace(network.source, [], horizon, lambda _: True)
         return Rules(network, options, horizon, base)
 
+    @cached_property
+    def busy(self) -> Floats:
+        """1 for each period in the half with the higher demand, and −1 for the others."""
+        demand = self.network.demand.sum(axis=1)
+        return np.where(np.argsort(np.argsort(-demand, kind="stable")) < len(demand) / 2, 1.0, -1.0)
+
     def check_time(self) -> None:
         if (now := time.perf_counter()) > self.deadline:
             raise OutOfTime
@@ -121,7 +130,7 @@ class Lab:
             return go_on(trace)
 
         self.check_time()
-        trace = trace_run(self.network, model, sites, horizon, self.problem.weights, in_time)
+        trace = self._tracer.run(model, sites, horizon, in_time)
         self.runs += 1
         self.work += self._work(trace)
         return trace
@@ -129,21 +138,40 @@ class Lab:
     def _work(self, trace: Trace) -> int:
         """Roughly microseconds, but the same on every machine, so that answers are too."""
         links = self.network.n_links
-        return 2500 + 20 * links + int(len(trace.times) * (25 + 0.6 * links))
+        return int(
+            5000
+            + 20 * len(trace.times)
+            + links * (25 + 0.2 * (len(trace.times) + trace.iterations))
+        )
 
     def run(
-        self, valves: Sequence[Prv], options: tuple[str, ...] = (), to_the_end: bool = False
+        self,
+        valves: Sequence[Prv],
+        options: tuple[str, ...] = (),
+        rival: tuple[Trial, float] | None = None,
     ) -> Trial:
-        """Unless `to_the_end`, a run stops once a tank is too low."""
+        """`rival` is a like design and the AZP to beat, and lets a losing run stop early.
+
+        That is once a tank is too low, or after a day with a fault or with too little gain.
+        """
         rules, most = self.rules, 20 * len(self.rules.base.times) + 2000
+        sites, model = self.exporter.sites(valves), self.exporter.write(valves, options)
+        review = self.exporter.schedule.end if rules.horizon > 2 * DAY else math.inf
+        hopeless = False
 
         def go_on(trace: Trace) -> bool:
-            enough = to_the_end or (rules.lowest_tank_heads(trace) >= self._tank_floor).all()
-            return bool(enough) and len(trace.times) < most
+            nonlocal review, hopeless
+            if rival and trace.times[-1] + trace.spans[-1] >= review:
+                review, (anchor, beat) = math.inf, rival
+                so_far = Trial(tuple(valves), options, sites, model, trace, rules)
+                if rules.breaches_so_far(trace, spare=True):
+                    return False
+                hopeless = so_far.gain_over(anchor) < 0.6 * (anchor.azp - beat) - 0.01
+            drained = rival and (rules.lowest_tank_heads(trace) < self._tank_floor).any()
+            return not (hopeless or drained) and len(trace.times) < most
 
-        sites, model = self.exporter.sites(valves), self.exporter.write(valves, options)
         trace = self._trace(model, sites, rules.horizon, go_on)
-        return Trial(tuple(valves), options, sites, model, trace, rules)
+        return Trial(tuple(valves), options, sites, model, trace, rules, hopeless)
 
 
 def with_heads(valves: Sequence[Prv], heads: Floats, shut_up_to: Floats) -> tuple[Prv, ...]:
@@ -160,6 +188,6 @@ def _fails_after(duration: int, base: Trace) -> str:
         return (
             f'without valves EPANET stops at {clock(base.halted.time)}, saying "{base.halted.said}"'
         )
-    if base.cut_off and (first := min(base.cut_off)) > duration:
+    if (first := min(base.cut_off(base.has_demand), default=-1)) > duration:
         return f"without valves, customers are cut off at {clock(first)}"
     return ""

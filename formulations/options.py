@@ -71,7 +71,7 @@ class ProblemOptions(Options):
     def _only_a_check_has_rules(self) -> Self:
         if self.frozen and (self.horizon or self.tank_drop != 10):
             raise InputError(
-                "tank_drop and horizon belong to the check in EPANET, which a frozen problem skips; "
+                "tank_drop and horizon belong to the check in EPANET, which a frozen run skips; "
                 "drop --frozen, or in a study set frozen = false"
             )
         return self

@@ -24,6 +24,8 @@ from ..common.errors import InputError
 from .diagnose import explain
 from .source import Source
 
+_SAVED_HYDRAULICS = re.compile(r"HYDR\w*[ \t]+(USE|SAVE)")
+
 
 class Count(IntEnum):
     NODES = 0
@@ -178,13 +180,16 @@ class Project:
 @contextmanager
 def open_project(source: Source) -> Iterator[Project]:
     """Open a private copy of the model, so that nothing is ever written beside the original."""
-    lines = source.text.split("\n")
-    for index, words in source.rows("OPTIONS"):
-        if words[0].upper().startswith("HYDR"):  # HYDRAULICS USE or SAVE names another file
-            lines[index] = ""
+    text = source.text
+    if _SAVED_HYDRAULICS.search(text.upper()):
+        lines = text.split("\n")
+        for index, words in source.rows("OPTIONS"):
+            if words[0].upper().startswith("HYDR"):  # HYDRAULICS USE or SAVE names another file
+                lines[index] = ""
+        text = "\n".join(lines)
     with TemporaryDirectory(prefix="valvebench-") as folder:
         model = Path(folder, "model.inp")
-        model.write_bytes("\n".join([*lines, ""]).encode(source.encoding))
+        model.write_bytes(f"{text}\n".encode(source.encoding))
         project = Project(source, Path(folder))
         try:
             project.call("open", os.fsencode(model), os.fsencode(project._report), b"")

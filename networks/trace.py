@@ -1,7 +1,7 @@
 """Run a model in EPANET just as its file says, and keep what every hydraulic step adds up to."""
 
 import ctypes
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from .source import Source
 from .toolkit import Count, LinkValue, NodeValue, Option, Project, Time, open_project
 
 _CHUNK_VALUES = 20_000
-_MOST_ROWS = 24
+_MOST_ROWS = 96
 _ITERATIONS = 0
 
 
@@ -50,19 +50,28 @@ class Trace:
     """Cubic metres in or out of each source."""
     passed: Floats
     """Cubic metres along each link, less those against it."""
-    supplied: float = 0.0
     energy: float = 0.0
     """kWh. This and the volumes count a snapshot as one second."""
     times: list[int] = field(default_factory=list)
     spans: list[int] = field(default_factory=list)
     azp: list[float] = field(default_factory=list)
     demand: list[float] = field(default_factory=list)
-    """At each of `times`."""
+    """What customers get at each of `times`. With valves, only under pressure-driven demand."""
     unbalanced: list[int] = field(default_factory=list)
-    cut_off: dict[int, frozenset[int]] = field(default_factory=dict)
-    """The customers that no open link joins to a source, at the times that have any."""
+    dry: dict[int, frozenset[int]] = field(default_factory=dict)
+    """The junctions that no open link joins to a source, at the times that have any."""
     halted: Halted | None = None
     complete: bool = False
+    iterations: int = 0
+
+    @property
+    def supplied(self) -> float:
+        return float(np.dot(self.demand, self.spans))
+
+    def cut_off(self, has_demand: Mask) -> dict[int, frozenset[int]]:
+        """`dry`, but of customers alone."""
+        of = {nodes: frozenset(filter(has_demand.item, nodes)) for nodes in set(self.dry.values())}
+        return {time: of[nodes] for time, nodes in self.dry.items() if of[nodes]}
 
     def mean_azp(self, until: float = np.inf) -> float:
         """Weighted by time."""
@@ -70,48 +79,60 @@ class Trace:
         return float(np.average(self.azp, weights=spans if spans.any() else None))
 
 
-def trace_run(
-    network: Network,
-    model: Source,
-    sites: Sequence[Site],
-    horizon: int,
-    weights: Floats,
-    go_on: Callable[[Trace], bool],
-) -> Trace:
-    """Run `model`, which is `network` with PRVs at `sites`, while `go_on` says so."""
-    with open_project(model) as project:
-        project.set_time(Time.DURATION, horizon)
-        if sites:
-            project.call("setreport", b"MESSAGES NO")
-        recorder = _Recorder(project, network, sites, weights)
-        trace, trials = recorder.trace, project.get("getoption", Option.TRIALS, kinds="d")
-        try:
-            for now, code in steps(project, horizon):
-                # Past its trials EPANET holds every link's state still, and its answer may be wrong.
-                if code and (
-                    code == UNBALANCED
-                    or project.get("getstatistic", _ITERATIONS, kinds="d") > trials
-                ):
-                    trace.unbalanced.append(now)
-                if recorder.is_full:
-                    recorder.flush(now)
-                    if not go_on(trace):
-                        return trace
-                recorder.read(now)
-        except Halted as error:
-            trace.halted = error
-        recorder.flush(None if horizon else 1)
-    trace.complete = trace.halted is None
-    return trace
+class Tracer:
+    """Runs one network's models, with and without valves."""
+
+    def __init__(self, network: Network, weights: Floats) -> None:
+        self.network, self.weights, self.schedule = network, weights, Schedule.of(network)
+        self.into_sources = network.incidence[:, network.n_junctions :].T.tocsr()
+        self._dry: dict[bytes, frozenset[int]] = {}
+
+    def run(
+        self, model: Source, sites: Sequence[Site], horizon: int, go_on: Callable[[Trace], bool]
+    ) -> Trace:
+        """Run `model`, which is the network with PRVs at `sites`, while `go_on` says so."""
+        with open_project(model) as project:
+            project.set_time(Time.DURATION, horizon)
+            if sites:
+                project.call("setreport", b"MESSAGES NO")
+            recorder = _Recorder(self, project, sites)
+            trace, trials = recorder.trace, project.get("getoption", Option.TRIALS, kinds="d")
+            taken = ctypes.c_double()
+            count_iterations = project.bind("getstatistic", _ITERATIONS, ctypes.byref(taken))
+            try:
+                for now, code in steps(project, horizon):
+                    count_iterations()
+                    trace.iterations += int(taken.value)
+                    # Past its trials EPANET holds the links' states still, which may be wrong.
+                    if code == UNBALANCED or taken.value > trials:
+                        trace.unbalanced.append(now)
+                    if recorder.is_due(now):
+                        recorder.flush(now)
+                        if not go_on(trace):
+                            return trace
+                    recorder.read(now)
+            except Halted as error:
+                trace.halted = error
+            recorder.flush(None if horizon else 1)
+        trace.complete = trace.halted is None
+        return trace
+
+    def dry(self, closed: Mask) -> Iterator[frozenset[int]]:
+        """For each row of closed links, the junctions that they cut off from every source."""
+        network = self.network
+        for row, bits in zip(closed, np.packbits(closed, axis=1), strict=True):
+            if (key := bits.tobytes()) not in self._dry:
+                label = components(len(network.node_ids), network.tail[~row], network.tip[~row])
+                fed = np.isin(label, label[network.n_junctions :])
+                self._dry[key] = frozenset(np.flatnonzero(~fed).tolist())
+            yield self._dry[key]
 
 
 class _Recorder:
     """Reads a few steps into rows of arrays, and then sums them up in one go."""
 
-    def __init__(
-        self, project: Project, network: Network, sites: Sequence[Site], weights: Floats
-    ) -> None:
-        self._network, self._weights, self._schedule = network, weights, Schedule.of(network)
+    def __init__(self, tracer: Tracer, project: Project, sites: Sequence[Site]) -> None:
+        self._tracer, network = tracer, tracer.network
         sizes = project.get("getcount", Count.NODES), project.get("getcount", Count.LINKS)
         new_nodes = [project.index("node", name) for site in sites for name in site.new_nodes]
         new_links = [project.index("link", name) for site in sites for name in site.new_links]
@@ -123,21 +144,20 @@ class _Recorder:
         self._valves = [project.index("link", site.name) for site in sites]
         self._valve_pipes = [site.link for site in sites]
         self._pumps = self._links[network.kind == Kind.PUMP]
-        self._dry: dict[bytes, Ints] = {}
 
         self._size = min(max(_CHUNK_VALUES // sum(sizes), 1), _MOST_ROWS)
-        of_nodes = (NodeValue.HEAD, NodeValue.DEMAND, NodeValue.DELIVERED, NodeValue.FULL_DEMAND)
-        of_links = (LinkValue.FLOW, LinkValue.STATUS, LinkValue.ENERGY)
-        self._node_rows = np.zeros((len(of_nodes), self._size, sizes[0]))
-        self._link_rows = np.zeros((len(of_links), self._size, sizes[1]))
-        tables = [
-            *(("getnodevalues", *each) for each in zip(of_nodes, self._node_rows, strict=True)),
-            *(("getlinkvalues", *each) for each in zip(of_links, self._link_rows, strict=True)),
-        ][: None if len(self._pumps) else -1]
-        self._getters = [
-            (project.bind(name, int(value)), rows.ctypes.data, rows.strides[0])
-            for name, value, rows in tables
-        ]
+        wanted: list[NodeValue | LinkValue] = [NodeValue.HEAD, LinkValue.FLOW, LinkValue.STATUS]
+        # Valves cannot change fixed demands, so those are read in the run without valves alone.
+        if not sites or network.full_supply_pressure is not None:
+            wanted += [NodeValue.DELIVERED, NodeValue.FULL_DEMAND]
+        wanted += [LinkValue.ENERGY] if len(self._pumps) else []
+        self._rows: dict[str, Floats] = {}
+        self._getters = []
+        for value in wanted:
+            kind = "link" if isinstance(value, LinkValue) else "node"
+            self._rows[value.name] = rows = np.zeros((self._size, sizes[kind == "link"]))
+            getter = project.bind(f"get{kind}values", int(value))
+            self._getters.append((getter, rows.ctypes.data, rows.strides[0]))
         self._times: list[int] = []
 
         periods, watched, links = network.n_steps + 1, len(self._watched), network.n_links
@@ -158,66 +178,57 @@ class _Recorder:
             passed=np.zeros(links),
         )
 
-    @property
-    def is_full(self) -> bool:
-        return len(self._times) == self._size
+    def is_due(self, now: int) -> bool:
+        """The rows are also summed up early on, and after a day, for runs that may stop there."""
+        if not self._times:
+            return False
+        end = self._tracer.schedule.end
+        return len(self._times) == self._size or any(
+            self._times[-1] < t <= now for t in (end // 4, end)
+        )
 
     def read(self, now: int) -> None:
-        row = len(self._times)
-        for getter, address, stride in self._getters:
-            getter(ctypes.c_void_p(address + row * stride))
+        for getter, first, stride in self._getters:
+            getter(ctypes.c_void_p(first + len(self._times) * stride))
         self._times.append(now)
 
     def flush(self, following: int | None) -> None:
         """`following` is when the last step read ends, or None if it is the run's last instant."""
         if not self._times:
             return
-        network, trace, units = self._network, self.trace, self._network.units
-        times, rows, junctions = np.array(self._times), len(self._times), network.n_junctions
+        tracer, trace, network = self._tracer, self.trace, self._tracer.network
+        times, junctions, units = np.array(self._times), network.n_junctions, network.units
         ends = np.array([*self._times[1:], self._times[-1] if following is None else following])
-        spans = ends - times
-        heads, demands, delivered, wanted = self._node_rows[:, :rows]
-        flows, statuses, powers = self._link_rows[:, :rows]
-        head = heads.take(self._watched, axis=1) * units.length
-        flow = flows.take(self._links, axis=1) * units.flow
-        _fold(trace.extremes, times, self._schedule.periods(times), head, flow)
+        spans, read = ends - times, {name: x[: len(times)] for name, x in self._rows.items()}
+        head = read["HEAD"].take(self._watched, axis=1) * units.length
+        flow = read["FLOW"].take(self._links, axis=1) * units.flow
+        _fold(trace.extremes, times, tracer.schedule.periods(times), head, flow)
 
         first, last = np.searchsorted(network.times, [times[0], max(ends[-1], times[-1] + 1)])
         covering = np.searchsorted(times, network.times[first:last], "right") - 1
         trace.head[first:last] = head[covering, : len(self._nodes)]
         trace.flow[first:last] = flow[covering]
-        wants = wanted[:, self._nodes[:junctions]] > 0
-        served = np.maximum(delivered[:, self._nodes[:junctions]], 0).sum(axis=1) * units.flow
-        inflow = demands[:, self._nodes[junctions:]] * units.flow
+        inflow = tracer.into_sources @ flow.T
         if not trace.times:
-            trace.inflow = inflow[0]
-        trace.has_demand |= wants.any(axis=0)
-        trace.exchanged += spans @ np.abs(inflow)
+            trace.inflow = inflow[:, 0]
+        trace.exchanged += np.abs(inflow) @ spans
         trace.passed += spans @ flow
-        trace.supplied += float(spans @ served)
-        trace.energy += float(spans @ powers[:, self._pumps].sum(axis=1)) / 3600
         trace.times += self._times
         trace.spans += spans.tolist()
-        trace.demand += served.tolist()
         pressure = head[:, :junctions] - network.elevation[:junctions]
-        trace.azp += (pressure @ self._weights).tolist()
+        trace.azp += (pressure @ tracer.weights).tolist()
+        if "ENERGY" in read:
+            trace.energy += float(spans @ read["ENERGY"][:, self._pumps].sum(axis=1)) / 3600
+        if "DELIVERED" in read:
+            served = np.maximum(read["DELIVERED"][:, self._nodes[:junctions]], 0).sum(axis=1)
+            trace.has_demand |= (read["FULL_DEMAND"][:, self._nodes[:junctions]] > 0).any(axis=0)
+            trace.demand += (served * units.flow).tolist()
 
-        closed = statuses[:, self._links] == 0
-        closed[:, self._valve_pipes] |= statuses[:, self._valves] == 0
-        for row in np.flatnonzero(closed.any(axis=1)).tolist():
-            dry = self._cut_off(closed[row])
-            if len(dry) and wants[row, dry].any():
-                trace.cut_off[self._times[row]] = frozenset(dry[wants[row, dry]].tolist())
+        closed = read["STATUS"].take(self._links, axis=1) == 0
+        closed[:, self._valve_pipes] |= read["STATUS"][:, self._valves] == 0
+        pairs = zip(self._times, tracer.dry(closed), strict=True)
+        trace.dry.update((time, nodes) for time, nodes in pairs if nodes)
         self._times = []
-
-    def _cut_off(self, closed: Mask) -> Ints:
-        network, key = self._network, np.packbits(closed).tobytes()
-        if key not in self._dry:
-            label = components(len(self._nodes), network.tail[~closed], network.tip[~closed])
-            fed = np.zeros(len(label), bool)
-            fed[label[network.n_junctions :]] = True
-            self._dry[key] = np.flatnonzero(~fed[label])
-        return self._dry[key]
 
 
 @kernel
