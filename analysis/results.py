@@ -22,7 +22,7 @@ _FIRST = [
 _SETTINGS = ["formulation", "hessian", "alpha", "beta", "factor", "start", "time_limit", "options"]
 _SETTINGS += ["warm_start", "rounding", "max_rounds", "defaults", "effort"]
 _NUMBERS = ["azp", "azp_without_valves", "alpha", "beta", "factor", "cpu_seconds", "peak_memory_mb"]
-NESTED = ["rounds", "design", "times", "provenance", "log", "warnings"]
+NESTED = ["rounds", "design", "times", "provenance", "log", "warnings", "check"]
 """The columns that a CSV file leaves out."""
 
 

@@ -47,7 +47,7 @@ def _row(path: Path, flags: list[str], folder: Path) -> tuple[list[str], str, st
     runs = seconds / judge.epanet_seconds(path, base.horizon)
     figures = [
         f"{result['links']:,}",
-        f"{base.horizon / 3600:g} h",
+        f"{base.horizon / 3600:.3g} h",
         f"{before:.2f}",
         f"{after:.2f}",
     ]
@@ -55,6 +55,8 @@ def _row(path: Path, flags: list[str], folder: Path) -> tuple[list[str], str, st
     if broken := judge.broken_rules(run, base):
         return figures, FALSE_PASS, "; ".join(f"{rule}: {where}" for rule, where in broken.items())
     if after > before - 1e-3:
+        if pipe := judge.a_valve_that_helps(path, base):
+            return figures, "missed", f"a valve on pipe {pipe} holds and helps"
         return figures, NO_VALVE, result["message"]
     return figures, HOLDS, "" if result["status"] == "solved" else result["status"]
 

@@ -7,6 +7,7 @@ import time
 import warnings
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -163,6 +164,42 @@ def epanet_seconds(path: Path, horizon: int) -> float:
         en.close(project)
     en.deleteproject(project)
     return min(times)
+
+
+def a_valve_that_helps(path: Path, base: Simulation) -> str | None:
+    """Brute force: a pipe where one PRV, at one setting, holds and lowers AZP by a centimetre."""
+    with TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for pipe, side, lower in product(base.fastest, (0, 1), (0.1, 1)):
+            project = en.createproject()
+            en.open(project, str(path), f"{folder}/report", "")
+            ends = en.getlinknodes(project, en.getlinkindex(project, pipe))
+            names = [en.getnodeid(project, end) for end in ends]
+            outlet, names[side] = names[side], "JUDGE"
+            try:
+                setting = base.mean[outlet] - lower
+                en.setoption(project, en.PRESS_UNITS, en.METERS)
+                en.addnode(project, "JUDGE", en.JUNCTION)
+                valve = en.addlink(project, "JUDGE", en.PRV, "JUDGE", outlet)
+                link, ends = (
+                    en.getlinkindex(project, pipe),
+                    [en.getnodeindex(project, n) for n in names],
+                )
+                en.setlinknodes(project, link, *ends)
+                en.setlinkvalue(
+                    project, valve, en.DIAMETER, en.getlinkvalue(project, link, en.DIAMETER)
+                )
+                en.setlinkvalue(project, valve, en.INITSETTING, max(setting, 0))
+                en.settimeparam(project, en.DURATION, base.horizon)
+                run = _simulate(project)
+            except Exception:
+                continue  # EPANET allows no PRV there
+            finally:
+                en.close(project)
+                en.deleteproject(project)
+            if not broken_rules(run, base) and azp(run, base) < azp(base, base) - 0.01:
+                return pipe
+    return None
 
 
 def azp(run: Simulation, base: Simulation) -> float:

@@ -97,7 +97,7 @@ def networks(
     for name in names:
         with TemporaryDirectory() as folder:
             out = Path(folder, "out.inp") if export else None
-            result = valvebench.solve(name, valves, export=out, time_limit=time_limit)
+            result = valvebench.solve(name, valves, export=out, time_limit=time_limit, frozen=True)
         total, epanet, replay = result.seconds.total, _epanet_seconds(name), result.replay
         print(
             f"{Path(name).name}: {result.links:,} links, {result.status}, "

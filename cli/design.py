@@ -64,8 +64,14 @@ def _print_settings(result: Result, valves: tuple[Valve, ...]) -> None:
     table(list(columns), zip(*columns.values(), strict=True))
 
 
+def _span(seconds: int) -> str:
+    if not seconds:
+        return "a snapshot"
+    return f"{clock(seconds) if seconds % HOUR else seconds // HOUR} h"
+
+
 def _print_check(check: Check) -> None:
-    horizon = f"{check.horizon / HOUR:g} h" if check.horizon else "a snapshot"
+    horizon = _span(check.horizon)
     say(f"\nHorizon  {horizon}, checked at every step in EPANET")
     after, before_azp = figure(check.azp), figure(check.azp_without_valves)
     say(f"AZP      {after} m over it ({before_azp} m without valves)")
@@ -113,7 +119,7 @@ def print_sweep(results: list[Result]) -> None:
         rows.append([result.settings["valves"], result.status, *figures, bar, links])
     table(["valves", "status", "AZP (m)", "fall", "last valve", "", "links"], rows)
     if checks := [result.check for result in results if result.check]:
-        horizon = f"{checks[0].horizon / HOUR:g} h" if checks[0].horizon else "a snapshot"
+        horizon = _span(checks[0].horizon)
         measure = ", and AZP is its mean over that" if repaired else ""
         say(f"Each design with an AZP holds in EPANET for {horizon}{measure}.")
     elif any(result.verified for result in results):

@@ -11,11 +11,10 @@ from ..methods.result import Result, Status
 from ..methods.run import Run
 from ..methods.solve import solve_run
 from .describe import described, unchecked
-from .designer import Design, Designer
+from .designer import Design, Designer, gives_way
 from .trials import Lab, OutOfTime
 
-_FROZEN_SHARE = {"search": 0.5}
-_USUAL_SHARE = 0.8
+_FROZEN_SHARE, _SHARE_BEFORE_A_SEARCH = 0.8, 0.4
 """Of the time limit: what the frozen problem may take, so that the check has the rest."""
 
 
@@ -41,7 +40,9 @@ class CheckedRun:
         self._finished: list[Result] = []
 
     def solve(self, method: str) -> Result:
-        share, searching = _FROZEN_SHARE.get(method, _USUAL_SHARE), method == "search"
+        searching = method == "search"
+        long_check = searching and gives_way(self._problem.network)
+        share = _SHARE_BEFORE_A_SEARCH if long_check else _FROZEN_SHARE
         report = self._report
         run = self._start(
             self._limit and share * self._limit,
@@ -80,18 +81,15 @@ class CheckedRun:
         fixed, design = int(problem.fixed.sum()), None
         if not fixed and not lab.none.breaches:
             self._found(Design(lab.none))
-        sizes = range(fixed, problem.valves + 1)
-        if not (self._sweep or designer.gives_way) and problem.valves in optima:
+        if not (self._sweep or gives_way(lab.network)) and problem.valves in optima:
             # With nothing frozen, the smaller designs matter only if this one cannot hold.
             lab.stage = "checking the design in EPANET"
             solution = optima[problem.valves]
-            design = designer.repaired(solution, designer.as_it_is(solution))
-            sizes, design = (sizes, None) if design.trial.breaches else (sizes[:0], design)
-            if design:
-                self._finished.append(
-                    self._result(self._frozen, design, self._status(self._frozen))
-                )
-        for size in sizes:
+            first = designer.repaired(solution, designer.as_it_is(solution))
+            if designer.is_final(first):
+                self._finished.append(self._result(self._frozen, first, self._status(self._frozen)))
+                return
+        for size in range(fixed, problem.valves + 1):
             frozen = self._by_size.get(size) or replace(
                 unchecked(self._frozen),
                 azp_frozen=None,
@@ -112,7 +110,8 @@ class CheckedRun:
     def _found(self, design: Design) -> None:
         placed = len(design.trial.valves)
         frozen = self._frozen
-        if design.frozen_azp is not None and placed != len(frozen.valves):
+        links = {self._lab.network.link_ids[valve.link] for valve in design.trial.valves}
+        if links != {valve.link for valve in frozen.valves}:
             design = replace(design, frozen_azp=None)
         result = self._result(frozen, design, "time_limit")
         self._latest = self._stopped(

@@ -53,6 +53,7 @@ def _check(lab: Lab, trial: Trial) -> Check:
     pressure = trace.extremes.lowest[:, :junctions] - network.elevation[:junctions]
     if rules.base.has_demand.any():
         pressure[:, ~rules.base.has_demand] = np.inf
+    pressure[:, list(network.unsupplied)] = np.inf
     period, node = divmod(int(pressure.argmin()), junctions)
     after, before = (
         (rules.lowest_tank_heads(each) - network.elevation[tanks]).tolist()

@@ -16,7 +16,7 @@ from ..methods.reduced.settings import best_settings
 from ..methods.run import Run
 from ..methods.search.method import Search
 from ..networks.export import Prv
-from ..networks.network import Kind
+from ..networks.network import Network
 from . import settle
 from .attempt import Attempt
 from .guarded import Guarded, guarded_problem
@@ -42,12 +42,17 @@ class Design:
     note: str = ""
 
 
+def gives_way(network: Network) -> bool:
+    """Whether the model has parts that react to valves in ways that freezing hides."""
+    return bool(network.frozen or len(network.held))
+
+
 class Designer:
     def __init__(self, lab: Lab, effort: float, seed: int, found: Callable[[Design], None]) -> None:
         """`found` is given each design that holds and is the best so far."""
         self.lab, self._effort, self._seed, self._found = lab, effort, seed, found
         self._fixed = int(lab.problem.fixed.sum())
-        self._best_azp = math.inf
+        self._best_azp, self._gives_way = math.inf, gives_way(lab.network)
         self._growing: dict[Trial, tuple[list[Attempt], Iterator[Attempt]]] = {}
         """Each parent's race, which goes on if the next size has the same parent."""
         self._searched: dict[int, Solution] | None = None
@@ -59,12 +64,6 @@ class Designer:
     @cached_property
     def _guarded(self) -> Guarded:
         return guarded_problem(self.lab, self._exact)
-
-    @cached_property
-    def gives_way(self) -> bool:
-        """Whether the model has parts that react to valves in ways that freezing hides."""
-        network = self.lab.network
-        return bool(network.frozen or len(network.held) or (network.kind == Kind.PUMP).any())
 
     def _keep(self, trial: Trial) -> Trial:
         if not trial.faults and trial.azp < self._best_azp and len(trial.valves) >= self._fixed:
@@ -104,7 +103,7 @@ class Designer:
     def repaired(self, solution: Solution, first: Design) -> Design:
         """The same placement with settings that hold; or else `first`, run to its end."""
         lab, valves = self.lab, first.trial.valves
-        if not valves or (first.frozen_azp is not None and not self.gives_way):
+        if not valves or (first.frozen_azp is not None and not self._gives_way):
             return first
         holding = [] if first.trial.faults else [first.trial]
         if not holding:
@@ -113,7 +112,7 @@ class Designer:
             holding += filter(None, [Attempt.adding(lab, lab.none, valves).finish()])
         for trial in holding:
             self._keep(trial)
-        if self.gives_way or not holding:
+        if self._gives_way or not holding:
             holding += filter(None, [self._one_by_one(valves)])
         if holding:
             best = self._polished(min(holding, key=lambda trial: trial.azp), math.inf)
@@ -143,6 +142,16 @@ class Designer:
     def _polished(self, trial: Trial, limit: float) -> Trial:
         return self._keep(settle.polish(self.lab, trial, limit))
 
+    def is_final(self, design: Design, smaller: Design | None = None) -> bool:
+        """Whether a search in EPANET has nothing to add to a repaired frozen optimum."""
+        if self._gives_way or design.trial.breaches or not self._is_useful(design.trial):
+            return False
+        return design.frozen_azp is not None or not smaller or design.trial.azp <= smaller.trial.azp
+
+    def _is_useful(self, trial: Trial) -> bool:
+        none = self.lab.none
+        return bool(none.breaches) or trial.azp < none.azp - settle.WORTHWHILE
+
     def best(
         self, size: int, optima: Mapping[int, Solution], smaller: Design | None
     ) -> Design | None:
@@ -153,14 +162,10 @@ class Designer:
         lab = self.lab
         lab.stage = f"checking {count(size, 'valve')} in EPANET"
         first = self.as_it_is(optima[size]) if size in optima else None
-        if first and first.frozen_azp is not None and not self.gives_way:
-            return first
-        if first and (size == self._fixed or (first.trial.breaches and not self.gives_way)):
+        if first and (size == self._fixed or not self._gives_way):
             first = self.repaired(optima[size], first)
-            if size == self._fixed or not first.trial.breaches:
-                smaller_is_better = smaller and smaller.trial.azp < first.trial.azp
-                if not smaller_is_better:
-                    return first
+            if size == self._fixed or self.is_final(first, smaller):
+                return first
         if not size:
             return None if lab.none.breaches else Design(lab.none)
 
@@ -181,7 +186,10 @@ class Designer:
             pool.append(self._keep(trial))
 
         if parent is not None and parent not in self._growing:
-            choices = shortlist(lab, parent, lab.problem.allowed)
+            # Without tanks, a frozen optimum that stands has weighed every ordinary valve.
+            stands = first and first.frozen_azp is not None and self._is_useful(first.trial)
+            ordinary = not stands or len(lab.network.tanks.nodes) > 0
+            choices = shortlist(lab, parent, lab.problem.allowed, ordinary)
             self._growing[parent] = [], (settle.from_below(lab, parent, *c) for c in choices)
         started, newcomers = self._growing[parent] if parent else ([], iter(()))
         started += attempts
@@ -191,9 +199,11 @@ class Designer:
         best = min(pool, key=lambda trial: trial.azp + settle.WORTHWHILE * len(trial.valves))
         if best is not parent and not best.faults:
             best = self._pruned(self._polished(best, max(limit, lab.work + 3 * lab.run_work)))
-        if first and self._stands(first, best):
+        if first and self._stands(first, best) and self._is_useful(first.trial):
             return first
-        return Design(best, note=_why_fewer(size, best, started))
+        return Design(
+            best, note=_why_fewer(size, best, started, lab.work < limit - _POLISH_SHARE * allowance)
+        )
 
     def _proposals(
         self, size: int, first: Design | None, optima: Mapping[int, Solution]
@@ -223,9 +233,8 @@ class Designer:
 
     def _pruned(self, trial: Trial) -> Trial:
         """Without the valves that do nothing."""
-        fixed = self.lab.problem.fixed.any(axis=0)
         for valve in trial.valves if len(trial.valves) > 1 else ():
-            if not fixed[valve.link]:
+            if not self.lab.problem.fixed[:, valve.link].any():
                 others = [each for each in trial.valves if each is not valve]
                 fewer = self.lab.run(others, trial.options, (trial, trial.azp))
                 if not fewer.faults and fewer.azp < trial.azp + settle.WORTHWHILE:
@@ -237,7 +246,7 @@ def _to_beat(pool: list[Trial]) -> float:
     return min((trial.azp for trial in pool), default=math.inf) - settle.WORTHWHILE
 
 
-def _why_fewer(size: int, trial: Trial, attempts: list[Attempt]) -> str:
+def _why_fewer(size: int, trial: Trial, attempts: list[Attempt], exhausted: bool) -> str:
     if (placed := len(trial.valves)) >= size:
         return ""
     ends = Counter(
@@ -248,5 +257,11 @@ def _why_fewer(size: int, trial: Trial, attempts: list[Attempt]) -> str:
     )
     reasons = ", ".join(f"{number} {end}" for end, number in ends.most_common())
     have = f"{placed} of {count(size, 'valve')} placed" if placed else "no valve placed"
-    tried = f"; of {len(attempts)} tried, {reasons}" if attempts else "; no other pipe has any flow"
-    return f"{have}: no design found with more both holds and lowers AZP{tried}"
+    parts = [f"{have}: no design found with more both holds and lowers AZP"]
+    if reasons:
+        parts.append(f"of {len(attempts)} tried, {reasons}")
+    floor = trial.rules.floor
+    spare = trial.trace.extremes.lowest.min(axis=0)[: len(floor)] - floor
+    if tight := int((spare < PRESSURE_TOLERANCE).sum()):
+        parts.append(f"at {count(tight, 'junction')} there is no pressure to spare")
+    return "; ".join(parts if exhausted else [*parts, "a higher --effort tries more"])

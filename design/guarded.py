@@ -59,7 +59,9 @@ def guarded_problem(lab: Lab, exact: Problem) -> Guarded:
     if not np.array_equal(instants, exact.network.times):
         try:
             window = Window(instants=tuple(instants.tolist()))
-            problem = build_problem(read_network(lab.network.source, window), exact.options)
+            problem = build_problem(
+                read_network(lab.network.source, window, frozen=False), exact.options
+            )
             members = [np.searchsorted(instants, each) for each in chosen]
         except InputError:
             pass

@@ -25,11 +25,12 @@ _ESTIMATED = 600
 _PER_FAMILY = 2
 
 
-def shortlist(lab: Lab, parent: Trial, allowed: Mask) -> list[Choice]:
+def shortlist(lab: Lab, parent: Trial, allowed: Mask, ordinary: bool = True) -> list[Choice]:
     """Every allowed valve that points with its pipe's mean flow, the most promising first.
 
     Two rankings take turns. One keeps tanks and existing valves as they are. The other lets them
-    give way, and so finds the valves that only EPANET can judge.
+    give way, and so finds the valves that only EPANET can judge. Unless `ordinary`, the list
+    has just the valves that gain from that.
     """
     usable = allowed & np.array([parent.trace.passed > 0, parent.trace.passed < 0])
     usable[:, [valve.link for valve in parent.valves]] = False
@@ -40,9 +41,11 @@ def shortlist(lab: Lab, parent: Trial, allowed: Mask) -> list[Choice]:
     except InputError:
         pass  # the frozen model cannot follow this run, and the volumes alone give the order
     else:
-        family = careful.layout.from_links(families(careful.layout.circuit))[places].tolist()
-        for problem in (careful, hopeful):
-            gains = np.where(usable, _gains(problem)[:, places], 0).max(axis=0)
+        family = families(careful.layout.circuit)[careful.layout.link_place[places]].tolist()
+        both = [np.where(usable, _gains(p)[:, places], 0).max(axis=0) for p in (careful, hopeful)]
+        if not ordinary:
+            usable &= both[1] > 1.05 * both[0] + 0.01
+        for gains in both:
             links = np.argsort(-gains, kind="stable")[: (gains > 1e-4).sum()].tolist()
             rankings.append(_varied(links, family))
     turns = sorted((rank, link) for each in rankings for rank, link in enumerate(each))
@@ -67,7 +70,8 @@ def _problems(lab: Lab, parent: Trial) -> tuple[Problem, Problem, list[int]]:
     first_day = np.flatnonzero(times <= ours.times[0] + DAY)
     by_azp = first_day[np.argsort(np.array(trace.azp)[first_day], kind="stable")]
     picks = by_azp[((np.arange(_INSTANTS) + 0.5) * len(by_azp) / _INSTANTS).astype(int)]
-    network = read_network(parent.model, Window(instants=tuple(np.unique(times[picks]).tolist())))
+    window = Window(instants=tuple(np.unique(times[picks]).tolist()))
+    network = read_network(parent.model, window, frozen=False)
     plain = {"valves": 0, "fix": (), "candidates": None, "exclude": (), "headloss": "exact"}
     problem = build_problem(network, lab.problem.options.model_copy(update=plain))
 

@@ -93,6 +93,7 @@ def build_problem(network: Network, options: ProblemOptions) -> Problem:
     layout = lay_out(network, law)
     baseline = simulate(network, layout)
     weights = (abs(network.incidence).T @ network.length)[: network.n_junctions]
+    weights[list(network.unsupplied)] = 0
     if not weights.any():
         raise InputError(f"{network.source.name}: no pipe reaches a junction, so AZP is undefined")
     limits = set_limits(network, options, law, baseline, baseline)

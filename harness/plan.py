@@ -117,7 +117,7 @@ def plan_problems(
                 )
                 source, own = find(name, encoding and str(encoding), path.parent)
                 options = ProblemOptions.parse({**own, **settings})
-                build_problem(read(source, options.window), options)
+                build_problem(read(source, options.window, options.frozen), options)
                 changed = options.model_dump(include=set(settings) - {"valves"})
                 label = ", ".join([name, count(options.valves, "valve"), *_describe(changed)])
                 planned.append(

@@ -66,7 +66,8 @@ class Task:
         }
 
     def build(self) -> Problem:
-        return build_problem(read_network(self.source, self.problem.window), self.problem)
+        network = read_network(self.source, self.problem.window, self.problem.frozen)
+        return build_problem(network, self.problem)
 
     def execute(
         self,

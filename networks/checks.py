@@ -1,6 +1,7 @@
 """Refuse models that EPANET opens but that cannot be meant, and name what is approximated."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -88,15 +89,32 @@ def cut_off(network: Network, step: int, also_closed: Mask | None = None) -> Mas
     return ~np.isin(label, label[network.n_junctions :])
 
 
-def check_supplied(network: Network) -> None:
-    """A junction with demand that closed links cut off has no meaningful head."""
+def without_the_cut_off(network: Network, refuse: bool) -> Network:
+    """A junction with demand that closed links cut off has no meaningful head.
+
+    Unless that is refused, its demand is dropped at those steps, and it is left out of AZP.
+    """
+    lost = np.zeros(network.demand.shape, bool)
     for step in np.flatnonzero((network.devices.mode == Mode.CLOSED).any(axis=1)).tolist():
-        wants = np.abs(network.demand[step]) > 1e-6
-        if dry := pick(network.node_ids, cut_off(network, step)[: network.n_junctions] & wants):
-            raise InputError(
-                f"{network.source.name}: at {network.when(network.times[step])} closed links or an "
-                f"empty tank cut junction {some(dry)} off from every source, though it has demand"
-            )
+        dry = cut_off(network, step)[: network.n_junctions]
+        if (np.abs(network.demand[step, dry]) > 1e-6).any():
+            lost[step] = dry
+    if not lost.any():
+        return network
+    step = int(lost.any(axis=1).argmax())
+    names = pick(network.node_ids, lost[step] & (np.abs(network.demand[step]) > 1e-6))
+    fault = (
+        f"at {network.when(network.times[step])} closed links or an empty tank cut junction "
+        f"{some(names)} off from every source, though it has demand"
+    )
+    if refuse or lost.any(axis=0).all():
+        raise InputError(f"{network.source.name}: {fault}")
+    return replace(
+        network,
+        demand=np.where(lost, 0, network.demand),
+        unsupplied=tuple(np.flatnonzero(lost.any(axis=0)).tolist()),
+        warnings=(*network.warnings, f"without valves, {fault}: that zone is left out of AZP"),
+    )
 
 
 def check_sane(network: Network) -> None:
@@ -105,7 +123,7 @@ def check_sane(network: Network) -> None:
     drop = network.drop(network.epanet_head)
     regulators = np.isin(network.kind, (Kind.PRV, Kind.PSV, Kind.FCV))
     starving = regulators & (drop > _ABSURD) & (lowest[:, network.tip] < -_ABSURD)
-    starving &= np.abs(network.epanet_flow) > 1e-6
+    starving &= (np.abs(network.epanet_flow) > 1e-6) & ~np.isin(network.tip, network.unsupplied)
     for step, link in np.argwhere(starving)[:1].tolist():
         raise InputError(
             f"{network.source.name}: EPANET 2.3's own answer without valves is nonsense: at "

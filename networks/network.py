@@ -118,6 +118,8 @@ class Network:
     epanet_nodes: Ints
     epanet_links: Ints
     """Places in EPANET's order, from 0. They skip any dry island."""
+    unsupplied: tuple[int, ...] = ()
+    """The junctions of any zone with demand that is cut off at some step."""
 
     def when(self, seconds: int) -> str:
         return moment(seconds, self.start_clock)

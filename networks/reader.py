@@ -21,11 +21,12 @@ _OPEN = 3
 _TANK = 2
 
 
-def read_network(source: Source, window: Window | None = None) -> Network:
+def read_network(source: Source, window: Window | None = None, frozen: bool = True) -> Network:
+    """The `frozen` problem has no meaning where customers are cut off, and is then refused."""
     checks.check_text(source)
     with open_project(source) as project:
         network = _read(project, window or Window())
-    checks.check_supplied(network)
+    network = checks.without_the_cut_off(network, refuse=frozen)
     checks.check_sane(network)
     return network
 

@@ -125,7 +125,7 @@ class Project:
         """What EPANET said as it gave up a run with this code. Closes the project."""
         reasons = re.findall(r"System (?:unbalanced|ill-cond|disconn).*", self._final_report())
         said = [_message(code)] if code > 100 or not reasons else []
-        return "; ".join(" ".join(each.split()) for each in (*said, *reasons[-2:]))
+        return "; ".join(" ".join(each.split()).rstrip(".") for each in (*said, *reasons[-2:]))
 
     def index(self, kind: str, name: str) -> int:
         """A node's or link's place, from 0."""

@@ -1,4 +1,5 @@
 import os
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -49,7 +50,14 @@ def model(tmp_path):
 
 @pytest.fixture(scope="session")
 def solve():
-    return lambda *arguments, **settings: valvebench.solve(*arguments, isolate=False, **settings)
+    """The benchmark problem, in this process."""
+    return partial(valvebench.solve, isolate=False, frozen=True)
+
+
+@pytest.fixture(scope="session")
+def design():
+    """A design that is checked in EPANET, in this process."""
+    return partial(valvebench.solve, isolate=False)
 
 
 @pytest.fixture

@@ -32,7 +32,7 @@ def designs(runs: pd.DataFrame, store: Store) -> Iterator[Block]:
         assert solution is not None
         options = ProblemOptions.parse(about["options"])
         source = Source(run.Index, store.note(about["model"]), about["encoding"])
-        problem = build_problem(read_network(source, options.window), options)
+        problem = build_problem(read_network(source, options.window, options.frozen), options)
         yield Heading(f"Best design: {run.problem}")
         yield Text(
             f"AZP falls from {run.azp_without_valves:.3f} m to {run.azp:.3f} m. "

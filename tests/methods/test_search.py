@@ -97,7 +97,7 @@ def test_starts_the_papers_methods(solve, table1, method):
 
 
 def test_a_sweep_gives_each_counts_own_answer(solve):
-    results = valvebench.sweep("generated-80-2", range(5), step=6)
+    results = valvebench.sweep("generated-80-2", range(5), step=6, frozen=True)
     assert [each.settings["valves"] for each in results] == [0, 1, 2, 3, 4]
     alone = [solve("generated-80-2", n, step=6) for n in range(5)]
     assert [each.azp for each in results] == pytest.approx([each.azp for each in alone], abs=1e-4)

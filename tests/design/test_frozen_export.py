@@ -122,6 +122,7 @@ def test_a_failing_replay_is_reported(command, model, net25_text):
         30,
         "--export",
         "o.inp",
+        "--frozen",
     )
     status, out, _ = command(*arguments)
     assert status == 1
