@@ -32,13 +32,10 @@ example-check: install
 	$(BIN)/pip install --quiet --target build/plugin ./examples/plugin
 	PYTHONPATH=$(CURDIR)/build/plugin $(BIN)/pytest -q examples/plugin
 
-# mypy cannot follow the folders' mapping into one package, so it checks an installed copy.
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build
-	$(BIN)/pip install --quiet --no-deps --target build/installed .
-	$(BIN)/mypy build/installed/valvebench
+	$(BIN)/mypy valvebench formulations backends
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..formulations.spec import ProblemSpec
-from .backend import Backend, OptionValue, Outcome, Point, Request, SolverStatus
-from .solver_options import catalogue
+from valvebench.spec.backend import Backend, OptionValue, Outcome, Point, Request, SolverStatus
+from valvebench.spec.solver_options import catalogue
+from valvebench.spec.spec import ProblemSpec
+
 from .statuses import status_of
 
 _SECONDS = re.compile(r"^(?:Total (?:seconds|CPU secs) in|Driver seconds in).*= *(\S+)", re.M)
@@ -56,7 +57,7 @@ class AmplSolver:
     def __init__(self, program: str, spec: ProblemSpec, exact_hessian: bool) -> None:
         from pyomo.environ import Suffix
 
-        from .pyomo_model import build_model
+        from valvebench.spec.pyomo_model import build_model
 
         self._program, self._spec = program, spec
         self._interface, self._route = _interface(program)
@@ -70,7 +71,7 @@ class AmplSolver:
     def solve(self, request: Request) -> Outcome:
         from pyomo.common.errors import ApplicationError
 
-        from .pyomo_model import set_variables
+        from valvebench.spec.pyomo_model import set_variables
 
         model, interface = self._model, self._interface
         set_variables(model, request.start.x, request.lower, request.upper)

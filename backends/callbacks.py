@@ -6,9 +6,9 @@ from math import prod
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..formulations.curves import NUMPY
-from ..formulations.spec import ProblemSpec, Terms
+from valvebench.common.arrays import Floats, Ints
+from valvebench.hydraulics.curves import NUMPY
+from valvebench.spec.spec import ProblemSpec, Terms
 
 
 class _Sum:

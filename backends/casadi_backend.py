@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..formulations.curves import Maths
-from ..formulations.spec import ProblemSpec
-from .backend import Backend, Outcome, Point, Request
+from valvebench.hydraulics.curves import Maths
+from valvebench.spec.backend import Backend, Outcome, Point, Request
+from valvebench.spec.spec import ProblemSpec
+
 from .statuses import status_of
 
 

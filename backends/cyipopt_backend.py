@@ -4,8 +4,9 @@ import time
 
 import numpy as np
 
-from ..formulations.spec import ProblemSpec
-from .backend import Backend, Outcome, Point, Request
+from valvebench.spec.backend import Backend, Outcome, Point, Request
+from valvebench.spec.spec import ProblemSpec
+
 from .callbacks import Callbacks
 from .statuses import status_of
 

@@ -1,6 +1,6 @@
 """One set of statuses for every way that IPOPT and BONMIN report theirs."""
 
-from .backend import SolverStatus
+from valvebench.spec.backend import SolverStatus
 
 _PHRASES: tuple[tuple[str, SolverStatus], ...] = (
     ("succe", "converged"),

@@ -8,6 +8,7 @@ import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ import valvebench
 LARGE = os.environ.get("VALVEBENCH_LARGE", "0") not in ("", "0")
 TIME_LIMIT = 900 if LARGE else 120
 # The work tree's values, so that every commit's gap is to the same AZP.
-_BEST_KNOWN = Path(__file__).parents[1] / "analysis" / "best_known.toml"
+_BEST_KNOWN = Path(__file__).parents[1] / "valvebench" / "analysis" / "best_known.toml"
 
 
 @cache
@@ -46,21 +47,20 @@ class Case:
 
     def build(self) -> object:
         """Read the network, build the problem, and compile it for the backend if there is one."""
-        from valvebench.backends.backend import BACKENDS
         from valvebench.harness.task import make_task
 
+        backends = import_module("valvebench.backends.backend").BACKENDS
         task = make_task(self.network, {"valves": self.valves, **self.settings})
         problem, solver = task.build(), task.solver
         if solver.backend is None:
             return problem
         backend, spec = (
-            BACKENDS[solver.backend],
+            backends[solver.backend],
             valvebench.build_spec(problem, str(solver.formulation)),
         )
         if not backend.integers:
-            from valvebench.formulations.complementarity import penalised, relaxed
-
-            spec = relaxed(spec) if solver.factor else penalised(spec)
+            stand_ins = import_module("valvebench.formulations.complementarity")
+            spec = stand_ins.relaxed(spec) if solver.factor else stand_ins.penalised(spec)
         return backend.compile(spec, solver.hessian == "exact")
 
     def solve(self) -> "valvebench.Result":

@@ -1,1 +1,1 @@
-"""The valve placement problem, its algebraic forms and the verifier."""
+"""The equations: each formulation turns a `Problem` into a `ProblemSpec`."""

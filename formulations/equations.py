@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from .curves import SignedSquare
-from .problem import Problem, Solution
-from .spec import OBJECTIVE, SpecBuilder
+from valvebench.common.arrays import Floats, Ints
+from valvebench.hydraulics.curves import SignedSquare
+from valvebench.problem.problem import Problem, Solution
+from valvebench.spec.spec import OBJECTIVE, SpecBuilder
 
 
 class Equations(SpecBuilder):

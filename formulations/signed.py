@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..common.arrays import Floats
+from valvebench.common.arrays import Floats
+from valvebench.problem.placement import DIRECTION
+from valvebench.problem.problem import Problem, Solution
+from valvebench.spec.formulation import Formulation, Model
+
 from .equations import Equations
-from .formulation import Formulation, Model
-from .placement import DIRECTION
-from .problem import Problem, Solution
 
 
 def build(problem: Problem, at_most: bool = False) -> Model:

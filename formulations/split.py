@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..common.arrays import Floats
+from valvebench.common.arrays import Floats
+from valvebench.problem.placement import DIRECTION, open_pipes
+from valvebench.problem.problem import Problem, Solution
+from valvebench.spec.formulation import Formulation, Model
+
 from .equations import Equations
-from .formulation import Formulation, Model
-from .placement import DIRECTION, open_pipes
-from .problem import Problem, Solution
 
 # (1c) and (1d) leave the feasible set no interior, so IPOPT works in the sliver that it makes by
 # relaxing each bound by 1e-8. Scaling the rows down widens the sliver and saves iterations.

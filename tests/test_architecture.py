@@ -6,16 +6,20 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-ORDER = re.findall(r"^\| `(\w+)/`", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M)
+CORE = ROOT / "valvebench"
+PARTS = ["formulations", "backends"]
+PAGE = (ROOT / "docs/architecture.md").read_text("utf-8")
+ORDER = re.findall(r"^\| `valvebench/(\w+)/`", PAGE, re.M)
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
 
 
 def package_of(folder):
     parts = folder.relative_to(ROOT).parts
-    return ["valvebench", *(parts[1:] if parts[0] == "api" else parts)]
+    return ["valvebench", *(parts[1:] if parts[0] == "valvebench" else parts)]
 
 
 def folders_imported(file):
+    """The package's own files count as `api`."""
     for node in ast.walk(ast.parse(file.read_text("utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             level = getattr(node, "level", 0)
@@ -25,23 +29,28 @@ def folders_imported(file):
             for alias in node.names:
                 top, second, *_ = *base, *alias.name.split("."), ""
                 if top == "valvebench":
-                    yield second if second in ORDER else "api"
+                    yield second if second in (*ORDER, *PARTS) else "api"
 
 
 def test_the_page_lists_every_source_folder():
-    assert sorted(ORDER) == sorted(SETUP["package-dir"].values())
+    assert sorted(ORDER) == sorted(file.parent.name for file in CORE.glob("*/__init__.py"))
+    assert SETUP["package-dir"] == {f"valvebench.{name}": name for name in PARTS}
 
 
-@pytest.mark.parametrize("folder", ORDER)
+@pytest.mark.parametrize("folder", [*ORDER, *PARTS, "api"])
 def test_a_folder_imports_only_from_those_above_it(folder):
-    allowed = set(ORDER[: ORDER.index(folder) + 1])
-    imported = {file: set(folders_imported(file)) for file in (ROOT / folder).rglob("*.py")}
     if folder == "api":
-        imported[ROOT / "api/__main__.py"].remove("cli")
+        files, allowed = set(CORE.glob("*.py")) - {CORE / "__main__.py"}, [*ORDER[:-1], "api"]
+    elif folder in PARTS:
+        files, allowed = (ROOT / folder).rglob("*.py"), [*ORDER[: ORDER.index("spec") + 1], folder]
+    else:
+        files, allowed = (CORE / folder).rglob("*.py"), ORDER[: ORDER.index(folder) + 1]
+        allowed += ["api"] if folder == "cli" else []
+    imported = {file: set(folders_imported(file)) for file in files}
     assert any(imported.values())
-    assert not {file: names - allowed for file, names in imported.items() if names - allowed}
+    assert not {file: extra for file, names in imported.items() if (extra := names - {*allowed})}
 
 
 def test_every_package_is_installed():
-    found = {".".join(package_of(f.parent)) for each in ORDER for f in (ROOT / each).rglob("*.py")}
-    assert found == set(SETUP["packages"])
+    files = (file for top in ("valvebench", *PARTS) for file in (ROOT / top).rglob("*.py"))
+    assert {".".join(package_of(file.parent)) for file in files} == set(SETUP["packages"])

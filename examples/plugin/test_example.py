@@ -1,5 +1,5 @@
-from valvebench.backends.conformance import BackendConformance
 from valvebench.methods.conformance import MethodConformance
+from valvebench.spec.conformance import BackendConformance
 
 
 class TestRoundOnce(MethodConformance):

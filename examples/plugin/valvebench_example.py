@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from valvebench.backends.backend import BACKENDS, Backend, Outcome, Request
-from valvebench.formulations.complementarity import penalised
-from valvebench.formulations.spec import ProblemSpec
 from valvebench.methods.method import Method
 from valvebench.methods.run import Finish, Run
 from valvebench.methods.sequence import NLP_SETTINGS, Sequence
+from valvebench.spec.backend import BACKENDS, Backend, Outcome, Request
+from valvebench.spec.complementarity import penalised
+from valvebench.spec.spec import ProblemSpec
 
 
 def round_once(run: Run) -> Finish:

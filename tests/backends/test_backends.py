@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from valvebench import InputError
-from valvebench.backends.conformance import BackendConformance
-from valvebench.backends.solver_options import typed
+from valvebench.spec.conformance import BackendConformance
+from valvebench.spec.solver_options import typed
 
 
 class TestCasadi(BackendConformance):

@@ -8,11 +8,11 @@ import pytest
 from scipy import sparse
 
 import valvebench
-from valvebench.backends.ampl_driver import nlp_function, read_nl
-from valvebench.backends.callbacks import Callbacks
-from valvebench.backends.casadi_backend import expressions
-from valvebench.backends.pyomo_model import build_model, write_nl
-from valvebench.formulations.complementarity import penalised, relaxed
+from backends.ampl_driver import nlp_function, read_nl
+from backends.callbacks import Callbacks
+from backends.casadi_backend import expressions
+from valvebench.spec.complementarity import penalised, relaxed
+from valvebench.spec.pyomo_model import build_model, write_nl
 
 
 def symbolic(x, f, g, point, multipliers):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import valvebench
-from valvebench.backends.callbacks import Callbacks
-from valvebench.formulations.formulation import FORMULATIONS
+from backends.callbacks import Callbacks
+from valvebench.spec.formulation import FORMULATIONS
 
 
 def spec_of(formulation, valves=3, **settings):

@@ -22,7 +22,7 @@ method = "search"
 # Backends that behave on the warm-up's small problem, and then go wrong.
 FAULTS = """
 import ctypes, os, subprocess, sys, time
-from valvebench.backends.backend import BACKENDS, Backend
+from valvebench.spec.backend import BACKENDS, Backend
 
 def faulty(fault):
     def compile(spec, exact):

@@ -1,1 +1,0 @@
-"""A compiled Newton solver for heads and flows, with sensitivities."""

@@ -1,0 +1,44 @@
+"""A method and a backend, which pyproject.toml registers with valvebench."""
+
+from dataclasses import replace
+
+from valvebench.backends.backend import BACKENDS, Backend, Outcome, Request
+from valvebench.formulations.complementarity import penalised
+from valvebench.formulations.spec import ProblemSpec
+from valvebench.methods.method import Method
+from valvebench.methods.run import Finish, Run
+from valvebench.methods.sequence import NLP_SETTINGS, Sequence
+
+
+def round_once(run: Run) -> Finish:
+    sequence = Sequence(run, penalised)
+    sequence.solve(0.0)
+    return sequence.finish(neutral=0.0)
+
+
+ROUND_ONCE = Method(
+    "solve the continuous problem, and round it",
+    round_once,
+    settings=NLP_SETTINGS,
+    fixed={"rounding": True},
+)
+
+
+class SecondTry:
+    def __init__(self, spec: ProblemSpec, exact_hessian: bool) -> None:
+        self._solver = BACKENDS["casadi"].compile(spec, exact_hessian)
+
+    def solve(self, request: Request) -> Outcome:
+        first = self._solver.solve(request)
+        if first.status != "failed":
+            return first
+        options = {**request.options, "mu_strategy": "monotone"}
+        second = self._solver.solve(replace(request, options=options))
+        return replace(
+            second,
+            iterations=first.iterations + second.iterations,
+            solver_seconds=first.solver_seconds + second.solver_seconds,
+        )
+
+
+SECOND_TRY = Backend("CasADi, and after a failure again with monotone μ", SecondTry)

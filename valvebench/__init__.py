@@ -1,0 +1,59 @@
+"""Place pressure control valves in water networks, and benchmark the methods that do.
+
+The public names are imported on first use, so that `import valvebench` loads no solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from . import aliases
+
+if TYPE_CHECKING:
+    from .analysis.results import load_results
+    from .common.errors import InputError
+    from .functions import build_spec, load_problem, solve, sweep, write
+    from .methods.result import Result
+    from .problem.problem import Problem
+    from .problem.verify import verify
+    from .spec.spec import ProblemSpec
+    from .studies import compare, run, tune
+
+aliases.install()
+
+_MODULES = {
+    "InputError": ".common.errors",
+    "Problem": ".problem.problem",
+    "ProblemSpec": ".spec.spec",
+    "Result": ".methods.result",
+    "compare": ".studies",
+    "run": ".studies",
+    "tune": ".studies",
+    "load_results": ".analysis.results",
+    "verify": ".problem.verify",
+}
+__all__ = [
+    "InputError",
+    "Problem",
+    "ProblemSpec",
+    "Result",
+    "build_spec",
+    "compare",
+    "load_problem",
+    "load_results",
+    "run",
+    "solve",
+    "sweep",
+    "tune",
+    "verify",
+    "write",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULES.get(name, ".functions"), __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,133 @@
+"""The best design on a map, and its valves' schedules."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from scipy.sparse.csgraph import dijkstra
+
+from ...common.arrays import Floats
+from ...harness.store import Store
+from ...networks.network import Network
+from ...networks.reader import read_network
+from ...networks.source import Source
+from ...networks.window import HOUR
+from ...problem.options import ProblemOptions
+from ...problem.problem import Problem, build_problem
+from ..document import Block, Chart, Heading, Text
+from ..plotting import COLOURS, MOST_LINES, legend, line_style, panels
+
+_MOST_NETWORKS = 3
+
+
+def designs(runs: pd.DataFrame, store: Store) -> Iterator[Block]:
+    """For each of the first few networks, the best run with the most valves."""
+    good = runs[runs.verified & (runs.placement != "")]
+    best = good.sort_values(["valves", "azp"], ascending=[False, True]).drop_duplicates("network")
+    best = best.set_index("network").reindex(good.network.unique()[:_MOST_NETWORKS])
+    for number, run in enumerate(best.itertuples(), 1):
+        about, solution = store.note(f"problem:{run.problem_key}"), store.solution(run.key)
+        assert solution is not None
+        options = ProblemOptions.parse(about["options"])
+        source = Source(run.Index, store.note(about["model"]), about["encoding"])
+        problem = build_problem(read_network(source, options.window, options.frozen), options)
+        yield Heading(f"Best design: {run.problem}")
+        yield Text(
+            f"AZP falls from {run.azp_without_valves:.3f} m to {run.azp:.3f} m. "
+            f"Found by {run.solver}."
+        )
+        yield Chart(
+            f"map-{number}",
+            "Mean pressure over the steps. Squares are sources, and triangles the new valves.",
+            _map(problem, solution),
+        )
+        yield Chart(f"schedules-{number}", "Each valve's outlet pressure.", _schedules(run))
+
+
+def positions(network: Network) -> Floats:
+    """The file's coordinates. Without them, a layout from distances along the links (pivot MDS)."""
+    xy = network.coordinates.copy()
+    known = np.isfinite(xy).all(axis=1)
+    graph = abs(network.incidence.T @ network.incidence)
+    if known.mean() > 0.5 and np.ptp(xy[known], axis=0).any():
+        nearest = dijkstra(
+            graph, False, np.flatnonzero(known), True, unweighted=True, min_only=True
+        )[2]
+        return xy[np.where(nearest < 0, known.argmax(), nearest)]
+    pivots = np.linspace(0, len(xy) - 1, min(len(xy), 30)).astype(int)
+    hops = dijkstra(graph, False, pivots, unweighted=True).T
+    squares = np.minimum(hops, hops[np.isfinite(hops)].max() + 1) ** 2
+    squares = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    vectors, sizes, _ = np.linalg.svd(squares, full_matrices=False)
+    return vectors[:, :2] * np.sqrt(sizes[:2])
+
+
+def _map(problem: Problem, solution: dict[str, Any]) -> Any:
+    network, xy = problem.network, positions(problem.network)
+    junctions, large = network.n_junctions, network.n_links > 500
+    pressures = [
+        problem.pressure(head).mean(axis=0) for head in (problem.baseline.head, solution["head"])
+    ]
+    low, high = np.percentile(pressures, [1, 99])
+    figure, both = panels(2, 4.2)
+    segments = np.stack([xy[network.tail], xy[network.tip]], axis=1)
+    for axes, pressure, title in zip(
+        both, pressures, ("Without valves", "With valves"), strict=True
+    ):
+        axes.add_collection(
+            LineCollection(
+                list(segments), colors="#aab3bc", linewidths=0.4 if large else 1, rasterized=large
+            )
+        )
+        size = float(np.clip(4000 / junctions, 1.5, 70))
+        dots = axes.scatter(
+            xy[:junctions, 0],
+            xy[:junctions, 1],
+            s=size,
+            c=pressure,
+            vmin=low,
+            vmax=high,
+            linewidths=0,
+            zorder=2,
+            rasterized=large,
+        )
+        axes.plot(*xy[junctions:].T, "s", color="#333333", markersize=7, zorder=3)
+        axes.set(title=title, aspect="equal")
+        axes.set_axis_off()
+    for side, link in np.argwhere(solution["placement"] > 0.5).tolist():
+        start, end = segments[link][:: 1 - 2 * side]
+        angle = np.degrees(np.arctan2(*(end - start)[::-1])) - 90
+        middle = (start + end) / 2
+        both[1].plot(
+            *middle,
+            marker=(3, 0, angle),
+            markersize=12,
+            color=COLOURS[1],
+            markeredgecolor="white",
+            zorder=4,
+        )
+        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+        both[1].annotate(
+            network.link_ids[link],
+            middle,
+            (7, 5),
+            textcoords="offset points",
+            color=COLOURS[1],
+            bbox=box,
+            zorder=5,
+        )
+    figure.colorbar(dots, ax=both, label="Pressure (m)", shrink=0.8)
+    return figure
+
+
+def _schedules(run: Any) -> Any:
+    figure, (axes,) = panels(1, 2.6)
+    hours, valves = np.array(run.times) / HOUR, run.design[:MOST_LINES]
+    edges = np.r_[hours, 2 * hours[-1] - hours[-2] if len(hours) > 1 else hours[0] + 1]
+    for index, valve in enumerate(valves):
+        axes.stairs(valve["settings"], edges, baseline=None, **line_style(index))
+    axes.set(xlabel="Hour", ylabel="Outlet pressure (m)", xlim=edges[[0, -1]])
+    legend(figure, [f"link {valve['link']}, {valve['from']} to {valve['to']}" for valve in valves])
+    return figure

@@ -1,0 +1,73 @@
+"""`valvebench list`."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from ..common.errors import Unsupported, unknown
+from .output import say, table
+
+
+def _networks() -> None:
+    from ..networks.library import CASES, GENERATED, GENERATED_SETTINGS
+
+    limits = "{min_pressure} m, {max_velocity} m/s, {headloss}".format_map
+    rows = [
+        [name, f"{c.pipes:,}", limits(c.settings), c.description, c.credit]
+        for name, c in CASES.items()
+    ]
+    rows.append([GENERATED, "", limits(GENERATED_SETTINGS), "Seeded, looped, any size, 24 h", ""])
+    table(["network", "pipes", "limits", "description", "credit"], rows)
+
+
+def _backends() -> None:
+    from ..spec.backend import BACKENDS
+
+    rows = []
+    for name in BACKENDS:
+        try:
+            backend = BACKENDS[name]
+            backend.require(name)
+            rows.append([name, "ready", backend.description])
+        except Unsupported as error:
+            rows.append([name, "missing", str(error)])
+    table(["backend", "state", "description"], rows)
+
+
+def _methods() -> None:
+    from ..methods.method import METHODS
+
+    table(["method", "description"], ([name, METHODS[name].description] for name in METHODS))
+
+
+def _formulations() -> None:
+    from ..spec.formulation import FORMULATIONS
+
+    rows = ([name, FORMULATIONS[name].description] for name in FORMULATIONS)
+    table(["formulation", "description"], rows)
+
+
+def _studies() -> None:
+    from ..harness.study import bundled_studies, load_study
+
+    rows = ([name, load_study(name)[0].description] for name in bundled_studies())
+    table(["study", "description"], rows)
+
+
+_LISTS = {
+    "networks": _networks,
+    "backends": _backends,
+    "methods": _methods,
+    "formulations": _formulations,
+    "studies": _studies,
+}
+
+
+def show(what: Annotated[str | None, Argument(help=f"One of {', '.join(_LISTS)}.")] = None) -> None:
+    """List the named networks, backends, methods, formulations and studies."""
+    if what is not None and what not in _LISTS:
+        raise unknown("list", what, _LISTS)
+    for number, name in enumerate([what] if what else _LISTS):
+        if number:
+            say()
+        _LISTS[name]()

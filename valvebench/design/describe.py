@@ -1,0 +1,99 @@
+"""Put what EPANET made of a design into a `Result`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..methods.result import Check, Replay, Result, Status, Tank
+from ..problem.problem import Solution
+from .designer import Design
+from .prvs import as_exported
+from .trials import Lab, Trial
+
+
+def unchecked(frozen: Result) -> Result:
+    """A frozen result without its design, which nobody may take for one that holds."""
+    return replace(frozen, verified=False, azp=None, valves=(), solution=None, sweep=())
+
+
+def described(frozen: Result, lab: Lab, design: Design, status: Status, exporting: bool) -> Result:
+    trial, check = design.trial, _check(lab, design.trial)
+    warnings = [*frozen.warnings, *lab.warnings]
+    result = replace(frozen, check=check, warnings=tuple(warnings))
+    if exporting:
+        result = replace(result, replay=_replay(lab, design, check))
+    if not check.holds:
+        message = f"the design does not hold in EPANET: {'; '.join(check.violations)}"
+        strict = lab.none.breaches and not trial.valves
+        return replace(
+            unchecked(result), status="infeasible" if strict else "failed", message=message
+        )
+    if design.frozen_azp is not None:
+        return result
+    placement = np.zeros(lab.problem.allowed.shape)
+    for valve in trial.valves:
+        placement[int(not valve.forward), valve.link] = 1
+    head = trial.trace.head[:, : lab.network.n_junctions]
+    return replace(
+        result,
+        status=status,
+        message=design.note or (frozen.message if status != "solved" else ""),
+        verified=True,
+        azp=check.azp,
+        azp_without_valves=check.azp_without_valves,
+        valves=check.valves,
+        solution=Solution(head, trial.trace.flow, placement),
+        check=replace(check, repaired=True),
+    )
+
+
+def _check(lab: Lab, trial: Trial) -> Check:
+    network, rules, trace = lab.network, lab.rules, trial.trace
+    junctions, tanks = network.n_junctions, network.tanks.nodes
+    pressure = trace.extremes.lowest[:, :junctions] - network.elevation[:junctions]
+    if rules.base.has_demand.any():
+        pressure[:, ~rules.base.has_demand] = np.inf
+    pressure[:, list(network.unsupplied)] = np.inf
+    period, node = divmod(int(pressure.argmin()), junctions)
+    after, before = (
+        (rules.lowest_tank_heads(each) - network.elevation[tanks]).tolist()
+        for each in (trace, rules.base)
+    )
+    hours = 1 if rules.horizon else 3600  # a snapshot counts as an hour
+    when = network.when(trace.extremes.lowest_at[period, node])
+    return Check(
+        holds=not trial.breaches,
+        horizon=rules.horizon,
+        azp=trial.azp if trace.complete else None,
+        azp_without_valves=lab.none.azp,
+        valves=as_exported(network, trial.valves, trial.sites),
+        tanks=tuple(map(Tank, (network.node_ids[tank] for tank in tanks), after, before)),
+        pump_kwh=trace.energy * hours,
+        pump_kwh_without_valves=rules.base.energy * hours,
+        lowest_pressure=float(pressure.min()),
+        lowest_at=f"junction {network.node_ids[node]} at {when}",
+        violations=tuple(trial.breaches.values()),
+        epanet_runs=lab.runs,
+    )
+
+
+def _replay(lab: Lab, design: Design, check: Check) -> Replay:
+    trial, warnings = design.trial, list(lab.exporter.warnings())
+    if trial.options:
+        warnings.append(f"added to [OPTIONS], so that EPANET converges: {', '.join(trial.options)}")
+    if trial.valves and lab.exporter.schedule.has_gaps(lab.rules.horizon):
+        warnings.append("outside the window the valves are open")
+    exact_azp, azp = design.frozen_azp, check.azp
+    if exact_azp is not None:
+        azp = lab.problem.azp(trial.trace.head[:, : lab.network.n_junctions])
+    return Replay(
+        check.holds,
+        trial.azp if exact_azp is None else exact_azp,
+        check.valves,
+        azp,
+        check.lowest_pressure,
+        check.lowest_at,
+        check.violations,
+        tuple(warnings),
+        trial.model.to_bytes(),
+    )

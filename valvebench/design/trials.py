@@ -1,0 +1,193 @@
+"""Try designs in EPANET. Each trial runs the very file that an export would write."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..common.arrays import Floats
+from ..common.errors import count
+from ..networks.export import Exporter, Prv, Site
+from ..networks.source import Source
+from ..networks.trace import Trace, Tracer
+from ..networks.window import DAY, clock
+from ..problem.options import seconds
+from ..problem.problem import Problem
+from .rules import Breaches, Rules
+
+WEEK = 7 * DAY
+CAREFUL_OPTIONS = (
+    ("ACCURACY 0.00001", "TRIALS 500"),
+    ("ACCURACY 0.00001", "TRIALS 500", "DAMPLIMIT 0.1"),
+)
+"""What an export may add to [OPTIONS], where EPANET does not converge on a design without."""
+
+
+class OutOfTime(Exception):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    valves: tuple[Prv, ...]
+    options: tuple[str, ...]
+    sites: list[Site]
+    model: Source
+    trace: Trace
+    rules: Rules
+    hopeless: bool = False
+    """Whether its run was cut short for gaining too little."""
+
+    @cached_property
+    def breaches(self) -> Breaches:
+        return self.rules.breaches(self.trace)
+
+    @cached_property
+    def faults(self) -> Breaches:
+        """The breaches of rules that leave a little to spare, which is what a search keeps to."""
+        return self.rules.breaches(self.trace, spare=bool(self.valves))
+
+    @cached_property
+    def azp(self) -> float:
+        return self.trace.mean_azp() if self.trace.times else math.nan
+
+    @property
+    def heads(self) -> Floats:
+        """Valves × periods: the settings, as heads."""
+        return np.array([site.head for site in self.sites])
+
+    @property
+    def outlets(self) -> Floats:
+        """Valves × periods: the lowest head that each outlet had."""
+        lowest = self.trace.extremes.lowest[:-1, len(self.rules.network.node_ids) :].T
+        return np.where(np.isfinite(lowest), lowest, self.heads)
+
+    def gain_over(self, other: "Trial") -> float:
+        """The fall in AZP, for as long as this trial ran."""
+        if self.trace.complete:
+            return other.azp - self.azp
+        if not self.trace.times:
+            return math.inf
+        return other.trace.mean_azp(self.trace.times[-1] + self.trace.spans[-1]) - self.azp
+
+
+class Lab:
+    """Holds the run without valves, which sets the rules, and counts the work of the others."""
+
+    def __init__(self, problem: Problem, deadline: float, tell: Callable[[str], None]) -> None:
+        self.problem, self.network, self.deadline = problem, problem.network, deadline
+        self.exporter, self.warnings = Exporter(problem.network), list[str]()
+        self._tracer = Tracer(problem.network, problem.weights)
+        self.runs = self.work = 0
+        self.stage, self._tell, self._told = "running the model without valves", tell, 0.0
+        self.rules = self._rules()
+        self.none = Trial((), (), [], self.exporter.write(()), self.rules.base, self.rules)
+        self.run_work = self._work(self.rules.base)
+        self._tank_floor = self.rules.tank_floor(spare=False)
+
+    def _rules(self) -> Rules:
+        network, options = self.network, self.problem.options
+        asked = seconds(options.horizon) if options.horizon else 0
+        stores = network.duration and len(network.tanks.nodes)
+        horizon = max(network.duration, asked or (WEEK if stores else 0))
+        if 0 < asked < horizon:
+            self.warnings.append(f"the horizon is the model's own {clock(horizon)}, never less")
+        base = self._trace(network.source, [], horizon, lambda _: True)
+        if horizon > network.duration and (why := _fails_after(network.duration, base)):
+            self.warnings.append(f"the horizon stays at {clock(network.duration)}: {why}")
+            horizon = network.duration
+            base = self._trace(network.source, [], horizon, lambda _: True)
+        if halted := base.halted:
+            earlier = [each for each in base.times if each < halted.time]
+            if not earlier:
+                raise halted
+            horizon = earlier[-1]
+            self.warnings.append(f"the horizon ends at {clock(horizon)}: {_fails_after(-1, base)}")
+            base = self._trace(network.source, [], horizon, lambda _: True)
+        return Rules(network, options, horizon, base)
+
+    @cached_property
+    def busy(self) -> Floats:
+        """1 for each period in the half with the higher demand, and −1 for the others."""
+        demand = self.network.demand.sum(axis=1)
+        return np.where(np.argsort(np.argsort(-demand, kind="stable")) < len(demand) / 2, 1.0, -1.0)
+
+    def check_time(self) -> None:
+        if (now := time.perf_counter()) > self.deadline:
+            raise OutOfTime
+        if now > self._told + 0.2:
+            self._told = now
+            self._tell(f"{self.stage}, after {count(self.runs, 'EPANET run')}")
+
+    def _trace(
+        self, model: Source, sites: list[Site], horizon: int, go_on: Callable[[Trace], bool]
+    ) -> Trace:
+        def in_time(trace: Trace) -> bool:
+            self.check_time()
+            return go_on(trace)
+
+        self.check_time()
+        trace = self._tracer.run(model, sites, horizon, in_time)
+        self.runs += 1
+        self.work += self._work(trace)
+        return trace
+
+    def _work(self, trace: Trace) -> int:
+        """Roughly microseconds, but the same on every machine, so that answers are too."""
+        links = self.network.n_links
+        return int(
+            5000
+            + 20 * len(trace.times)
+            + links * (25 + 0.2 * (len(trace.times) + trace.iterations))
+        )
+
+    def run(
+        self,
+        valves: Sequence[Prv],
+        options: tuple[str, ...] = (),
+        rival: tuple[Trial, float] | None = None,
+    ) -> Trial:
+        """`rival` is a like design and the AZP to beat, and lets a losing run stop early.
+
+        That is once a tank is too low, or after a day with a fault or with too little gain.
+        """
+        rules, most = self.rules, 20 * len(self.rules.base.times) + 2000
+        sites, model = self.exporter.sites(valves), self.exporter.write(valves, options)
+        review = self.exporter.schedule.end if rules.horizon > 2 * DAY else math.inf
+        hopeless = False
+
+        def go_on(trace: Trace) -> bool:
+            nonlocal review, hopeless
+            if rival and trace.times[-1] + trace.spans[-1] >= review:
+                review, (anchor, beat) = math.inf, rival
+                so_far = Trial(tuple(valves), options, sites, model, trace, rules)
+                if rules.breaches_so_far(trace, spare=True):
+                    return False
+                hopeless = so_far.gain_over(anchor) < 0.6 * (anchor.azp - beat) - 0.01
+            drained = rival and (rules.lowest_tank_heads(trace) < self._tank_floor).any()
+            return not (hopeless or drained) and len(trace.times) < most
+
+        trace = self._trace(model, sites, rules.horizon, go_on)
+        return Trial(tuple(valves), options, sites, model, trace, rules, hopeless)
+
+
+def with_heads(valves: Sequence[Prv], heads: Floats, shut_up_to: Floats) -> tuple[Prv, ...]:
+    """The valves with new settings. One that is raised above `shut_up_to` is no longer shut."""
+    return tuple(
+        replace(valve, head_at_end=head, head_at_start=head, shut=valve.shut & (head <= top + 1e-9))
+        for valve, head, top in zip(valves, heads, shut_up_to, strict=True)
+    )
+
+
+def _fails_after(duration: int, base: Trace) -> str:
+    """Why the model cannot run beyond `duration` without valves, if it cannot."""
+    if base.halted:
+        return (
+            f'without valves EPANET stops at {clock(base.halted.time)}, saying "{base.halted.said}"'
+        )
+    if (first := min(base.cut_off(base.has_demand), default=-1)) > duration:
+        return f"without valves, customers are cut off at {clock(first)}"
+    return ""

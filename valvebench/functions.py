@@ -1,0 +1,128 @@
+"""Work on one problem. docs/reference.md lists the settings that these functions take."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from .common.errors import InputError
+from .common.files import check_output, write_file
+from .harness.pool import run_isolated
+from .harness.task import Task, make_task
+from .methods.configure import check_law
+from .methods.method import METHODS
+from .methods.options import SolverOptions
+from .methods.result import Result
+from .networks.library import input_file
+from .problem.problem import Problem
+from .spec.formulation import FORMULATIONS
+from .spec.spec import ProblemSpec
+
+Tell = Callable[[str], None]
+
+
+def _task(network: str | Path, valves: int, settings: dict[str, Any]) -> Task:
+    return make_task(
+        network, {**settings, "valves": valves, "frozen": settings.get("frozen") or False}
+    )
+
+
+def _execute(task: Task, isolate: bool, progress: Tell | None) -> Result:
+    return run_isolated(task, progress) if isolate else task.execute(tell=progress)
+
+
+def solve(
+    network: str | Path,
+    valves: int,
+    *,
+    export: str | Path | None = None,
+    isolate: bool = True,
+    progress: Tell | None = None,
+    **settings: Any,
+) -> Result:
+    """Place `valves` valves in a named network or an `.inp` file, so that they hold in EPANET.
+
+    The solve runs in a child process, unless `isolate` is false. Bad input raises `InputError`;
+    every other failure is a `Result` with its status. `export` names an `.inp` file for the
+    design, and `progress` is told of the work in hand. `frozen=True` leaves out the check.
+    """
+    task = replace(_task(network, valves, settings), exporting=export is not None)
+    if export is not None:
+        check_output(Path(export), input_file(network))
+    result = _execute(task, isolate, progress)
+    if export is not None and task.problem.frozen and result.solution is not None:
+        limit = task.run.time_limit and max(task.run.time_limit - result.seconds.total, 1e-3)
+        run = task.run.model_copy(update={"time_limit": limit})
+        exported = _execute(replace(task, run=run, export=result.solution), isolate, progress)
+        failure = () if exported.replay else (f"the export failed: {exported.message}",)
+        result = replace(result, replay=exported.replay, warnings=(*result.warnings, *failure))
+    if export is not None and result.replay is not None:
+        write_file(Path(export), result.replay.model)
+    return result
+
+
+def sweep(
+    network: str | Path,
+    valves: Iterable[int],
+    *,
+    isolate: bool = True,
+    progress: Tell | None = None,
+    **settings: Any,
+) -> list[Result]:
+    """A result for each number of valves, in increasing order.
+
+    `search` finds them all in one run, which the time limit covers, and each result's time is the
+    time so far. Other methods solve each problem on its own.
+    """
+    if isinstance(valves, range) and valves:
+        _task(
+            network, max(valves[0], valves[-1]), settings
+        ).build()  # before a huge range is listed
+    if not (counts := sorted(set(valves))):
+        raise InputError("valves holds no valve count")
+    first, last = (_task(network, n, settings) for n in (counts[0], counts[-1]))
+    if not METHODS[str(last.solver.method)].sweeps:
+        return [solve(network, n, isolate=isolate, progress=progress, **settings) for n in counts]
+    first.build()
+    whole = _execute(replace(last, sweep=True), isolate, progress)
+    reached = {each.settings["valves"]: each for each in whole.sweep}
+    return [
+        reached.get(n) or replace(whole, settings={**whole.settings, "valves": n}, sweep=())
+        for n in counts
+    ]
+
+
+def load_problem(network: str | Path, valves: int, **settings: Any) -> Problem:
+    return make_task(network, {"valves": valves, **settings}).build()
+
+
+def build_spec(problem: Problem, formulation: str = "signed", at_most: bool = False) -> ProblemSpec:
+    """The MINLP, with Σz ≤ n_v in place of Σz = n_v if `at_most`."""
+    check_law(SolverOptions(formulation=formulation), problem.options.headloss)
+    return FORMULATIONS[formulation].build(problem, at_most).spec
+
+
+def write(
+    network: str | Path,
+    valves: int,
+    out: str | Path,
+    *,
+    formulation: str = "signed",
+    warn: Callable[[str], None] = warnings.warn,
+    **settings: Any,
+) -> ProblemSpec:
+    """Write the MINLP as an AMPL `.nl` file."""
+    from .spec.pyomo_model import build_model, write_nl
+
+    check_output(Path(out), input_file(network))
+    problem = load_problem(network, valves, formulation=formulation, **settings)
+    for warning in problem.warnings:
+        warn(warning)
+    spec = build_spec(problem, formulation)
+    with TemporaryDirectory(prefix="valvebench-") as folder:
+        draft = Path(folder, "problem.nl")
+        write_nl(build_model(spec), draft)
+        write_file(Path(out), draft.read_bytes())
+    return spec

@@ -1,0 +1,83 @@
+"""What code, packages and machine produced a run."""
+
+import os
+import platform
+import re
+import subprocess
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from ..common.arrays import digest
+from ..common.sources import source_files
+from ..methods.method import METHODS
+from ..spec.backend import BACKENDS
+from ..spec.formulation import FORMULATIONS
+
+_PACKAGES = ("casadi", "pyomo", "cyipopt", "cyipopt-wheels", "epyt", "numba", "numpy", "scipy")
+
+
+@cache
+def packages() -> dict[str, str]:
+    found = {}
+    for name in _PACKAGES:
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
+
+
+@cache
+def source_hash() -> str:
+    """Of the code that can change a result, plug-ins included. Reports and the command are out."""
+    files = source_files("common", "networks", "hydraulics", "problem", "spec", "formulations")
+    files += source_files("backends", "methods", "design", "harness")
+    for registry in (FORMULATIONS, BACKENDS, METHODS):
+        for name in sorted(registry.plugins):
+            spec = find_spec(registry.plugins[name].module.partition(".")[0])
+            if spec is not None and spec.origin is not None:
+                origin = Path(spec.origin)
+                files += (
+                    sorted(origin.parent.rglob("*.py")) if origin.stem == "__init__" else [origin]
+                )
+    return digest(*(file.read_bytes().replace(b"\r\n", b"\n") for file in files))[:16]
+
+
+@cache
+def code_key() -> str:
+    return digest(source_hash(), packages())
+
+
+def _commit() -> str:
+    checkout = Path(__file__).resolve().parents[2]
+    if (checkout / ".git").exists():
+        with suppress(OSError):
+            command = ["git", "describe", "--always", "--dirty"]
+            return subprocess.run(
+                command, cwd=checkout, capture_output=True, text=True
+            ).stdout.strip()
+    return ""
+
+
+def _cpu() -> str:
+    with suppress(OSError):
+        if name := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
+            return name[1]
+    return platform.processor() or platform.machine()
+
+
+@cache
+def provenance() -> dict[str, Any]:
+    return {
+        "valvebench": version("valvebench"),
+        "code": source_hash(),
+        "commit": _commit(),
+        "python": platform.python_version(),
+        "packages": packages(),
+        "system": f"{platform.system()} {platform.machine()}",
+        "cpu": _cpu(),
+        "cores": os.cpu_count(),
+        "threads": 1,
+    }

@@ -1,0 +1,128 @@
+"""One run, with everything needed to do it on any machine."""
+
+import re
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from ..common.arrays import digest
+from ..common.errors import unknown
+from ..common.options import Options
+from ..design.checked import CheckedRun
+from ..design.frozen_export import export_design
+from ..methods.configure import check_law, configure
+from ..methods.options import SolverOptions
+from ..methods.result import Result
+from ..methods.run import Run
+from ..methods.solve import solve_run
+from ..networks.library import find_network
+from ..networks.reader import read_network
+from ..networks.source import Source
+from ..problem.options import ProblemOptions
+from ..problem.problem import Problem, Solution, build_problem
+from ..spec.formulation import FORMULATIONS
+
+COMPILING = "compiling the hydraulic solver: this takes about half a minute, once"
+
+
+def _as_megabytes(value: Any) -> Any:
+    match = re.fullmatch(r"([\d.]+) *(?:([mg])i?b?)?", str(value).strip().lower())
+    if not match:
+        raise ValueError("should be a size such as 500 (MB) or 4GB")
+    return float(match[1]) * (1024 if match[2] == "g" else 1)
+
+
+Megabytes = Annotated[float, BeforeValidator(_as_megabytes), Field(gt=0)]
+
+
+class RunOptions(Options):
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    time_limit: float | None = Field(default=None, gt=0)
+    memory_limit: Megabytes | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    source: Source
+    problem: ProblemOptions
+    solver: SolverOptions
+    run: RunOptions
+    export: Solution | None = None
+    """If given, the task is to export this solution rather than to find one."""
+    sweep: bool = False
+    exporting: bool = False
+    """Whether a checked result is to carry its exported model."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {
+            **self.problem.model_dump(mode="json"),
+            **self.solver.given(),
+            **self.run.model_dump(),
+        }
+
+    def build(self) -> Problem:
+        network = read_network(self.source, self.problem.window, self.problem.frozen)
+        return build_problem(network, self.problem)
+
+    def execute(
+        self,
+        report: Callable[[Result], None] | None = None,
+        tell: Callable[[str], None] | None = None,
+    ) -> Result:
+        """Solve in this process, where the time limit is only as firm as the solver's own.
+
+        `report` is given the result so far, and `tell` a few words on the work in hand.
+        """
+        began, tell = time.perf_counter(), tell or (lambda _: None)
+        tell("reading the network")
+        problem, limit, seed = self.build(), self.run.time_limit, self.run.seed
+        if self.export is not None:
+            tell("exporting the design")
+            return Result("solved", replay=export_design(problem, self.export))
+
+        def start(limit: float | None, report: Callable[[Result], None] | None, sweep: bool) -> Run:
+            tell(f"placing valves with {self.solver.method}")
+            return Run(problem, self.solver, seed, limit, began, report, self.settings, sweep)
+
+        if self.problem.frozen:
+            return solve_run(start(limit, report, self.sweep))
+        run = CheckedRun(start, problem, began, limit, report, tell, self.sweep, self.exporting)
+        return run.solve(str(self.solver.method))
+
+
+def problem_key(source: Source, options: ProblemOptions) -> str:
+    """The same for the same problem, whatever its file is called and wherever it is."""
+    return digest(source.content_hash, sorted(options.model_dump(exclude_defaults=True).items()))[
+        :24
+    ]
+
+
+def make_task(network: str | Path, settings: Mapping[str, Any]) -> Task:
+    """From the flat settings of the command or the API, where None stands for the default."""
+    groups = (ProblemOptions, SolverOptions, RunOptions)
+    known = ["encoding", *(key for group in groups for key in group.model_fields)]
+    for key in settings:
+        if key not in known:
+            raise unknown("setting", key, known)
+    problem, solver, run = (
+        {
+            key: value
+            for key, value in settings.items()
+            if key in group.model_fields and value is not None
+        }
+        for group in groups
+    )
+    configured = configure(SolverOptions.parse(solver))
+    source, own = find_network(network, settings.get("encoding"))
+    options = ProblemOptions.parse({**own, **problem})
+    if "headloss" not in problem and configured.formulation:
+        laws = FORMULATIONS[configured.formulation].laws
+        if options.headloss not in laws:
+            options = options.model_copy(update={"headloss": laws[0]})
+    check_law(configured, options.headloss)
+    return Task(source, options, configured, RunOptions.parse(run))

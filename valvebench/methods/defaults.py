@@ -1,0 +1,74 @@
+"""The IPOPT options that we set by default. docs/model.md gives the reasons."""
+
+from ..spec.backend import OptionValue
+from ..spec.spec import ProblemSpec
+from .options import SolverOptions
+
+Settings = dict[str, OptionValue]
+
+_EVERYWHERE: Settings = {
+    "mu_strategy": "adaptive",
+    "mumps_pivot_order": 6,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 8,
+    "min_refinement_steps": 0,
+    "constr_viol_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-7,
+}
+_SPLIT: Settings = {
+    "nlp_scaling_method": "none",
+    "acceptable_obj_change_tol": 1e-6,
+    "acceptable_compl_inf_tol": 1e-4,
+}
+_TUNED: dict[tuple[str, str], Settings] = {
+    ("split", "lbfgs"): {
+        **_SPLIT,
+        "obj_scaling_factor": 6.5,
+        "tol": 0.00688,
+        "bound_mult_init_val": 0.3,
+        "mu_max": 0.05,
+        "bound_push": 0.199,
+        "limited_memory_max_history": 2,
+        "limited_memory_initialization": "constant",
+        "acceptable_tol": 1e-3,
+    },
+    ("split", "exact"): {
+        **_SPLIT,
+        "obj_scaling_factor": 8.0,
+        "tol": 2e-4,
+        "bound_mult_init_val": 0.2,
+        "acceptable_iter": 8,
+        "adaptive_mu_globalization": "never-monotone-mode",
+        "mu_min": 5e-9,
+        "mu_max": 200.0,
+        "bound_push": 0.2,
+        "acceptable_tol": 0.1,
+    },
+}
+_WARM_START: Settings = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-3,
+    "warm_start_mult_bound_push": 1e-3,
+}
+
+
+def default_hessian(formulation: str) -> str:
+    return "lbfgs" if formulation == "split" else "exact"
+
+
+def solver_options(
+    options: SolverOptions, spec: ProblemSpec, integers: bool, warm: bool
+) -> Settings:
+    """`integers`: z stays binary for the solver. `warm`: the solve starts with multipliers."""
+    chosen: Settings = {
+        "print_level": 0,
+        "sb": "yes",
+        "hessian_approximation": "exact" if options.hessian == "exact" else "limited-memory",
+    }
+    if options.defaults == "tuned":
+        chosen |= _EVERYWHERE
+        if not integers:
+            chosen |= _TUNED.get((str(options.formulation), str(options.hessian)), {})
+        # IPOPT lets every z dip under zero, and through Σz = n_v the dips add up in one of them.
+        chosen["bound_relax_factor"] = min(1e-8, 7.5e-7 / max(int(spec.binary.sum()), 1))
+    return chosen | _WARM_START if warm else chosen

@@ -1,0 +1,44 @@
+"""Algorithm 1: solve PEN(ρ) for ρ = 0, αf, βαf, β²αf, ... until z is binary."""
+
+from ..spec.complementarity import penalised
+from .method import Method
+from .result import Round
+from .run import Finish, Run
+from .sequence import SCHEDULE_SETTINGS, Sequence
+
+STALL_GROWTH = 1000
+"""The schedule has stalled when ρ grows this many times over and the violation stays put."""
+
+
+def solve(run: Run) -> Finish:
+    alpha, beta = run.options.alpha, run.options.beta
+    assert alpha is not None and beta is not None
+    sequence = Sequence(run, penalised)
+    # The round without a penalty would throw a searched placement away.
+    if run.options.start != "search":
+        sequence.solve(0.0)
+        if sequence.outcome.status == "infeasible":
+            return sequence.finish()
+    azp = run.problem.azp(sequence.solution.head)
+    rho = alpha * max(abs(azp), 1) * run.problem.network.n_steps
+    while not run.rounds or not (sequence.is_over() or _stalled(run.rounds)):
+        sequence.solve(rho)
+        rho *= beta
+    return sequence.finish(neutral=0.0)
+
+
+def _stalled(rounds: list[Round]) -> bool:
+    last = rounds[-1]
+    earlier = [
+        each for each in rounds if 0 < each.parameter * STALL_GROWTH <= last.parameter * 1.001
+    ]
+    return bool(earlier) and last.violation > 0.99 * earlier[-1].violation
+
+
+PENALTY = Method(
+    "Algorithm 1 with any α and β", solve, {**SCHEDULE_SETTINGS, "alpha": 1.0, "beta": 10.0}
+)
+PEN1 = Method(
+    "penalty with α = 0.01, β = 1.1", solve, SCHEDULE_SETTINGS, {"alpha": 0.01, "beta": 1.1}
+)
+PEN2 = Method("penalty with α = 1, β = 10", solve, SCHEDULE_SETTINGS, {"alpha": 1.0, "beta": 10.0})

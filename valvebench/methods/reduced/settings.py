@@ -1,0 +1,115 @@
+"""Optimal settings for placements of one problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.arrays import Floats, Ints, Mask
+from ...hydraulics.simulate import from_circuit, to_circuit
+from ...problem.problem import Problem, Solution
+from .linearise import new_bounds, new_space
+from .simplex import PENALTY
+from .slp import balance_steps, optimise_steps
+
+Placement = tuple[int, ...]
+"""Valve codes, in increasing order."""
+
+FINE = 1e-6
+"""Metres of AZP: when a step's optimisation stops, for a final design."""
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """One placement at some steps."""
+
+    placement: Placement
+    losses: Floats
+    """Steps × valves."""
+    values: Floats
+    violations: Floats
+
+    @property
+    def merits(self) -> Floats:
+        return self.values + PENALTY * self.violations
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations.any()
+
+
+class Optimiser:
+    def __init__(self, problem: Problem, valves: int) -> None:
+        """For placements of up to `valves` valves."""
+        self.problem, self.circuit = problem, problem.layout.circuit
+        self.bounds = new_bounds(
+            problem, *to_circuit(problem.network, problem.layout, problem.baseline)
+        )
+        self.space = new_space(self.circuit, self.bounds, valves)
+        self.datum = -problem.azp(np.zeros((1, problem.network.n_junctions)))
+        """The weighted head less this is the AZP."""
+        # Neighbours in this order are alike, so each is a good start for the next.
+        by_demand = np.argsort(problem.network.demand.sum(axis=1), kind="stable")
+        middle = len(by_demand) // 2
+        self.order = np.r_[by_demand[middle:], by_demand[:middle][::-1]]
+
+    def codes(self, valves: Mask) -> Ints:
+        """From a 2 × links mask."""
+        side, link = np.nonzero(valves)
+        layout = self.problem.layout
+        return np.sort(2 * layout.link_place[link] + (side ^ (layout.link_sign[link] < 0)))
+
+    def at_steps(
+        self,
+        placements: Sequence[Placement],
+        steps: Ints,
+        starts: Floats,
+        tolerance: float,
+        give_up: bool = False,
+    ) -> list[Settings]:
+        """`starts` is placements × steps × valves, and becomes the results' losses."""
+        codes = np.array(placements, np.int64).reshape(len(placements), starts.shape[2])
+        values, violations = np.zeros((2, *starts.shape[:2]))
+        arrays = (starts, values, violations)
+        optimise_steps(
+            self.circuit, self.bounds, self.space, codes, steps, tolerance, give_up, *arrays
+        )
+        return [Settings(*each) for each in zip(placements, *arrays, strict=True)]
+
+    def optimise(self, placement: Placement, start: Floats | None = None) -> Settings:
+        """The best of several starts at each step, in `order`: a step can have local optima."""
+        steps = len(self.order)
+        starts = np.zeros((2 if start is None else 3, steps, len(placement)))
+        starts[1, 1:] = np.nan
+        if start is not None:
+            starts[2] = start
+        tries = self.at_steps([placement] * len(starts), self.order, starts, FINE)
+        best = np.argmin([each.merits for each in tries], axis=0), np.arange(steps)
+        parts = (
+            [getattr(each, name) for each in tries] for name in ("losses", "values", "violations")
+        )
+        return Settings(placement, *(np.array(part)[best] for part in parts))
+
+    def solution(self, settings: Settings) -> Solution:
+        """The heads and flows of settings that cover every step, in `order`."""
+        problem, layout = self.problem, self.problem.layout
+        codes = np.array(settings.placement, np.int64)
+        losses = settings.losses[np.argsort(self.order)]
+        head, flow = self.bounds.base_head.copy(), self.bounds.base_flow.copy()
+        balance_steps(self.circuit, self.bounds, self.space, codes, losses, head, flow)
+        state = from_circuit(problem.network, layout, head, flow)
+        placement = np.zeros(problem.allowed.shape)
+        links = np.argsort(layout.link_place)[codes >> 1]
+        placement[(codes & 1) ^ (layout.link_sign[links] < 0), links] = 1
+        return Solution(state.head, state.flow, placement)
+
+
+def best_settings(problem: Problem, valves: Mask, near: Solution | None = None) -> Solution:
+    """The best solution found with exactly these valves, which may be an infeasible one."""
+    optimiser = Optimiser(problem, int(valves.sum()))
+    codes, start = optimiser.codes(valves), None
+    if near is not None:
+        surplus = problem.network.drop(near.head) - problem.law.loss(near.flow)
+        along = problem.layout.to_links(surplus * problem.layout.link_sign)[:, codes >> 1]
+        start = np.maximum(along * (1 - 2 * (codes & 1)), 0)[optimiser.order]
+    return optimiser.solution(optimiser.optimise(tuple(codes.tolist()), start))

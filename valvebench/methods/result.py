@@ -1,0 +1,181 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field, is_dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ..problem.problem import Problem, Solution
+
+Status = Literal[
+    "solved",
+    "fractional",
+    "infeasible",
+    "time_limit",
+    "iteration_limit",
+    "memory_limit",
+    "crashed",
+    "failed",
+    "skipped",
+]
+
+
+@dataclass(frozen=True)
+class Round:
+    """One solve of a schedule."""
+
+    parameter: float
+    """ρ or t; 0 for a method that has neither."""
+    violation: float
+    objective: float
+    """The point's AZP, without the penalty and whether or not the point is feasible."""
+    iterations: int
+    seconds: float
+    status: str
+
+
+@dataclass(frozen=True)
+class Valve:
+    link: str
+    from_node: str
+    to_node: str
+    settings: tuple[float, ...]
+    """The pressure at `to_node` at each step, in metres; once exported, the file's setting."""
+    closed: tuple[bool, ...] = ()
+    """Once exported: the steps at which the file says CLOSED in place of a setting."""
+
+
+@dataclass(frozen=True)
+class Seconds:
+    build: float = 0.0
+    """Reading the network, and building and compiling the problem."""
+    solve: float = 0.0
+    overhead: float = 0.0
+    """Everything else: files, starting the solver's program, verification."""
+    total: float = 0.0
+    check: float = 0.0
+    """Judging and repairing designs in EPANET. It is not part of `total`."""
+
+
+@dataclass(frozen=True)
+class Tank:
+    id: str
+    lowest_level: float
+    lowest_level_without_valves: float
+
+
+@dataclass(frozen=True)
+class Check:
+    """A design over the whole horizon, in EPANET."""
+
+    holds: bool
+    horizon: int
+    """Seconds; 0 for a snapshot."""
+    azp: float | None
+    azp_without_valves: float
+    """Weighted by time."""
+    valves: tuple[Valve, ...]
+    """With the settings that were checked, which are those of an export."""
+    tanks: tuple[Tank, ...]
+    pump_kwh: float
+    pump_kwh_without_valves: float
+    lowest_pressure: float
+    lowest_at: str
+    violations: tuple[str, ...]
+    epanet_runs: int
+    repaired: bool = False
+    """Whether the design differs from the frozen optimum, so that the result's AZP is this one."""
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What EPANET makes of an exported design."""
+
+    passed: bool
+    exact_azp: float
+    """With the settings re-optimised under the exact law."""
+    valves: tuple[Valve, ...]
+    """With those settings."""
+    azp: float | None = None
+    lowest_pressure: float | None = None
+    lowest_at: str = ""
+    violations: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    model: bytes = field(default=b"", repr=False)
+    """The exported `.inp` file."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """`azp`, `valves` and `solution` are given only if they hold; if frozen, if they verify."""
+
+    status: Status
+    message: str = ""
+    verified: bool = False
+    claimed: bool = False
+    """Whether the solver said that it had succeeded."""
+    azp: float | None = None
+    azp_without_valves: float | None = None
+    valves: tuple[Valve, ...] = ()
+    times: tuple[int, ...] = ()
+    links: int = 0
+    iterations: int = 0
+    seconds: Seconds = Seconds()
+    rounds: tuple[Round, ...] = ()
+    solver_version: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    cpu_seconds: float | None = None
+    peak_memory_mb: float | None = None
+    start_memory_mb: float | None = None
+    """Of that peak, what the process held before the run began: mostly libraries."""
+    log: str = field(default="", repr=False)
+    """The end of what the run printed."""
+    provenance: dict[str, Any] = field(default_factory=dict, repr=False)
+    replay: Replay | None = None
+    sweep: tuple["Result", ...] = field(default=(), repr=False)
+    """Only on the way to `valvebench.sweep`: the result for each valve count so far."""
+    solution: Solution | None = field(default=None, repr=False)
+    azp_frozen: float | None = None
+    """Of the method's own verified answer to the frozen problem."""
+    check: Check | None = None
+    start_clock: int = 0
+    """The time of day, in seconds, at which `times` is 0."""
+
+    def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "Result":
+        """This interim result, for a run that was ended after `total` seconds."""
+        # The unfinished stretch was spent building if nothing had been built, and else solving.
+        build = self.seconds.build or total
+        solve = max(total - build - self.seconds.overhead, 0)
+        seconds = Seconds(build, solve, self.seconds.overhead, total)
+        if self.seconds.check:
+            seconds = replace(self.seconds, check=total - self.seconds.total)
+        return replace(self, status=status, message=message, seconds=seconds, cpu_seconds=cpu)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `solve --json` prints: plain data, without the heads and flows."""
+        return _plain(self)
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        names = (name for name in vars(value) if name not in ("solution", "model", "sweep"))
+        return {name.removesuffix("_node"): _plain(getattr(value, name)) for name in names}
+    if isinstance(value, tuple | list):
+        return [_plain(each) for each in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def valves_of(problem: Problem, solution: Solution) -> tuple[Valve, ...]:
+    network = problem.network
+    pressure = network.with_sources(solution.head) - network.elevation
+    ends = np.array([network.tail, network.tip])
+    return tuple(
+        Valve(
+            network.link_ids[link],
+            network.node_ids[ends[side, link]],
+            network.node_ids[ends[1 - side, link]],
+            tuple(pressure[:, ends[1 - side, link]].tolist()),
+        )
+        for link, side in np.argwhere(solution.placement.T > 0.5)
+    )

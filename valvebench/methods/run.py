@@ -1,0 +1,141 @@
+"""The state of one solve: its clock, its rounds and its best verified point."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..common.errors import some
+from ..problem.problem import Problem, Solution
+from ..problem.verify import Verdict, verify
+from .options import SolverOptions
+from .result import Result, Round, Seconds, Status, valves_of
+
+
+@dataclass(frozen=True)
+class Finish:
+    """How a method ended. `solved` is only its claim, until the verifier agrees."""
+
+    status: Status
+    solution: Solution | None = None
+    message: str = ""
+
+
+class Run:
+    def __init__(
+        self,
+        problem: Problem,
+        options: SolverOptions,
+        seed: int = 0,
+        time_limit: float | None = None,
+        began: float | None = None,
+        report: Callable[[Result], None] | None = None,
+        settings: dict[str, Any] | None = None,
+        sweep: bool = False,
+    ) -> None:
+        """`began` is the `perf_counter` reading from before the problem was built.
+
+        `report` is given the result so far, and `settings` is copied into each result.
+        With `sweep`, the results of the method's milestones are kept.
+        """
+        self.problem, self.options, self.seed = problem, options, seed
+        self.solver_version = ""
+        self.rounds: list[Round] = []
+        now = time.perf_counter()
+        self._began = now if began is None else began
+        self._deadline = self._began + (time_limit or math.inf)
+        self._build = now - self._began
+        self._report, self._settings = report, settings or {}
+        self._best: tuple[Solution, Verdict] | None = None
+        self._sweep: list[Result] | None = [] if sweep else None
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.perf_counter()
+
+    @contextmanager
+    def building(self) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self._build += time.perf_counter() - began
+        self._progress()
+
+    def record(self, entry: Round, solution: Solution | None) -> None:
+        """Log a round, and offer its point."""
+        self.rounds.append(entry)
+        self.offer(solution)
+
+    def offer(self, solution: Solution | None) -> None:
+        """Keep a point if it is the best that the verifier has passed."""
+        best = self._best[1].azp if self._best else math.inf
+        if solution is not None and self.problem.azp(solution.head) < best:
+            verdict = verify(self.problem, solution)
+            if verdict.verified:
+                self._best = solution, verdict
+        self._progress()
+
+    def milestone(self, valves: int, finish: Finish) -> None:
+        """How the method would have ended, had it been asked for just this many valves."""
+        if self._sweep is not None:
+            settings = {**self._settings, "valves": valves}
+            self._sweep.append(replace(self.finish(finish), settings=settings, sweep=()))
+            self._progress()
+
+    def _progress(self) -> None:
+        # If the process is killed, its supervisor is left with the last of these.
+        if self._report is not None:
+            self._report(self._result("time_limit", "", self._best))
+
+    def finish(self, finish: Finish) -> Result:
+        status, message, best = finish.status, finish.message, self._best
+        if finish.solution is not None:
+            verdict = verify(self.problem, finish.solution)
+            if verdict.verified and (
+                status == "solved" or best is None or verdict.azp < best[1].azp
+            ):
+                best = finish.solution, verdict
+            elif status == "solved":
+                reasons = "; ".join(map(str, verdict.failures))
+                status, message = "failed", f"the verifier rejects the solver's answer: {reasons}"
+        breaches = self.problem.limits.breaches
+        if best is None and breaches and self.problem.options.strict_limits:
+            message = "; ".join(
+                filter(None, [message, *(f"without valves, {b}" for b in breaches)])
+            )
+        return replace(self._result(status, message, best), claimed=finish.status == "solved")
+
+    def _result(
+        self, status: Status, message: str, best: tuple[Solution, Verdict] | None
+    ) -> Result:
+        problem, warnings = self.problem, self.problem.warnings
+        solution, verdict = best or (None, None)
+        if verdict and verdict.backwards:
+            warnings += (
+                f"water runs backwards through the valve on link {some(verdict.backwards)}; "
+                "a real PRV would shut",
+            )
+        valves = valves_of(problem, solution) if solution else ()
+        solve = sum(entry.seconds for entry in self.rounds)
+        total = time.perf_counter() - self._began
+        return Result(
+            status=status,
+            message=message,
+            verified=verdict is not None,
+            azp=verdict.azp if verdict else None,
+            azp_without_valves=problem.azp(problem.baseline.head),
+            valves=valves,
+            times=tuple(problem.network.times.tolist()),
+            links=problem.network.n_links,
+            iterations=sum(entry.iterations for entry in self.rounds),
+            seconds=Seconds(self._build, solve, max(total - self._build - solve, 0), total),
+            rounds=tuple(self.rounds),
+            solver_version=self.solver_version,
+            settings=self._settings,
+            warnings=warnings,
+            solution=solution,
+            sweep=tuple(self._sweep or ()),
+            azp_frozen=verdict.azp if verdict else None,
+            start_clock=problem.network.start_clock,
+        )

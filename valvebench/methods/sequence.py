@@ -1,0 +1,129 @@
+"""A spec compiled once and solved round after round, each from where the last one ended."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..spec.backend import BACKENDS, OptionValue, Point, Request
+from ..spec.complementarity import violation
+from ..spec.formulation import FORMULATIONS
+from ..spec.spec import ProblemSpec
+from .defaults import solver_options
+from .result import Round
+from .run import Finish, Run
+from .starts import starting_point
+
+EPSILON = 1e-6
+"""The paper's ε: the violation below which z counts as binary."""
+
+NLP_SETTINGS: dict[str, Any] = {
+    "backend": "casadi",
+    "formulation": "signed",
+    "hessian": None,
+    "start": "random",
+    "defaults": "tuned",
+    "options": {},
+}
+SCHEDULE_SETTINGS = {**NLP_SETTINGS, "warm_start": "primal", "rounding": False, "max_rounds": 100}
+
+
+class Sequence:
+    def __init__(
+        self, run: Run, transform: Callable[[ProblemSpec], ProblemSpec], at_most: bool = False
+    ) -> None:
+        self.run, options = run, run.options
+        self._backend = BACKENDS[str(options.backend)]
+        with run.building():
+            self._model = FORMULATIONS[str(options.formulation)].build(run.problem, at_most)
+            spec = transform(self._model.spec)
+            self._solver = self._backend.compile(spec, options.hessian == "exact")
+            self._point = Point(starting_point(run, self._model))
+        self.solution = self._model.decode(self._point.x)
+        self._lower, self._upper = spec.lower, spec.upper
+        self._integers = bool(spec.binary.any())
+
+    def solve(
+        self, parameter: float | None, preset: Mapping[str, OptionValue] | None = None
+    ) -> Round:
+        run, program = self.run, self._backend.program
+        warm = self._point.rows is not None
+        options = {
+            **solver_options(run.options, self._model.spec, self._integers, warm),
+            **(preset or {}),
+        }
+        if math.isfinite(run.seconds_left):
+            # A soft limit, early enough for the solver to hand back what it has.
+            name, share = ("time_limit", 0.8) if program == "bonmin" else ("max_wall_time", 0.95)
+            options[name] = max(share * run.seconds_left, 1e-3)
+        options |= run.options.options or {}
+        parameters = [] if parameter is None else [parameter]
+        request = Request(self._point, parameters, self._lower, self._upper, options)
+        self.outcome = outcome = self._solver.solve(request)
+        self.solution = solution = self._model.decode(outcome.point.x)
+        keep_duals = run.options.warm_start == "primal-dual"
+        self._point = outcome.point if keep_duals else Point(outcome.point.x)
+        run.solver_version = outcome.solver
+        entry = Round(
+            parameter or 0.0,
+            violation(solution.placement),
+            run.problem.azp(solution.head),
+            outcome.iterations,
+            outcome.solver_seconds,
+            outcome.message,
+        )
+        run.record(entry, solution)
+        return entry
+
+    def is_over(self) -> bool:
+        """Whether z is binary, or another round is not allowed or cannot help."""
+        rounds, status = self.run.rounds, self.outcome.status
+        return (
+            not rounds[-1].violation > EPSILON
+            or len(rounds) >= (self.run.options.max_rounds or 1)
+            or self._out_of_time()
+            or (status == "failed" and rounds[-1].iterations == 0)
+        )
+
+    def _out_of_time(self) -> bool:
+        return self.outcome.status == "time_limit" or self.run.seconds_left <= 0
+
+    def finish(self, neutral: float | None = None) -> Finish:
+        """`neutral` is the parameter with which to re-solve, if rounding is asked for."""
+        note = ""
+        fractional = self.run.rounds[-1].violation > EPSILON
+        if (
+            fractional
+            and neutral is not None
+            and self.run.options.rounding
+            and not self._out_of_time()
+        ):
+            note = f"rounded from a violation of {self.run.rounds[-1].violation:.2g}"
+            self._fix_largest()
+            self.solve(neutral)
+        last, status = self.run.rounds[-1], self.outcome.status
+        if status == "converged" and last.violation <= EPSILON:
+            return Finish("solved", self.solution, note)
+        if self._out_of_time():
+            return Finish("time_limit", self.solution, "the time limit was reached")
+        # A schedule whose earlier rounds were feasible has stalled; the problem is not infeasible.
+        stalled = status == "infeasible" and len(self.run.rounds) > 1 and last.violation > EPSILON
+        if status == "converged" or stalled:
+            message = f"stalled at a violation of {last.violation:.2g}; rounding may help"
+            return Finish("fractional", self.solution, message)
+        return Finish(status, self.solution, "; ".join(filter(None, [self.outcome.message, note])))
+
+    def _fix_largest(self) -> None:
+        """Fix z at 1 for the n_v largest, one to a pipe, and at 0 for the rest."""
+        problem, model = self.run.problem, self._model
+        score = np.where(
+            problem.allowed, np.nan_to_num(self.solution.placement) + problem.fixed, -1
+        )
+        links = np.argsort(-score.max(axis=0), kind="stable")[: problem.valves]
+        rounded = problem.without_valves()
+        rounded.placement[score.argmax(axis=0)[links], links] = 1
+        z = model.encode(rounded)
+        self._lower = np.where(model.spec.binary, z, self._lower)
+        self._upper = np.where(model.spec.binary, z, self._upper)
+        self._point = Point(np.clip(self._point.x, self._lower, self._upper))

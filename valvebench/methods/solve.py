@@ -1,0 +1,22 @@
+"""Solve a problem in this process."""
+
+from ..problem.verify import HEAD_TOLERANCE
+from .configure import check_law
+from .method import METHODS
+from .result import Result
+from .run import Finish, Run
+
+
+def solve_run(run: Run) -> Result:
+    """`run.options` must come from `configure`."""
+    problem, limits = run.problem, run.problem.limits
+    check_law(run.options, problem.options.headloss)
+    if (limits.head_min > limits.head_max + HEAD_TOLERANCE).any():
+        return run.finish(
+            Finish("infeasible", message="a pressure limit is above any possible head")
+        )
+    if problem.valves == 0:
+        # There is nothing to choose, and an NLP without a degree of freedom only troubles IPOPT.
+        result = run.finish(Finish("solved", problem.without_valves()))
+        return result if result.verified else run.finish(Finish("infeasible"))
+    return run.finish(METHODS[str(run.options.method)].solve(run))

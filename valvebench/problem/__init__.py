@@ -1,0 +1,1 @@
+"""The valve placement problem: its settings, limits and candidates, and the verifier."""

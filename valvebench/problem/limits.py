@@ -1,0 +1,170 @@
+"""Bounds on heads and flows: the user's limits, and what keeps each device in its state."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..common.arrays import Floats, Mask
+from ..common.errors import count, some
+from ..hydraulics.circuit import anchors
+from ..hydraulics.headloss import Law
+from ..hydraulics.simulate import State
+from ..networks.network import Kind, Mode, Network
+from .options import ProblemOptions
+
+# An eased limit sits this far beyond the no-valve value, so that the feasible set has an interior.
+HEAD_MARGIN = 1e-4
+FLOW_MARGIN = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """All but `flow_scale` and `breaches` have the time step first."""
+
+    required_head: Floats
+    """The pressure limit alone. `head_min` adds what keeps the devices in their states."""
+    head_min: Floats
+    head_max: Floats
+    flow_min: Floats
+    flow_max: Floats
+    surplus_min: Floats
+    surplus_max: Floats
+    """Over `Network.held`: the head drop beyond what the link's law loses."""
+    flow_scale: Floats
+    """The paper's Qmax for a pipe, and a like magnitude for other links."""
+    breaches: tuple[str, ...]
+    """Where the network breaks the user's limits before any valve is added."""
+
+
+def set_limits(
+    network: Network, options: ProblemOptions, law: Law, baseline: State, operating: State
+) -> Limits:
+    """Limits are eased to `baseline`. The devices' states are those of `operating`."""
+    elevation = network.elevation[: network.n_junctions]
+    idle = (
+        options.min_pressure if options.no_demand_pressure is None else options.no_demand_pressure
+    )
+    lowest = elevation + np.where(network.has_demand, options.min_pressure, idle)
+    fastest = np.where(network.is_pipe, network.area * options.max_velocity, np.inf)
+    peak = np.abs(baseline.flow).max(axis=0)
+    short, fast = baseline.head < lowest, peak > fastest
+    breaches = _describe(network, baseline, lowest, short, fast)
+
+    head_min = np.tile(lowest, (network.n_steps, 1))
+    if not options.strict_limits:
+        head_min[short] = baseline.head[short] - HEAD_MARGIN
+        fastest = np.where(fast, peak * (1 + 1e-6) + FLOW_MARGIN, fastest)
+    limits = limits_from(network, options, law, operating, head_min, fastest, peak)
+    return replace(limits, breaches=breaches)
+
+
+def limits_from(
+    network: Network,
+    options: ProblemOptions,
+    law: Law,
+    operating: State,
+    head_min: Floats,
+    fastest: Floats,
+    peak: Floats | None = None,
+) -> Limits:
+    """From the lowest heads and the greatest flows allowed. `peak` is the flow to scale by."""
+    peak = np.abs(operating.flow).max(axis=0) if peak is None else peak
+    flow_max = np.tile(fastest, (network.n_steps, 1))
+    surplus = np.zeros((network.n_steps, len(network.held)))
+    typical = np.maximum(np.maximum(2 * peak, 1e-3), network.area * options.max_velocity)
+    limits = Limits(
+        required_head=head_min.copy(),
+        head_min=head_min,
+        head_max=np.repeat(_ceiling(network, operating), network.n_junctions, axis=1),
+        flow_min=-flow_max,
+        flow_max=flow_max,
+        surplus_min=surplus,
+        surplus_max=surplus.copy(),
+        flow_scale=np.where(network.is_pipe, fastest, typical),
+        breaches=(),
+    )
+    _keep_device_states(network, law, operating, limits)
+    return limits
+
+
+def _ceiling(network: Network, baseline: State) -> Floats:
+    """Steps × 1. The highest source as in the paper, plus what pumps and inflows can add."""
+    sources = network.source_head.max(axis=1)
+    highest = np.maximum(sources, baseline.head.max(axis=1))
+    devices = network.devices
+    pumps = network.kind[devices.links] == Kind.PUMP
+    gain = -network.drop(baseline.head)[:, devices.links]
+    # A throttled pump climbs its curve, at most to its head at zero flow.
+    spare = np.where(pumps & (devices.mode == Mode.FREE), -devices.offset - gain, 0)
+    spread = highest - baseline.head.min(axis=1)
+    inflow = np.where((network.demand < 0).any(axis=1), spread, 0)
+    return (highest + np.maximum(spare, 0).sum(axis=1) + inflow)[:, None]
+
+
+def _keep_device_states(network: Network, law: Law, baseline: State, limits: Limits) -> None:
+    """Tighten `limits` so that no check valve, pump or control valve would change its state."""
+    devices, held = network.devices, network.held
+    links, mode, target = devices.links, devices.mode, devices.target
+    kind, flow = network.kind[links], baseline.flow[:, links]
+    head = network.with_sources(baseline.head)
+    inlet, outlet = head[:, network.tail[links]], head[:, network.tip[links]]
+    is_open, shut = (devices.automatic & (mode == state) for state in (Mode.FREE, Mode.CLOSED))
+
+    forward = devices.automatic & (kind != Kind.FCV)
+    low = np.where(forward, np.minimum(flow, 0) - FLOW_MARGIN, -np.inf)
+    high = np.where(is_open & (kind == Kind.FCV), np.fmax(flow, target) + FLOW_MARGIN, np.inf)
+    pinned = (mode == Mode.CLOSED) | (mode == Mode.HOLDS_FLOW)
+    low[pinned] = high[pinned] = np.where(mode == Mode.CLOSED, 0, target)[pinned]
+    limits.flow_min[:, links] = np.maximum(limits.flow_min[:, links], low)
+    limits.flow_max[:, links] = np.minimum(limits.flow_max[:, links], high)
+
+    # A shut regulator stays shut for either of two reasons; keep the one with more in hand.
+    in_hand = np.where(kind == Kind.PRV, outlet - target, target - inlet)
+    by_setting = shut & np.isin(kind, (Kind.PRV, Kind.PSV)) & (in_hand > outlet - inlet)
+    for valve, node, level, holds, above, below in (
+        (Kind.PRV, network.tip[links], outlet, Mode.HOLDS_OUTLET, by_setting, is_open),
+        (Kind.PSV, network.tail[links], inlet, Mode.HOLDS_INLET, is_open, by_setting),
+    ):
+        floor = np.where(above, np.minimum(level, target) - HEAD_MARGIN, -np.inf)
+        roof = np.where(below, np.maximum(level, target) + HEAD_MARGIN, np.inf)
+        for bound, tighten, values in (
+            (limits.head_min, np.maximum, floor),
+            (limits.head_max, np.minimum, roof),
+        ):
+            values = np.where(mode == holds, target, values)
+            tighten.at(bound.T, node[kind == valve], values[:, kind == valve].T)
+    anchored = anchors(network)
+    limits.head_min[anchored] = limits.head_max[anchored] = network.epanet_head[anchored]
+
+    column = np.searchsorted(links, held)
+    surplus = (network.drop(baseline.head) - law.loss(baseline.flow))[:, held]
+    state, blocked = mode[:, column], (shut & ~by_setting)[:, column]
+    least = np.where(state == Mode.CLOSED, -np.inf, np.minimum(surplus, 0) - HEAD_MARGIN)
+    most = np.where(blocked, np.maximum(surplus, 0) + HEAD_MARGIN, np.inf)
+    limits.surplus_min[:] = np.where(state == Mode.FREE, 0, least)
+    limits.surplus_max[:] = np.where(state == Mode.FREE, 0, most)
+
+
+def _describe(
+    network: Network, baseline: State, lowest: Floats, short: Mask, fast: Mask
+) -> tuple[str, ...]:
+    found = []
+    if short.any():
+        deficit = (lowest - baseline.head).max(axis=0)
+        nodes = np.argsort(-deficit)[: short.any(axis=0).sum()]
+        worst, step = nodes[0], baseline.head[:, nodes[0]].argmin()
+        pressure = baseline.head[step, worst] - network.elevation[worst]
+        found.append(
+            f"{count(len(nodes), 'junction')} under the pressure limit "
+            f"({some([network.node_ids[node] for node in nodes], 10)}); the worst is "
+            f"{network.node_ids[worst]}, {pressure:.2f} m at {network.when(network.times[step])}"
+        )
+    if fast.any():
+        pipes = np.flatnonzero(fast)
+        speed = np.abs(baseline.flow[:, pipes]).max(axis=0) / network.area[pipes]
+        names = [network.link_ids[pipe] for pipe in pipes[np.argsort(-speed)]]
+        found.append(
+            f"{count(len(pipes), 'pipe')} over the velocity limit ({some(names, 10)}); "
+            f"the worst is {names[0]}, {speed.max():.2f} m/s"
+        )
+    return tuple(found)

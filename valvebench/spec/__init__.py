@@ -1,0 +1,1 @@
+"""`ProblemSpec`, and what a formulation and a backend must offer."""

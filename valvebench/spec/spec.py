@@ -1,0 +1,162 @@
+"""`ProblemSpec`: a mixed-integer nonlinear program as immutable sparse data.
+
+    minimise f(x, p)  subject to  row_lower ≤ g(x, p) ≤ row_upper,  lower ≤ x ≤ upper
+
+f and g are sums of terms. A term's row is a constraint's index, or OBJECTIVE. Its columns index
+the variables followed by the parameters.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Floats, Ints, Mask, digest
+from ..hydraulics.curves import Curve
+
+OBJECTIVE = -1
+
+
+@dataclass(frozen=True)
+class Block:
+    """A named run of variables or constraints."""
+
+    name: str
+    start: int
+    shape: tuple[int, ...]
+
+    @property
+    def indices(self) -> Ints:
+        return self.start + np.arange(np.prod(self.shape, dtype=int)).reshape(self.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """A table of terms: coefficient × the product of one to three columns, or × curve(column)."""
+
+    rows: Ints
+    coefficients: Floats
+    columns: tuple[Ints, ...]
+    curve: Curve | None = None
+    shape: tuple[Floats, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemSpec:
+    variables: tuple[Block, ...]
+    lower: Floats
+    upper: Floats
+    binary: Mask
+    constraints: tuple[Block, ...]
+    row_lower: Floats
+    row_upper: Floats
+    terms: tuple[Terms, ...]
+    parameters: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for part in self._content():
+            if isinstance(part, np.ndarray):
+                part.flags.writeable = False
+
+    def _content(self) -> list[Any]:
+        parts = [getattr(self, field.name) for field in fields(self) if field.name != "terms"]
+        for terms in self.terms:
+            parts += [terms.rows, terms.coefficients, *terms.columns, terms.curve, *terms.shape]
+        return parts
+
+    @cached_property
+    def content_hash(self) -> str:
+        return digest(*self._content())
+
+    @property
+    def n_variables(self) -> int:
+        return len(self.lower)
+
+    @property
+    def n_constraints(self) -> int:
+        return len(self.row_lower)
+
+    def size(self) -> dict[str, int]:
+        """Counted as in the paper: bounds are not constraints."""
+        binary, equalities = int(self.binary.sum()), int((self.row_lower == self.row_upper).sum())
+        return {
+            "continuous": self.n_variables - binary,
+            "binary": binary,
+            "equalities": equalities,
+            "inequalities": self.n_constraints - equalities,
+        }
+
+    def variable(self, name: str) -> Ints:
+        return next(block for block in self.variables if block.name == name).indices
+
+    def constraint(self, name: str) -> Ints:
+        return next(block for block in self.constraints if block.name == name).indices
+
+
+class SpecBuilder:
+    """Builds a spec, or extends one, from whole arrays. Arguments broadcast against each other."""
+
+    def __init__(self, base: ProblemSpec | None = None) -> None:
+        none = np.zeros(0)
+        self.spec = base or ProblemSpec((), none, none, none.astype(bool), (), none, none, ())
+
+    def variables(self, name: str, lower: Any, upper: Any, binary: bool = False) -> Ints:
+        spec = self.spec
+        assert not spec.parameters, "parameters are numbered after all the variables"
+        lower, upper = np.broadcast_arrays(lower, upper)
+        block = Block(name, spec.n_variables, lower.shape)
+        self.spec = replace(
+            spec,
+            variables=(*spec.variables, block),
+            lower=np.append(spec.lower, lower),
+            upper=np.append(spec.upper, upper),
+            binary=np.append(spec.binary, np.full(lower.size, binary)),
+        )
+        return block.indices
+
+    def parameter(self, name: str) -> int:
+        self.spec = replace(self.spec, parameters=(*self.spec.parameters, name))
+        return self.spec.n_variables + len(self.spec.parameters) - 1
+
+    def constraints(
+        self, name: str, shape: tuple[int, ...], lower: Any = -np.inf, upper: Any = np.inf
+    ) -> Ints:
+        spec = self.spec
+        block = Block(name, spec.n_constraints, shape)
+        self.spec = replace(
+            spec,
+            constraints=(*spec.constraints, block),
+            row_lower=np.append(spec.row_lower, np.broadcast_to(lower, shape)),
+            row_upper=np.append(spec.row_upper, np.broadcast_to(upper, shape)),
+        )
+        return block.indices
+
+    def add(self, rows: Any, coefficients: Any, *columns: Any) -> None:
+        """Add coefficient × the columns' product to each row. A constant moves to the bounds."""
+        rows, coefficients, *flat = _nonzero(rows, coefficients, *columns)
+        if columns:
+            self._append(Terms(rows, coefficients, tuple(flat)))
+        else:
+            spec = self.spec
+            shift = np.bincount(rows, coefficients, spec.n_constraints)
+            self.spec = replace(
+                spec, row_lower=spec.row_lower - shift, row_upper=spec.row_upper - shift
+            )
+
+    def add_curve(
+        self, rows: Any, coefficients: Any, column: Any, curve: Curve, shape: Sequence[Any] = ()
+    ) -> None:
+        rows, coefficients, column, *flat = _nonzero(rows, coefficients, column, *shape)
+        self._append(Terms(rows, coefficients, (column,), curve, tuple(flat)))
+
+    def _append(self, terms: Terms) -> None:
+        if len(terms.rows):
+            self.spec = replace(self.spec, terms=(*self.spec.terms, terms))
+
+
+def _nonzero(rows: Any, coefficients: Any, *others: Any) -> list[Any]:
+    arrays = np.broadcast_arrays(rows, np.asarray(coefficients, float), *others)
+    keep = arrays[1] != 0
+    return [array[keep] for array in arrays]
