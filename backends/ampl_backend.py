@@ -1,23 +1,33 @@
-"""Pyomo and BONMIN: a Pyomo model goes to a solver program as `.nl`, and comes back as `.sol`."""
+"""A Pyomo model goes to a solver program as `.nl`, and comes back as `.sol`."""
 
+import os
 import re
-import shutil
-import sys
+import subprocess
 import time
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
+from valvebench.common.arrays import Ints
+from valvebench.common.errors import telling_line
+from valvebench.common.settings import Setting
 from valvebench.spec.backend import Backend, OptionValue, Outcome, Point, Request, SolverStatus
+from valvebench.spec.sol_file import Sol, read_ampl
 from valvebench.spec.solver_options import catalogue
 from valvebench.spec.spec import ProblemSpec
 
+from .programs import BUNDLED, Program, find_program
 from .statuses import status_of
 
 _SECONDS = re.compile(r"^(?:Total (?:seconds|CPU secs) in|Driver seconds in).*= *(\S+)", re.M)
 _IPOPT_ITERATIONS = re.compile(r"^Number of Iterations\.*: *(\d+)", re.M)
 _BONMIN_ITERATIONS = re.compile(r"^NLP0014I.{1,16}\d+ +[A-Z_]+ +\S+ +(\d+)", re.M)
+_ITERATIONS = re.compile(r"(\d+) (?:\w+ )?iterations", re.I)
 _VERSION = re.compile(r"(?:This is )?(ipopt|bonmin) (?:version )?(\d[\d.]*\d)", re.I)
 # BONMIN changes these to suit a tree search. Without integers it runs IPOPT as IPOPT comes.
 _IPOPT_DEFAULTS: dict[str, OptionValue] = {
@@ -27,85 +37,61 @@ _IPOPT_DEFAULTS: dict[str, OptionValue] = {
     "gamma_theta": 1e-5,
     "required_infeasibility_reduction": 0.9,
 }
-
-
-def _interface(program: str) -> tuple[Any, str]:
-    """Pyomo's AMPL interface to the user's program, or else to the bundled driver."""
-    from pyomo.solvers.plugins.solvers.ASL import ASL
-
-    found = shutil.which(program)
-    command = [found] if found else [sys.executable, "-m", f"{__package__}.ampl_driver", program]
-
-    class Interface(ASL):
-        def _default_executable(self) -> str:
-            return command[0]
-
-        def available(self, exception_flag: bool = True) -> bool:
-            return True
-
-        def create_command_line(self, executable: str, problem_files: list[str]) -> Any:
-            line = super().create_command_line(executable, problem_files)
-            line.cmd[:1] = command
-            return line
-
-    interface = Interface()
-    interface.options.solver = program
-    return interface, f"{program} program" if found else "bundled AMPL driver"
+_KNOWN = ("ipopt", "bonmin")
 
 
 class AmplSolver:
-    def __init__(self, program: str, spec: ProblemSpec, exact_hessian: bool) -> None:
+    def __init__(
+        self, usual: str, spec: ProblemSpec, exact_hessian: bool, program: str | None = None
+    ) -> None:
         from pyomo.environ import Suffix
 
         from valvebench.spec.pyomo_model import build_model
 
-        self._program, self._spec = program, spec
-        self._interface, self._route = _interface(program)
-        self._model = model = build_model(spec)
-        if program == "ipopt":
-            model.dual = Suffix(direction=Suffix.IMPORT_EXPORT)
-            for side in ("zL", "zU"):
-                model.add_component(f"ipopt_{side}_in", Suffix(direction=Suffix.EXPORT))
-                model.add_component(f"ipopt_{side}_out", Suffix(direction=Suffix.IMPORT))
+        self._program, self._spec = find_program(program, usual), spec
+        self._model = build_model(spec)
+        if self._program.family == "ipopt":
+            for name in ("dual", "ipopt_zL_in", "ipopt_zU_in"):
+                self._model.add_component(name, Suffix(direction=Suffix.EXPORT))
 
     def solve(self, request: Request) -> Outcome:
-        from pyomo.common.errors import ApplicationError
+        from valvebench.spec.pyomo_model import set_variables, write_nl
 
-        from valvebench.spec.pyomo_model import set_variables
-
-        model, interface = self._model, self._interface
+        model, program = self._model, self._program
         set_variables(model, request.start.x, request.lower, request.upper)
         model.p.store_values(dict(enumerate(request.parameters)))
-        if self._program == "ipopt":
+        if program.family == "ipopt":
             self._send_duals(request.start)
-        began = time.perf_counter()
-        try:
-            results = interface.solve(model, options=self._options(request), load_solutions=False)
-        except ApplicationError:
-            log = (interface._log or "").strip()
-            raise ChildProcessError(f"the {self._route} died: {log[-2000:]}") from None
-        elapsed, log = time.perf_counter() - began, interface._log
+        with TemporaryDirectory(prefix="valvebench-") as folder:
+            columns, rows = write_nl(model, Path(folder, "problem.nl"))
+            sol, log, elapsed = _run(program, self._options(request), Path(folder))
         if request.options.get("print_level"):
             print(log)
 
-        message = " ".join(str(results.solver.message).replace("\\x3a", ":").split())
-        status = _status(results.solver.id, message)
-        point = request.start
-        if len(results.solution):
-            results.solver.status = "ok"  # Pyomo refuses, or warns about, any other point
-            model.solutions.load_from(results)
-            point = self._point()
-        pattern = _IPOPT_ITERATIONS if self._program == "ipopt" else _BONMIN_ITERATIONS
-        iterations = sum(map(int, pattern.findall(log)))
-        version = _VERSION.search(f"{message}\n{log}")
-        name = f"{version[1].upper()} {version[2]}" if version else self._program.upper()
+        pattern = {"ipopt": _IPOPT_ITERATIONS, "bonmin": _BONMIN_ITERATIONS}.get(program.family)
+        counts = pattern.findall(log) if pattern else _ITERATIONS.findall(sol.message)
+        found = _VERSION.search(f"{sol.message}\n{log}") if pattern else None
+        name = program.version or (f"{found[1].upper()} {found[2]}" if found else program.family)
+        status = _status(sol, elapsed, request)
+        message = sol.message
+        if status == "failed" and not sum(map(int, counts)):
+            message = "; ".join(dict.fromkeys(filter(None, [message, telling_line(log)])))
         return Outcome(
-            status, message, point, iterations, _seconds(log, elapsed), f"{name}, {self._route}"
+            status,
+            message,
+            self._point(sol, request.start, columns, rows),
+            sum(map(int, counts)),
+            _seconds(log, elapsed),
+            f"{name}, {program.route}",
         )
 
-    def _options(self, request: Request) -> dict[str, Any]:
-        options = dict(request.options)
-        if self._program == "ipopt":
+    def _options(self, request: Request) -> dict[str, OptionValue]:
+        options, program = dict(request.options), self._program
+        if program.family not in _KNOWN:
+            return options
+        if program.ipopt and program.ipopt < (3, 14) and "max_wall_time" in options:
+            options.setdefault("max_cpu_time", options.pop("max_wall_time"))
+        if program.family == "ipopt":
             # The iteration count and the time come from the summary that level 3 prints.
             return {**options, "print_level": max(int(options.get("print_level", 5)), 3)}
         options.setdefault("nlp_log_level", 1)
@@ -122,27 +108,82 @@ class AmplSolver:
         if start.rows is not None and start.bounds is not None:
             model.dual.update((row, -float(start.rows[index])) for index, row in model.g.items())
             for variable, value in zip(model.x.values(), start.bounds.tolist(), strict=True):
-                if not variable.stale:
+                if variable.index() in self._written:
                     (model.ipopt_zL_in if value < 0 else model.ipopt_zU_in)[variable] = -value
 
-    def _point(self) -> Point:
-        model = self._model
-        x = np.array([variable.value for variable in model.x.values()], float)
-        if self._program != "ipopt":
+    @cached_property
+    def _written(self) -> set[int]:
+        """A variable that is in no term is left out of the file."""
+        return {c for terms in self._spec.terms for each in terms.columns for c in each.tolist()}
+
+    def _point(self, sol: Sol, start: Point, columns: Ints, rows: Ints) -> Point:
+        if len(sol.x) != len(columns):
+            return start
+        x = start.x.copy()
+        x[columns] = sol.x
+        if self._program.family != "ipopt" or len(sol.duals) != len(rows):
             return Point(x)
-        rows = np.zeros(self._spec.n_constraints)
-        rows[list(model.g)] = [-model.dual.get(row, 0) for row in model.g.values()]
-        lower, upper = model.ipopt_zL_out, model.ipopt_zU_out
-        bounds = [-lower.get(each, 0) - upper.get(each, 0) for each in model.x.values()]
-        return Point(x, rows, np.array(bounds, float))
+        duals, bounds = np.zeros(self._spec.n_constraints), np.zeros(len(x))
+        duals[rows] = -sol.duals
+        for name in ("ipopt_zL_out", "ipopt_zU_out"):
+            values = sol.suffixes.get(name, {})
+            bounds[columns[list(values)]] -= list(values.values())
+        return Point(x, duals, bounds)
 
 
-def _status(code: int, message: str) -> SolverStatus:
+def _run(
+    program: Program, options: Mapping[str, OptionValue], folder: Path
+) -> tuple[Sol, str, float]:
+    """The answer, the log and the seconds. Raises `ChildProcessError` if there is no answer."""
+    command, env = [*program.command, "problem.nl", "-AMPL"], dict(os.environ)
+    if program.family in _KNOWN:
+        # As AMPL keywords these programs take only a short list. Their option file takes all.
+        lines = (f"{name} {_quoted(value)}\n" for name, value in options.items())
+        (folder / f"{program.family}.opt").write_text("".join(lines), encoding="utf-8")
+        env.pop(f"{program.family}_options", None)
+    else:
+        command += (f"{name}={_quoted(value)}" for name, value in options.items())
+    began = time.perf_counter()
+    done = subprocess.run(
+        command,
+        cwd=folder,
+        env=env,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        errors="replace",
+    )
+    elapsed, log = time.perf_counter() - began, done.stdout
+    try:
+        return read_ampl((folder / "problem.sol").read_text(errors="replace")), log, elapsed
+    except (OSError, ValueError) as error:
+        print(log)
+        name = program.route if program.path == BUNDLED else program.path
+        how = f"signal {-done.returncode}" if done.returncode < 0 else f"status {done.returncode}"
+        why = (
+            f"its .sol file is bad: {error}" if isinstance(error, ValueError) else telling_line(log)
+        )
+        raise ChildProcessError(
+            f"{name} ended with {how} and no answer: {why or 'it said nothing'}"
+        ) from None
+
+
+def _quoted(value: OptionValue) -> str:
+    text = " ".join(str(value).replace('"', "").split())
+    return f'"{text}"' if " " in text or not text else text
+
+
+def _status(sol: Sol, elapsed: float, request: Request) -> SolverStatus:
     """From AMPL's solve_result_num, whose hundreds give the kind of result."""
-    if code // 100 == 4:
-        return "time_limit" if status_of(message) == "time_limit" else "iteration_limit"
+    if sol.code is None:
+        return status_of(sol.message)
+    # BONMIN says only "interrupted on limit", whichever limit it was.
+    timed_out = elapsed >= 0.95 * float(request.options.get("time_limit", request.seconds))
+    if sol.code // 100 == 4:
+        named = status_of(sol.message) == "time_limit"
+        return "time_limit" if named or timed_out else "iteration_limit"
     kinds: dict[int, SolverStatus] = {0: "converged", 1: "converged", 2: "infeasible"}
-    return kinds.get(code // 100, "failed")
+    return kinds.get(sol.code // 100, "failed")
 
 
 def _seconds(log: str, elapsed: float) -> float:
@@ -150,22 +191,40 @@ def _seconds(log: str, elapsed: float) -> float:
     times = [float(seconds) for seconds in _SECONDS.findall(log)]
     if "Driver seconds" in log:
         return times[-1]
-    return min(sum(times), elapsed) if times else elapsed
+    return min(sum(times) or 1e-3, elapsed) if times else elapsed
 
 
-_MODULES = ("pyomo.environ", "casadi")
-PYOMO = Backend(
-    "a Pyomo model, solved by an ipopt program or the bundled AMPL driver",
-    partial(AmplSolver, "ipopt"),
-    _MODULES,
-    "pip install pyomo casadi",
-)
-BONMIN = Backend(
-    "an AMPL .nl file, solved by a bonmin program or the bundled AMPL driver",
-    partial(AmplSolver, "bonmin"),
-    _MODULES,
-    "pip install pyomo casadi",
-    program="bonmin",
-    integers=True,
-    duals=False,
-)
+def _backend(description: str, usual: str) -> Backend:
+    """`usual` is the program that runs unless another is named."""
+
+    def adapt(settings: Mapping[str, Any]) -> Backend:
+        program = find_program(settings.get("program"), usual)
+        known = program.family in _KNOWN
+        return replace(
+            backend,
+            program=program.family,
+            integers=program.family != "ipopt",
+            duals=program.family == "ipopt",
+            hessians=backend.hessians if known else ("exact",),
+            outside=program.path != BUNDLED,
+            resolved={"program": program.path},
+            identity=f"{program.family} {program.version} {program.checksum}",
+        )
+
+    backend = Backend(
+        description,
+        partial(AmplSolver, usual),
+        ("pyomo.environ", "casadi"),
+        "pip install pyomo casadi",
+        program=usual,
+        integers=usual == "bonmin",
+        duals=usual == "ipopt",
+        settings={"program": Setting(Path, None, "An AMPL solver executable, or bundled")},
+        adapt=adapt,
+    )
+    return backend
+
+
+PYOMO = _backend("a Pyomo model, solved by an ipopt program or the bundled AMPL driver", "ipopt")
+BONMIN = _backend("an AMPL .nl file, solved by a bonmin program or the bundled driver", "bonmin")
+AMPL = _backend("an AMPL .nl file, solved by any --program", "bonmin")

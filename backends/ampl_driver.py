@@ -2,12 +2,14 @@
 
     python -m valvebench.backends.ampl_driver ipopt|bonmin STUB[.nl] -AMPL [option=value ...]
 
-reads STUB.nl and writes STUB.sol. It imports little, as it starts once for every solve.
+reads STUB.nl and any option file, such as ipopt.opt, and writes STUB.sol.
+It imports little, as it starts once for every solve.
 """
 
 import re
 import sys
 import time
+from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -95,11 +97,22 @@ def solve(program: str, stub: Path, options: dict[str, Any]) -> None:
 
 def main(arguments: list[str]) -> None:
     words = [word for word in arguments if not word.startswith("-")]
+    if "-v" in arguments and words in (["ipopt"], ["bonmin"]):
+        print(nlpsol.version(words[0]))
+        return
     if len(words) < 2 or words[0] not in ("ipopt", "bonmin"):
         sys.exit(__doc__)
     program, stub, *pairs = words
-    named = (pair.removeprefix("bonmin.").split("=", 1) for pair in pairs)
-    solve(program, Path(stub.removesuffix(".nl")), {name: _value(text) for name, text in named})
+    file = Path(f"{program}.opt")
+    lines = file.read_text(encoding="utf-8").splitlines() if file.exists() else []
+    named = [line.split(None, 1) for line in lines if line.split() and line[0] != "#"]
+    named += [pair.split("=", 1) for pair in pairs]
+    named = [[name.removeprefix("bonmin."), text] for name, text in named]
+    options = {name: _value(text) for name, text in named}
+    # Away from the option file, which CasADi's solvers would read a second time.
+    stub_path = Path(stub.removesuffix(".nl")).absolute()
+    with TemporaryDirectory(prefix="valvebench-") as folder, chdir(folder):
+        solve(program, stub_path, options)
 
 
 if __name__ == "__main__":

@@ -9,8 +9,9 @@ import numpy as np
 
 from valvebench.common.arrays import Floats, Ints
 from valvebench.hydraulics.curves import SignedSquare
+from valvebench.networks.window import clock
 from valvebench.problem.problem import Problem, Solution
-from valvebench.spec.spec import OBJECTIVE, SpecBuilder
+from valvebench.spec.spec import OBJECTIVE, Labels, SpecBuilder
 
 
 class Equations(SpecBuilder):
@@ -20,16 +21,22 @@ class Equations(SpecBuilder):
         super().__init__()
         self.problem, self.network, self.scale = problem, problem.network, problem.limits.flow_scale
         lower, upper = map(problem.pressure, (problem.limits.head_min, problem.limits.head_max))
-        self.pressure = self.variables("pressure", lower, upper)
+        self._steps = [clock(time) for time in self.network.times]
+        by_junction = self._steps, self.network.node_ids[: self.network.n_junctions]
+        self.pressure = self.variables("pressure", lower, upper, labels=by_junction)
         self.add(OBJECTIVE, problem.weights, self.pressure)
         self._mass_unit = float(np.median(self.scale))
         demand = self.network.demand / self._mass_unit
-        self._mass = self.constraints("mass", demand.shape, demand, demand)
+        self._mass = self.constraints("mass", demand.shape, demand, demand, by_junction)
+
+    def by_link(self, links: Ints) -> Labels:
+        """The labels of a block of steps × links."""
+        return self._steps, [self.network.link_ids[link] for link in links]
 
     def flows(self, name: str, links: Ints, lower: Any, upper: Any, direction: float = 1) -> Ints:
         """Flow variables between bounds in m³/s, each entered in the balances of its ends."""
         scale = self.scale[links]
-        flow = self.variables(name, lower / scale, upper / scale)
+        flow = self.variables(name, lower / scale, upper / scale, labels=self.by_link(links))
         for ends, sign in ((self.network.tip[links], 1), (self.network.tail[links], -1)):
             inside = ends < self.network.n_junctions
             coefficient = direction * sign * scale[inside] / self._mass_unit
@@ -54,7 +61,7 @@ class Equations(SpecBuilder):
         lower, upper = np.zeros((2, *flow.shape))
         held = np.searchsorted(links, self.network.held)
         lower[:, held], upper[:, held] = limits.surplus_min, limits.surplus_max
-        rows = self.constraints("energy", flow.shape, lower, upper)
+        rows = self.constraints("energy", flow.shape, lower, upper, self.by_link(links))
         self.add_drop(rows, links, 1)
         self.add(rows, -law.offset[:, links])
         self.add(rows, -law.linear[:, links] * scale, flow)
@@ -68,8 +75,9 @@ class Equations(SpecBuilder):
         """z for both directions of each link (1i), with (1e) and (1f)."""
         problem = self.problem
         fixed, allowed = problem.fixed[:, links], problem.allowed[:, links]
-        z = self.variables("valve", fixed, allowed, binary=True)
-        self.add(self.constraints("one_per_pipe", links.shape, upper=1), 1, z)
+        _, ids = self.by_link(links)
+        z = self.variables("valve", fixed, allowed, True, (("forward", "backward"), ids))
+        self.add(self.constraints("one_per_pipe", links.shape, upper=1, labels=[ids]), 1, z)
         if (fixed != allowed).any():
             lower = -np.inf if at_most else problem.valves
             self.add(self.constraints("valve_count", (1,), lower, problem.valves), 1, z.ravel())

@@ -17,17 +17,18 @@ def build(problem: Problem, at_most: bool = False) -> Model:
 
     # drop − loss(q) − η = 0 stands for (1c) and (1d).
     flow, energy = equations.signed_links(np.arange(network.n_links))
-    valve_loss = equations.variables("valve_loss", -big_m[1], big_m[0])
+    labels = equations.by_link(candidates)
+    valve_loss = equations.variables("valve_loss", -big_m[1], big_m[0], labels=labels)
     equations.add(energy[:, candidates], -1, valve_loss)
     z = equations.binaries(candidates, at_most)
 
     for side, name in enumerate(("forward", "backward")):
         # A loss needs a valve that points its way: ±η ≤ M·z.
-        rows = equations.constraints(f"{name}_loss", valve_loss.shape, upper=0)
+        rows = equations.constraints(f"{name}_loss", valve_loss.shape, upper=0, labels=labels)
         equations.add(rows, DIRECTION[side], valve_loss)
         equations.add(rows, -big_m[side], z[side])
         # No water runs against a valve: ∓q ≤ Qmax·(1 − z).
-        rows = equations.constraints(f"{name}_only", valve_loss.shape, upper=1)
+        rows = equations.constraints(f"{name}_only", valve_loss.shape, upper=1, labels=labels)
         equations.add(rows, -DIRECTION[side], flow[:, candidates])
         equations.add(rows, 1, z[side])
 

@@ -31,15 +31,16 @@ def build(problem: Problem, at_most: bool = False) -> Model:
     signed, _ = equations.signed_links(others)
     z = equations.binaries(pipes, at_most)
 
+    labels = equations.by_link(pipes)
     parts = zip(("forward", "backward"), (forward, backward), DIRECTION, strict=True)
     for (name, q, direction), valve, big_m in zip(parts, z, equations.big_m(pipes), strict=True):
         # (1c): q·(drop − a·q² − b·q) ≥ 0
-        rows = equations.constraints(f"{name}_at_least_friction", q.shape, lower=0)
+        rows = equations.constraints(f"{name}_at_least_friction", q.shape, lower=0, labels=labels)
         equations.add_drop(rows, pipes, SCALE_1C * direction, q)
         equations.add(rows, -SCALE_1C * a, q, q, q)
         equations.add(rows, -SCALE_1C * b, q, q)
         # (1d): drop − a·q² − b·q − M·z ≤ 0
-        rows = equations.constraints(f"{name}_at_most_friction", q.shape, upper=0)
+        rows = equations.constraints(f"{name}_at_most_friction", q.shape, upper=0, labels=labels)
         equations.add_drop(rows, pipes, SCALE_1D * direction)
         equations.add(rows, -SCALE_1D * a, q, q)
         equations.add(rows, -SCALE_1D * b, q)

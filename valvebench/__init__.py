@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .common.errors import InputError
     from .functions import build_spec, load_problem, solve, sweep, write
     from .methods.result import Result
+    from .outside import verify_file
     from .problem.problem import Problem
     from .problem.verify import verify
     from .spec.spec import ProblemSpec
@@ -29,6 +30,7 @@ _MODULES = {
     "run": ".studies",
     "tune": ".studies",
     "load_results": ".analysis.results",
+    "verify_file": ".outside",
     "verify": ".problem.verify",
 }
 __all__ = [
@@ -45,6 +47,7 @@ __all__ = [
     "sweep",
     "tune",
     "verify",
+    "verify_file",
     "write",
 ]
 

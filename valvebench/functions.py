@@ -1,17 +1,15 @@
 """Work on one problem. docs/reference.md lists the settings that these functions take."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from .common.errors import InputError
 from .common.files import check_output, write_file
 from .harness.pool import run_isolated
 from .harness.task import Task, make_task
-from .methods.configure import check_law
+from .methods.configure import check_law, configure
 from .methods.method import METHODS
 from .methods.options import SolverOptions
 from .methods.result import Result
@@ -98,31 +96,17 @@ def load_problem(network: str | Path, valves: int, **settings: Any) -> Problem:
     return make_task(network, {"valves": valves, **settings}).build()
 
 
-def build_spec(problem: Problem, formulation: str = "signed", at_most: bool = False) -> ProblemSpec:
-    """The MINLP, with Σz ≤ n_v in place of Σz = n_v if `at_most`."""
-    check_law(SolverOptions(formulation=formulation), problem.options.headloss)
-    return FORMULATIONS[formulation].build(problem, at_most).spec
-
-
-def write(
-    network: str | Path,
-    valves: int,
-    out: str | Path,
-    *,
-    formulation: str = "signed",
-    warn: Callable[[str], None] = warnings.warn,
-    **settings: Any,
+def build_spec(
+    problem: Problem, formulation: str = "signed", at_most: bool = False, **settings: Any
 ) -> ProblemSpec:
-    """Write the MINLP as an AMPL `.nl` file."""
-    from .spec.pyomo_model import build_model, write_nl
+    """The MINLP, with Σz ≤ n_v in place of Σz = n_v if `at_most`."""
+    options = configure(SolverOptions.parse({"formulation": formulation, **settings}))
+    check_law(options, problem.options.headloss)
+    return FORMULATIONS[formulation].model(problem, at_most, options.given()).spec
 
-    check_output(Path(out), input_file(network))
-    problem = load_problem(network, valves, formulation=formulation, **settings)
-    for warning in problem.warnings:
-        warn(warning)
-    spec = build_spec(problem, formulation)
-    with TemporaryDirectory(prefix="valvebench-") as folder:
-        draft = Path(folder, "problem.nl")
-        write_nl(build_model(spec), draft)
-        write_file(Path(out), draft.read_bytes())
-    return spec
+
+def write(network: str | Path, valves: int, out: str | Path, **settings: Any) -> ProblemSpec:
+    """Write the MINLP as an AMPL `.nl` file, with its names in `.col` and `.row` beside it."""
+    from . import outside
+
+    return outside.write(network, valves, out, **settings)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from valvebench.common.settings import Setting
 from valvebench.methods.method import Method
 from valvebench.methods.run import Finish, Run
 from valvebench.methods.sequence import NLP_SETTINGS, Sequence
@@ -12,14 +13,14 @@ from valvebench.spec.spec import ProblemSpec
 
 def round_once(run: Run) -> Finish:
     sequence = Sequence(run, penalised)
-    sequence.solve(0.0)
+    sequence.solve(run.options.rho)
     return sequence.finish(neutral=0.0)
 
 
 ROUND_ONCE = Method(
-    "solve the continuous problem, and round it",
+    "solve with one penalty, and round the answer",
     round_once,
-    settings=NLP_SETTINGS,
+    settings={**NLP_SETTINGS, "rho": Setting(float, 0.0, "The penalty", low=0)},
     fixed={"rounding": True},
 )
 

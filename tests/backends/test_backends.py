@@ -1,9 +1,10 @@
-import os
 import sys
+from typing import ClassVar
 
 import pytest
 
 from valvebench import InputError
+from valvebench.spec import conformance
 from valvebench.spec.conformance import BackendConformance
 from valvebench.spec.solver_options import typed
 
@@ -22,6 +23,11 @@ class TestCyipopt(BackendConformance):
 
 class TestBonmin(BackendConformance):
     name = "bonmin"
+
+
+class TestUno(BackendConformance):
+    name = "uno"
+    stop_early: ClassVar = {"max_iterations": 1}
 
 
 @pytest.mark.parametrize("backend", ["casadi", "pyomo", "cyipopt", "bonmin"])
@@ -45,16 +51,22 @@ def test_backends_start_from_the_same_point(solve):
     assert start("casadi", 6) != pytest.approx(first)
 
 
-def test_a_program_on_the_path_is_preferred(solve, tmp_path, monkeypatch):
-    program = tmp_path / "ipopt"
-    driver = f"{sys.executable} -m valvebench.backends.ampl_driver ipopt"
-    program.write_text(f'#!/bin/sh\ntouch "$0.ran"\nexec {driver} "$@"\n')
-    program.chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    result = solve("net25", 1, backend="pyomo", duration=1)
-    assert result.verified
-    assert result.solver_version.endswith("ipopt program")
-    assert (tmp_path / "ipopt.ran").exists()
+@pytest.mark.parametrize("name", ["casadi", "pyomo", "cyipopt"])
+def test_multipliers_warm_start_ipopt(name):
+    tests = BackendConformance()
+    tests.name = name
+    solver = tests.compile(conformance._spec())
+    pushes = {f"warm_start_{what}_push": 1e-9 for what in ("bound", "mult_bound", "slack_bound")}
+    cold = tests.solve(solver).point
+    warm = tests.solve(solver, 1, cold, 1, warm_start_init_point="yes", mu_init=1e-9, **pushes)
+    assert warm.iterations <= 1
+
+
+@pytest.mark.parametrize("method", ["pen2", "rel"])
+def test_uno_finds_the_papers_valve(solve, method):
+    result = solve("net25", 1, backend="uno", method=method, duration=2, start="hydraulic")
+    assert (result.status, result.valves[0].link) == ("solved", "11")
+    assert "filterSQP" in result.solver_version
 
 
 def test_a_missing_backend_leaves_the_others(solve, monkeypatch):

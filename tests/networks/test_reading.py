@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from valvebench import InputError, load_problem, verify
+from valvebench.networks import toolkit
 from valvebench.networks.generator import generate
 from valvebench.networks.library import CASES
 from valvebench.networks.network import Mode
@@ -206,3 +207,11 @@ def test_generated_networks(pipes):
     assert problem.limits.breaches == ()
     assert head_error(problem) < 0.01
     assert generate(pipes, 3) == problem.network.source.text != generate(pipes, 4)
+
+
+def test_a_cpu_without_an_epanet_library(monkeypatch, tmp_path):
+    (tmp_path / "libraries" / "glnx").mkdir(parents=True)
+    (tmp_path / "libraries" / "glnx" / "libepanet2.so").write_bytes(b"for another CPU")
+    monkeypatch.setattr(toolkit, "epyt_folder", lambda: tmp_path)
+    with pytest.raises(InputError, match="no EPANET library that runs on this CPU"):
+        toolkit._library.__wrapped__()

@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ..harness.store import open_store
+from ..harness.task import RunOptions
+from ..problem.options import ProblemOptions
 
 _FIRST = [
     "network",
@@ -22,7 +24,9 @@ _FIRST = [
 _SETTINGS = ["formulation", "hessian", "alpha", "beta", "factor", "start", "time_limit", "options"]
 _SETTINGS += ["warm_start", "rounding", "max_rounds", "defaults", "effort"]
 _NUMBERS = ["azp", "azp_without_valves", "alpha", "beta", "factor", "cpu_seconds", "peak_memory_mb"]
-NESTED = ["rounds", "design", "times", "provenance", "log", "warnings", "check"]
+_GIVEN = {*ProblemOptions.model_fields, *RunOptions.model_fields}
+"""The settings that are not a choice of solver."""
+NESTED = ["rounds", "design", "times", "provenance", "log", "warnings", "check", "choices"]
 """The columns that a CSV file leaves out."""
 
 
@@ -33,7 +37,7 @@ def _row(run: dict[str, Any]) -> dict[str, Any]:
     row["added_memory_mb"] = (run["peak_memory_mb"] or 0) - (run["start_memory_mb"] or 0)
     row["n_rounds"] = len(run["rounds"])
     row["code"] = run["provenance"].get("code")
-    del row["settings"]
+    row["choices"] = {key: value for key, value in row.pop("settings").items() if key not in _GIVEN}
     return row
 
 

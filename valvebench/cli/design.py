@@ -38,12 +38,7 @@ def print_result(result: Result, export: str | None) -> None:
         + (f"; then {seconds.check:.2f} s to check" if seconds.check else "")
     )
     replay = result.replay
-    valves = (check or replay or result).valves
-    for valve in valves:
-        say(f"Valve    link {valve.link}, from {valve.from_node} to {valve.to_node}")
-    if valves:
-        say(f"\nOutlet pressure (m){', as exported' if replay else ''}")
-        _print_settings(result, valves)
+    _print_valves(result, (check or replay or result).valves)
     if check:
         _print_check(check)
     if replay and check:
@@ -52,6 +47,24 @@ def print_result(result: Result, export: str | None) -> None:
         _print_replay(replay, export)
     elif export:
         say(f"\nExport   {export} was not written")
+
+
+def print_verdict(result: Result) -> None:
+    """Of an outside solver's answer."""
+    if not result.verified:
+        say(f"Status   rejected: {result.message}")
+        return
+    say("Status   verified as an answer to the frozen problem, and unchecked in EPANET")
+    say(f"AZP      {figure(result.azp)} m ({figure(result.azp_without_valves)} m without valves)")
+    _print_valves(result, result.valves)
+
+
+def _print_valves(result: Result, valves: tuple[Valve, ...]) -> None:
+    for valve in valves:
+        say(f"Valve    link {valve.link}, from {valve.from_node} to {valve.to_node}")
+    if valves:
+        say(f"\nOutlet pressure (m){', as exported' if result.replay else ''}")
+        _print_settings(result, valves)
 
 
 def _print_settings(result: Result, valves: tuple[Valve, ...]) -> None:

@@ -28,6 +28,10 @@ Fix = Annotated[
     list[str] | None, Option(help="Valves that must be placed, out of --valves: LINK or LINK:FROM.")
 ]
 Encoding = Annotated[str | None, Option(help="The file's code page, such as cp1250.")]
+Set = Annotated[
+    list[str] | None, Option("--set", help="A part's own setting, KEY=VALUE; see `list settings`.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds for a run, after which it is killed.")]
 MemoryLimit = Annotated[str | None, Option(help="For a run, such as 4GB, or 500 for megabytes.")]
 

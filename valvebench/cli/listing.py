@@ -47,6 +47,21 @@ def _formulations() -> None:
     table(["formulation", "description"], rows)
 
 
+def _settings() -> None:
+    from ..common.settings import declared
+    from ..methods.configure import every_part, own_settings
+
+    rows = []
+    for label, part in every_part():
+        options = declared(getattr(part, "options", None) or {})
+        own = {**own_settings(part), **{f"options.{name}": x for name, x in options.items()}}
+        for name, setting in own.items():
+            kind = " or ".join(setting.choices) or setting.kind.__name__.lower()
+            default = "" if setting.default is None else setting.default
+            rows.append([label, name, kind, default, setting.help])
+    table(["part", "own setting", "type", "default", "meaning"], rows)
+
+
 def _studies() -> None:
     from ..harness.study import bundled_studies, load_study
 
@@ -59,12 +74,13 @@ _LISTS = {
     "backends": _backends,
     "methods": _methods,
     "formulations": _formulations,
+    "settings": _settings,
     "studies": _studies,
 }
 
 
 def show(what: Annotated[str | None, Argument(help=f"One of {', '.join(_LISTS)}.")] = None) -> None:
-    """List the named networks, backends, methods, formulations and studies."""
+    """List the named networks, backends, methods, formulations, their own settings, and studies."""
     if what is not None and what not in _LISTS:
         raise unknown("list", what, _LISTS)
     for number, name in enumerate([what] if what else _LISTS):

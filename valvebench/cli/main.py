@@ -2,12 +2,14 @@
 
 import signal
 import sys
+from typing import Any
 
 import typer
 
 from ..common.errors import InputError
 from . import listing, solving, studies, tracking
 from .output import note
+from .own_flags import as_settings
 
 app = typer.Typer(
     help="Place pressure control valves in water networks, and benchmark the methods that do.",
@@ -22,6 +24,7 @@ app.command()(studies.report)
 app.command()(tracking.compare)
 app.command()(studies.tune)
 app.command()(solving.write)
+app.command()(solving.verify)
 app.command("list")(listing.show)
 
 
@@ -45,6 +48,10 @@ def _options(
 def invoke(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
     try:
+        if arguments[:1] in (["solve"], ["write"], ["verify"]):
+            group: Any = typer.main.get_command(app)
+            flags = {flag for each in group.commands[arguments[0]].params for flag in each.opts}
+            arguments = as_settings(arguments, {*flags, "--help", "--"})
         return app(arguments or ["--help"], prog_name="valvebench", standalone_mode=False) or 0
     except InputError as error:
         message = str(error)

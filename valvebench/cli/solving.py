@@ -1,4 +1,4 @@
-"""`valvebench solve` and `valvebench write`."""
+"""`valvebench solve`, `write` and `verify`."""
 
 import re
 from json import dumps
@@ -20,7 +20,8 @@ def solve(
     alpha: Annotated[float | None, Option(help="Penalty: the first ρ over the objective.")] = None,
     beta: Annotated[float | None, Option(help="Penalty: ρ's growth each round.")] = None,
     factor: Annotated[float | None, Option(help="Relaxation: t's factor c each round.")] = None,
-    backend: Annotated[str | None, Option(help="casadi, pyomo, cyipopt or bonmin.")] = None,
+    backend: Annotated[str | None, Option(help="casadi (default); see `list backends`.")] = None,
+    program: Annotated[str | None, Option(help="An AMPL solver executable, or bundled.")] = None,
     formulation: flags.Formulation = None,
     hessian: Annotated[str | None, Option(help="exact or lbfgs.")] = None,
     headloss: flags.Headloss = None,
@@ -32,11 +33,9 @@ def solve(
     ] = None,
     max_rounds: Annotated[int | None, Option(help="Default 100.")] = None,
     defaults: Annotated[
-        str | None, Option(help="IPOPT's options: tuned (default) or stock.")
+        str | None, Option(help="The solver's options: tuned (default) or stock.")
     ] = None,
-    option: Annotated[
-        list[str] | None, Option(help="An IPOPT or BONMIN option, KEY=VALUE.")
-    ] = None,
+    option: Annotated[list[str] | None, Option(help="An option of the solver, KEY=VALUE.")] = None,
     min_pressure: flags.MinPressure = None,
     no_demand_pressure: flags.NoDemandPressure = None,
     max_velocity: flags.MaxVelocity = None,
@@ -60,11 +59,12 @@ def solve(
     time_limit: flags.TimeLimit = None,
     memory_limit: flags.MemoryLimit = None,
     export: Annotated[str | None, Option(help="Write the design to this .inp file.")] = None,
-    json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    own: flags.Set = None,
+    json: flags.Json = False,
 ) -> int:
     """Place valves in a network, and find their settings."""
     settings = _settings(locals(), "json", "option")
-    settings["options"] = _pairs(option or [])
+    settings["options"] = _pairs("--option", option or [])
     settings["valves"] = _counts(valves)
     if isinstance(settings["valves"], range):
         return _sweep(settings, json)
@@ -130,8 +130,9 @@ def write(
     exclude: flags.Exclude = None,
     fix: flags.Fix = None,
     encoding: flags.Encoding = None,
+    own: flags.Set = None,
 ) -> None:
-    """Write the mixed-integer problem as an AMPL .nl file."""
+    """Write the mixed-integer problem as an AMPL .nl file, with .col and .row names."""
     settings = _settings(locals())
     from .. import functions
 
@@ -139,11 +140,50 @@ def write(
     say(f"{out}: " + ", ".join(f"{number:,} {kind}" for kind, number in spec.size().items()))
 
 
-def _settings(arguments: dict[str, Any], *own: str) -> dict[str, Any]:
-    """A command's arguments as the API's settings, without the command's `own`."""
+def verify(
+    network: flags.Network,
+    sol: Annotated[str, Argument(help="A solver's answer to what `write` wrote.")],
+    valves: Annotated[int, Option(help="How many valves the problem has.")],
+    formulation: flags.Formulation = None,
+    headloss: flags.Headloss = None,
+    min_pressure: flags.MinPressure = None,
+    no_demand_pressure: flags.NoDemandPressure = None,
+    max_velocity: flags.MaxVelocity = None,
+    strict_limits: flags.StrictLimits = None,
+    window_start: flags.WindowStart = None,
+    duration: flags.Duration = None,
+    step: flags.Step = None,
+    candidates: flags.Candidates = None,
+    exclude: flags.Exclude = None,
+    fix: flags.Fix = None,
+    encoding: flags.Encoding = None,
+    own: flags.Set = None,
+    json: flags.Json = False,
+) -> int:
+    """Verify an outside solver's answer. Give the flags that `write` had."""
+    settings = _settings(locals(), "json")
+    from ..outside import verify_file
+    from .design import print_verdict
+
+    result = verify_file(**settings)
+    for warning in result.warnings:
+        note(f"warning: {warning}")
+    if json:
+        say(dumps(result.to_dict()))
+    else:
+        print_verdict(result)
+    return 0 if result.verified else 1
+
+
+def _settings(arguments: dict[str, Any], *omitted: str) -> dict[str, Any]:
+    """A command's arguments as the API's settings, without the command's `omitted`."""
     settings = {
-        key: value for key, value in arguments.items() if key not in own and value is not None
+        key: value for key, value in arguments.items() if key not in omitted and value is not None
     }
+    own = _pairs("--set", settings.pop("own", []))
+    if clash := own.keys() & {*arguments, "isolate", "progress", "options", "warn"}:
+        raise InputError(f"--set is for a part's own settings, and {min(clash)} is not one")
+    settings |= own
     for key in {"candidates", "exclude", "fix"} & set(settings):
         settings[key] = [name for text in settings[key] for name in _ids(text)]
     return settings
@@ -157,8 +197,8 @@ def _ids(text: str) -> list[str]:
     return [name.strip('"') for name in re.split(r"[,;\s]+", text, flags=re.ASCII) if name]
 
 
-def _pairs(options: list[str]) -> dict[str, str]:
+def _pairs(flag: str, options: list[str]) -> dict[str, str]:
     for text in options:
         if "=" not in text:
-            raise InputError(f"--option takes KEY=VALUE, not {text!r}")
+            raise InputError(f"{flag} takes KEY=VALUE, not {text!r}")
     return {key.strip(): value.strip() for key, value in (text.split("=", 1) for text in options)}

@@ -1,7 +1,15 @@
 """The error that bad input raises, and help with wording it."""
 
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+
+# The surest signs first.
+_TELLING = (
+    r"unknown (keyword|option)|not a valid|bad value|licen[sc]e (error|expired|not)|no licen[sc]e",
+    r"what\(\):|cannot open|error while loading|not (be )?found|not available|out of memory",
+    r"^(?!Overall NLP).*(error|exception|fatal|invalid|assert)(?! *\.{3})",
+)
 
 
 class InputError(ValueError):
@@ -32,3 +40,13 @@ def some(names: Sequence[str], most: int = 5) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def telling_line(log: str) -> str:
+    """The line of a program's output that says why it failed, or else its last."""
+    lines = [" ".join(line.split()) for line in log.splitlines() if re.search(r"\w", line)]
+    for pattern in _TELLING:
+        for line in lines:
+            if re.search(pattern, line, re.IGNORECASE):
+                return line[:300]
+    return lines[-1][:300] if lines else ""

@@ -25,7 +25,7 @@ class Options(BaseModel):
     def parse(cls, values: Mapping[str, Any]) -> Self:
         """Validate `values`, where None stands for the default."""
         for key in values:
-            if key not in cls.model_fields:
+            if key not in cls.model_fields and cls.model_config.get("extra") != "allow":
                 raise unknown("key", key, cls.model_fields)
         try:
             return cls(**{key: value for key, value in values.items() if value is not None})

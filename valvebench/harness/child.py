@@ -20,7 +20,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..common.errors import InputError
+from ..common.errors import InputError, telling_line
 from ..common.jit import on_compiling
 from ..methods.configure import settings_of
 from ..methods.result import Result, Status
@@ -39,6 +39,8 @@ def warm_up(method: str | None, backend: str | None, frozen: bool = True) -> flo
         settings["max_rounds"] = 1
     if "backend" in settings_of(str(method)):
         settings["candidates"] = "1,11,21"
+    if "program" in settings_of(str(method), {"backend": backend}):
+        settings["program"] = "bundled"  # an outside program gains nothing from a warm-up
     make_task("net25", settings).execute()
     provenance()
     gc.collect()
@@ -110,9 +112,10 @@ def main() -> None:
             if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
                 send("refused", "the disk that holds temporary files is full")
                 continue
-            traceback.print_exc()
-            last_line = str(error).strip().rpartition("\n")[2]
-            send("error", (_status(error), f"{type(error).__name__}: {last_line}"))
+            if not isinstance(error, ChildProcessError):
+                traceback.print_exc()
+            kind = "" if isinstance(error, ChildProcessError) else f"{type(error).__name__}: "
+            send("error", (_status(error), kind + telling_line(str(error))))
 
 
 if __name__ == "__main__":

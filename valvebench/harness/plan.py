@@ -11,7 +11,15 @@ from typing import Any
 
 from ..common.arrays import digest
 from ..common.errors import InputError, Unsupported, count, unknown
-from ..methods.configure import check_law, configure, implied_method, settings_of
+from ..methods.configure import (
+    backend_of,
+    check_keys,
+    check_law,
+    configure,
+    implied_method,
+    located,
+    settings_of,
+)
 from ..methods.options import SolverOptions
 from ..networks.library import find_network
 from ..networks.reader import read_network
@@ -56,6 +64,9 @@ class PlannedRun:
         """The content of the problem, the settings, the seed and the code. No label is in it."""
         solver = self.task.solver.given()
         solver["options"] = sorted(solver.get("options", {}).items())
+        if self.task.solver.backend and not self.skip:
+            backend = backend_of(self.task.solver)
+            solver |= dict.fromkeys(backend.resolved, backend.identity)
         limits = self.task.run.model_dump(exclude_none=True)
         return digest(self.problem.key, sorted(solver.items()), limits, self.skip, code_key())
 
@@ -127,31 +138,32 @@ def plan_problems(
 
 
 def plan_solvers(
-    table: Mapping[str, Any], formulation: str | None = None
+    table: Mapping[str, Any], formulation: str | None = None, folder: Path = Path()
 ) -> list[tuple[str, SolverOptions, str]]:
     """Each point of a table's grid: its label, its settings, and why it cannot work.
 
-    `formulation` is the problem's own, for a table that names none.
+    `formulation` is the problem's own, for a table that names none. Paths start from `folder`.
     """
-    _check_keys(table, [*TABLE_KEYS, *SolverOptions.model_fields])
+    check_keys(table, TABLE_KEYS)
     names, points = [], []
     for settings in grid(table):
         names.append(str(settings.pop("name", "")))
         settings.pop("max_seeds", None)
         given = SolverOptions.parse(settings).given()
-        points.append({"method": implied_method(given), **given})
-    # In a grid over methods, a setting goes to those of them that take it.
-    taken = {key for point in points for key in settings_of(point["method"])}
+        points.append({"method": implied_method(located(given, folder)), **given})
+    # In a grid over methods or other parts, a setting goes to those of them that take it.
+    inherited = {"formulation": formulation} if formulation else {}
+    takes = [settings_of(p["method"], located(inherited | p, folder)) for p in points]
+    taken = set().union(*takes)
     planned = []
-    for name, point in zip(names, points, strict=True):
-        own = settings_of(point["method"])
+    for name, point, own in zip(names, points, takes, strict=True):
         point = {key: value for key, value in point.items() if key in own or key not in taken}
         inherits = formulation and "formulation" in own and "formulation" not in point
         if inherits:
             point["formulation"] = formulation
         options, skip = SolverOptions.parse(point), ""
         try:
-            options = configure(options)
+            options = configure(options, folder)
         except Unsupported as error:
             skip = str(error)
         words = _describe(point)
@@ -185,7 +197,7 @@ def plan_study(study: Study, path: Path) -> list[PlannedRun]:
                 most = table.get("max_seeds", len(study.seeds))
                 if type(most) is not int or most < 1:
                     raise InputError(f"max_seeds = {most!r}: should be a count from 1")
-                for solver in plan_solvers(table, formulation):
+                for solver in plan_solvers(table, formulation, path.parent):
                     max_seeds[solver[0]] = max(most, max_seeds.get(solver[0], 0))
                     if labelled.setdefault(solver[0], solver) != solver:
                         raise InputError(f"two different solvers are named {solver[0]!r}")

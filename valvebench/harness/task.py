@@ -10,11 +10,10 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from ..common.arrays import digest
-from ..common.errors import unknown
 from ..common.options import Options
 from ..design.checked import CheckedRun
 from ..design.frozen_export import export_design
-from ..methods.configure import check_law, configure
+from ..methods.configure import check_keys, check_law, configure
 from ..methods.options import SolverOptions
 from ..methods.result import Result
 from ..methods.run import Run
@@ -104,20 +103,14 @@ def problem_key(source: Source, options: ProblemOptions) -> str:
 
 def make_task(network: str | Path, settings: Mapping[str, Any]) -> Task:
     """From the flat settings of the command or the API, where None stands for the default."""
-    groups = (ProblemOptions, SolverOptions, RunOptions)
-    known = ["encoding", *(key for group in groups for key in group.model_fields)]
-    for key in settings:
-        if key not in known:
-            raise unknown("setting", key, known)
-    problem, solver, run = (
-        {
-            key: value
-            for key, value in settings.items()
-            if key in group.model_fields and value is not None
-        }
-        for group in groups
+    others = ["encoding", *ProblemOptions.model_fields, *RunOptions.model_fields]
+    check_keys(settings, others, "setting")
+    given = {key: value for key, value in settings.items() if value is not None}
+    problem, run = (
+        {key: value for key, value in given.items() if key in group.model_fields}
+        for group in (ProblemOptions, RunOptions)
     )
-    configured = configure(SolverOptions.parse(solver))
+    configured = configure(SolverOptions.parse({k: v for k, v in given.items() if k not in others}))
     source, own = find_network(network, settings.get("encoding"))
     options = ProblemOptions.parse({**own, **problem})
     if "headloss" not in problem and configured.formulation:

@@ -19,7 +19,7 @@ from typing import IO, Any
 
 import psutil
 
-from ..common.errors import InputError
+from ..common.errors import InputError, telling_line
 from ..methods.result import Result, Status
 from . import watchdog
 from .task import Task
@@ -89,6 +89,7 @@ class Worker:
 
         memory_limit = task.run.memory_limit or float("inf")
         last = Result("failed", settings=task.settings)
+        stage = ""
         about: dict[str, Any] = {}
         began, limit, started = time.perf_counter(), WARM_UP_LIMIT, False
         resting = peak = cpu_before = cpu = 0.0
@@ -104,9 +105,9 @@ class Worker:
                 peak = max(peak, megabytes) if started else 0.0
             if kind == "provenance":
                 about = value
-            elif kind == "stage":
-                if tell is not None:
-                    tell(value)
+            elif kind in ("stage", "quiet"):
+                if tell is not None and (stage := value or stage):
+                    tell(stage)
             elif kind == "started":
                 os.truncate(self._log, 0)
                 resting, cpu_before = self._usage()
@@ -168,9 +169,12 @@ class Worker:
         code = self._child.returncode or 0
         if code == -9 and _oom_kills() > oom_kills:
             return "memory_limit", "the system ran out of memory and killed the run"
+        how = f"exited with status {code}"
         if code < 0:
-            return "crashed", f"the run died of signal {-code} ({signal.strsignal(-code)})"
-        return "crashed", f"the run exited with status {code}"
+            how = f"died of signal {-code} ({signal.strsignal(-code)})"
+        # What follows that heading is only Python's own stack.
+        why = telling_line(self._tail().partition("Fatal Python error")[0])
+        return "crashed", f"the run {how}" + (f", after saying: {why}" if why else "")
 
     def _tail(self) -> str:
         with suppress(OSError), self._log.open("rb") as log:

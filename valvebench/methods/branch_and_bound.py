@@ -1,4 +1,4 @@
-"""BONMIN's B-BB on the mixed-integer problem, with Σz ≤ n_v as in the paper."""
+"""The mixed-integer problem in one solve, with Σz ≤ n_v as in the paper."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -18,16 +18,23 @@ NONCONVEX_OPTIONS: dict[str, OptionValue] = {
 
 
 def solve(preset: Mapping[str, OptionValue], run: Run) -> Finish:
+    return _solve_whole({"algorithm": "B-BB", **preset}, run)
+
+
+def _solve_whole(preset: Mapping[str, OptionValue], run: Run) -> Finish:
     sequence = Sequence(run, lambda spec: spec, at_most=True)
-    sequence.solve(None, {"algorithm": "B-BB", **preset})
+    sequence.solve(None, preset)
     return sequence.finish()
 
 
 _SETTINGS = {**NLP_SETTINGS, "backend": "bonmin"}
-BONMIN = Method("branch and bound, BONMIN's defaults", partial(solve, {}), _SETTINGS, integers=True)
-NONCONVEX = Method(
+_method = partial(Method, settings=_SETTINGS, integers=True)
+BONMIN = _method(
+    "branch and bound, BONMIN's defaults", partial(solve, {}), sets_bonmin_options=True
+)
+NONCONVEX = _method(
     "branch and bound, the paper's options for nonconvex problems",
     partial(solve, NONCONVEX_OPTIONS),
-    _SETTINGS,
-    integers=True,
+    sets_bonmin_options=True,
 )
+MINLP = _method("the whole problem, as it is, to the backend's solver", partial(_solve_whole, {}))

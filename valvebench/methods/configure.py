@@ -1,62 +1,165 @@
 """Complete a choice of solver, and refuse combinations that cannot work."""
 
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from ..common.errors import InputError, Unsupported
-from ..spec.backend import BACKENDS
+from ..common.errors import InputError, Unsupported, unknown
+from ..common.registry import Registry
+from ..common.settings import Setting, declared, defaults_of
+from ..problem.options import ProblemOptions
+from ..spec.backend import BACKENDS, Backend
 from ..spec.formulation import FORMULATIONS
-from ..spec.solver_options import typed
+from ..spec.probe import refuse_unworkable
+from ..spec.solver_options import checked_options
 from .defaults import default_hessian
-from .method import METHODS
+from .method import METHODS, Method
 from .options import SolverOptions
+from .result import Result
+
+_SHARED = SolverOptions.model_fields
+_REGISTRIES: tuple[Registry[Any], ...] = (METHODS, BACKENDS, FORMULATIONS)
+_RESERVED = {*ProblemOptions.model_fields, *Result.__dataclass_fields__, "seed", "time_limit"}
+_RESERVED |= {"memory_limit", "encoding", "name", "max_seeds", "network", "problem", "solver"}
+_RESERVED |= {"key", "gap", "export", "isolate", "progress", "json", "option", "set", "out"}
 
 
-def implied_method(given: dict[str, Any]) -> str:
+def own_settings(part: Any) -> dict[str, Setting]:
+    """Those that a method, backend or formulation declares beyond `SolverOptions`' own."""
+    return {name: each for name, each in declared(part.settings).items() if name not in _SHARED}
+
+
+def every_part() -> Iterator[tuple[str, Any]]:
+    """Each with its kind and name. A plug-in that fails to load is passed over."""
+    for registry in _REGISTRIES:
+        for name in registry:
+            with suppress(Unsupported):
+                yield f"{registry.kind} {name}", registry[name]
+
+
+def check_keys(keys: Iterable[str], others: Iterable[str], noun: str = "key") -> None:
+    """Each key must be among `others`, or a setting that some part takes."""
+    known = dict.fromkeys([*others, *_SHARED])
+    for key in keys:
+        if key not in known:
+            known |= {name: None for _, part in every_part() for name in part.settings}
+        if key not in known:
+            raise unknown(noun, key, known)
+
+
+def _implied_backend(given: Mapping[str, Any]) -> str | None:
+    """The one that is named, or else the one that suits the program that is named."""
+    if "backend" in given or "program" not in given:
+        return given.get("backend")
+    if given["program"] == "bundled":
+        return "bonmin" if "method" in given and METHODS[given["method"]].integers else "pyomo"
+    family = BACKENDS["ampl"].using(given).program
+    return {"ipopt": "pyomo", "bonmin": "bonmin"}.get(family, "ampl")
+
+
+def located(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """`program` says which backend and method are meant, so its path is settled first."""
+    if "program" not in given:
+        return dict(given)
+    return {**given, "program": Setting(Path).check("program", given["program"], folder)}
+
+
+def implied_method(given: Mapping[str, Any]) -> str:
     if "method" in given:
         return given["method"]
     if "alpha" in given or "beta" in given:
         return "penalty"
     if "factor" in given:
         return "relaxation"
-    if "backend" in given and BACKENDS[given["backend"]].integers:
-        return "bonmin"
+    if (name := _implied_backend(given)) and (backend := BACKENDS[name].using(given)).integers:
+        return "bonmin" if backend.takes_ipopt_options else "minlp"
     return "pen2" if given.keys() - {"effort"} else "search"
 
 
-def settings_of(method: str) -> set[str]:
-    return {"method", *METHODS[method].settings}
-
-
-def configure(options: SolverOptions) -> SolverOptions:
-    """Every setting that the method uses, and no other. Raises `Unsupported` or `InputError`."""
-    given = options.given()
-    name = given["method"] = implied_method(given)
-    method = METHODS[name]
-    for key, value in given.items():
-        if key not in settings_of(name) and method.fixed.get(key) != value:
-            takers = [other for other in METHODS if key in settings_of(other)]
-            raise Unsupported(f"method {name} takes no {key}; {', '.join(takers)} would")
-    chosen = {**method.settings, **method.fixed, **given}
+def _parts(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The method that `given` names, and the backend and formulation that it will use."""
+    method = METHODS[given["method"]]
+    chosen = {**defaults_of(method.settings), **method.fixed}
+    parts: dict[str, Any] = {"method": method}
     if "backend" in chosen:
-        _configure_backend(chosen, method.integers)
-    return SolverOptions.parse(chosen)
+        parts["backend"] = BACKENDS[_implied_backend(given) or chosen["backend"]]
+    if "formulation" in chosen:
+        parts["formulation"] = FORMULATIONS[given.get("formulation") or chosen["formulation"]]
+    return parts
 
 
-def _configure_backend(chosen: dict[str, Any], integers: bool) -> None:
+def settings_of(method: str, given: Mapping[str, Any] | None = None) -> set[str]:
+    """What the method takes; with `given`, also what its backend and formulation do."""
+    parts = _parts({**given, "method": method}).values() if given else [METHODS[method]]
+    return {"method", *(name for part in parts for name in part.settings)}
+
+
+def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
+    """Every setting that the parts use, and no other. Raises `Unsupported` or `InputError`.
+
+    Paths start from `folder`.
+    """
+    given = located(options.given(), folder)
+    name = given["method"] = implied_method(given)
+    parts = _parts(given)
+    method, taken = parts["method"], settings_of(name, given)
+    for key, value in given.items():
+        if key not in taken and method.fixed.get(key) != value:
+            raise _not_taken(key, given)
+    chosen = {**defaults_of(method.settings), **method.fixed, **given}
+    own: dict[str, Any] = {}
+    for kind, part in parts.items():
+        for key, setting in own_settings(part).items():
+            if key in _RESERVED or hasattr(SolverOptions, key):
+                raise Unsupported(f"the {kind}'s setting {key!r} has a name that valvebench uses")
+            value = chosen.get(key, setting.default)
+            own[key] = None if value is None else setting.check(key, value, folder)
+    chosen |= own
+    if "backend" in parts:
+        chosen["backend"] = _implied_backend(given) or chosen["backend"]
+        _configure_backend(chosen, method)
+    # A part's own setting that is unset stays, as None, for the part to read.
+    return SolverOptions.parse(chosen).model_copy(update={key: chosen[key] for key in own})
+
+
+def _not_taken(key: str, given: Mapping[str, Any]) -> InputError:
+    takers = [label for label, part in every_part() if key in part.settings]
+    if not takers:
+        check_keys([key], (), "setting")
+    who = f"method {given['method']}"
+    if "backend" in given and takers[0].startswith("backend"):
+        who = f"backend {given['backend']}"
+    return InputError(f"{who} takes no {key}; {', '.join(takers).replace('method ', '')} would")
+
+
+def backend_of(options: SolverOptions) -> Backend:
+    """As it is under these configured options."""
+    return BACKENDS[str(options.backend)].using(options.given())
+
+
+def _configure_backend(chosen: dict[str, Any], method: Method) -> None:
     name = chosen["backend"]
-    backend = BACKENDS[name]
-    FORMULATIONS[chosen["formulation"]]
-    if integers and not backend.integers:
-        raise Unsupported(
-            f"method {chosen['method']} needs integer variables, which the {name} backend lacks"
-        )
+    BACKENDS[name].require(name)
+    backend = BACKENDS[name].using(chosen)
+    chosen |= backend.resolved
+    who = f"the {name} backend" + (f" with {backend.program}" if backend.outside else "")
+    if method.integers and not backend.integers:
+        raise Unsupported(f"method {chosen['method']} needs integer variables, which {who} lacks")
+    if method.sets_bonmin_options and not backend.takes_ipopt_options:
+        raise Unsupported(f"method {chosen['method']} is BONMIN's; with {who}, use minlp")
     if chosen.get("warm_start") == "primal-dual" and not backend.duals:
-        raise Unsupported(f"the {name} backend returns no multipliers for a primal-dual warm start")
-    backend.require(name)
-    chosen["options"] = typed(backend.program, chosen.get("options") or {})
-    if "hessian_approximation" in chosen["options"]:
+        raise Unsupported(f"{who} returns no multipliers for a primal-dual warm start")
+    usual = default_hessian(chosen.get("formulation", "")) if backend.takes_ipopt_options else ""
+    chosen["hessian"] = chosen.get("hessian") or (
+        usual if usual in backend.hessians else backend.hessians[0]
+    )
+    if chosen["hessian"] not in backend.hessians:
+        raise Unsupported(f"{who} takes no hessian = {chosen['hessian']}")
+    chosen["options"] = checked_options(backend, chosen.get("options") or {})
+    if backend.takes_ipopt_options and "hessian_approximation" in chosen["options"]:
         raise InputError("choose the Hessian with the hessian setting, not hessian_approximation")
-    chosen["hessian"] = chosen.get("hessian") or default_hessian(chosen["formulation"])
+    refuse_unworkable(name, backend, chosen["options"])
 
 
 def check_law(options: SolverOptions, headloss: str) -> None:

@@ -60,11 +60,7 @@ def solver_options(
     options: SolverOptions, spec: ProblemSpec, integers: bool, warm: bool
 ) -> Settings:
     """`integers`: z stays binary for the solver. `warm`: the solve starts with multipliers."""
-    chosen: Settings = {
-        "print_level": 0,
-        "sb": "yes",
-        "hessian_approximation": "exact" if options.hessian == "exact" else "limited-memory",
-    }
+    chosen: Settings = {}
     if options.defaults == "tuned":
         chosen |= _EVERYWHERE
         if not integers:

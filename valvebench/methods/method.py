@@ -13,13 +13,14 @@ class Method:
     description: str
     solve: Callable[[Run], Finish]
     settings: Mapping[str, Any] = field(default_factory=dict)
-    """The `SolverOptions` that it takes, with their defaults."""
+    """The `SolverOptions` that it takes, with their defaults; and its own, as in `declared`."""
     fixed: Mapping[str, Any] = field(default_factory=dict)
     """The `SolverOptions` that its name stands for."""
     integers: bool = False
     """Whether its backend must handle integer variables."""
     sweeps: bool = False
     """Whether it calls `Run.milestone` with each number of valves on its way to the last."""
+    sets_bonmin_options: bool = False
 
 
 METHODS: Registry[Method] = Registry(
@@ -34,5 +35,6 @@ METHODS: Registry[Method] = Registry(
         "relaxation": ".relaxation:RELAXATION",
         "bonmin": ".branch_and_bound:BONMIN",
         "bonmin-nonconvex": ".branch_and_bound:NONCONVEX",
+        "minlp": ".branch_and_bound:MINLP",
     },
 )

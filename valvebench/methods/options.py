@@ -1,14 +1,19 @@
 """The settings that say how a problem is solved."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from ..common.options import Options
 
 
 class SolverOptions(Options):
-    """None leaves a choice to the method; `configure` fills in those that the method uses."""
+    """None leaves a choice to the method; `configure` fills in those that the method uses.
+
+    A part's own settings are further attributes, which `configure` checks.
+    """
+
+    model_config = ConfigDict(extra="allow")
 
     method: str | None = None
     backend: str | None = None
@@ -24,6 +29,10 @@ class SolverOptions(Options):
     defaults: Literal["tuned", "stock"] | None = None
     effort: float | None = Field(default=None, gt=0, le=1000)
     options: dict[str, Any] | None = None
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
 
     def given(self) -> dict[str, Any]:
         return {key: value for key, value in self.model_dump().items() if value not in (None, {})}

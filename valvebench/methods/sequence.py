@@ -9,6 +9,7 @@ import numpy as np
 from ..spec.backend import BACKENDS, OptionValue, Point, Request
 from ..spec.complementarity import violation
 from ..spec.formulation import FORMULATIONS
+from ..spec.solver_options import base_options
 from ..spec.spec import ProblemSpec
 from .defaults import solver_options
 from .result import Round
@@ -34,11 +35,12 @@ class Sequence:
         self, run: Run, transform: Callable[[ProblemSpec], ProblemSpec], at_most: bool = False
     ) -> None:
         self.run, options = run, run.options
-        self._backend = BACKENDS[str(options.backend)]
+        chosen = options.given()
+        self._backend = backend = BACKENDS[str(options.backend)].using(chosen)
         with run.building():
-            self._model = FORMULATIONS[str(options.formulation)].build(run.problem, at_most)
-            spec = transform(self._model.spec)
-            self._solver = self._backend.compile(spec, options.hessian == "exact")
+            self._model = FORMULATIONS[str(options.formulation)].model(run.problem, at_most, chosen)
+            spec, exact = transform(self._model.spec), options.hessian == "exact"
+            self._solver = backend.compile(spec, exact, **backend.own_settings(chosen))
             self._point = Point(starting_point(run, self._model))
         self.solution = self._model.decode(self._point.x)
         self._lower, self._upper = spec.lower, spec.upper
@@ -47,19 +49,19 @@ class Sequence:
     def solve(
         self, parameter: float | None, preset: Mapping[str, OptionValue] | None = None
     ) -> Round:
-        run, program = self.run, self._backend.program
-        warm = self._point.rows is not None
-        options = {
-            **solver_options(run.options, self._model.spec, self._integers, warm),
-            **(preset or {}),
-        }
-        if math.isfinite(run.seconds_left):
-            # A soft limit, early enough for the solver to hand back what it has.
-            name, share = ("time_limit", 0.8) if program == "bonmin" else ("max_wall_time", 0.95)
-            options[name] = max(share * run.seconds_left, 1e-3)
-        options |= run.options.options or {}
+        run, backend, chosen = self.run, self._backend, self.run.options
+        # A soft limit, early enough for the solver to hand back what it has.
+        share = 0.8 if backend.integers else 0.95
+        seconds = max(share * run.seconds_left, 1e-3)
+        options = base_options(backend, chosen.hessian == "exact", chosen.defaults == "stock")
+        if backend.takes_ipopt_options:
+            warm = self._point.rows is not None
+            options |= solver_options(chosen, self._model.spec, self._integers, warm)
+            if math.isfinite(seconds):
+                options["time_limit" if backend.program == "bonmin" else "max_wall_time"] = seconds
+        options |= {**(preset or {}), **(chosen.options or {})}
         parameters = [] if parameter is None else [parameter]
-        request = Request(self._point, parameters, self._lower, self._upper, options)
+        request = Request(self._point, parameters, self._lower, self._upper, options, seconds)
         self.outcome = outcome = self._solver.solve(request)
         self.solution = solution = self._model.decode(outcome.point.x)
         keep_duals = run.options.warm_start == "primal-dual"

@@ -6,6 +6,7 @@ and fetches results one element at a time.
 
 import ctypes
 import os
+import platform
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -84,7 +85,13 @@ def epyt_folder() -> Path:
 def _library() -> ctypes.CDLL:
     files = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
     file = files.get(sys.platform, "glnx/libepanet2.so")
-    return ctypes.CDLL(str(epyt_folder() / "libraries" / file))
+    try:
+        return ctypes.CDLL(str(epyt_folder() / "libraries" / file))
+    except OSError as error:
+        raise InputError(
+            f"epyt has no EPANET library that runs on this CPU and system ({platform.machine()} "
+            f"{platform.system()}); on Linux it has one for x86_64 alone. The loader says: {error}"
+        ) from None
 
 
 def _message(code: int) -> str:

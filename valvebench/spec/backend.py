@@ -1,14 +1,15 @@
 """What a backend is, and the registry of them."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from ..common.arrays import Floats
 from ..common.errors import Unsupported
 from ..common.registry import Registry
-from .spec import ProblemSpec
+from ..common.settings import defaults_of
 
 OptionValue = int | float | str
 SolverStatus = Literal["converged", "infeasible", "iteration_limit", "time_limit", "failed"]
@@ -30,6 +31,8 @@ class Request:
     lower: Floats
     upper: Floats
     options: Mapping[str, OptionValue]
+    seconds: float = math.inf
+    """The solver should stop, with its best point, after about this long."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +57,37 @@ class Solver(Protocol):
 @dataclass(frozen=True)
 class Backend:
     description: str
-    compile: Callable[[ProblemSpec, bool], Solver]
-    """The second argument says whether the solver will ask for the exact Hessian."""
+    compile: Callable[..., Solver]
+    """Takes the spec, whether to use the exact Hessian, and each of `settings` by name."""
     requires: tuple[str, ...] = ()
     """Modules, imported only when the backend is used."""
     install: str = ""
-    program: Literal["ipopt", "bonmin"] = "ipopt"
-    """Whose options it takes."""
+    program: str = "ipopt"
+    """The solver's name. `ipopt` and `bonmin` bring their options, and our defaults for them."""
     integers: bool = False
     duals: bool = True
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, Any] | None = None
+    """The backend's own settings, and its solver's options: each a `Setting` or a default."""
+    hessians: tuple[str, ...] = ("exact", "lbfgs")
+    adapt: "Callable[[Mapping[str, Any]], Backend] | None" = None
+    """If a setting chooses the solver: gives the backend as it then is, with the fields below."""
+    resolved: Mapping[str, Any] = field(default_factory=dict)
+    """The settings that chose the solver, made definite."""
+    identity: str = ""
+    """What stands for those settings in a run's key."""
+    outside: bool = False
+    """Whether the solver is the user's own program, which alone knows its options."""
+
+    @property
+    def takes_ipopt_options(self) -> bool:
+        return self.options is None and self.program in ("ipopt", "bonmin")
+
+    def using(self, settings: Mapping[str, Any]) -> "Backend":
+        return self.adapt(settings) if self.adapt else self
+
+    def own_settings(self, chosen: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: chosen.get(name, x) for name, x in defaults_of(self.settings).items()}
 
     def require(self, name: str) -> None:
         for module in self.requires:
@@ -82,5 +107,7 @@ BACKENDS: Registry[Backend] = Registry(
         "pyomo": ".ampl_backend:PYOMO",
         "cyipopt": ".cyipopt_backend:CYIPOPT",
         "bonmin": ".ampl_backend:BONMIN",
+        "ampl": ".ampl_backend:AMPL",
+        "uno": ".uno_backend:UNO",
     },
 )

@@ -1,10 +1,12 @@
 """What a formulation is, and the registry of them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from ..common.arrays import Floats
 from ..common.registry import Registry
+from ..common.settings import defaults_of
 from ..problem.problem import Problem, Solution
 from .spec import ProblemSpec
 
@@ -22,8 +24,14 @@ class Model:
 class Formulation:
     description: str
     laws: tuple[str, ...]
-    build: Callable[[Problem, bool], Model]
-    """The second argument is `at_most`: whether (1f) is Σz ≤ n_v rather than Σz = n_v."""
+    build: Callable[..., Model]
+    """Takes the problem, `at_most` (whether (1f) is Σz ≤ n_v), and each of `settings` by name."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Each a `Setting` or a default."""
+
+    def model(self, problem: Problem, at_most: bool, chosen: Mapping[str, Any]) -> Model:
+        own = {name: chosen.get(name, x) for name, x in defaults_of(self.settings).items()}
+        return self.build(problem, at_most, **own)
 
 
 FORMULATIONS: Registry[Formulation] = Registry(

@@ -1,8 +1,7 @@
-"""Check IPOPT and BONMIN options against the solvers' own documentation, and type them."""
+"""Check and type a solver's options: as declared, or by IPOPT's and BONMIN's documentation."""
 
 import contextlib
 import io
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +9,8 @@ from functools import cache
 from typing import Any
 
 from ..common.errors import InputError, unknown
-from .backend import OptionValue
+from ..common.settings import Setting, declared, defaults_of
+from .backend import Backend, OptionValue
 
 _NUMBER = re.compile(r"^(\w+) +(\S+) (<=?) +\( *(\S+)\) (<=?) +(\S+) *$", re.MULTILINE)
 _STRING = re.compile(r'^(\w+) *\(".*"\)\n((?:.+\n)*)', re.MULTILINE)
@@ -57,6 +57,36 @@ def catalogue(program: str) -> dict[str, _Number | tuple[str, ...]]:
     return found
 
 
+def checked_options(backend: Backend, options: Mapping[str, Any]) -> dict[str, OptionValue]:
+    if backend.takes_ipopt_options:
+        return typed(backend.program, options)
+    if backend.options is None and backend.outside:
+        for name in options:
+            if not re.fullmatch(r"\w[\w.:/-]*", name):
+                raise InputError(f"{name!r} cannot be the name of a {backend.program} option")
+        return {name: int(x) if isinstance(x, bool) else x for name, x in options.items()}
+    rules, checked = declared(backend.options or {}), {}
+    solver = "solver" if backend.program == "ipopt" else backend.program
+    for name, value in options.items():
+        if not rules:
+            raise InputError(f"unknown option {name!r}: this backend declares no solver options")
+        if name not in rules:
+            raise unknown(f"{solver} option", name, rules)
+        checked[name] = rules[name].check(f"{solver} option {name}", value)
+    return checked
+
+
+def base_options(
+    backend: Backend, exact_hessian: bool, stock: bool = False
+) -> dict[str, OptionValue]:
+    """What every solve gets: the backend's declared defaults, or else a quiet IPOPT."""
+    if backend.takes_ipopt_options:
+        hessian = "exact" if exact_hessian else "limited-memory"
+        return {"print_level": 0, "sb": "yes", "hessian_approximation": hessian}
+    defaults = {} if stock else defaults_of(backend.options or {})
+    return {name: value for name, value in defaults.items() if value is not None}
+
+
 def typed(program: str, options: Mapping[str, Any]) -> dict[str, OptionValue]:
     """The options as the solver wants them, whether they came as text, TOML or Python."""
     checked: dict[str, OptionValue] = {}
@@ -81,16 +111,8 @@ def _word(label: str, value: Any, choices: Any) -> str:
 
 
 def _number(label: str, value: Any, rule: Any) -> int | float:
-    try:
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError):
-        number = math.nan
-    if not math.isfinite(number) or (rule.integer and not (number.is_integer() and number < 2**31)):
-        raise InputError(
-            f"{label} takes {'an integer' if rule.integer else 'a number'}, not {value!r}"
-        )
-    if not rule.lower <= number <= rule.upper or number in rule.excluded:
-        raise InputError(
-            f"{label} must be between {rule.lower:g} and {rule.upper:g}, not {value!r}"
-        )
-    return int(number) if rule.integer else number
+    kind, upper = (int, min(rule.upper, 2**31 - 1)) if rule.integer else (float, rule.upper)
+    number = Setting(kind, low=rule.lower, high=upper).check(label, value)
+    if number in rule.excluded:
+        raise InputError(f"{label} must be between {rule.lower:g} and {upper:g}, not {value!r}")
+    return number

@@ -6,10 +6,13 @@ f and g are sums of terms. A term's row is a constraint's index, or OBJECTIVE. I
 the variables followed by the parameters.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -17,6 +20,7 @@ from ..common.arrays import Floats, Ints, Mask, digest
 from ..hydraulics.curves import Curve
 
 OBJECTIVE = -1
+Labels = Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Block:
     name: str
     start: int
     shape: tuple[int, ...]
+    labels: Labels = field(default=(), repr=False, compare=False)
+    """For each axis, what its places stand for."""
 
     @property
     def indices(self) -> Ints:
@@ -61,7 +67,7 @@ class ProblemSpec:
                 part.flags.writeable = False
 
     def _content(self) -> list[Any]:
-        parts = [getattr(self, field.name) for field in fields(self) if field.name != "terms"]
+        parts = [getattr(self, each.name) for each in fields(self) if each.name != "terms"]
         for terms in self.terms:
             parts += [terms.rows, terms.coefficients, *terms.columns, terms.curve, *terms.shape]
         return parts
@@ -95,6 +101,16 @@ class ProblemSpec:
         return next(block for block in self.constraints if block.name == name).indices
 
 
+def names_of(blocks: Iterable[Block]) -> list[str]:
+    """A name without spaces for each variable or constraint, such as `pressure[6:00,J1]`."""
+    names = []
+    for block in blocks:
+        axes = block.labels or [[str(place) for place in range(size)] for size in block.shape]
+        plain = [[re.sub(r"[\s%]", lambda c: quote(c[0]), x) for x in axis] for axis in axes]
+        names += [f"{block.name}[{','.join(place)}]" for place in product(*plain)]
+    return names
+
+
 class SpecBuilder:
     """Builds a spec, or extends one, from whole arrays. Arguments broadcast against each other."""
 
@@ -102,11 +118,13 @@ class SpecBuilder:
         none = np.zeros(0)
         self.spec = base or ProblemSpec((), none, none, none.astype(bool), (), none, none, ())
 
-    def variables(self, name: str, lower: Any, upper: Any, binary: bool = False) -> Ints:
+    def variables(
+        self, name: str, lower: Any, upper: Any, binary: bool = False, labels: Labels = ()
+    ) -> Ints:
         spec = self.spec
         assert not spec.parameters, "parameters are numbered after all the variables"
         lower, upper = np.broadcast_arrays(lower, upper)
-        block = Block(name, spec.n_variables, lower.shape)
+        block = Block(name, spec.n_variables, lower.shape, labels)
         self.spec = replace(
             spec,
             variables=(*spec.variables, block),
@@ -121,10 +139,15 @@ class SpecBuilder:
         return self.spec.n_variables + len(self.spec.parameters) - 1
 
     def constraints(
-        self, name: str, shape: tuple[int, ...], lower: Any = -np.inf, upper: Any = np.inf
+        self,
+        name: str,
+        shape: tuple[int, ...],
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        labels: Labels = (),
     ) -> Ints:
         spec = self.spec
-        block = Block(name, spec.n_constraints, shape)
+        block = Block(name, spec.n_constraints, shape, labels)
         self.spec = replace(
             spec,
             constraints=(*spec.constraints, block),

@@ -13,17 +13,6 @@ from ..statistics import TIME_SHIFT, ratio_interval, shifted_geometric_mean
 from ..summary import INSTANCE
 
 _PARTS = {"seconds_solve": "Solver", "seconds_build": "Build", "seconds_overhead": "Overhead"}
-_OTHER_SETTINGS = [
-    "method",
-    "backend",
-    "formulation",
-    "alpha",
-    "beta",
-    "factor",
-    "start",
-    "warm_start",
-]
-_OTHER_SETTINGS += ["rounding", "max_rounds", "defaults", "options"]
 _FLOOR = 1e-9
 
 
@@ -96,7 +85,7 @@ def hessians(runs: pd.DataFrame) -> Iterator[Block]:
     runs = runs[runs.hessian.notna()]
     if runs.hessian.nunique() < 2:
         return
-    alike = runs[_OTHER_SETTINGS].map(repr).agg(" ".join, axis=1)
+    alike = runs.choices.map(lambda each: repr(sorted({**each, "hessian": ""}.items())))
     runs = runs.assign(alike=alike).drop_duplicates([*INSTANCE, "alike", "hessian"])
     exact, lbfgs = runs[runs.hessian == "exact"], runs[runs.hessian == "lbfgs"]
     pairs = exact.merge(lbfgs, on=[*INSTANCE, "alike"], suffixes=("", "_l"))

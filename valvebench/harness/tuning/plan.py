@@ -53,7 +53,9 @@ class TuningPlan:
         (problem, seed), study = instance, self.study
         limit = min(cap or study.time_limit, study.time_limit)
         limits = RunOptions(seed=seed, time_limit=limit, memory_limit=study.memory_limit)
-        return plan_run(problem, plan_solvers(table, problem.formulation)[0], limits)
+        return plan_run(
+            problem, plan_solvers(table, problem.formulation, self.space.folder)[0], limits
+        )
 
 
 def plan_tuning(study: Study, path: Path, trials: int | None = None) -> TuningPlan:
@@ -64,7 +66,7 @@ def plan_tuning(study: Study, path: Path, trials: int | None = None) -> TuningPl
     baselines: dict[str, Mapping[str, Any]] = {}
     for number, table in enumerate(study.solvers, 1):
         with place(f"{path}, [[solvers]] table {number}"):
-            (label, _, skip), *others = plan_solvers(table)
+            (label, _, skip), *others = plan_solvers(table, folder=path.parent)
             if skip or others or any(isinstance(value, list) for value in _values(table)):
                 raise InputError(
                     skip or "tuning takes one solver a table; lists go in [tune.space]"
@@ -73,7 +75,7 @@ def plan_tuning(study: Study, path: Path, trials: int | None = None) -> TuningPl
                 raise InputError(f"the name {label!r} is taken")
             baselines[label] = {**table, "name": label}
     with place(f"{path}, [tune.space]"):
-        space = read_space(study.solvers[0], options.space)
+        space = read_space(study.solvers[0], options.space, path.parent)
 
     training = list({each.key: each for each in plan_problems(study.problems, path)}.values())
     if options.holdout:

@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
 from typing import Any
 
-from ...common.errors import InputError, unknown
+from ...common.errors import InputError
 from ...common.options import Options
-from ...methods.configure import configure, settings_of
+from ...methods.configure import check_keys, configure, implied_method, located, settings_of
 from ...methods.options import SolverOptions
 from ..plan import TABLE_KEYS, place
 
 Point = dict[str, Any]
 """Values by name, where a solver option is named `options.NAME`."""
 _OPTION = "options."
+_PARTS = ("method", "backend", "formulation")
 
 
 class Range(Options):
@@ -27,6 +30,8 @@ class Space:
     base: Mapping[str, Any]
     """The solver table that gives whatever is not tuned."""
     dimensions: Mapping[str, Range | list[Any]]
+    folder: Path = Path()
+    """Where paths start from."""
 
     def table(self, point: Point) -> dict[str, Any]:
         table = {
@@ -37,42 +42,51 @@ class Space:
             (options if name.startswith(_OPTION) else table)[name.removeprefix(_OPTION)] = value
         if options:
             table["options"] = options
-        if "method" in point:
-            return {key: table[key] for key in table if key in settings_of(point["method"])}
+        if point.keys() & set(_PARTS):
+            given = located(table, self.folder)
+            taken = settings_of(implied_method(given), given)
+            return {key: table[key] for key in table if key in taken}
         return table
 
 
-def read_space(base: Mapping[str, Any], given: Mapping[str, Any]) -> Space:
+def read_space(base: Mapping[str, Any], given: Mapping[str, Any], folder: Path = Path()) -> Space:
     """Checks every choice, and both ends of every range."""
     flat = {key: value for key, value in given.items() if key != "options"}
-    for key in flat:
-        if key not in SolverOptions.model_fields:
-            raise unknown("key", key, SolverOptions.model_fields)
+    check_keys(flat, ())
     if not isinstance(options := given.get("options", {}), dict):
         raise InputError("options should be a table")
     flat |= {_OPTION + key: value for key, value in options.items()}
     if not flat:
         raise InputError("there is nothing to tune")
-    methods = flat.get("method")
-    dimensions = {}
+    # Each setting is tried with the first choice of parts that takes it.
+    parts = {name: flat[name] for name in _PARTS if isinstance(flat.get(name), list)}
+    contexts = [dict(zip(parts, each, strict=True)) for each in product(*parts.values())]
+    space, dimensions = Space(base, {}, folder), {}
     for name, value in flat.items():
         with place(name):
-            context: Point = {}
-            if isinstance(methods, list) and name != "method":
-                takers = (m for m in methods if name.partition(".")[0] in settings_of(str(m)))
-                if (taker := next(takers, None)) is None:
-                    raise InputError("none of the methods takes it")
-                context["method"] = taker
-            dimensions[name] = _dimension(Space(base, {}), context, name, value)
-    return Space(base, dimensions)
+            context: Point | None = {}
+            if parts and contexts and name != "method":
+                key, sample = (
+                    name.partition(".")[0],
+                    value[0] if value and isinstance(value, list) else 0,
+                )
+                takers = (each for each in contexts if key in space.table({**each, name: sample}))
+                context = next(takers, None)
+            if context is None:
+                raise InputError(f"none of the {next(iter(parts))}s takes it")
+            dimensions[name] = _dimension(space, context, name, value)
+    return Space(base, dimensions, folder)
 
 
 def _dimension(space: Space, context: Point, name: str, given: Any) -> Range | list[Any]:
     def as_used(value: Any) -> Any:
-        settings = configure(SolverOptions.parse(space.table({**context, name: value}))).given()
+        table = space.table({**context, name: value})
+        settings = configure(SolverOptions.parse(table), space.folder).given()
         if name.startswith(_OPTION):
-            return settings["options"][name.rpartition(".")[2]]
-        return settings[name]
+            return settings["options"][
+                name.removeprefix(_OPTION).removeprefix("bonmin.").removeprefix("ipopt.")
+            ]
+        return settings.get(name, value)
 
     if isinstance(given, list) and given:
         if any(isinstance(value, list | dict) for value in given):

@@ -1,0 +1,76 @@
+"""Read a solver's answer: an AMPL `.sol` file, or lines of a variable's name and its value."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..common.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sol:
+    """In the order of the `.nl` file. `x` and `duals` are empty if the solver gave none."""
+
+    message: str
+    x: Floats
+    duals: Floats
+    code: int | None = None
+    """AMPL's solve_result_num."""
+    suffixes: dict[str, dict[int, float]] = field(default_factory=dict)
+
+
+def is_ampl(text: str) -> bool:
+    return bool(re.search(r"^Options\s*$", text, re.MULTILINE))
+
+
+def read_ampl(text: str) -> Sol:
+    """Raises `ValueError`, which says what is wrong and where."""
+    lines = [line.strip() for line in text.splitlines()]
+    if "Options" not in lines:
+        raise ValueError("it has no Options line")
+    place = lines.index("Options")
+    message = " ".join(" ".join(lines[:place]).replace("\b", "").split())
+
+    def numbers(size: float) -> list[float]:
+        nonlocal place
+        if not 0 <= size < len(lines) - place:
+            raise ValueError(f"it is cut short at line {len(lines)}")
+        found = []
+        for place in range(place + 1, place + 1 + int(size)):  # noqa: B020
+            try:
+                found.append(float(lines[place]))
+            except ValueError:
+                raise ValueError(f"line {place + 1}, {lines[place]!r}, is not a number") from None
+        return found
+
+    (size,) = numbers(1)
+    # More than four options mean two fewer, and a tolerance after the counts.
+    numbers(size - 2 if size > 4 else size)
+    _, n_duals, _, n_values, *_ = numbers(5 if size > 4 else 4)
+    duals, x = np.array(numbers(n_duals)), np.array(numbers(n_values))
+    rest = "\n".join([*lines[place + 1 :], ""])
+    code = re.search(r"^objno +\d+ +(-?\d+)", rest, re.MULTILINE)
+    suffixes = {
+        name: {int(line.split()[0]): float(line.split()[1]) for line in body.splitlines()}
+        for name, body in re.findall(r"^suffix .*\n(\w+)\n((?:\d+ \S+\n)*)", rest, re.MULTILINE)
+    }
+    return Sol(message, x, duals, int(code[1]) if code else None, suffixes)
+
+
+def read_named(text: str, names: Sequence[str]) -> Floats:
+    """As SCIP and Gurobi write them. A variable that is not listed is zero."""
+    places, x, found = {name: place for place, name in enumerate(names)}, np.zeros(len(names)), 0
+    for number, line in enumerate(text.splitlines(), 1):
+        name, value, *_ = *line.split(), "", ""
+        if name in places:
+            try:
+                x[places[name]], found = float(value), found + 1
+            except ValueError:
+                raise ValueError(f"line {number}: {value!r} is not a number") from None
+        elif re.fullmatch(r"\w+\[.*\]", name):
+            raise ValueError(f"line {number}: this problem has no variable {name}")
+    if not found:
+        raise ValueError("it is neither in AMPL's format nor a list of the .col file's names")
+    return x
