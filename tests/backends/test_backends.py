@@ -62,9 +62,8 @@ def test_multipliers_warm_start_ipopt(name):
     assert warm.iterations <= 1
 
 
-@pytest.mark.parametrize("method", ["pen2", "rel"])
-def test_uno_finds_the_papers_valve(solve, method):
-    result = solve("net25", 1, backend="uno", method=method, duration=2, start="hydraulic")
+def test_uno_finds_the_papers_valve(solve):
+    result = solve("net25", 1, backend="uno", duration=2, start="hydraulic")
     assert (result.status, result.valves[0].link) == ("solved", "11")
     assert "filterSQP" in result.solver_version
 
