@@ -9,7 +9,7 @@ import sys
 import time
 from pathlib import Path
 
-from valvebench.backends import ampl_driver
+from backends import ampl_driver
 
 VERSIONS = {
     "ipopt": "Ipopt 3.11.9 (Linux x86_64), ASL(2019)",

@@ -9,13 +9,16 @@ from valvebench import InputError
 from valvebench.harness.plan import plan_study
 from valvebench.harness.study import load_study
 
+HERE = Path(__file__).parent
 SMALL = {"duration": 1, "candidates": "1,11,21"}
 
 
 @pytest.fixture
 def program(tmp_path):
     def make(name, body=None):
-        stand_in = f'exec {sys.executable} {Path(__file__).parent / "stand_in.py"} {name} "$@"'
+        stand_in = (
+            f'PYTHONPATH={HERE.parents[1]} exec {sys.executable} {HERE / "stand_in.py"} {name} "$@"'
+        )
         (path := tmp_path / name).write_text(f"#!/bin/sh\n{body or stand_in}\n")
         path.chmod(0o755)
         return str(path)
