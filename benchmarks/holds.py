@@ -6,6 +6,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -63,6 +64,8 @@ def _row(path: Path, flags: list[str], folder: Path) -> tuple[list[str], str, st
 
 def judge_files(paths: list[Path], valves: int, time_limit: float) -> bool:
     """Print a Markdown table, and return whether every design that exits 0 holds."""
+    if find_spec("epanet") is None:
+        sys.exit("the judge needs its own EPANET: pip install owa-epanet")
     flags = ["--valves", str(valves), "--no-demand-pressure", "0", "--time-limit", str(time_limit)]
     print(f"| {_HEADER} |\n|---|{'--:|' * 7}---|")
     verdicts: Counter[str] = Counter()

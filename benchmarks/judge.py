@@ -6,13 +6,16 @@ It imports nothing from valvebench, and runs another build of EPANET: `owa-epane
 import time
 import warnings
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from epanet import toolkit as en
+
+with suppress(ImportError):  # ASV imports every file here, in environments without it
+    from epanet import toolkit as en
 
 WEEK = 7 * 86400
 

@@ -7,6 +7,7 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import valvebench
+from valvebench.analysis.outputs import MARK
 from valvebench.cli.main import invoke
 from valvebench.networks.library import find_network
 
@@ -16,6 +17,12 @@ TESTS = Path(__file__).parent
 @pytest.fixture(autouse=True)
 def _private_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests that run a study and do not look at its figures, which take most of the time."""
+    monkeypatch.setattr("valvebench.analysis.document.Chart.render", lambda *_: MARK.encode())
 
 
 @pytest.fixture(scope="session")

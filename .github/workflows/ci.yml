@@ -39,9 +39,10 @@ jobs:
           python-version: "3.11"
       - name: Run one study file on both commits, on this one machine
         run: |
+          study=base/$(git -C base ls-files '*/studies/regression.toml')
           for side in base new; do
             make -C $side install
-            $side/.venv/bin/valvebench run base/harness/studies/regression.toml --out results/$side
+            $side/.venv/bin/valvebench run $study --out results/$side
           done
       - name: Compare
         run: new/.venv/bin/valvebench compare results/base results/new --markdown | tee -a "$GITHUB_STEP_SUMMARY"

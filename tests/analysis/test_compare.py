@@ -51,6 +51,8 @@ def test_a_worse_schedule_is_a_regression(command, folders):
     assert command("compare", *folders, *lenient)[0] == 0
     status, out, _ = command("compare", folders[0], folders[0])
     assert status == 0 and out.startswith("No regression.")
+    commit = valvebench.load_results(folders[0]).commit[0]
+    assert f"{commit} (base)" in out and f"{commit} (new)" in out
 
 
 def test_bad_input(command, folders, tmp_path):
@@ -96,3 +98,19 @@ def test_other_machines_and_versions_are_warnings(base):
     found = compare_frames(base, new, Thresholds())
     assert not found.regressed
     assert all(word in " ".join(found.warnings) for word in ("Z80", "IPOPT 9", "not judged"))
+
+
+@pytest.mark.parametrize("status", ["crashed", "time_limit"])
+def test_a_lost_problem_is_a_regression_whatever_is_gained(base, status):
+    one = base.valves == 1
+    base = slowed(base, 25).assign(status=base.status.where(one, "failed"))
+    new = base.assign(status=np.where(one, status, "solved"))
+    assert f"down from 4 ({status}) on net25, 1 valve" in judge(base, new, max_success_drop=60)
+
+
+def test_each_problem_is_judged_alone(base):
+    factors = np.where(base.valves == 1, 2, 0.4)
+    assert "more time on net25, 1 valve" in judge(base, slowed(base, factors))
+    assert "more iterations on net25, 1 valve" in judge(
+        base, base.assign(iterations=base.iterations * factors)
+    )

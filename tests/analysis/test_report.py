@@ -5,46 +5,18 @@ import sqlite3
 from contextlib import closing
 from html.parser import HTMLParser
 
+import matplotlib
+import numpy as np
 import pytest
 
 import valvebench
+from valvebench.analysis import fonts
+from valvebench.analysis.plotting import short
 from valvebench.analysis.report import write_report
-from valvebench.networks.library import find_network
-
-NAME = "=1+1<script>alert(1)</script>|[a](b)$x^$"
-STUDY = f"""
-name = "<b>bold</b>"
-seeds = 2
-[[problems]]
-network = "@town.inp"
-valves = [1, 2, 3]
-duration = 1
-min_pressure = 30
-[[solvers]]
-alpha = [1, 10]
-hessian = ["exact", "lbfgs"]
-options = {{ max_iter = 100 }}
-[[solvers]]
-factor = [0.01, 0.0001]
-[[solvers]]
-name = "{NAME}"
-method = "search"
-[[solvers]]
-name = "cut-short"
-max_rounds = 1
-[[solvers]]
-method = "bonmin"
-backend = "casadi"
-"""
-
-
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("report")
-    (folder / "@town.inp").write_text(find_network("net25")[0].text, encoding="utf-8")
-    (folder / "study.toml").write_text(STUDY)
-    valvebench.run(folder / "study.toml", folder / "out")
-    return folder / "out"
+from valvebench.analysis.sections.answer import answer
+from valvebench.analysis.sections.settings import schedules
+from valvebench.analysis.sections.tradeoff import pareto
+from valvebench.analysis.summary import scored
 
 
 class Page(HTMLParser):
@@ -58,7 +30,7 @@ class Page(HTMLParser):
         self.addresses += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):
-        self.text += data
+        self.text += data if self.lasttag != "script" else ""
 
 
 def edited(folder, copy, script):
@@ -71,10 +43,9 @@ def edited(folder, copy, script):
 
 def test_the_page_opens_with_the_answer_and_is_self_contained(folder):
     page = Page(folder)
-    assert (
-        page.text.index("Most reliable:") < page.text.index("Fastest:") < page.text.index("Solvers")
-    )
-    assert all(address.startswith("data:") for address in page.addresses)
+    parts = "Use ", "Most reliable:", "Fastest:", "Pareto", "Contents", "Backend against backend"
+    assert sorted(parts, key=page.text.index) == list(parts)
+    assert all(address.startswith(("data:", "#")) for address in page.addresses)
     assert "needs integer variables" in page.text and "fractional" in page.text
 
 
@@ -82,23 +53,26 @@ def test_every_chart_is_drawn(folder):
     charts = re.findall(r"\]\(figures/(.+)\.png\)", (folder / "report.md").read_text("utf-8"))
     assert (
         set(charts)
-        == {path.stem for path in (folder / "figures").iterdir()}
+        == {path.stem for path in (folder / "figures").glob("*.png")}
+        == {path.stem for path in (folder / "figures").glob("*.pdf")}
         == {
             *("growth", "profiles", "reliability", "time-split", "penalty", "relaxation"),
-            *("hessians", "violations", "map-1", "schedules-1"),
+            *("hessians", "violations", "map-1", "schedules-1", "tradeoff", "profiles-iterations"),
         }
     )
-    assert Page(folder).tags.count("img") == len(charts)
+    assert Page(folder).tags.count("img") == len(charts) - 4  # the others are live
 
 
-def test_names_stay_text(folder):
+def test_names_stay_text(folder, rude_name):
     page = Page(folder)
-    assert NAME in page.text and page.tags.count("script") == 1 and "b" not in page.tags
+    assert rude_name in page.text and page.tags.count("script") == 3 and "b" not in page.tags
     markdown = (folder / "report.md").read_text("utf-8")
     assert "<script>" not in markdown and "[a](b)" not in markdown
+    latex = (folder / "tables" / "solvers.tex").read_text("utf-8")
+    assert r"\$x\textasciicircum{}\$" in latex and "<script>" not in latex
     rows = list(csv.DictReader((folder / "results.csv").read_text("utf-8").splitlines()))
     assert {row["network"] for row in rows} == {"'@town.inp"}
-    assert f"'{NAME}" in {row["solver"] for row in rows}
+    assert f"'{rude_name}" in {row["solver"] for row in rows}
     assert not any(cell.startswith(("=", "@", "+")) for row in rows for cell in row.values())
 
 
@@ -118,5 +92,60 @@ def test_sections_without_data_are_left_out(folder, tmp_path):
         ("DELETE FROM runs WHERE result NOT LIKE '%skipped%'", "needs integer variables"),
     ],
 )
-def test_a_partial_store_has_a_report(folder, tmp_path, script, words):
+def test_a_partial_store_has_a_report(folder, tmp_path, undrawn, script, words):
     assert words in edited(folder, tmp_path / "out", script)
+
+
+def test_the_reference_comes_from_outside_the_study(command, model, undrawn):
+    text = "[[problems]]\nnetwork = 'net25'\nvalves = 4\nstep = [1, 6]\n"
+    command(
+        "run",
+        model(f"{text}[[solvers]]\nrounding = true\nmax_rounds = 1", name="s.toml"),
+        "--out",
+        "out",
+    )
+    runs = valvebench.load_results("out")
+    assert runs.reference_source.tolist() == ["the stored table", "search at raised effort"]
+    assert runs.gap.tolist() == pytest.approx(runs.azp - runs.reference) and runs.gap.max() > 0.05
+    assert runs.reference[0] == pytest.approx(31.755, abs=1e-3) and runs.commit.notna().all()
+    with open("out/results.csv") as file:
+        assert [float(row["gap"]) for row in csv.DictReader(file)] == runs.gap.tolist()
+
+
+def test_a_reference_that_is_only_the_studys_best_is_called_that(folder, tmp_path, undrawn):
+    text = edited(folder, tmp_path / "out", "DELETE FROM notes WHERE name LIKE 'reference%'")
+    assert "a gap of zero does not mean that the design is good" in text
+
+
+def test_the_headline_agrees_with_its_interval(folder):
+    runs = scored(valvebench.load_results(folder))
+    runs = runs[
+        runs.solver.isin(runs.solver[runs.groupby("solver").success.transform("all")].unique()[:2])
+    ]
+    slow, said = runs.solver == runs.solver.iloc[0], set()
+    for spread in (0.01, 3):
+        charged = np.where(slow, 12 * np.exp(spread * (runs.seed - 0.5)), 1)
+        text = next(answer(runs.assign(charged=charged, gap=0.0))).text
+        low = float(re.search(r"interval (\S+) to", text)[1])
+        said.add((low > 1, "is more than noise" in text))
+    assert said == {(True, True), (False, False)}
+
+
+def test_a_schedule_map_needs_a_real_grid_and_pools_nothing(folder):
+    runs = scored(valvebench.load_results(folder))
+    runs = runs[runs.method == "penalty"]
+    _, chart = schedules(runs)
+    assert sorted("lbfgs" in row.get_suptitle() for row in chart.figure.subfigs) == [False, True]
+    assert not list(schedules(runs.assign(beta=runs.alpha + 1)))
+
+
+def test_the_pareto_front():
+    times, gaps = np.array([1, 2, 3, 4, 0.5]), np.array([0.5, 0.6, 0.1, 0.0999, 0.9])
+    assert pareto(times, gaps).tolist() == [True, False, True, False, True]
+
+
+def test_no_name_is_drawn_as_boxes():
+    with matplotlib.rc_context({"font.family": ["DejaVu Sans"]}):
+        assert short("Łódź 水") == "Łódź [U+6C34]"
+    with matplotlib.rc_context({"font.family": (families := fonts.families_for(["水"]))}):
+        assert (short("水") == "水") == (len(families) > 1)

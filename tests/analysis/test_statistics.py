@@ -27,13 +27,18 @@ def test_reliability_keeps_failures_in_the_denominator():
     assert statistics.reliability(gaps, [0.1, 0.2, 0.3, 9]).tolist() == [0.2, 0.2, 0.6, 0.8]
 
 
-def test_bootstrap_interval():
-    # A resample of (0, 1) has mean 0 or 1 a quarter of the time each, which is over 2.5%.
-    assert statistics.mean_interval([0, 1]) == (0, 1)
+def test_a_cost_of_zero_leaves_the_others_solved():
+    costs = np.array([[0, 8, INF], [4, 2, 2]])
+    assert statistics.performance_ratios(costs).tolist() == [[1, 8, INF], [2, 1, 1]]
+
+
+def test_mean_interval():
+    # The mean is 1 and its standard error 1, and Student's t for one degree is 12.706.
+    assert statistics.mean_interval([0, 2]) == pytest.approx((-11.706, 13.706), abs=1e-3)
     # Within strata nothing varies.
     assert statistics.mean_interval([1, 1, 5, 5], list("aabb")) == (3, 3)
     assert np.isnan(statistics.mean_interval([1, 5], list("ab"))).all()
-    assert statistics.shifted_interval([1, 7], 1) == pytest.approx((1, 7))
+    assert statistics.shifted_interval([1, 7], 1)[0] == 0
 
 
 def test_sign_flip_test():

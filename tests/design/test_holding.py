@@ -161,7 +161,7 @@ def test_the_time_limit_ends_a_check_that_would_take_hours(cases, model):
     assert any("without valves" in stage for stage in stages)
 
 
-def test_studies_stay_frozen_unless_they_say(cases, tmp_path):
+def test_studies_stay_frozen_unless_they_say(cases, undrawn):
     tables = f"[[problems]]\nnetwork = '{cases / 'tank.inp'}'\nvalves = 1\n"
     for name, text in {
         "frozen": tables,

@@ -52,6 +52,11 @@ throw = faulty(lambda: 1 / 0)
 """
 
 
+@pytest.fixture(autouse=True)
+def _undrawn(undrawn):
+    pass
+
+
 @pytest.fixture
 def study(model):
     return lambda *edits: model(SAMPLE, *edits, name="study.toml")

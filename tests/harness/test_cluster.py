@@ -1,8 +1,14 @@
 import json
 import subprocess
 import time
+from types import SimpleNamespace
+
+import pytest
 
 import valvebench
+from valvebench.harness import executors
+from valvebench.harness.task import make_task
+from valvebench.methods.result import Result
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_answers(
@@ -40,3 +46,34 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_answers(
     assert len(remote) == 60 and remote.verified.any()
     assert remote[["key", "status", "azp"]].equals(local[["key", "status", "azp"]])
     assert max(about["jobs"] for about in remote.provenance) == 2
+
+
+@pytest.mark.parametrize("losses", [2, 3])
+def test_a_lost_worker_is_tried_again_and_never_called_a_crash(monkeypatch, tmp_path, losses):
+    from distributed import KilledWorker, LocalCluster
+
+    def lossy(*_):
+        (tmp_path / str(tries := len(list(tmp_path.iterdir())) + 1)).touch()
+        if tries == 1:
+            return Result("crashed", "the run died of signal 9 (Killed)")
+        if tries <= losses:
+            raise KilledWorker("run", SimpleNamespace(address="gone"), 3)
+        return Result("solved")
+
+    monkeypatch.setattr(executors, "_run_remotely", lossy)
+    tasks = {"key": make_task("net25", {"valves": 1})}
+    with (
+        LocalCluster(
+            n_workers=1,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+        ) as local,
+        executors.cluster(local.scheduler_address) as executor,
+    ):
+        if losses == 2:
+            assert dict(executor.results(tasks))["key"].status == "solved"
+        else:
+            with pytest.raises(valvebench.InputError, match="is not stored"):
+                dict(executor.results(tasks))

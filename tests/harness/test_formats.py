@@ -17,4 +17,5 @@ def test_format_1_opens_whole(command, tmp_path):
     assert "Best design" in (old / "report.md").read_text("utf-8")
 
     assert command("run", old / "study.toml", "--out", "new")[0] == 0
-    assert valvebench.compare(old, "new").unpaired.empty
+    found = valvebench.compare(old, "new")
+    assert found.unpaired.empty and len(found.changes) == 2 and all(found.commits)

@@ -68,10 +68,25 @@ def test_keys_follow_the_network_file(study, model, net25_text):
         ("[1, 2]", "[1, 99]", "cannot place 99 valves"),
         ("[1, 2]", "[1, 2", "line"),
         ('"search"', '"search"\nmax_seeds = 0', "should be a count"),
+        ('"pen2"', '"pen2"\nalpha = 3', "method pen2 takes no alpha"),
+        ("seeds = 2", "memory_limit = 4", 'did you mean "4GB"'),
+        ('"search"', '"search"\nseeds = 3', "move it above the first table"),
+        ("duration = 1", 'method = "rel"', "belongs in a [[solvers]] table"),
+        ('"net25"', r'"C:\Users\me\town.inp"', "single quotes"),
+        ('"net25"', r'"models\town.inp"', "single quotes"),
+        ('"net25"', "“net25”", "typographic quotes"),
+        ("duration = 1", "duration = 1,5", "decimal comma"),
+        (
+            "[1, 2]",
+            f"1\nmin_pressure = {[*range(10_000)]}\nstep = {[*range(2500)]}",
+            "100,000,000 runs",
+        ),
+        ("900", f"{[*range(10_000)]}, max_soc = {[*range(10_000)]}", "400,000,004 runs"),
         ("seeds = 2", "seeds = 0", "count from 1"),
         ('network = "net25"', "", "network is missing"),
         ('method = "', 'name = "same"\nmethod = "', "two different solvers are named 'same'"),
     ],
+    ids=lambda text: text[:30],
 )
 def test_a_fault_stops_the_study_before_anything_runs(command, study, tmp_path, old, new, message):
     status, out, err = command("run", study((old, new)))
@@ -88,11 +103,13 @@ def test_dry_run_lists_skips_with_their_reason(command, study, tmp_path):
     assert not (tmp_path / "results").exists()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_study_saved_on_windows(study, encoding):
     path = study()
     before = keys(path)
-    path.write_bytes(codecs.encode(path.read_text().replace("\n", "\r\n"), encoding))
+    path.write_bytes(
+        codecs.encode(("# réseau\n" + path.read_text()).replace("\n", "\r\n"), encoding)
+    )
     assert keys(path) == before
 
 

@@ -113,3 +113,36 @@ def test_the_bundled_study_holds_out_seeds_and_problems():
     plan = plan_tuning(*load_study("tune-split"))
     assert plan.holds_out_problems
     assert not {seed for _, seed in plan.training} & {seed for _, seed in plan.holdout}
+
+
+def test_identical_runs_lose_no_quality_and_all_gaps_agree(command, tuning, tmp_path):
+    """Rounding after one round is further than δ from the reference on the held-out problem."""
+    space = STUDY[STUDY.index("[tune.space]") :]
+    path = tuning(
+        (space, "[tune.space.options]\nmax_iter = [900, 901]"),
+        ("alpha = 0.001\nbeta = 1.5", "rounding = true\nmax_rounds = 1"),
+        (
+            "trials = 12",
+            "trials = 8\nholdout_seeds = 2\ndelta = 0.02\n"
+            "[[tune.holdout]]\nnetwork = 'net25'\nvalves = 4\nstep = 6",
+        ),
+    )
+    out = command("tune", path, "--out", "out")[1]
+    gap = valvebench.load_results("out").gap.mean()
+    assert gap > 0.02 and "loses quality" not in out and "(few trials)" in out
+    assert re.search(r"^base +passed", out, re.M)
+    for name in ("tuning.md", "report.md"):
+        assert f"| {gap:.3f} |" in (tmp_path / "out" / name).read_text("utf-8")
+
+
+def test_minimises_the_gap(tuning, tmp_path):
+    space = STUDY[STUDY.index("[tune.space]") :]
+    path = tuning(
+        (space, "[tune.space]\nstart = ['random', 'search']"),
+        ("valves = 1\nduration = [1, 2]", "valves = 4\nstep = [8, 6]"),
+        ("alpha = 0.001\nbeta = 1.5", "rounding = true\nmax_rounds = 1"),
+        ('"iterations"', '"gap"\nholdout_seeds = 3'),
+    )
+    tuned = valvebench.tune(path, tmp_path / "out", trials=5)
+    assert tuned.winner["start"] == "search" and tuned.gains[0].real
+    assert tuned.gains[0].gap_fall[0] > 0.02

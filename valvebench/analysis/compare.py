@@ -1,26 +1,30 @@
 """Pair the runs of two results folders, and judge what changed. docs/tracking.md has the rules."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ..common.errors import InputError, count
+from ..common.arrays import Floats
+from ..common.errors import InputError, count, some
 from ..common.options import Options
 from ..harness.store import open_store
 from .results import to_frame
-from .statistics import TIME_SHIFT, mean_interval, ratio_interval
+from .statistics import TIME_SHIFT, lower_bounds, seed_interval
 
 _PAIR = ["problem_key", "solver", "seed"]
 _NEAR_LIMIT = 0.5
 """A run that took this share of the other's time limit might have timed out by bad luck."""
-_TIME_CONFIDENCE = 0.99
+FALSE_ALARMS = 0.02
+"""The most chance of any alarm on time, shared among all the solvers and problems."""
+_BEYOND_NOISE = 10
+"""A slowdown this many times the threshold needs no interval, and no busy machine excuses it."""
 
 Estimate = tuple[float, float, float]
-"""A value and its interval."""
+"""A value and its 95% interval, which is NaN where none can be given."""
 
 
 class Thresholds(Options):
@@ -53,6 +57,8 @@ class Comparison:
     warnings: tuple[str, ...]
     unpaired: pd.DataFrame
     """`side`, `problem`, `solver` and `seed` of each run without a partner."""
+    commits: tuple[str, str] = ("", "")
+    """Of the base and of the new."""
 
     @property
     def regressed(self) -> bool:
@@ -60,16 +66,17 @@ class Comparison:
 
 
 def compare_folders(base: Path, new: Path, thresholds: Thresholds) -> Comparison:
-    frames, warnings = [], []
+    frames, warnings = [], list[str]()
     for folder in (base, new):
         with open_store(folder) as store:
             frames.append(frame := to_frame(store.runs()))
             if frame.empty:
                 raise InputError(f"{folder} holds no finished run")
+            warnings += (f"{folder}: {each}" for each in store.damage)
             if missing := store.planned() - len(frame):
                 warnings.append(f"{folder} is unfinished, with {count(missing, 'run')} to do")
     found = compare_frames(frames[0], frames[1], thresholds)
-    return Comparison(found.changes, (*warnings, *found.warnings), found.unpaired)
+    return replace(found, warnings=(*warnings, *found.warnings))
 
 
 def compare_frames(base: pd.DataFrame, new: pd.DataFrame, thresholds: Thresholds) -> Comparison:
@@ -84,9 +91,22 @@ def compare_frames(base: pd.DataFrame, new: pd.DataFrame, thresholds: Thresholds
     unpaired = both.drop_duplicates(_PAIR, keep=False)[["side", "problem", "solver", "seed"]]
     differences = dict(_differences(pairs))
     timed = not differences.keys() & {"cpu", "system"}
-    changes = (_change(str(name), own, thresholds, timed) for name, own in pairs.groupby("solver"))
+    on_time = list(_slowdowns(pairs, thresholds)) if timed else []
+    changes = (
+        _change(str(name), own, thresholds, on_time) for name, own in pairs.groupby("solver")
+    )
     warnings = [*differences.values(), *([] if timed else ["time is not judged across machines"])]
-    return Comparison(tuple(changes), tuple(warnings), unpaired)
+    return Comparison(tuple(changes), tuple(warnings), unpaired, (_commits(base), _commits(new)))
+
+
+def _commits(runs: pd.DataFrame) -> str:
+    """A copy that was not installed from git has only its version and its code's hash."""
+    names = (
+        about.get("commit") or f"version {about['valvebench']} with code {about['code'][:8]}"
+        for about in runs.provenance
+        if "code" in about
+    )
+    return some(list(dict.fromkeys(names)), 3) or "an unknown commit"
 
 
 def _differences(pairs: pd.DataFrame) -> Iterator[tuple[str, str]]:
@@ -106,62 +126,104 @@ def _differences(pairs: pd.DataFrame) -> Iterator[tuple[str, str]]:
             yield name, f"{name.removeprefix('packages.')} differs: {old} before, {now} now"
 
 
-def _mean(values: pd.Series) -> Estimate:
-    return float(values.mean()), *mean_interval(values)
+def _mean(pairs: pd.DataFrame, values: pd.Series) -> Estimate:
+    return float(values.mean()), *seed_interval(values, pairs.problem_key, pairs.seed)
 
 
-def _ratio(pairs: pd.DataFrame, column: str, shift: float, confidence: float = 0.95) -> Estimate:
-    logs = np.log((pairs[f"{column}_new"] + shift) / (pairs[column] + shift))
-    return ratio_interval(logs, confidence)
+def _logs(pairs: pd.DataFrame, column: str, shift: float) -> pd.Series:
+    return np.log((pairs[f"{column}_new"] + shift) / (pairs[column] + shift))
 
 
-def _change(solver: str, pairs: pd.DataFrame, limits: Thresholds, timed: bool) -> Change:
-    was, now = pairs.status == "solved", pairs.status_new == "solved"
-    gained, both = now.astype(int) - was.astype(int), pairs[was & now]
-    regressions, warnings = [], []
+def _ratio(pairs: pd.DataFrame, column: str, shift: float) -> Estimate:
+    value, low, high = np.exp(_mean(pairs, _logs(pairs, column, shift))).tolist()
+    return value, low, high
 
-    unlucky = (
-        was
-        & (pairs.status_new == "time_limit")
-        & (pairs.seconds_total > _NEAR_LIMIT * pairs.time_limit_new)
-    )
-    if unlucky.any():
-        warnings.append(
-            f"not judged: {count(unlucky.sum(), 'new time-out')} already near the limit"
-        )
-    if -100 * gained[~unlucky].sum() / len(pairs) > limits.max_success_drop:
-        statuses = ", ".join(sorted(set(pairs.status_new[gained < 0])))
-        regressions.append(f"solves {now.sum()} runs, down from {was.sum()} ({statuses})")
 
-    rise = both.azp_new - both.azp
-    for problem, metres in rise.groupby(both.problem).mean().items():
-        if metres > limits.max_azp_increase:
-            regressions.append(f"AZP is {metres:.3f} m higher on {problem}")
-    iterations = _ratio(both, "iterations", 1)
-    if iterations[0] > 1 + limits.max_iteration_increase / 100:
-        regressions.append(f"takes {iterations[0] - 1:.0%} more iterations")
+def _scopes(pairs: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each problem's pairs, and then all of them if that is more, with words for where."""
+    for _, own in pairs.groupby("problem_key", sort=False):
+        yield f"on {own.problem.iloc[0]}", own
+    if pairs.problem_key.nunique() > 1:
+        yield "overall", pairs
 
+
+def _slowdowns(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[tuple[str, bool, str]]:
+    """Each solver's findings on time: the solver, whether it is a regression, and the words."""
+    both = pairs[(pairs.status == "solved") & (pairs.status_new == "solved")]
+    tests = [(str(name), *each) for name, own in both.groupby("solver") for each in _scopes(own)]
+    most = np.log1p(limits.max_time_increase / 100)
     # Waiting for a busy machine adds wall time, but no CPU time.
-    wall, cpu = (
-        _ratio(both, name, TIME_SHIFT, _TIME_CONFIDENCE)
-        for name in ("seconds_total", "cpu_seconds")
-    )
-    slower = [timed and each[1] > 1 + limits.max_time_increase / 100 for each in (wall, cpu)]
-    if all(slower):
-        regressions.append(f"takes {wall[0] - 1:.0%} more time")
-    elif slower[0]:
+    bounds = np.full((2, len(tests)), np.nan)
+    for row, column in enumerate(("seconds_total", "cpu_seconds")):
+        for overall in (False, True):
+            places = [k for k, test in enumerate(tests) if (test[1] == "overall") == overall]
+            groups = [_by_seed(tests[place][2], column) for place in places]
+            if groups:
+                bounds[row, places] = lower_bounds(groups, FALSE_ALARMS / len(tests))
+    for (solver, where, own), (wall, cpu) in zip(tests, bounds.T, strict=True):
+        mean = _logs(own, "seconds_total", TIME_SHIFT).mean()
+        if (wall > most and cpu > most) or mean > most + np.log(_BEYOND_NOISE):
+            yield solver, True, f"takes {np.expm1(mean):,.0%} more time {where}"
+        elif wall > most:
+            why = "the machine was busy, or the code waits"
+            yield solver, False, f"wall time rose {where} and CPU time did not: {why}"
+        elif np.isnan(wall) and where != "overall":
+            yield solver, False, f"one seed shows no slowdown under {_BEYOND_NOISE} times {where}"
+        elif mean > most:
+            words = f"takes {np.expm1(mean):.0%} more time {where}"
+            yield solver, False, f"{words}, which may be noise; more seeds would tell"
+
+
+def _by_seed(pairs: pd.DataFrame, column: str) -> Floats:
+    """The log ratios of each seed, with the differences between problems taken out."""
+    logs = _logs(pairs, column, TIME_SHIFT).fillna(0)
+    level = logs.groupby(pairs.problem_key).transform("mean")
+    return (logs - level + logs.mean()).groupby(pairs.seed).mean().to_numpy()
+
+
+def _losses(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[str]:
+    """What is gained on one problem makes up for nothing on another."""
+    tolerated = limits.max_success_drop / 100 * len(pairs)
+    for where, own in _scopes(pairs):
+        was, now = own.status == "solved", own.status_new == "solved"
+        wiped_out = was.all() and not now.any()
+        if wiped_out or was.sum() - now.sum() - _unlucky(own).sum() > tolerated:
+            statuses = ", ".join(sorted(set(own.status_new[was & ~now])))
+            yield f"solves {count(now.sum(), 'run')}, down from {was.sum()} ({statuses}) {where}"
+
+
+def _unlucky(pairs: pd.DataFrame) -> pd.Series:
+    near = pairs.seconds_total > _NEAR_LIMIT * pairs.time_limit_new
+    return (pairs.status == "solved") & (pairs.status_new == "time_limit") & near
+
+
+def _change(
+    solver: str, pairs: pd.DataFrame, limits: Thresholds, on_time: list[tuple[str, bool, str]]
+) -> Change:
+    was, now = pairs.status == "solved", pairs.status_new == "solved"
+    both, regressions = pairs[was & now], list(_losses(pairs, limits))
+    for where, own in _scopes(both):
+        metres = (own.azp_new - own.azp).mean()
+        if metres > limits.max_azp_increase and where != "overall":
+            regressions.append(f"AZP is {metres:.3f} m higher {where}")
+        if (
+            more := np.expm1(_logs(own, "iterations", 1).mean())
+        ) > limits.max_iteration_increase / 100:
+            regressions.append(f"takes {more:,.0%} more iterations {where}")
+    regressions += (words for name, grave, words in on_time if name == solver and grave)
+    warnings = [words for name, grave, words in on_time if name == solver and not grave]
+    if unlucky := _unlucky(pairs).sum():
         warnings.append(
-            "wall time rose and CPU time did not: the machine was busy, or the code waits"
+            f"{count(unlucky, 'new time-out')} of runs that were near the limit already"
         )
-    solved = int(was.sum()), int(now.sum())
     return Change(
         solver,
         len(pairs),
-        solved,
-        _mean(gained),
-        _mean(rise),
-        iterations,
-        wall,
+        (int(was.sum()), int(now.sum())),
+        (float(now.mean() - was.mean()), np.nan, np.nan),
+        (float((both.azp_new - both.azp).mean()), np.nan, np.nan),
+        (_ratio(both, "iterations", 1)[0], np.nan, np.nan),
+        _ratio(both, "seconds_total", TIME_SHIFT),
         tuple(regressions),
         tuple(warnings),
     )

@@ -6,10 +6,13 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
+
+from .outputs import MARK
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,6 +24,24 @@ _NUMERIC = re.compile(r"[-+]?[\d.,/]*(e[-+]?\d+)?%?( to [\d.]+)?")
 @dataclass(frozen=True)
 class Heading:
     text: str
+
+    @property
+    def anchor(self) -> str:
+        """As GitHub makes it."""
+        return re.sub(r"[^\w\- ]", "", self.text.lower()).replace(" ", "-")
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Stands for a list of the headings."""
+
+
+@dataclass(frozen=True)
+class Picker:
+    """The HTML page's controls."""
+
+    problems: Sequence[str]
+    solvers: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -34,10 +55,12 @@ class Text:
 class Table:
     header: Sequence[str]
     rows: list[list[str]]
+    name: str = ""
+    """A table with a name is also written as LaTeX."""
 
     @classmethod
-    def of(cls, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> "Table":
-        return cls(header, [[str(cell) for cell in row] for row in rows])
+    def of(cls, header: Sequence[str], rows: Iterable[Sequence[Any]], name: str = "") -> "Table":
+        return cls(header, [[str(cell) for cell in row] for row in rows], name)
 
     @property
     def numeric(self) -> list[bool]:
@@ -46,19 +69,36 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Live:
+    """What the HTML page draws in place of a static figure."""
+
+    layout: dict[str, Any]
+    views: dict[str, list[dict[str, Any]]]
+    """Plotly's traces by problem."""
+    caption: str = ""
+    front: float | None = None
+    """If given, a Pareto front is drawn, on which gaps this close count as the same."""
+
+
+@dataclass(frozen=True)
 class Chart:
     name: str
     caption: str
     figure: "Figure"
+    live: Live | None = None
 
     def render(self, kind: str) -> bytes:
         buffer = io.BytesIO()
-        self.figure.savefig(
-            buffer,
-            format=kind,
-            dpi=140,
-            metadata={"Date": None} if kind == "svg" else {"Software": None},
-        )
+        metadata: Any = {
+            "png": {"Software": MARK},
+            "pdf": {"Creator": MARK, "CreationDate": None},
+            "svg": {"Date": None},
+        }
+        if engine := self.figure.get_layout_engine():
+            # Once for every format: `savefig` would lay it out, and draw it twice, for each.
+            engine.execute(self.figure)
+            self.figure.set_layout_engine(None)
+        self.figure.savefig(buffer, format=kind, dpi=140, metadata=metadata[kind])
         return buffer.getvalue()
 
     @property
@@ -66,7 +106,7 @@ class Chart:
         return f"data:image/svg+xml;base64,{base64.b64encode(self.render('svg')).decode()}"
 
 
-Block = Heading | Text | Table | Chart
+Block = Heading | Text | Table | Chart | Contents | Picker
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -85,7 +125,15 @@ def to_html(title: str, blocks: Sequence[Block]) -> str:
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     kinds = [(type(block).__name__, block) for block in blocks]
-    return environment.get_template("report.html").render(title=title, blocks=kinds)
+    charts = {b.name: vars(b.live) for b in blocks if isinstance(b, Chart) and b.live}
+    plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
+    return environment.get_template("report.html").render(
+        title=title, blocks=kinds, headings=_headings(blocks), charts=charts, plotly=plotly
+    )
+
+
+def _headings(blocks: Sequence[Block]) -> list[Heading]:
+    return [block for block in blocks if isinstance(block, Heading)]
 
 
 def _escape(text: str) -> str:
@@ -105,6 +153,9 @@ def to_markdown(title: str, blocks: Sequence[Block]) -> str:
         match block:
             case Heading(text):
                 parts.append(f"## {_escape(text)}")
+            case Contents():
+                links = (f"- [{_escape(h.text)}](#{h.anchor})" for h in _headings(blocks))
+                parts += ["## Contents", "\n".join(links)]
             case Text(text, lead):
                 parts.append(f"**{_escape(lead)}** {_escape(text)}" if lead else _escape(text))
             case Chart(name, caption):

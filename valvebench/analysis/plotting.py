@@ -1,13 +1,16 @@
 """The look that all charts share."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from ..common.arrays import Floats
+from .fonts import legible
 
 STYLE: Any = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign
@@ -24,6 +27,7 @@ STYLE: Any = {
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
 MOST_LINES = 14
+MOST_PANELS = 20
 WIDTH = 10.0
 
 
@@ -44,17 +48,37 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 def short(label: str, width: int = 45) -> str:
-    return textwrap.fill(label, width, max_lines=3, placeholder="…")
+    return textwrap.fill(legible(label), width, max_lines=3, placeholder="…")
 
 
 def legend(figure: Figure, labels: Sequence[str], places: Sequence[int] | None = None) -> None:
     """`places` are the labels' indices for `line_style`, if not their own order."""
-    lines = [Line2D([], [], **line_style(index)) for index in places or range(len(labels))]
-    key = figure.legend(
-        lines, [short(label, 30) for label in labels], loc="outside right upper", handlelength=3
-    )
-    needed = key.get_window_extent().height / figure.dpi + 0.3
+    pairs = zip(places or range(len(labels)), labels, strict=True)
+    key(figure, [Line2D([], [], label=short(label, 30), **line_style(k)) for k, label in pairs])
+
+
+def key(figure: Figure, handles: Sequence[Line2D]) -> None:
+    labels = [str(handle.get_label()) for handle in handles]
+    drawn = figure.legend(handles, labels, loc="outside right upper", handlelength=3)
+    needed = drawn.get_window_extent().height / figure.dpi + 0.3
     figure.set_figheight(max(figure.get_figheight(), needed))
+
+
+def one_each(
+    curves: Mapping[str, tuple[Floats, Floats]], xlabel: str, ylabel: str, steps: bool = True
+) -> tuple[Figure, list[Axes]]:
+    """A panel for each curve, with the others in grey, so that none can hide another."""
+    shown = list(curves)[:MOST_PANELS]
+    figure, several = panels(len(shown), 2.1, 4)
+    style: dict[str, Any] = {"drawstyle": "steps-post"} if steps else {"marker": "."}
+    for name, axes in zip(shown, several, strict=True):
+        for other in shown:
+            axes.plot(*curves[other], color="#d5dbe1", linewidth=0.9, **{**style, "marker": ""})
+        axes.plot(*curves[name], color=COLOURS[0], linewidth=2, **style)
+        axes.set_title(short(name, 32), fontsize=8.5)
+    figure.supxlabel(xlabel, fontsize=9)
+    figure.supylabel(ylabel, fontsize=9)
+    return figure, several
 
 
 def log_scale(axes: Axes, which: str) -> None:
@@ -62,7 +86,10 @@ def log_scale(axes: Axes, which: str) -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = axis.get_view_interval()
-    if high / low < 300:
+    narrow = which == "x" and axes.get_position().width < 0.25
+    if high / low < 3:
+        axis.set_major_locator(MaxNLocator(4))
+    elif high / low < (30 if narrow else 300):
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())

@@ -1,21 +1,20 @@
 """Write a results folder's CSV file and its two reports."""
 
-import re
-import warnings
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import matplotlib
 import pandas as pd
 
 from ..common.errors import count
-from ..common.files import write_file
 from ..harness.store import Store, open_store
-from .document import Block, Chart, Text, to_html, to_markdown
+from .document import Block, Chart, Contents, Picker, Table, Text, to_html, to_markdown
+from .fonts import families_for
+from .latex import to_latex
+from .outputs import write_outputs
 from .plotting import STYLE
-from .results import to_csv, to_frame
-from .sections import answer, designs, profiles, settings, tables
+from .results import read_runs, to_csv
+from .sections import answer, designs, pairs, profiles, settings, tables, tradeoff
 from .summary import by_solver, scored
 
 
@@ -28,11 +27,15 @@ def _blocks(frame: pd.DataFrame, store: Store) -> Iterator[Block]:
     )
     if missing := store.planned() - len(frame):
         yield Text(f"{count(missing, 'planned run')} still to do.", "This study is unfinished.")
+    yield from (Text(f"{damage}.", "Warning:") for damage in store.damage)
     if runs.empty:
         yield from tables.failures(frame)
         return
     order = by_solver(runs).solver.tolist()
     yield from answer.answer(runs)
+    yield Picker(runs.problem.unique().tolist(), order)
+    yield from tradeoff.tradeoff(runs, order)
+    yield Contents()
     yield from tables.solvers(runs)
     yield from tables.failures(frame)
     yield from tables.problems(runs)
@@ -40,36 +43,32 @@ def _blocks(frame: pd.DataFrame, store: Store) -> Iterator[Block]:
     yield from profiles.performance(runs, order)
     yield from profiles.reliability_curves(runs, order)
     yield from settings.time_split(runs, order)
+    yield from pairs.backends(runs)
     yield from settings.schedules(runs)
-    yield from settings.hessians(runs)
+    yield from pairs.hessians(runs)
     yield from settings.violations(runs, order)
     yield from designs.designs(runs, store)
     yield from tables.all_runs(runs)
     yield from tables.provenance(runs, study)
 
 
-def _remove_figures(folder: Path) -> None:
-    """Those of the last report, which the new one may lack. Any other file there is the user's."""
-    with suppress(OSError):
-        markdown = (folder / "report.md").read_text(encoding="utf-8", errors="replace")
-        for name in re.findall(r"^!\[.*\]\((figures/[\w-]+\.png)\)$", markdown, re.MULTILINE):
-            (folder / name).unlink(missing_ok=True)
-
-
 def write_report(folder: Path) -> pd.DataFrame:
     """Returns the runs."""
-    with open_store(folder) as store, matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # in a name that the font lacks
-        frame = to_frame(store.runs())
-        write_file(folder / "results.csv", to_csv(frame))
-        title = f"Study: {(store.note('study') or {}).get('name', folder.name)}"
-        blocks = list(_blocks(frame, store))
-        with suppress(OSError):  # writing into it gives the error
-            (folder / "figures").mkdir(exist_ok=True)
-        _remove_figures(folder)
-        for chart in blocks:
-            if isinstance(chart, Chart):
-                write_file(folder / "figures" / f"{chart.name}.png", chart.render("png"))
-        write_file(folder / "report.html", to_html(title, blocks))
-        write_file(folder / "report.md", to_markdown(title, blocks))
+    with open_store(folder) as store:
+        frame = read_runs(store)
+        files: dict[str, str | bytes] = {"results.csv": to_csv(frame)}
+        names = frame.reindex(columns=["solver", "problem", "placement"]).astype(str).to_numpy()
+        with matplotlib.rc_context(STYLE | {"font.family": families_for(set(names.ravel()))}):
+            title = f"Study: {(store.note('study') or {}).get('name', folder.name)}"
+            blocks = list(_blocks(frame, store))
+            for block in blocks:
+                if isinstance(block, Chart):
+                    files |= {f"figures/{block.name}.{k}": block.render(k) for k in ("png", "pdf")}
+                elif isinstance(block, Table) and block.name:
+                    files[f"tables/{block.name}.tex"] = to_latex(block)
+            files |= {
+                "report.html": to_html(title, blocks),
+                "report.md": to_markdown(title, blocks),
+            }
+    write_outputs(folder, files)
     return frame

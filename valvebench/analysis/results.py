@@ -1,14 +1,17 @@
 """A store's runs as a table."""
 
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..harness.store import open_store
+from ..common.errors import StoreWarning
+from ..harness.store import Store, open_store
 from ..harness.task import RunOptions
 from ..problem.options import ProblemOptions
+from .references import searched, with_gaps
 
 _FIRST = [
     "network",
@@ -26,7 +29,17 @@ _SETTINGS += ["warm_start", "rounding", "max_rounds", "defaults", "effort"]
 _NUMBERS = ["azp", "azp_without_valves", "alpha", "beta", "factor", "cpu_seconds", "peak_memory_mb"]
 _GIVEN = {*ProblemOptions.model_fields, *RunOptions.model_fields}
 """The settings that are not a choice of solver."""
-NESTED = ["rounds", "design", "times", "provenance", "log", "warnings", "check", "choices"]
+NESTED = [
+    "rounds",
+    "design",
+    "times",
+    "provenance",
+    "log",
+    "warnings",
+    "check",
+    "choices",
+    "recipe",
+]
 """The columns that a CSV file leaves out."""
 
 
@@ -36,6 +49,7 @@ def _row(run: dict[str, Any]) -> dict[str, Any]:
     row["placement"] = "; ".join(f"{v['link']} ({v['from']}>{v['to']})" for v in run["valves"])
     row["added_memory_mb"] = (run["peak_memory_mb"] or 0) - (run["start_memory_mb"] or 0)
     row["n_rounds"] = len(run["rounds"])
+    row["commit"] = run["provenance"].get("commit")
     row["code"] = run["provenance"].get("code")
     row["choices"] = {key: value for key, value in row.pop("settings").items() if key not in _GIVEN}
     return row
@@ -56,7 +70,14 @@ def to_frame(runs: Iterable[dict[str, Any]]) -> pd.DataFrame:
 def load_results(folder: str | Path) -> pd.DataFrame:
     """One row for each finished run of the study that was last run in `folder`."""
     with open_store(Path(folder)) as store:
-        return to_frame(store.runs())
+        return read_runs(store)
+
+
+def read_runs(store: Store) -> pd.DataFrame:
+    frame = to_frame(store.runs())
+    for damage in store.damage:
+        warnings.warn(damage, StoreWarning, stacklevel=3)
+    return with_gaps(frame, searched(store, set(frame.get("problem_key", ()))))
 
 
 def to_csv(frame: pd.DataFrame) -> str:
@@ -68,7 +89,7 @@ def _cell(value: Any) -> Any:
     if isinstance(value, dict):
         value = " ".join(f"{key}={each}" for key, each in value.items())
     elif isinstance(value, list):
-        value = ",".join(value)
+        value = ",".join(map(str, value))
     if not isinstance(value, str):
         return value
     # A spreadsheet would run these as formulas; the apostrophe makes them text.

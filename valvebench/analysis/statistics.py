@@ -1,6 +1,6 @@
 """The statistics behind reports and comparisons. docs/metrics.md defines each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..common.arrays import Floats
 TIME_SHIFT = 0.01
 """Seconds: about the timing noise of one run, and well under the quickest runs."""
 RESAMPLES = 2000
+_BORROWED = 12
 
 
 def shifted_geometric_mean(values: ArrayLike, shift: float) -> float:
@@ -22,41 +23,67 @@ def mean_interval(
     values: ArrayLike,
     strata: ArrayLike | None = None,
     back: Callable[[Floats], Floats] = np.asarray,
+    confidence: float = 0.95,
 ) -> tuple[float, float]:
-    """A 95% percentile bootstrap interval for the mean, mapped through `back`.
+    """Student's interval for the mean, mapped through `back`.
 
-    Values are resampled within their strata, which keeps the mix of problems as it is. The
-    interval is NaN if no stratum has two values.
+    Differences between strata are not noise. The degrees of freedom are those of the smallest
+    stratum, which holds however unlike their spreads are. With a stratum of one there is none.
     """
     sample = np.asarray(values, float)
     labels = np.zeros(len(sample)) if strata is None else np.asarray(strata)
     groups = [sample[labels == label] for label in np.unique(labels)]
-    if len(groups) == len(sample):
+    if (freedom := min(map(len, groups), default=0) - 1) < 1:
         return np.nan, np.nan
-    generator = np.random.default_rng(0)
-    sums = sum(generator.choice(group, (RESAMPLES, len(group))).sum(axis=1) for group in groups)
-    low, high = back(np.quantile(sums / len(sample), [0.025, 0.975]))
+    error = np.sqrt(sum(len(group) * group.var(ddof=1) for group in groups)) / len(sample)
+    half = stdtrit(freedom, (1 + confidence) / 2) * error
+    low, high = back(sample.mean() + np.array([-half, half]))
     return float(low), float(high)
+
+
+def seed_interval(values: ArrayLike, problems: ArrayLike, seeds: ArrayLike) -> tuple[float, float]:
+    """A 95% interval for the mean of runs, over new seeds on the same problems.
+
+    A seed's runs follow each other, and so share the machine's mood. Where every seed has every
+    problem, each seed's mean therefore counts as one observation.
+    """
+    sample, seed = np.asarray(values, float), np.unique(seeds, return_inverse=True)[1]
+    if not len(sample) or len(sample) != len(np.unique(problems)) * (seed.max() + 1):
+        return mean_interval(sample, problems)
+    return mean_interval(np.bincount(seed, sample) / np.bincount(seed))
 
 
 def shifted_interval(
     values: ArrayLike, shift: float, strata: ArrayLike | None = None
 ) -> tuple[float, float]:
     logs = np.log(np.asarray(values, float) + shift)
-    return mean_interval(logs, strata, lambda means: np.exp(means) - shift)
+    return mean_interval(logs, strata, lambda means: np.maximum(np.exp(means) - shift, 0))
 
 
 def ratio_interval(logs: ArrayLike, confidence: float = 0.95) -> tuple[float, float, float]:
-    """The geometric mean of ratios, given their logs, and Student's interval for it.
-
-    Unlike a bootstrap, that interval is honestly wide for a handful of pairs.
-    """
+    """The geometric mean of ratios, given their logs, and Student's interval for it."""
     sample = np.asarray(logs, float)
     mean = sample.mean() if len(sample) else np.nan
-    half = np.nan
-    if (size := len(sample)) > 1:
-        half = stdtrit(size - 1, (1 + confidence) / 2) * sample.std(ddof=1) / np.sqrt(size)
-    return float(np.exp(mean)), float(np.exp(mean - half)), float(np.exp(mean + half))
+    return float(np.exp(mean)), *mean_interval(sample, None, np.exp, confidence)
+
+
+def lower_bounds(groups: Sequence[Floats], alpha: float) -> Floats:
+    """For each group's mean, a bound that is too high with a chance of about `alpha`.
+
+    A few runs say little about their noise, so each group's variance is averaged with that of
+    the others, and is never taken to be less than theirs. Theirs counts for at most `_BORROWED`
+    degrees of freedom. The bound is NaN if there are none.
+    """
+    sizes = np.array([len(group) for group in groups])
+    squares = np.array([group.var() * len(group) for group in groups])
+    others = (sizes - 1).sum() - (sizes - 1)
+    borrowed = np.minimum(others, _BORROWED)
+    freedom = sizes - 1 + borrowed
+    with np.errstate(invalid="ignore", divide="ignore"):
+        theirs = (squares.sum() - squares) / np.maximum(others, 1)
+        variance = np.maximum((squares + borrowed * theirs) / freedom, theirs)
+        margin = stdtrit(freedom, 1 - alpha) * np.sqrt(np.maximum(variance, 0) / sizes)
+    return np.array([group.mean() for group in groups]) - margin
 
 
 def sign_flip_p(differences: ArrayLike) -> float:
@@ -74,8 +101,13 @@ def sign_flip_p(differences: ArrayLike) -> float:
     return float(np.mean(np.abs(signs @ sample) >= abs(sample.sum()) * (1 - 1e-12)))
 
 
-def performance_ratios(costs: Floats) -> Floats:
-    """Dolan and Moré's ratios, for instances × solvers with an infinite cost for a failure."""
+def performance_ratios(costs: Floats, least: float | None = None) -> Floats:
+    """Dolan and Moré's ratios, for instances × solvers with an infinite cost for a failure.
+
+    A cost of 0 counts as `least`, or else as half the smallest other cost.
+    """
+    positive = costs[np.isfinite(costs) & (costs > 0)]
+    costs = np.where(costs > 0, costs, least or (positive.min() / 2 if len(positive) else 1))
     best = costs.min(axis=1, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.where(np.isfinite(costs), np.where(costs == best, 1.0, costs / best), np.inf)

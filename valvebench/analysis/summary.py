@@ -3,22 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from .best_known import best_known_by_key
-from .statistics import TIME_SHIFT, shifted_geometric_mean, shifted_interval
+from .references import with_gaps
+from .statistics import TIME_SHIFT, seed_interval, shifted_geometric_mean
 
 INSTANCE = ["problem_key", "seed"]
 """What runs must share to be compared with each other."""
+_SEEDS_WITH_FAILURES = 30
 
 
 def scored(frame: pd.DataFrame) -> pd.DataFrame:
     """The runs that were not skipped, with `success`, `best`, `gap` and `charged` seconds."""
+    frame = frame if "gap" in frame else with_gaps(frame, {})
     runs = frame[frame.status != "skipped"].copy()
     if runs.empty:
         return runs
     runs["success"] = runs.status == "solved"
-    known = runs.problem_key.map(best_known_by_key(set(runs.network))).astype(float)
-    runs["best"] = np.fmin(known, runs.groupby("problem_key").azp.transform("min"))
-    runs["gap"] = (runs.azp - runs.best).where(runs.success)
+    runs["best"] = runs.reference
     # A quick failure must not look like a quick solve.
     runs["charged"] = runs.seconds_total.where(
         runs.success, np.fmax(runs.seconds_total, runs.time_limit)
@@ -43,11 +43,38 @@ def paired(runs: pd.DataFrame, values: pd.Series, first: str, second: str) -> pd
     return (table[second] - table[first]).dropna()
 
 
+def has_interval(success: pd.Series, seeds: pd.Series) -> bool:
+    """A few runs, some charged their time limit, are too lopsided for any interval to hold."""
+    return bool(success.all() or seeds.nunique() >= _SEEDS_WITH_FAILURES)
+
+
+def paired_mean(differences: pd.Series) -> tuple[float, float, float]:
+    """The mean of what `paired` gives, and its 95% interval."""
+    problems, seeds = (differences.index.get_level_values(name) for name in INSTANCE)
+    return float(differences.mean()), *seed_interval(differences, problems, seeds)
+
+
+def cost_ratio(
+    runs: pd.DataFrame, cost: pd.Series, shift: float, first: str, second: str
+) -> tuple[float, float, float]:
+    """How many times the first solver's cost the second has, run for run, and its interval."""
+    ratio, low, high = np.exp(paired_mean(paired(runs, np.log(cost + shift), first, second)))
+    two = common_instances(runs[runs.solver.isin([first, second])])
+    # A solver that never finishes is charged one steady amount, which is not lopsided.
+    steady = two.groupby(["solver", "problem_key"]).success.nunique() == 1
+    if not has_interval(steady, two.seed):
+        low = high = np.nan
+    return float(ratio), float(low), float(high)
+
+
 def by_solver(runs: pd.DataFrame) -> pd.DataFrame:
     """One row a solver, the most reliable first. `runs` come from `scored`."""
     rows = []
     for solver, own in runs.groupby("solver", sort=True):
-        low, high = shifted_interval(own.charged, TIME_SHIFT, own.problem_key)
+        low = high = np.nan
+        if has_interval(own.success, own.seed):
+            logs = seed_interval(np.log(own.charged + TIME_SHIFT), own.problem_key, own.seed)
+            low, high = np.maximum(np.exp(logs) - TIME_SHIFT, 0)
         rows.append(
             {
                 "solver": solver,

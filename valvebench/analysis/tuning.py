@@ -11,16 +11,21 @@ import pandas as pd
 
 from ..common.errors import count
 from ..common.files import write_file
-from ..harness.tuning.plan import WINNER
+from ..harness.tuning.plan import WINNER, TuneOptions
 from .document import Block, Heading, Table, Text, number, to_markdown
-from .statistics import TIME_SHIFT, ratio_interval, shifted_geometric_mean
-from .summary import paired, scored
+from .statistics import TIME_SHIFT, shifted_geometric_mean
+from .summary import cost_ratio, paired, paired_mean, scored
 
 if TYPE_CHECKING:
     from ..harness.tuning.tune import Tuning
 
 SMALLEST_GAIN = 1.05
 """A measured speed-up under this is not worth a change of settings, whatever its interval."""
+
+SMALLEST_GAP_GAIN = 0.005
+"""Metres: the same for the gap."""
+_TRIALS_A_SETTING, _FEWEST_PASSED = 10, 5
+"""With fewer trials than these, an importance is only a hint."""
 
 
 @dataclass(frozen=True)
@@ -32,10 +37,15 @@ class Gain:
     low: float
     high: float
     keeps_quality: bool
-    """Whether it has at least as many runs solved and within δ."""
+    """Whether it has as many runs solved and within δ, and none that is outside got worse."""
+    gap_fall: tuple[float, float, float] | None = None
+    """Where the gap was minimised: the metres gained, and their interval."""
 
     @property
     def real(self) -> bool:
+        if self.gap_fall is not None:
+            fall, low, _ = self.gap_fall
+            return self.keeps_quality and low > 0 and fall >= SMALLEST_GAP_GAIN
         return self.keeps_quality and self.low > 1 and self.speed_up >= SMALLEST_GAIN
 
 
@@ -69,31 +79,39 @@ def _to_toml(table: Mapping[str, Any]) -> str:
 
 def _judged(tuning: "Tuning", frame: pd.DataFrame) -> pd.DataFrame:
     runs, options = scored(frame), tuning.plan.options
-    runs["gap"] = (
-        runs.azp - np.fmin(runs.best, runs.problem_key.map(tuning.best).astype(float))
-    ).where(runs.success)
     runs["good"] = runs.gap <= options.delta
     # An unsolved run is charged the time limit, or the most iterations that any run took.
     iterations = runs.iterations.where(runs.success, runs.iterations.max())
-    runs["cost"] = runs.charged if options.minimise == "time" else iterations
+    runs["cost"] = iterations if options.minimise == "iterations" else runs.charged
     return runs
 
 
-def _gain(runs: pd.DataFrame, baseline: str, shift: float) -> Gain:
-    logs = paired(runs, np.log(runs.cost + shift), WINNER, baseline)
-    good = runs.groupby("solver").good.sum()
-    return Gain(baseline, *ratio_interval(logs), bool(0 < good.get(WINNER, 0) >= good[baseline]))
+def _gain(runs: pd.DataFrame, baseline: str, options: TuneOptions) -> Gain:
+    shift = 1 if options.minimise == "iterations" else TIME_SHIFT
+    speed_up = cost_ratio(runs, runs.cost, shift, WINNER, baseline)
+    winner, other = runs[runs.solver == WINNER], runs[runs.solver == baseline]
+    keeps = bool(winner.success.sum() >= other.success.sum())
+    if options.minimise == "gap":
+        return Gain(
+            baseline, *speed_up, keeps, paired_mean(paired(runs, runs.gap, WINNER, baseline))
+        )
+    beyond = paired(runs, runs.gap.clip(lower=options.delta), baseline, WINNER)
+    keeps &= bool(winner.good.sum() >= other.good.sum() and not beyond.mean() > SMALLEST_GAP_GAIN)
+    if not winner.success.any():
+        speed_up = speed_up[0], np.nan, np.nan  # failing sooner is no gain
+    return Gain(baseline, *speed_up, keeps)
 
 
 def _verdict(gain: Gain, unit: str) -> Text:
-    spread = (
-        "one run gives no interval"
-        if np.isnan(gain.low)
-        else f"95% interval {gain.low:.2f} to {gain.high:.2f}"
-    )
-    text = f"The winner's speed-up in {unit} is {gain.speed_up:.2f} ({spread})."
+    value, low, high = gain.gap_fall or (gain.speed_up, gain.low, gain.high)
+    digits = 3 if gain.gap_fall else 2
+    spread = f"95% interval {number(low, digits)} to {number(high, digits)}"
+    spread = "too few solved runs for an interval" if np.isnan(low) else spread
+    text = f"The winner's speed-up in {unit} is {value:.2f} ({spread})."
+    if gain.gap_fall:
+        text = f"The winner's mean gap is lower by {number(value)} m ({spread})."
     if not gain.keeps_quality:
-        text += " It loses quality: too few of its runs are solved and within δ."
+        text += " It loses quality: it solves fewer runs, or ends further from the reference."
     return Text(text, f"{'A real' if gain.real else 'No real'} gain over {gain.baseline}.")
 
 
@@ -104,6 +122,12 @@ def _holdout(tuning: "Tuning", runs: pd.DataFrame) -> Iterator[Block]:
         yield Text(f"{held}problems that the search never saw: {'; '.join(runs.problem.unique())}.")
     else:
         yield Text(f"{held}the study's one problem. No problem was held out.")
+    sources = runs.drop_duplicates("problem_key").dropna(subset="reference")
+    named = (
+        f"{r.reference:.3f} m for {r.problem}, from {r.reference_source}"
+        for r in sources.itertuples()
+    )
+    yield Text(f"Gaps are from the reference AZP: {'; '.join(named) or 'none was found'}.")
     yield Table.of(
         [
             "Solver",
@@ -133,13 +157,48 @@ def _search(tuning: "Tuning") -> Iterator[Block]:
     runs = count(len(tuning.plan.training), "run")
     yield Heading("The search")
     yield Text(f"{count(outcomes.sum(), 'trial')} of up to {runs}: {listed}.")
+    passed = sum(trial.passed for trial in tuning.trials[1:])
+    wanted = _TRIALS_A_SETTING * len(tuning.plan.space.dimensions)
     if tuning.importance:
+        few = int(outcomes.sum()) < wanted or passed < _FEWEST_PASSED
         yield Table.of(
             ["Setting", "Importance"],
-            ([name, f"{share:.0%}"] for name, share in tuning.importance.items()),
+            (
+                [name, f"{share:.0%}{' (few trials)' * few}"]
+                for name, share in tuning.importance.items()
+            ),
         )
+        if few:
+            yield Text(
+                f"These importances rest on few trials, {outcomes.sum()} of which {passed} passed. "
+                f"Trust them from {wanted} trials, with at least {_FEWEST_PASSED} passed."
+            )
     else:
         yield Text("There are too few trials to say which settings mattered.")
+    yield _trials(tuning)
+
+
+def _trials(tuning: "Tuning") -> Table:
+    """Those that passed, the best first, and then the others."""
+    names = list(tuning.plan.space.dimensions)
+    unit, digits = {
+        "time": ("Seconds", 2),
+        "iterations": ("Iterations", 0),
+        "gap": ("Gaps (m)", 3),
+    }[tuning.plan.options.minimise]
+    trials = sorted(tuning.trials, key=lambda t: (not t.passed, t.passed * sum(t.costs), t.number))
+    return Table.of(
+        ["Trial", "Outcome", f"{unit}, summed", *(name.removeprefix("options.") for name in names)],
+        (
+            [
+                trial.number or "base",
+                trial.outcome if trial.passed else f"{trial.outcome} in run {len(trial.costs) + 1}",
+                number(sum(trial.costs) if trial.passed else None, digits),
+                *(trial.point.get(name, "-") for name in names),
+            ]
+            for trial in trials
+        ),
+    )
 
 
 def write_tuning(tuning: "Tuning", frame: pd.DataFrame, folder: Path) -> Tuned:
@@ -147,12 +206,13 @@ def write_tuning(tuning: "Tuning", frame: pd.DataFrame, folder: Path) -> Tuned:
     options, gains = tuning.plan.options, []
     blocks: list[Block] = []
     if tuning.winner:
-        runs, shift = _judged(tuning, frame), TIME_SHIFT if options.minimise == "time" else 1
-        gains = [_gain(runs, baseline, shift) for baseline in tuning.plan.baselines]
+        runs = _judged(tuning, frame)
+        gains = [_gain(runs, baseline, options) for baseline in tuning.plan.baselines]
         blocks += [_verdict(gain, options.minimise) for gain in gains]
         blocks += _holdout(tuning, runs)
     else:
-        reason = f"No trial kept pace with all runs solved to within {options.delta:g} m."
+        within = "" if options.minimise == "gap" else f" to within {options.delta:g} m"
+        reason = f"No trial kept pace with all runs solved{within}."
         blocks.append(Text(reason, "No real gain."))
     tuned = Tuned(
         tuning.winner,

@@ -2,11 +2,12 @@
 
 import signal
 import sys
+import warnings
 from typing import Any
 
 import typer
 
-from ..common.errors import InputError
+from ..common.errors import InputError, StoreWarning
 from . import listing, solving, studies, tracking
 from .output import note
 from .own_flags import as_settings
@@ -52,7 +53,10 @@ def invoke(arguments: list[str]) -> int:
             group: Any = typer.main.get_command(app)
             flags = {flag for each in group.commands[arguments[0]].params for flag in each.opts}
             arguments = as_settings(arguments, {*flags, "--help", "--"})
-        return app(arguments or ["--help"], prog_name="valvebench", standalone_mode=False) or 0
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", StoreWarning)
+            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            return app(arguments or ["--help"], prog_name="valvebench", standalone_mode=False) or 0
     except InputError as error:
         message = str(error)
     except (KeyboardInterrupt, typer.Abort):

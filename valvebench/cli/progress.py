@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from ..common.errors import count
 from ..harness import runner
 from ..harness.plan import PlannedRun
 from ..methods.result import Result
@@ -38,7 +39,7 @@ def study_progress() -> Iterator[runner.Progress]:
         left = ""
         if run is None or result is None:
             began, stored = time.monotonic(), done
-            note(f"{total} runs: {done} stored or skipped, {total - done} to do")
+            note(f"{count(total, 'run')}: {done} stored or skipped, {total - done} to do")
         else:
             # Runs are interleaved, so those done are a fair sample of those to come.
             seconds = (time.monotonic() - began) / (done - stored) * (total - done)
@@ -48,7 +49,7 @@ def study_progress() -> Iterator[runner.Progress]:
                     warned.add(warning)
                     note(warning)
             note(
-                f"[{done}/{total}] {run.problem.label} | {run.solver} | seed {run.task.run.seed}: "
+                f"[{done}/{total}] {run.label}: "
                 f"{result.status}, AZP {figure(result.azp)}, {result.seconds.total:.2f} s; {left}"
             )
         bar.update(task, completed=done, total=total, description=left, refresh=True)

@@ -1,7 +1,7 @@
 """`valvebench run`, `report` and `tune`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -36,7 +36,12 @@ def run(
     seeds: Annotated[int | None, Option(help="How many seeds, instead of the study's.")] = None,
     time_limit: flags.TimeLimit = None,
     memory_limit: flags.MemoryLimit = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="List the runs, and do none.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="List what is stored and what is to do, and do nothing.")
+    ] = False,
+    retry: Annotated[
+        list[str] | None, Option(help="Do stored failures again: STATUS,... such as crashed.")
+    ] = None,
 ) -> int:
     """Run or resume a study, and write its report."""
     from .. import studies
@@ -47,13 +52,19 @@ def run(
         "time_limit": time_limit,
         "memory_limit": memory_limit,
     }
+    folder, again = results_folder(study, out), ",".join(retry or [])
     if dry_run:
-        _print_plan(study, overrides)
+        _print_plan(study, overrides, folder, again)
         return 0
-    folder = results_folder(study, out)
     with _resumable(folder), study_progress() as progress:
         frame = studies.run(
-            study, folder, jobs=jobs, scheduler=scheduler, progress=progress, **overrides
+            study,
+            folder,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+            retry=again,
+            **overrides,
         )
     _print_summary(frame, folder)
     return 0 if frame.verified.any() else 1
@@ -94,18 +105,24 @@ def tune(
     return 0 if tuned.winner or tuned.base_passed else 1
 
 
-def _print_plan(name: str, overrides: dict[str, Any]) -> None:
+def _print_plan(name: str, overrides: dict[str, Any], folder: Path, retry: str) -> None:
+    from ..harness.ledger import statuses, take_stock
     from ..harness.plan import plan_study
+    from ..harness.store import FILE, open_store
     from ..harness.study import load_study
 
     study, path = load_study(name, **overrides)
     runs = plan_study(study, path)
+    with open_store(folder) if (folder / FILE).is_file() else nullcontext() as store:
+        entries = take_stock(store, runs, statuses(retry))
+    states = ["skipped" if r.skip else "stored" if entries[r.key].stored else "to do" for r in runs]
     rows = (
-        [r.problem.label, r.solver, r.task.run.seed, r.skip and f"skipped: {r.skip}"] for r in runs
+        [r.problem.label, r.solver, r.task.run.seed, state, r.skip or entries[r.key].reason]
+        for r, state in zip(runs, states, strict=True)
     )
-    table(["problem", "solver", "seed", ""], rows)
-    skipped = sum(bool(each.skip) for each in runs)
-    say(f"\n{count(len(runs), 'run')}, {skipped} skipped, at most {study.time_limit:g} s each")
+    table(["problem", "solver", "seed", "state", "why"], rows)
+    tally = ", ".join(f"{states.count(state)} {state}" for state in ("skipped", "stored", "to do"))
+    say(f"\n{count(len(runs), 'run')}, {tally} in {folder}, at most {study.time_limit:g} s each")
 
 
 def _print_summary(frame: "pd.DataFrame", folder: Path) -> None:
@@ -116,6 +133,9 @@ def _print_summary(frame: "pd.DataFrame", folder: Path) -> None:
     for problem, own in runs.groupby("problem", sort=False):
         best = own.groupby("solver").azp.min()
         say(f"\n{problem}")
+        if own.reference.notna().all():
+            reference = own.iloc[0]
+            say(f"Gaps are from {figure(reference.reference)} m: {reference.reference_source}")
         rows = (
             [
                 row.solver,

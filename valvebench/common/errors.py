@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from unicodedata import normalize
 
 # The surest signs first.
 _TELLING = (
@@ -20,11 +21,17 @@ class Unsupported(InputError):
     """Choices that are each valid but cannot work together, or need a missing package."""
 
 
+class StoreWarning(UserWarning):
+    """Part of a results store cannot be read. The rest is used."""
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """An error for a misspelt name, with the nearest valid one."""
     choices = list(valid)
     message = f"unknown {kind} {str(name)!r}"
-    nearest = get_close_matches(str(name), choices, n=1, cutoff=0.5)
+    plain = normalize("NFKC", str(name)).lower()
+    alike = [choice for choice in choices if choice.lower() == plain]
+    nearest = alike or get_close_matches(str(name), choices, n=1, cutoff=0.5)
     if nearest:
         message += f"; did you mean {nearest[0]!r}?"
     if len(choices) <= 12:

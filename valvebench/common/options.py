@@ -1,11 +1,15 @@
 """Validated, immutable option sets whose errors fit on one line."""
 
+import reprlib
 from collections.abc import Mapping
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from .errors import InputError, unknown
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = 200
 
 
 class Options(BaseModel):
@@ -38,4 +42,4 @@ class Options(BaseModel):
             if error["type"] == "missing":
                 raise InputError(f"{key} is missing") from None
             reason = str(cause or error["msg"]).replace("Input should", "should")
-            raise InputError(f"{key} = {error['input']!r}: {reason}") from None
+            raise InputError(f"{key} = {_SHORT.repr(error['input'])}: {reason}") from None

@@ -1,17 +1,21 @@
 """Run tasks on local processes or on a Dask cluster, yielding each result as it comes."""
 
+import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from ..common.errors import InputError
 from ..methods.result import Result
-from .pool import Pool, run_isolated
-from .provenance import source_hash
+from .fingerprint import fingerprint
+from .pool import Closed, Pool, run_isolated
 from .task import Task
+
+_TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -43,12 +47,17 @@ def local(jobs: int) -> Iterator[Executor]:
             pool.close()
 
 
-def _run_remotely(task: Task, code: str) -> Result:
-    if source_hash() != code:
+def _run_remotely(task: Task, code: dict[str, str]) -> Result:
+    if changed := [name for name, own in fingerprint(task).items() if code.get(name) != own]:
         raise InputError(
-            "a Dask worker has other valvebench code than this machine; install the same"
+            f"a Dask worker has other code than ours ({', '.join(changed)}); install the same"
         )
     return run_isolated(task)
+
+
+def _was_killed(result: Result) -> bool:
+    """From outside, as when a batch system ends a worker and all its processes."""
+    return result.status == "crashed" and bool(re.search(r"signal (1|9|15)\b", result.message))
 
 
 @contextmanager
@@ -67,20 +76,32 @@ def cluster(address: str) -> Iterator[Executor]:
     def submit(task: Task) -> Future[Result]:
         future: Future[Result] = Future()
 
-        def settle(finished: Any) -> None:
+        def send(tries: int) -> None:
+            submitted = client.submit(_run_remotely, task, fingerprint(task), pure=False)
+            remote.add(submitted)
+            submitted.add_done_callback(partial(settle, tries))
+
+        def settle(tries: int, finished: Any) -> None:
+            remote.discard(finished)
             try:
-                future.set_result(finished.result())
+                try:
+                    result = finished.result()
+                except (KilledWorker, Closed):
+                    if tries == _TRIES:
+                        raise InputError(
+                            f"the cluster at {address} keeps losing the workers of one run, which "
+                            "is not stored; check their memory, and run again to resume"
+                        ) from None
+                    return send(tries + 1)
+                if _was_killed(result) and tries < _TRIES:
+                    return send(tries + 1)
+                future.set_result(result)
             except InputError as error:
                 future.set_exception(error)
-            except KilledWorker as error:
-                future.set_result(Result("crashed", str(error), settings=task.settings))
             except BaseException as error:
                 future.set_exception(InputError(f"the cluster at {address} failed: {error!r}"))
-            remote.discard(finished)
 
-        submitted = client.submit(_run_remotely, task, source_hash(), pure=False)
-        remote.add(submitted)
-        submitted.add_done_callback(settle)
+        send(1)
         return future
 
     def slots() -> int:

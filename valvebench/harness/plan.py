@@ -1,7 +1,7 @@
 """Expand a study's grids into runs, checking everything before anything runs."""
 
 import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -26,15 +26,13 @@ from ..networks.reader import read_network
 from ..networks.source import Source
 from ..problem.options import ProblemOptions
 from ..problem.problem import build_problem
-from .provenance import code_key
+from .fingerprint import fingerprint
+from .grid import check_size, grid, size
 from .study import Study
 from .task import RunOptions, Task, problem_key
 
-MAX_RUNS = 1_000_000
 TABLE_KEYS = ("name", "max_seeds")
 """What a [[solvers]] table holds beside settings."""
-# These take a list as one value, so only a list of lists is a grid.
-_LISTS = ("candidates", "exclude", "fix")
 _SELF_EXPLANATORY = ("method", "backend", "formulation", "hessian")
 
 
@@ -59,29 +57,30 @@ class PlannedRun:
     skip: str = ""
     """Why the combination cannot work, if it cannot."""
 
+    @property
+    def label(self) -> str:
+        return f"{self.problem.label} | {self.solver} | seed {self.task.run.seed}"
+
     @cached_property
-    def key(self) -> str:
-        """The content of the problem, the settings, the seed and the code. No label is in it."""
+    def recipe(self) -> dict[str, Any]:
+        """Hashes of the input and of the code, which leave out the limits and every label."""
         solver = self.task.solver.given()
         solver["options"] = sorted(solver.get("options", {}).items())
+        code = {"the reason for skipping it": self.skip} if self.skip else fingerprint(self.task)
         if self.task.solver.backend and not self.skip:
             backend = backend_of(self.task.solver)
-            solver |= dict.fromkeys(backend.resolved, backend.identity)
-        limits = self.task.run.model_dump(exclude_none=True)
-        return digest(self.problem.key, sorted(solver.items()), limits, self.skip, code_key())
+            solver = {key: value for key, value in solver.items() if key not in backend.resolved}
+            code = code | {"the solver program": backend.identity}
+        given = digest(self.problem.key, sorted(solver.items()), self.task.run.seed)
+        return {"input": given[:24], "code": code}
 
+    @cached_property
+    def stem(self) -> str:
+        return digest(self.recipe)
 
-def grid(table: Mapping[str, Any]) -> list[dict[str, Any]]:
-    axes = []
-    for key, value in table.items():
-        several = isinstance(value, list)
-        if key in _LISTS and several:
-            several = bool(value) and isinstance(value[0], list)
-        values = value if several else [value]
-        if not values:
-            raise InputError(f"{key} is an empty list")
-        axes.append([each for v in values for each in (grid(v) if isinstance(v, dict) else [v])])
-    return [dict(zip(table, values, strict=True)) for values in product(*axes)]
+    @cached_property
+    def key(self) -> str:
+        return digest(self.stem, self.task.run.time_limit, self.task.run.memory_limit)
 
 
 @contextmanager
@@ -92,10 +91,13 @@ def place(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
-def _check_keys(table: Mapping[str, Any], valid: list[str]) -> None:
+def _check_placement(table: Mapping[str, Any], others: Collection[str], where: str) -> None:
+    """In TOML, a key belongs to the last table above it."""
     for key in table:
-        if key not in valid:
-            raise unknown("key", key, valid)
+        if key in Study.model_fields and key not in ("name", "frozen"):
+            raise InputError(f"{key} is a key of the whole study: move it above the first table")
+        if key in others:
+            raise InputError(f"{key} belongs in a [[{where}]] table")
 
 
 def _describe(settings: Mapping[str, Any]) -> list[str]:
@@ -112,13 +114,23 @@ def _describe(settings: Mapping[str, Any]) -> list[str]:
 
 
 def plan_problems(
-    tables: tuple[dict[str, Any], ...], path: Path, heading: str = "problems"
+    tables: tuple[dict[str, Any], ...], path: Path, heading: str = "problems", runs_each: int = 1
 ) -> list[PlannedProblem]:
+    """`runs_each` is how many runs a problem will get. All are counted before any is made."""
+    total = 0
+    for number, table in enumerate(tables, 1):
+        with place(f"{path}, [[{heading}]] table {number}"):
+            total += size(table) * runs_each
+    with place(str(path)):
+        check_size(total)
     find, read = cache(find_network), cache(read_network)
     planned = []
     for number, table in enumerate(tables, 1):
         with place(f"{path}, [[{heading}]] table {number}"):
-            _check_keys(table, ["network", "encoding", "formulation", *ProblemOptions.model_fields])
+            valid = ["network", "encoding", "formulation", *ProblemOptions.model_fields]
+            _check_placement(table, SolverOptions.model_fields.keys() - valid, "solvers")
+            for key in (key for key in table if key not in valid):
+                raise unknown("key", key, valid)
             if "network" not in table:
                 raise InputError("network is missing")
             for settings in grid(table):
@@ -144,6 +156,7 @@ def plan_solvers(
 
     `formulation` is the problem's own, for a table that names none. Paths start from `folder`.
     """
+    _check_placement(table, {"network", *ProblemOptions.model_fields}, "problems")
     check_keys(table, TABLE_KEYS)
     names, points = [], []
     for settings in grid(table):
@@ -187,7 +200,14 @@ def plan_run(
 
 def plan_study(study: Study, path: Path) -> list[PlannedRun]:
     """The runs in order: seed by seed, and the solvers shuffled so that none always goes first."""
-    problems = plan_problems(study.problems, path)
+    runs_a_problem = 0
+    for number, table in enumerate(study.solvers, 1):
+        with place(f"{path}, [[solvers]] table {number}"):
+            most = table.get("max_seeds", len(study.seeds))
+            if type(most) is not int or most < 1:
+                raise InputError(f"max_seeds = {most!r}: should be a count from 1")
+            runs_a_problem += size(table) * min(most, len(study.seeds))
+    problems = plan_problems(study.problems, path, runs_each=runs_a_problem)
     solvers: dict[str | None, dict[str, tuple[str, SolverOptions, str]]] = {}
     max_seeds: dict[str, int] = {}
     for formulation in dict.fromkeys(problem.formulation for problem in problems):
@@ -195,20 +215,15 @@ def plan_study(study: Study, path: Path) -> list[PlannedRun]:
         for number, table in enumerate(study.solvers, 1):
             with place(f"{path}, [[solvers]] table {number}"):
                 most = table.get("max_seeds", len(study.seeds))
-                if type(most) is not int or most < 1:
-                    raise InputError(f"max_seeds = {most!r}: should be a count from 1")
                 for solver in plan_solvers(table, formulation, path.parent):
                     max_seeds[solver[0]] = max(most, max_seeds.get(solver[0], 0))
                     if labelled.setdefault(solver[0], solver) != solver:
                         raise InputError(f"two different solvers are named {solver[0]!r}")
-    size = len(study.seeds) * sum(len(solvers[problem.formulation]) for problem in problems)
-    if size > MAX_RUNS:
-        raise InputError(f"{path}: {size:,} runs is over the limit of {MAX_RUNS:,}")
 
     runs: dict[tuple[str, str, int], PlannedRun] = {}
     shuffler = random.Random(0)
     for (index, seed), problem in product(enumerate(study.seeds), problems):
-        run = RunOptions(seed=seed, time_limit=study.time_limit, memory_limit=study.memory_limit)
+        run = study.limits(seed)
         chosen = [s for s in solvers[problem.formulation].values() if index < max_seeds[s[0]]]
         for solver in shuffler.sample(chosen, len(chosen)):
             runs.setdefault((problem.key, solver[0], seed), plan_run(problem, solver, run))

@@ -10,6 +10,10 @@ from .task import Task
 from .worker import Worker
 
 
+class Closed(RuntimeError):
+    """This process is ending, and took the run with it. That is no fault of the solver."""
+
+
 class Pool:
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -20,13 +24,16 @@ class Pool:
     def run(self, task: Task, tell: Callable[[str], None] | None = None) -> Result:
         with self._lock:
             if self._closed:
-                raise RuntimeError("the pool is closed")
+                raise Closed
             while self._idle and not self._idle[-1].alive:
                 self._idle.pop().close()
             worker = self._idle.pop() if self._idle else Worker()
             self._busy.add(worker)
         try:
-            return worker.run(task, tell)
+            result = worker.run(task, tell)
+            if self._closed and result.status == "crashed":
+                raise Closed
+            return result
         except InputError:
             raise
         except BaseException:

@@ -1,12 +1,13 @@
 """What code, packages and machine produced a run."""
 
+import json
 import os
 import platform
 import re
 import subprocess
 from contextlib import suppress
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import PackageNotFoundError, distribution, version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -17,16 +18,21 @@ from ..methods.method import METHODS
 from ..spec.backend import BACKENDS
 from ..spec.formulation import FORMULATIONS
 
-_PACKAGES = ("casadi", "pyomo", "cyipopt", "cyipopt-wheels", "epyt", "numba", "numpy", "scipy")
+_PACKAGES = ("casadi", "pyomo", "cyipopt", "epyt", "numba", "numpy", "scipy")
+
+
+def versions(*names: str) -> dict[str, str]:
+    found = {}
+    for name in names:
+        for each in (name, f"{name}-wheels"):
+            with suppress(PackageNotFoundError):
+                found[each] = version(each)
+    return found
 
 
 @cache
 def packages() -> dict[str, str]:
-    found = {}
-    for name in _PACKAGES:
-        with suppress(PackageNotFoundError):
-            found[name] = version(name)
-    return found
+    return versions(*_PACKAGES)
 
 
 @cache
@@ -51,13 +57,19 @@ def code_key() -> str:
 
 
 def _commit() -> str:
+    """Of the checkout, or of the git URL that was installed. Reports do not make it dirty."""
     checkout = Path(__file__).resolve().parents[2]
-    if (checkout / ".git").exists():
-        with suppress(OSError):
-            command = ["git", "describe", "--always", "--dirty"]
-            return subprocess.run(
-                command, cwd=checkout, capture_output=True, text=True
-            ).stdout.strip()
+
+    def git(*arguments: str) -> str:
+        done = subprocess.run(["git", *arguments], cwd=checkout, capture_output=True, text=True)
+        return done.stdout.strip()
+
+    with suppress(OSError, ValueError):
+        if (checkout / ".git").exists():
+            changed = git("--no-optional-locks", "status", "--porcelain", "-uno", "--", ":!reports")
+            return git("describe", "--always") + ("-dirty" if changed else "")
+        origin = json.loads(distribution("valvebench").read_text("direct_url.json") or "{}")
+        return origin.get("vcs_info", {}).get("commit_id", "")[:7]
     return ""
 
 

@@ -11,6 +11,7 @@ from ..common.arrays import digest
 from ..common.errors import InputError
 from ..common.files import write_file
 from ..methods.result import Result
+from .plan import PlannedRun
 from .store import Store, pack
 
 
@@ -25,8 +26,8 @@ class Recorder:
             store.add(file.stem, result.decode(), solution or None)
             file.unlink()
 
-    def add(self, key: str, result: Result, jobs: int) -> None:
-        record = result.to_dict()
+    def add(self, run: PlannedRun, result: Result, jobs: int) -> None:
+        key, record = run.key, result.to_dict() | {"recipe": run.recipe}
         record["provenance"] = {**result.provenance, "jobs": jobs}
         record["finished"] = datetime.now(UTC).isoformat(timespec="seconds")
         text = json.dumps(record)

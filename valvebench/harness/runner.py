@@ -1,21 +1,25 @@
 """Do the runs of a plan that its store does not hold yet."""
 
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..common.errors import InputError
+from ..common.errors import InputError, StoreWarning
 from ..methods.result import Result
 from .executors import Executor, cluster, local
-from .plan import PlannedRun
+from .ledger import take_stock
+from .plan import PlannedProblem, PlannedRun, plan_run, plan_solvers
 from .recorder import Recorder
 from .store import Store, exclusive, open_store
 from .study import Study
 
 Progress = Callable[[int, int, PlannedRun | None, Result | None], None]
 """Called with the runs done and planned: once at the start, and then with each finished run."""
+
+REFERENCE_EFFORT = 4
 
 
 @dataclass(frozen=True)
@@ -40,20 +44,45 @@ class Bench:
             }
         self.store.set_plan(rows, notes)
 
-    def complete(self, runs: Sequence[PlannedRun], progress: Progress | None = None) -> None:
-        planned = {run.key: run for run in runs}
-        finished = self.store.finished()
-        pending = {key: run for key, run in planned.items() if key not in finished}
-        for key, run in list(pending.items()):
-            if run.skip:
-                self.recorder.add(key, Result("skipped", run.skip, settings=run.task.settings), 0)
-                del pending[key]
+    def complete(
+        self,
+        runs: Sequence[PlannedRun],
+        progress: Progress | None = None,
+        retry: Collection[str] = (),
+    ) -> None:
+        """Runs that ended with a status in `retry` are done again."""
+        planned, pending = {run.key: run for run in runs}, {}
+        for key, entry in take_stock(self.store, runs, retry).items():
+            run = planned[key]
+            if entry.damaged:
+                message = f"{run.label}: its stored row is damaged, so it runs again"
+                warnings.warn(message, StoreWarning, stacklevel=2)
+            if entry.same_as:
+                self.store.copy(entry.same_as, key, run.task.run.model_dump())
+            elif run.skip and not entry.stored:
+                self.recorder.add(run, Result("skipped", run.skip, settings=run.task.settings), 0)
+            elif not entry.stored:
+                pending[key] = run.task
         report = progress or (lambda *_: None)
         report(len(planned) - len(pending), len(planned), None, None)
-        results = self.executor.results({key: run.task for key, run in pending.items()})
+        results = self.executor.results(pending)
         for done, (key, result) in enumerate(results, len(planned) - len(pending) + 1):
-            self.recorder.add(key, result, self.executor.slots())
+            self.recorder.add(planned[key], result, self.executor.slots())
             report(done, len(planned), planned[key], result)
+
+    def find_references(self, study: Study, problems: Iterable[PlannedProblem]) -> None:
+        """Note what `search` finds at raised effort, as a yardstick from outside the study."""
+        (solver,), limits = plan_solvers({"effort": REFERENCE_EFFORT}), study.limits(0)
+        tasks, notes = {}, {}
+        for problem in {problem.key: problem for problem in problems}.values():
+            run, name = plan_run(problem, solver, limits), f"reference:{problem.key}"
+            notes[name] = {"run": run.stem, "limits": limits.model_dump()}
+            known = self.store.note(name) or {}
+            stopped = known.get("status") != "solved" and known.get("limits") != limits.model_dump()
+            if known.get("run") != run.stem or stopped:
+                tasks[name] = run.task
+        for name, result in self.executor.results(tasks):
+            self.store.set_notes({name: notes[name] | {"status": result.status, "azp": result.azp}})
 
 
 @contextmanager

@@ -4,13 +4,16 @@ import io
 import json
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
+from typing_extensions import TypedDict
 
 from ..common.errors import InputError
+from ..methods.result import Seconds, Status
 
 FORMAT = 1
 FILE = "results.sqlite"
@@ -27,6 +30,32 @@ PRAGMA user_version = {FORMAT};
 COMMIT;
 """
 _LABELS = ("key", "problem_key", "problem", "network", "solver")
+_SUMMARY = ("status", "recipe", "settings", "seconds", "peak_memory_mb")
+_Valve = TypedDict("_Valve", {"link": str, "from": str, "to": str})
+
+
+class _Shape(TypedDict):
+    """What every release's rows have, and reports need."""
+
+    status: Status
+    message: str
+    verified: bool
+    claimed: bool
+    azp: float | None
+    azp_without_valves: float | None
+    iterations: int
+    solver_version: str
+    peak_memory_mb: float | None
+    start_memory_mb: float | None
+    seconds: Seconds
+    settings: dict[str, Any]
+    provenance: dict[str, Any]
+    valves: list[_Valve]
+    rounds: list[dict[str, Any]]
+    warnings: list[str]
+
+
+_SHAPE = TypeAdapter(_Shape)
 
 
 def pack(**arrays: Any) -> bytes:
@@ -35,18 +64,57 @@ def pack(**arrays: Any) -> bytes:
     return buffer.getvalue()
 
 
+def _unpack(blob: bytes | None) -> dict[str, Any] | None:
+    try:
+        return dict(np.load(io.BytesIO(blob or b"")))
+    except Exception:  # zip, zlib and NumPy each have errors of their own
+        return None
+
+
+def _result(text: bytes) -> dict[str, Any] | None:
+    try:
+        _SHAPE.validate_python(result := json.loads(text))
+    except ValueError:
+        return None
+    return result
+
+
 class Store:
     """`runs` only ever grows. `plan` says which of its rows belong to the study as last run."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._db = connection
+        self.damage: list[str] = []
 
     def finished(self) -> set[str]:
         return {key for (key,) in self._db.execute("SELECT key FROM runs")}
 
     def add(self, key: str, result: str, solution: bytes | None) -> None:
+        """A different row that had this key stays, under the key followed by `~` and a number."""
         with self._db:
+            aside = "UPDATE runs SET key = key || '~' || rowid WHERE key = ?"
+            self._db.execute(
+                f"{aside} AND (result IS NOT ? OR solution IS NOT ?)", (key, result, solution)
+            )
             self._db.execute("INSERT OR IGNORE INTO runs VALUES (?, ?, ?)", (key, result, solution))
+
+    def copy(self, key: str, new_key: str, settings: dict[str, Any]) -> None:
+        """Store a run again, with some settings changed that made no difference to it."""
+        query = "SELECT result, solution FROM runs WHERE key = ?"
+        text, solution = self._db.execute(query, (key,)).fetchone()
+        result = json.loads(text)
+        result["settings"] |= settings
+        self.add(new_key, json.dumps(result), solution)
+
+    def summaries(self) -> Iterator[tuple[str, dict[str, Any] | None]]:
+        """Every row, the oldest first, without its bulky parts; None if it is damaged."""
+        query = "SELECT key, CAST(result AS BLOB), CAST(solution AS BLOB) FROM runs ORDER BY rowid"
+        for key, text, solution in self._db.execute(query):
+            result = _result(text)
+            if result is None or (result["verified"] and _unpack(solution) is None):
+                yield key, None
+            else:
+                yield key, {name: result[name] for name in _SUMMARY if name in result}
 
     def set_plan(
         self, rows: Sequence[tuple[str, str, str, str, str]], notes: dict[str, Any]
@@ -62,28 +130,41 @@ class Store:
             self._db.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", encoded)
 
     def note(self, name: str) -> Any:
-        row = self._db.execute("SELECT value FROM notes WHERE name = ?", (name,)).fetchone()
-        return json.loads(row[0]) if row else None
+        """None if it is missing or damaged. The next run writes it again."""
+        query = "SELECT CAST(value AS BLOB) FROM notes WHERE name = ?"
+        row = self._db.execute(query, (name,)).fetchone()
+        with suppress(ValueError):
+            return json.loads(row[0]) if row else None
+        return None
 
     def planned(self) -> int:
         return self._db.execute("SELECT count(*) FROM plan").fetchone()[0]
 
     def runs(self) -> Iterator[dict[str, Any]]:
-        """The plan's finished runs: each `Result.to_dict()`, with its labels."""
-        query = (
-            f"SELECT result, {', '.join(_LABELS)} FROM plan JOIN runs USING (key) ORDER BY position"
-        )
-        for result, *labels in self._db.execute(query):
-            yield json.loads(result) | dict(zip(_LABELS, labels, strict=True))
+        """The plan's finished runs: each `Result.to_dict()`, with its labels. Sets `damage`."""
+        columns = f"CAST(result AS BLOB), {', '.join(_LABELS)}"
+        query = f"SELECT {columns} FROM plan JOIN runs USING (key) ORDER BY position"
+        self.damage = []
+        for text, *values in self._db.execute(query):
+            labels = dict(zip(_LABELS, values, strict=True))
+            if (result := _result(text)) is not None:
+                yield result | labels
+            else:
+                self.damage.append(
+                    f"the row {labels['key'][:12]} ({labels['problem']} | {labels['solver']}) is "
+                    "damaged and left out; run the study again to replace it"
+                )
 
     def result(self, key: str) -> dict[str, Any] | None:
-        row = self._db.execute("SELECT result FROM runs WHERE key = ?", (key,)).fetchone()
-        return json.loads(row[0]) if row else None
+        query = "SELECT CAST(result AS BLOB) FROM runs WHERE key = ?"
+        row = self._db.execute(query, (key,)).fetchone()
+        return _result(row[0]) if row else None
 
     def solution(self, key: str) -> dict[str, Any] | None:
         """The arrays `head`, `flow` and `placement` of a verified run."""
-        row = self._db.execute("SELECT solution FROM runs WHERE key = ?", (key,)).fetchone()
-        return dict(np.load(io.BytesIO(row[0]))) if row and row[0] else None
+        query = "SELECT CAST(solution AS BLOB) FROM runs WHERE key = ?"
+        row = self._db.execute(query, (key,)).fetchone()
+        return _unpack(row[0]) if row else None
 
 
 @contextmanager

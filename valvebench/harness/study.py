@@ -1,7 +1,5 @@
 """Read a study file."""
 
-import codecs
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from ..common.errors import InputError, unknown
 from ..common.options import Options
-from .task import Megabytes
+from .study_text import read_toml
+from .task import Megabytes, RunOptions
 
 BUNDLED = Path(__file__).parent / "studies"
 
@@ -17,7 +16,9 @@ BUNDLED = Path(__file__).parent / "studies"
 class Study(Options):
     name: str = ""
     description: str = ""
-    seeds: tuple[Annotated[int, Field(ge=0, lt=2**63)], ...] = Field(default=(0,), min_length=1)
+    seeds: tuple[Annotated[int, Field(ge=0, lt=2**63)], ...] = Field(
+        default=(0,), min_length=1, max_length=100_000
+    )
     time_limit: float = Field(default=600.0, gt=0)
     memory_limit: Megabytes | None = None
     frozen: bool = True
@@ -26,11 +27,19 @@ class Study(Options):
     solvers: tuple[dict[str, Any], ...] = Field(min_length=1)
     tune: dict[str, Any] | None = None
 
+    def limits(self, seed: int, cap: float | None = None) -> RunOptions:
+        """`cap` is a time limit to use if it is the shorter."""
+        time_limit = min(cap or self.time_limit, self.time_limit)
+        memory = self.memory_limit and f"{self.memory_limit:f}MB"
+        return RunOptions.parse({"seed": seed, "time_limit": time_limit, "memory_limit": memory})
+
     @field_validator("seeds", mode="before")
     @classmethod
     def _a_count_or_a_list(cls, value: Any) -> Any:
         if isinstance(value, list | tuple):
             return value
+        if isinstance(value, str) and value.isdecimal():
+            value = int(value[:18])
         if type(value) is not int or not 1 <= value <= 100_000:
             raise ValueError("should be a count from 1 to 100,000, or a list of seeds")
         return range(value)
@@ -61,15 +70,10 @@ def load_study(study: str | Path, **overrides: Any) -> tuple[Study, Path]:
     if not path.exists() and not path.suffix:
         raise InputError(f"{unknown('study', study, bundled_studies())}, and no such file")
     try:
-        raw = path.read_bytes()
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
-        values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a"))
+        values = read_toml(path)
         given = {key: value for key, value in overrides.items() if value is not None}
         return Study.parse({"name": path.stem, **values, **given}), path
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    except UnicodeError:
-        raise InputError(f"{path}: the file is not UTF-8, which TOML requires") from None
-    except (tomllib.TOMLDecodeError, InputError) as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None

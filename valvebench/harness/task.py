@@ -32,6 +32,11 @@ def _as_megabytes(value: Any) -> Any:
     match = re.fullmatch(r"([\d.]+) *(?:([mg])i?b?)?", str(value).strip().lower())
     if not match:
         raise ValueError("should be a size such as 500 (MB) or 4GB")
+    if not match[2] and 0 < float(match[1]) < 100:
+        size = f"{float(match[1]):g}"
+        raise ValueError(
+            f'a bare number is megabytes, too few for any run; did you mean "{size}GB"?'
+        )
     return float(match[1]) * (1024 if match[2] == "g" else 1)
 
 

@@ -38,7 +38,8 @@ class Worker:
         self._folder = Path(tempfile.mkdtemp(prefix="valvebench-worker-"))
         self._log = self._folder / "log.txt"
         environment = {
-            **os.environ,
+            # Dask's setting makes the allocator hand memory back at once, which slows a run.
+            **{key: value for key, value in os.environ.items() if key != "MALLOC_TRIM_THRESHOLD_"},
             **{f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD},
             **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(self._folder)),
             "VECLIB_MAXIMUM_THREADS": "1",

@@ -83,12 +83,14 @@ def keep_words(line: str, number: int, ending: str) -> str:
 
 def read_source(path: Path, encoding: str | None = None) -> Source:
     try:
-        if path.stat().st_size > MAX_BYTES:
+        with path.open("rb") as file:
+            # A pipe or a device has no size to ask for.
+            raw = b"" if (large := path.stat().st_size > MAX_BYTES) else file.read(MAX_BYTES + 1)
+        if large or len(raw) > MAX_BYTES:
             raise InputError(f"{path}: the file is over the limit of {MAX_BYTES // 10**6} MB")
-        raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    text, encoding, warnings = _decode(raw, encoding, str(path))
+    text, encoding, warnings = decode(raw, encoding, str(path))
     if codecs.lookup(encoding).name.startswith("utf"):
         encoding = "utf-8"
     newline = "\r\n" if "\r" in text else "\n"
@@ -100,7 +102,8 @@ def read_source(path: Path, encoding: str | None = None) -> Source:
     return Source(str(path), text, encoding, newline, warnings, guessed=bool(warnings))
 
 
-def _decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, str, tuple[str, ...]]:
+def decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, str, tuple[str, ...]]:
+    """The text, its encoding, and a warning if that is a guess."""
     encoding = next((codec for mark, codec in _MARKS if raw.startswith(mark)), encoding)
     head = raw[:2000].rstrip(b"\0")
     if encoding is None and head.count(0) > len(head) / 4:

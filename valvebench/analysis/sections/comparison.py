@@ -12,13 +12,14 @@ def _shown(estimate: Estimate, style: str) -> str:
     value, low, high = estimate
     if math.isnan(value):
         return "-"
-    spread = f" ({low:{style}} to {high:{style}})" if f"{low:{style}}" != f"{high:{style}}" else ""
+    spread = "" if math.isnan(low) else f" ({low:{style}} to {high:{style}})"
     return f"{value:{style}}{spread}"
 
 
 def comparison(found: Comparison) -> Iterator[Block]:
     changes = found.changes
-    pairs = f"{count(sum(change.pairs for change in changes), 'pair')} of runs were compared."
+    pairs = count(sum(change.pairs for change in changes), "pair")
+    pairs += " of runs, from {} (base) to {} (new).".format(*found.commits)
     yield Text(pairs, "Regression." if found.regressed else "No regression.")
     if found.regressed:
         yield Table.of(
@@ -40,7 +41,8 @@ def comparison(found: Comparison) -> Iterator[Block]:
         ),
     )
     yield Text(
-        "Intervals are 95%, and 99% for time. The last three cover runs solved on both sides."
+        "The last three columns cover the runs solved on both sides, on all problems together. "
+        "Time has a 95% interval. Each problem is also judged alone."
     )
     for warning in (
         *found.warnings,

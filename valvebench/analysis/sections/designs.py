@@ -17,9 +17,9 @@ from ...networks.window import HOUR
 from ...problem.options import ProblemOptions
 from ...problem.problem import Problem, build_problem
 from ..document import Block, Chart, Heading, Text
-from ..plotting import COLOURS, MOST_LINES, legend, line_style, panels
+from ..plotting import COLOURS, MOST_LINES, legend, line_style, panels, short
 
-_MOST_NETWORKS = 3
+_MOST_NETWORKS, _MOST_LABELS = 3, 15
 
 
 def designs(runs: pd.DataFrame, store: Store) -> Iterator[Block]:
@@ -29,7 +29,9 @@ def designs(runs: pd.DataFrame, store: Store) -> Iterator[Block]:
     best = best.set_index("network").reindex(good.network.unique()[:_MOST_NETWORKS])
     for number, run in enumerate(best.itertuples(), 1):
         about, solution = store.note(f"problem:{run.problem_key}"), store.solution(run.key)
-        assert solution is not None
+        if solution is None or about is None or store.note(about["model"]) is None:
+            yield Text(f"The stored design of {run.problem} is damaged; run the study again.")
+            continue
         options = ProblemOptions.parse(about["options"])
         source = Source(run.Index, store.note(about["model"]), about["encoding"])
         problem = build_problem(read_network(source, options.window, options.frozen), options)
@@ -94,8 +96,9 @@ def _map(problem: Problem, solution: dict[str, Any]) -> Any:
             rasterized=large,
         )
         axes.plot(*xy[junctions:].T, "s", color="#333333", markersize=7, zorder=3)
-        axes.set(title=title, aspect="equal")
+        axes.set(title=title, adjustable="datalim", aspect="equal")
         axes.set_axis_off()
+    middles = []
     for side, link in np.argwhere(solution["placement"] > 0.5).tolist():
         start, end = segments[link][:: 1 - 2 * side]
         angle = np.degrees(np.arctan2(*(end - start)[::-1])) - 90
@@ -108,15 +111,25 @@ def _map(problem: Problem, solution: dict[str, Any]) -> Any:
             markeredgecolor="white",
             zorder=4,
         )
-        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+        middles.append((middle[1], middle[0], network.link_ids[link]))
+    # In a column beside the map, in order of height, no label can cover another.
+    labelled = sorted(middles)[:_MOST_LABELS]
+    for place, (y, x, name) in enumerate(labelled):
         both[1].annotate(
-            network.link_ids[link],
-            middle,
-            (7, 5),
-            textcoords="offset points",
+            short(name, 16),
+            (x, y),
+            (1.04, (place + 1) / (len(labelled) + 1)),
+            textcoords="axes fraction",
             color=COLOURS[1],
-            bbox=box,
-            zorder=5,
+            va="center",
+            arrowprops={
+                "arrowstyle": "-",
+                "color": COLOURS[1],
+                "linewidth": 0.7,
+                "linestyle": ":",
+                "relpos": (0, 0.5),
+            },
+            zorder=3,
         )
     figure.colorbar(dots, ax=both, label="Pressure (m)", shrink=0.8)
     return figure

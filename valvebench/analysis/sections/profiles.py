@@ -1,14 +1,17 @@
 """Performance profiles, reliability curves, and how time grows with the problem."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from ...common.errors import count
-from ..document import Block, Chart, Heading, Text
-from ..plotting import MOST_LINES, legend, line_style, log_scale, panels, short
+from ...common.arrays import Floats
+from ..document import Block, Chart, Heading, Live, Text
+from ..interactive import hover, trace, views
+from ..plotting import MOST_LINES, MOST_PANELS, legend, line_style, log_scale, one_each, panels
 from ..statistics import (
     TIME_SHIFT,
     performance_ratios,
@@ -17,69 +20,94 @@ from ..statistics import (
     shifted_geometric_mean,
 )
 from ..summary import INSTANCE, common_instances
+from .answer import SAME_GAP
 
-_MOST_PANELS = 6
+_PERCENT = {"title": {"text": "Runs (%)"}, "range": [-3, 103], "hoverformat": ".0f"}
+_ONE_EACH = "Each panel has one solver in blue, and the others in grey."
+Curves = dict[str, tuple[Floats, Floats]]
+
+
+def _profiles(runs: pd.DataFrame, order: list[str], column: str) -> Curves:
+    shared = common_instances(runs)
+    if not shared.success.any():
+        return {}
+    cost = shared[column].where(shared.success, np.inf)
+    table = shared.assign(cost=cost).pivot(index=INSTANCE, columns="solver", values="cost")
+    solvers = [solver for solver in order if solver in table]
+    ratios = performance_ratios(
+        table[solvers].to_numpy(float), 1 if column == "iterations" else None
+    )
+    top, curves = max(ratios[np.isfinite(ratios)].max() * 1.3, 2), {}
+    for solver, own in zip(solvers, ratios.T, strict=True):
+        factors = np.unique(np.r_[1, own[np.isfinite(own)], top])
+        curves[solver] = factors, 100 * profile(own, factors)
+    return curves
+
+
+def _live(
+    runs: pd.DataFrame,
+    order: list[str],
+    curves: Callable[..., Curves],
+    x: dict[str, Any],
+    caption: str,
+) -> Live:
+    def traces(own: pd.DataFrame, _: list[str]) -> Iterator[dict[str, Any]]:
+        for solver, (xs, ys) in curves(own, order).items():
+            yield trace(solver, order, xs, ys, hover(solver), steps=True)
+
+    caption += " Curves may lie on each other: pick fewer solvers to tell them apart."
+    return Live({"xaxis": x, "yaxis": _PERCENT}, views(runs, order, traces), caption)
 
 
 def performance(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
-    shared, shown = common_instances(runs), order[:MOST_LINES]
-    if len(order) < 2 or not shared.success.any():
+    if len(order) < 2 or not common_instances(runs).success.any():
         return
     yield Heading("Performance profiles")
-    figure, both = panels(2)
-    for axes, (column, title) in zip(
-        both, [("seconds_total", "Time"), ("iterations", "Iterations")], strict=True
-    ):
-        cost = shared[column].where(shared.success, np.inf)
-        table = shared.assign(cost=cost).pivot(index=INSTANCE, columns="solver", values="cost")
-        ratios = performance_ratios(table[order].to_numpy(float))
-        top = max(ratios[np.isfinite(ratios)].max() * 1.3, 2)
-        for index, own in enumerate(ratios.T[:MOST_LINES]):
-            factors = np.unique(np.r_[1, own[np.isfinite(own)], top])
-            axes.step(factors, 100 * profile(own, factors), where="post", **line_style(index))
-        axes.set(
-            title=title,
-            xlabel="Factor over the best solver",
-            ylabel="Runs solved (%)",
-            ylim=(-3, 103),
-        )
-        log_scale(axes, "x")
-    legend(figure, shown)
-    yield Chart(
-        "profiles",
-        f"Dolan-Moré profiles over the {count(len(table), 'pair')} of problem and seed that every "
-        "solver ran. Higher and further left is better, and an unsolved run never counts. An "
-        "iteration of search covers one time step and is far cheaper than one of IPOPT.",
-        figure,
+    yield Text(
+        "A profile (Dolan and Moré's) shows the share of runs that a solver solves within some "
+        "factor of the best solver's cost, on the problems and seeds that every solver ran. Higher "
+        "and further left is better, and an unsolved run never counts."
     )
-    if len(order) > MOST_LINES:
-        yield Text(f"Line charts show the {MOST_LINES} most reliable of the {len(order)} solvers.")
+    for name, column, noun, caption in (
+        ("profiles", "seconds_total", "time", "Time."),
+        (
+            "profiles-iterations",
+            "iterations",
+            "iterations",
+            "Iterations. One of search covers one time step, and costs far less than one of IPOPT.",
+        ),
+    ):
+        curves, label = partial(_profiles, column=column), f"Factor over the best solver's {noun}"
+        figure, several = one_each(curves(runs, order), label, "Runs solved (%)")
+        for axes in several:
+            axes.set_ylim(-3, 103)
+            log_scale(axes, "x")
+        live = _live(runs, order, curves, {"title": {"text": label}, "type": "log"}, caption)
+        yield Chart(name, f"{caption} {_ONE_EACH}", figure, live)
+    if len(order) > MOST_PANELS:
+        yield Text(f"Static figures show the {MOST_PANELS} most reliable of {len(order)} solvers.")
+
+
+def _reliabilities(runs: pd.DataFrame, order: list[str]) -> Curves:
+    curves, top = {}, np.fmax(1.0, 1.1 * runs.gap.max())
+    for solver, own in runs.groupby("solver"):
+        gaps = own.gap.to_numpy(float)
+        deltas = np.unique(np.r_[0, gaps[np.isfinite(gaps)].round(3), top]) + SAME_GAP
+        curves[solver] = deltas, 100 * reliability(gaps, deltas)
+    return {solver: curves[solver] for solver in order if solver in curves}
 
 
 def reliability_curves(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
     if len(runs) < 2 or not runs.success.any():
         return
     yield Heading("Reliability")
-    groups = list(runs.groupby("problem", sort=False))
-    if len(groups) > _MOST_PANELS:
-        groups = [("All problems", runs)]
-    figure, several = panels(len(groups), 2.8)
-    deltas = np.linspace(0.002, 1, 500)
-    for axes, (problem, own) in zip(several, groups, strict=True):
-        for index, solver in enumerate(order[:MOST_LINES]):
-            if len(gaps := own.gap[own.solver == solver].to_numpy(float)):
-                axes.step(
-                    deltas, 100 * reliability(gaps, deltas), where="post", **line_style(index)
-                )
-        axes.set(
-            title=short(problem, 30), xlabel="δ (m)", ylabel="P(δ) (%)", ylim=(-3, 103), xlim=(0, 1)
-        )
-    legend(figure, order[:MOST_LINES])
-    caption = (
-        "P(δ) is the share of runs that are solved and less than δ above the best known AZP, as in "
-        "the paper's Fig. 2. Curves that coincide hide each other."
-    )
-    yield Chart("reliability", caption, figure)
+    label = "Metres above the reference AZP"
+    figure, several = one_each(_reliabilities(runs, order), label, "Runs (%)")
+    for axes in several:
+        axes.set_ylim(-3, 103)
+    caption = "The share of all runs that are solved and less than so far above the reference."
+    live = _live(runs, order, _reliabilities, {"title": {"text": label}}, caption)
+    yield Chart("reliability", f"{caption} {_ONE_EACH}", figure, live)
 
 
 def growth(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:

@@ -14,15 +14,27 @@ from ..summary import by_solver
 def solvers(runs: pd.DataFrame) -> Iterator[Block]:
     yield Heading("Solvers")
     yield Text(
-        "A run is solved if the solver finished and the verifier passed its answer. The gap is to "
-        "the best known AZP, which is not proven to be the lowest possible. Time is the geometric "
-        f"mean shifted by {TIME_SHIFT} s, with every unsolved run charged its time limit; its "
-        "interval is a 95% bootstrap over seeds. Iterations and CPU time are medians. "
-        "Peak memory includes the libraries that earlier runs loaded; added memory does not."
+        "A run is solved if the solver finished and the verifier passed its answer. A false claim "
+        "is a success that the verifier rejects. The gap is the average zone pressure (AZP) less "
+        "the problem's reference, which is not proven to be the lowest possible. Time is a "
+        "geometric mean, in which an unsolved run counts as its time limit. Its 95% interval says "
+        "how much other seeds could change it, and is left out for one seed or a few with "
+        "failures. Iterations and CPU time are medians. Peak memory includes the libraries that "
+        "earlier runs loaded; added memory does not."
     )
     header = ["Solver", "Solved", "False claims", "Mean gap (m)", "Worst gap (m)", "Time (s)"]
+    table = by_solver(runs)
+    fastest = table.seconds[table.solved > 0].min()
     yield Table.of(
-        [*header, "Interval (s)", "Iterations", "CPU (s)", "Peak memory (MB)", "Added (MB)"],
+        [
+            *header,
+            "Time / fastest",
+            "Interval (s)",
+            "Iterations",
+            "CPU (s)",
+            "Peak memory (MB)",
+            "Added (MB)",
+        ],
         (
             [
                 row.solver,
@@ -31,14 +43,16 @@ def solvers(runs: pd.DataFrame) -> Iterator[Block]:
                 number(row.mean_gap),
                 number(row.worst_gap),
                 seconds(row.seconds),
+                number(row.seconds / fastest, 1),
                 "-" if pd.isna(row.low) else f"{seconds(row.low)} to {seconds(row.high)}",
                 number(row.iterations, 0),
                 seconds(row.cpu),
                 number(row.memory, 0),
                 number(row.added_memory, 0),
             ]
-            for row in by_solver(runs).itertuples()
+            for row in table.itertuples()
         ),
+        "solvers",
     )
 
 
@@ -84,25 +98,28 @@ def problems(runs: pd.DataFrame) -> Iterator[Block]:
     for problem, own in runs.groupby("problem", sort=False):
         best = own.loc[own.azp.idxmin()] if own.azp.notna().any() else None
         found = ["-", "-"] if best is None else [number(best.azp), best.placement]
-        best_rows.append(
-            [problem, number(own.azp_without_valves.max()), number(own.best.min()), *found]
-        )
+        reference = number(own.best.min()), own.reference_source.fillna("none").iloc[0]
+        best_rows.append([problem, number(own.azp_without_valves.max()), *reference, *found])
+        times = own.groupby("solver").charged.apply(shifted_geometric_mean, TIME_SHIFT)
+        fastest = times[own.groupby("solver").success.any()].min()
         for solver, each in own.groupby("solver"):
-            time = seconds(shifted_geometric_mean(each.charged, TIME_SHIFT))
+            time = seconds(times[solver]), number(times[solver] / fastest, 1)
             mean = seconds(each.seconds_total.mean())
             quality = (number(value) for value in (each.azp.min(), each.gap.mean(), each.gap.max()))
             rows.append(
-                [problem, solver, f"{each.success.sum()}/{len(each)}", *quality, time, mean]
+                [problem, solver, f"{each.success.sum()}/{len(each)}", *quality, *time, mean]
             )
     yield Table.of(
         [
             "Problem",
             "No valves (m)",
-            "Best known (m)",
+            "Reference (m)",
+            "Reference from",
             "Best here (m)",
             "Its valves: link (from>to)",
         ],
         best_rows,
+        "problems",
     )
     if len(best_rows) > 1:
         header = [
@@ -113,9 +130,10 @@ def problems(runs: pd.DataFrame) -> Iterator[Block]:
             "Mean gap (m)",
             "Worst gap (m)",
             "Time (s)",
-            "Plain mean, as spent (s)",
+            "Time / fastest",
+            "Mean time taken (s)",
         ]
-        yield Table.of(header, rows)
+        yield Table.of(header, rows, "solvers-by-problem")
 
 
 def all_runs(runs: pd.DataFrame) -> Iterator[Block]:

@@ -10,9 +10,9 @@ from pydantic import Field
 
 from ...common.errors import InputError
 from ...common.options import Options
+from ..grid import size
 from ..plan import PlannedProblem, PlannedRun, place, plan_problems, plan_run, plan_solvers
 from ..study import Study
-from ..task import RunOptions
 from .space import Space, read_space
 
 WINNER = "tuned"
@@ -21,7 +21,7 @@ Instance = tuple[PlannedProblem, int]
 
 
 class TuneOptions(Options):
-    minimise: Literal["time", "iterations"] = "time"
+    minimise: Literal["time", "iterations", "gap"] = "time"
     delta: float = Field(default=0.1, gt=0)
     trials: int = Field(default=40, ge=1, le=100_000)
     holdout_seeds: int = Field(default=6, ge=1, le=100_000)
@@ -50,9 +50,7 @@ class TuningPlan:
     def run(
         self, instance: Instance, table: Mapping[str, Any], cap: float | None = None
     ) -> PlannedRun:
-        (problem, seed), study = instance, self.study
-        limit = min(cap or study.time_limit, study.time_limit)
-        limits = RunOptions(seed=seed, time_limit=limit, memory_limit=study.memory_limit)
+        problem, limits = instance[0], self.study.limits(instance[1], cap)
         return plan_run(
             problem, plan_solvers(table, problem.formulation, self.space.folder)[0], limits
         )
@@ -66,20 +64,23 @@ def plan_tuning(study: Study, path: Path, trials: int | None = None) -> TuningPl
     baselines: dict[str, Mapping[str, Any]] = {}
     for number, table in enumerate(study.solvers, 1):
         with place(f"{path}, [[solvers]] table {number}"):
-            (label, _, skip), *others = plan_solvers(table, folder=path.parent)
-            if skip or others or any(isinstance(value, list) for value in _values(table)):
-                raise InputError(
-                    skip or "tuning takes one solver a table; lists go in [tune.space]"
-                )
+            if size(table) > 1 or any(isinstance(value, list) for value in _values(table)):
+                raise InputError("tuning takes one solver a table; lists go in [tune.space]")
+            ((label, _, skip),) = plan_solvers(table, folder=path.parent)
+            if skip:
+                raise InputError(skip)
             if label in (*baselines, WINNER):
                 raise InputError(f"the name {label!r} is taken")
             baselines[label] = {**table, "name": label}
     with place(f"{path}, [tune.space]"):
         space = read_space(study.solvers[0], options.space, path.parent)
 
-    training = list({each.key: each for each in plan_problems(study.problems, path)}.values())
+    tested = options.holdout_seeds * (len(baselines) + 1)
+    runs = max((options.trials + 1) * len(study.seeds), 0 if options.holdout else tested)
+    planned = plan_problems(study.problems, path, runs_each=runs)
+    training = list({each.key: each for each in planned}.values())
     if options.holdout:
-        holdout = plan_problems(options.holdout, path, "tune.holdout")
+        holdout = plan_problems(options.holdout, path, "tune.holdout", tested)
         for problem in holdout:
             if any(problem.key == other.key for other in training):
                 raise InputError(f"{path}: {problem.label} is both searched on and held out")
@@ -97,7 +98,8 @@ def plan_tuning(study: Study, path: Path, trials: int | None = None) -> TuningPl
 
 
 def _values(table: Mapping[str, Any]) -> list[Any]:
-    return [*table.values(), *table.get("options", {}).values()]
+    options = table.get("options")
+    return [*table.values(), *(options.values() if isinstance(options, dict) else ())]
 
 
 def _instances(problems: Sequence[PlannedProblem], seeds: Sequence[int]) -> list[Instance]:

@@ -18,6 +18,8 @@ LEEWAY = 2.0
 """A trial is cut once it has cost this many times what the leader had, over the same runs."""
 _SPARE_SECONDS = 0.2
 _MOST_ITERATIONS = 1e6
+_TIE = 1e-4
+"""Metres that a whole time limit is worth, when the gap is minimised."""
 
 Steps = Generator[PlannedRun, None, None]
 
@@ -96,11 +98,11 @@ class Trials:
 
     def _drive(self, waiting: list[Trial], last: int, report: Callable[[Trial], None]) -> None:
         executor = self._bench.executor
-        running: dict[Future[Result], tuple[Trial, Steps, str]] = {}
+        running: dict[Future[Result], tuple[Trial, Steps, PlannedRun]] = {}
 
         def advance(trial: Trial, steps: Steps) -> None:
             if run := next(steps, None):
-                running[executor.submit(run.task)] = trial, steps, run.key
+                running[executor.submit(run.task)] = trial, steps, run
             else:
                 self._save(trial)
                 report(trial)
@@ -114,9 +116,23 @@ class Trials:
                 )
                 advance(trial, self._steps(trial))
             for future in wait(running, 2, FIRST_COMPLETED).done:
-                trial, steps, key = running.pop(future)
-                self._bench.recorder.add(key, future.result(), executor.slots())
+                trial, steps, run = running.pop(future)
+                self._bench.recorder.add(run, future.result(), executor.slots())
                 advance(trial, steps)
+
+    def _gap_cost(self, trial: Trial, run: PlannedRun, result: dict[str, Any]) -> float | None:
+        """Metres above the reference, with time to break ties; or None, with the trial ended."""
+        if result["status"] != "solved":
+            trial.outcome = result["status"]
+            return None
+        gap = round(result["azp"] - self._best.get(run.problem.key, result["azp"]), 3)
+        cost = max(gap, 0) + _TIE * result["seconds"]["total"] / self._plan.study.time_limit
+        if trial.pace and sum(trial.costs) + cost > LEEWAY * sum(trial.pace) + _TIE * len(
+            trial.pace
+        ):
+            trial.outcome = "AZP too high"
+            return None
+        return cost
 
     def _steps(self, trial: Trial) -> Steps:
         """Yields each run that the store lacks, and expects it there on going on."""
@@ -132,6 +148,11 @@ class Trials:
                 yield run
             result: Any = store.result(run.key)
             cost = result["seconds"]["total"] if by_time else result["iterations"]
+            if plan.options.minimise == "gap":
+                if (cost := self._gap_cost(trial, run, result)) is None:
+                    return
+                trial.costs.append(cost)
+                continue
             if result["status"] == "time_limit" or cost > (cap or trial.allowance):
                 trial.outcome = "too slow"
             elif result["status"] != "solved":

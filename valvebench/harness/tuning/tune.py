@@ -28,14 +28,12 @@ def tune(
     on_trial: Callable[[Trial], None] | None = None,
     progress: Progress | None = None,
 ) -> Tuning:
-    """`known` holds best known AZPs by problem key. `search` supplies those that it lacks."""
+    """`known` holds best known AZPs by problem key. `search` may improve on them."""
+    bench.find_references(plan.study, plan.problems.values())
     best = dict(known)
-    unknown = [problem for key, problem in plan.problems.items() if key not in known]
-    searches = [plan.run((problem, 0), {"method": "search"}) for problem in unknown]
-    bench.complete(searches)
-    for run in searches:
-        if (result := bench.store.result(run.key)) and result["verified"]:
-            best[run.problem.key] = result["azp"]
+    for key in plan.problems:
+        if (azp := (bench.store.note(f"reference:{key}") or {}).get("azp")) is not None:
+            best[key] = min(azp, best.get(key, azp))
 
     trials = Trials(plan, bench, best)
     trials.complete(on_trial or (lambda _: None))

@@ -1,0 +1,57 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+BROWSER = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+pytestmark = pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs Chromium")
+
+
+def test_the_controls_work_offline(folder, rude_name):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
+        page, faults, requests = browser.new_page(offline=True), [], []
+        page.on("pageerror", faults.append)
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("request", lambda request: requests.append(request.url.partition(":")[0]))
+        page.goto((folder / "report.html").as_uri())
+
+        def drawn(chart):
+            script = "chart => chart.data.map(trace => [trace.solver ?? trace.name, trace.x[0]])"
+            return dict(page.eval_on_selector(f"#live-{chart}", script))
+
+        def rows():
+            return page.locator("#runs + .scroll tbody tr:visible").count()
+
+        pooled, all_rows = drawn("tradeoff"), rows()
+        assert {"Pareto front", rude_name} < set(pooled) and "cut-short" in drawn("reliability")
+
+        page.select_option("#problem", "@town.inp, 2 valves, min_pressure=30, duration=1:00:00")
+        assert drawn("tradeoff")[rude_name] != pooled[rude_name] and rows() == all_rows / 3
+
+        page.click("#solvers summary")
+        page.click("[data-check=none]")
+        page.get_by_label(rude_name).check()
+        assert set(drawn("profiles")) == {rude_name} and rows() == 2
+        page.click("#solvers summary")
+
+        page.locator("#live-tradeoff .point").hover(force=True)
+        tip = page.locator("#live-tradeoff .hovertext")
+        tip.wait_for()
+        assert rude_name in tip.text_content() and "2 of 2 solved" in tip.text_content()
+
+        page.click("nav a[href='#runs']")
+        assert page.url.endswith("#runs")
+        page.click("#runs + .scroll >> text=Seed")
+        page.click("#runs + .scroll >> text=Seed")
+        assert page.locator("#runs + .scroll tr:visible td:nth-child(3)").all_inner_texts() == [
+            "1",
+            "0",
+        ]
+        browser.close()
+    assert not faults and set(requests) <= {"file", "data"}

@@ -1,0 +1,73 @@
+const charts = JSON.parse(document.getElementById("charts").textContent);
+const problem = document.getElementById("problem");
+const boxes = [...document.querySelectorAll("#solvers input")];
+
+function paretoFront(traces, sameGap) {
+  const points = traces.map(trace => [trace.x[0], trace.y[0]]).sort((a, b) => a[0] - b[0]);
+  const front = [];
+  for (const point of points) {
+    if (!front.length || point[1] < front.at(-1)[1] - sameGap) front.push(point);
+  }
+  if (front.length) front.push([1.3 * points.at(-1)[0], front.at(-1)[1]]);
+  return {
+    name: "Pareto front", mode: "lines", hoverinfo: "skip",
+    x: front.map(point => point[0]), y: front.map(point => point[1]),
+    line: {shape: "hv", color: "#888", width: 1},
+  };
+}
+
+function show() {
+  const hidden = new Set(boxes.filter(box => !box.checked).map(box => box.value));
+  const chosen = problem?.value ?? "";
+  for (const [name, chart] of Object.entries(charts)) {
+    const traces = (chart.views[chosen] ?? []).filter(trace => !hidden.has(trace.solver));
+    const layout = {...structuredClone(chart.layout), showlegend: true, hovermode: "closest",
+      margin: {t: 15, r: 10, b: 45, l: 65}, legend: {itemclick: false, itemdoubleclick: false}};
+    layout.xaxis.minorloglabels = "complete";
+    layout.yaxis.zeroline = false;
+    if (chart.front !== null) {
+      const top = Math.max(0.01, ...traces.map(trace => trace.y[0]));
+      layout.yaxis.range = [-0.08 * top, 1.1 * top];
+      traces.unshift(paretoFront(traces, chart.front));
+    }
+    Plotly.react(`live-${name}`, traces, layout, {responsive: true, displayModeBar: false});
+  }
+  for (const table of document.querySelectorAll("table")) {
+    const header = [...table.tHead.rows[0].cells].map(cell => cell.textContent);
+    const [solverAt, problemAt] = ["Solver", "Problem"].map(name => header.indexOf(name));
+    if (solverAt < 0 && problemAt < 0) continue;
+    for (const row of table.tBodies[0].rows) {
+      row.hidden = hidden.has(row.cells[solverAt]?.textContent) ||
+        (chosen !== "" && problemAt >= 0 && row.cells[problemAt].textContent !== chosen);
+    }
+  }
+}
+
+for (const control of [problem, ...boxes]) control?.addEventListener("change", show);
+for (const button of document.querySelectorAll("[data-check]")) {
+  button.addEventListener("click", () => {
+    for (const box of boxes) box.checked = button.dataset.check === "all";
+    show();
+  });
+}
+show();
+
+const collator = new Intl.Collator(undefined, {numeric: true});
+function value(text) {
+  const [top, bottom = 1] = text.replaceAll(",", "").split("/").map(parseFloat);
+  return top / bottom;
+}
+for (const th of document.querySelectorAll("th")) {
+  th.addEventListener("click", () => {
+    const body = th.closest("table").tBodies[0];
+    const sign = th.ariaSort === "ascending" ? -1 : 1;
+    for (const other of th.parentNode.children) other.ariaSort = null;
+    th.ariaSort = sign > 0 ? "ascending" : "descending";
+    const rows = [...body.rows].map(row => [row.cells[th.cellIndex].textContent, row]);
+    // A missing number goes last in either direction.
+    const byNumber = (a, b) => isNaN(a) - isNaN(b) || sign * (a - b) || 0;
+    rows.sort(([a], [b]) => th.classList.contains("n") ? byNumber(value(a), value(b)) : sign * collator.compare(a, b));
+    body.replaceChildren();
+    for (const [, row] of rows) body.append(row);
+  });
+}

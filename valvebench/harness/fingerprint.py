@@ -1,0 +1,133 @@
+"""Hash just the code that can change one run, so that other edits leave it stored.
+
+That is the modules which the run's parts import, less comments, docstrings and registry lines.
+"""
+
+import ast
+import sys
+from collections.abc import Iterator
+from functools import cache
+from importlib.util import find_spec, resolve_name
+from pathlib import Path
+from typing import Any
+
+from ..common.arrays import digest
+from ..common.registry import Registry
+from ..methods.method import METHODS
+from ..spec.backend import BACKENDS
+from ..spec.formulation import FORMULATIONS
+from .provenance import versions
+from .task import Task
+
+_CORE = "valvebench.harness.task"
+_CORE_PACKAGES = ("epyt", "numba", "numpy", "scipy")
+_REGISTRIES: dict[str, Registry[Any]] = {
+    "METHODS": METHODS,
+    "BACKENDS": BACKENDS,
+    "FORMULATIONS": FORMULATIONS,
+}
+Skipped = frozenset[tuple[str, str]]
+"""Imports that a run never uses: the importing module, and how the imported ones begin."""
+
+
+def fingerprint(task: Task) -> dict[str, str]:
+    """A hash for each thing whose change means that the task must run again."""
+    solver = task.solver
+    parts = solver.method, solver.backend, solver.formulation
+    return _fingerprint(parts, task.problem.frozen, solver.start == "search")
+
+
+@cache
+def _fingerprint(parts: tuple[str | None, ...], frozen: bool, searches: bool) -> dict[str, str]:
+    unused = {
+        (_CORE, "valvebench.design"): frozen,
+        ("valvebench.methods.starts", "valvebench.methods.search"): not searches,
+    }
+    skipped = frozenset(edge for edge, skip in unused.items() if skip)
+    core = _reach(_CORE, skipped)
+    found, packages = {"valvebench's core": _hash(core)}, set(_CORE_PACKAGES)
+    for registry, name in zip(_REGISTRIES.values(), parts, strict=True):
+        if name is not None:
+            own = _reach(registry.module_of(name), skipped) - core
+            found[f"{registry.kind} {name}"] = _hash(own)
+            packages |= {each.partition(".")[0] for each in getattr(registry[name], "requires", ())}
+    return found | versions(*sorted(packages))
+
+
+def _hash(modules: set[str]) -> str:
+    return digest(*(_read(module)[0] for module in sorted(modules)))[:16]
+
+
+def _reach(root: str, skipped: Skipped) -> set[str]:
+    """The modules of ours, and of `root`'s own package or folder, that it leads to."""
+    found, waiting = set[str](), [root]
+    while waiting:
+        if (module := waiting.pop()) not in found and _is_followed(module, root):
+            found.add(module)
+            waiting += (
+                each
+                for each in _read(module)[1]
+                if not any(module == by and each.startswith(what) for by, what in skipped)
+            )
+    return found
+
+
+@cache
+def _file(module: str) -> Path | None:
+    try:
+        spec = find_spec(module)
+    except (ImportError, ValueError):
+        return None
+    return Path(spec.origin) if spec and spec.origin and Path(spec.origin).is_file() else None
+
+
+def _is_followed(module: str, root: str) -> bool:
+    top, own = module.partition(".")[0], root.partition(".")[0]
+    if module == "valvebench":
+        return False  # it lists every public name
+    if top not in ("valvebench", own):
+        # A plug-in that is a single file may have helpers beside it.
+        other, mine = _file(top), _file(own)
+        if not other or not mine or other.parent != mine.parent or "site-packages" in mine.parts:
+            return False
+    return _file(module) is not None
+
+
+@cache
+def _read(module: str) -> tuple[str, tuple[str, ...]]:
+    """A hash of what the module does, and the names that it may import."""
+    file = _file(module)
+    assert file is not None
+    if file.suffix != ".py":
+        return digest(file.read_bytes()), ()
+    tree = ast.parse(file.read_bytes())
+    package = module if file.stem == "__init__" else module.rpartition(".")[0]
+    imported: list[str] = []
+    for node in ast.walk(tree):
+        imported += _imports(node, package)
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Registry":
+            node.args = []
+        if isinstance(body := getattr(node, "body", None), list):
+            body[:] = (each for each in body if not _is_docstring(each))
+    return digest(ast.dump(tree)), tuple(imported)
+
+
+def _is_docstring(node: ast.AST) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+def _imports(node: ast.AST, package: str) -> Iterator[str]:
+    match node:
+        case ast.Import(names):
+            yield from (alias.name for alias in names)
+        case ast.ImportFrom(module, names, level):
+            base = resolve_name("." * level + (module or ""), package)
+            yield from (current_name(each) for each in (base, *(f"{base}.{a.name}" for a in names)))
+        case ast.Subscript(ast.Name(registry), ast.Constant(str(name))):
+            if name in _REGISTRIES.get(registry, ()):
+                yield _REGISTRIES[registry].module_of(name)
+
+
+def current_name(module: str) -> str:
+    """A released import path that has moved has no file, but is loaded under both names."""
+    return getattr(sys.modules.get(module), "__name__", module)

@@ -1,0 +1,53 @@
+"""Read a study's TOML however it was saved, and say what is wrong with one that is not TOML."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ..common.errors import InputError
+from ..networks.source import decode
+
+MAX_BYTES = 20_000_000
+_BACKSLASH = (
+    "in double quotes a backslash starts an escape; write a Windows path in single quotes, "
+    "or with / between folders"
+)
+_STRING = r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'"""
+_HINTS = (
+    (r"[“”‘’„]", "typographic quotes; use plain ones, \" or '"),
+    (r'"[^"]*\\', _BACKSLASH),
+    (r"=\s*[-+]?\d+,\d+\s*(#.*)?$", "a decimal comma or thousands separator; write 1234.5"),
+    (r"[−–—]", "a typographic dash; use a plain -"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "true and false are written in lower case"),
+    (r"=\s*\d+:\d\d|=\s*[\d.]+\s*[A-Za-z]+|=\s*(?!true|false)[A-Za-z]", "put text in quotes"),
+    (r"=\s*[-+]?(\.\d|0\d|\d+\.(\s|$))", "write numbers as 0.5, 5 or 5.0"),
+    (r"^\s*(;|//)", "a comment starts with #"),
+    (r"^\s*\w+\s*:", "a key and its value are joined by ="),
+    (r"^[^=\[#]+$", "this is neither KEY = VALUE nor a [table]; a comment starts with #"),
+)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        raw = file.read(MAX_BYTES + 1)
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"the file is over the limit of {MAX_BYTES // 10**6} MB")
+    text, _, guessed = decode(raw, None, "the file")
+    text = re.sub("[\ufeff\u200b\0\x1a\f]", "", re.sub(r"\r+\n|\r", "\n", text))
+    # Outside strings and comments, a no-break space can only be meant as a space.
+    text = re.sub(f"({_STRING}|#.*)|[\u00a0\u202f]", lambda found: found[1] or " ", text)
+    lines = text.split("\n")
+    for number, line in enumerate(lines, 1):
+        code = re.sub(f"({_STRING})|#.*", r"\1", line)
+        if guessed and not code.isascii():
+            raise InputError(f"line {number} is not UTF-8, which TOML requires; save it as that")
+        if re.match(r'\s*(network|program)\s*=.*"[^"]*(?<!\\)\\[btnfr]', code):
+            raise InputError(f"line {number}: {_BACKSLASH}")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = lines[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
+        raise InputError(f"{error}: {line.strip()[:80]!r}" + (hint and f": {hint}")) from None
