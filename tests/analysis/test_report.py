@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from html.parser import HTMLParser
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -149,3 +150,26 @@ def test_no_name_is_drawn_as_boxes():
         assert short("Łódź 水") == "Łódź [U+6C34]"
     with matplotlib.rc_context({"font.family": (families := fonts.families_for(["水"]))}):
         assert (short("水") == "水") == (len(families) > 1)
+
+
+def test_bounds_are_reported_and_a_run_under_one_fails_the_report(command, model, monkeypatch):
+    text = "[[problems]]\nnetwork = 'net25'\nvalves = 1\nduration = 1\ncandidates = '1,11'\n"
+    command(
+        "run",
+        model(f"{text}[[solvers]]\nmethod = ['prove', 'search']", name="s.toml"),
+        "--out",
+        "out",
+    )
+    with open("out/results.csv") as file:
+        rows = {row["method"]: row for row in csv.DictReader(file)}
+    bound = float(rows["prove"]["lower_bound"])
+    assert float(rows["search"]["proven_gap"]) == pytest.approx(
+        float(rows["search"]["azp"]) - bound
+    )
+    assert "figures/bounds.png" in Path("out/report.md").read_text("utf-8")
+
+    wrong = {rows["search"]["problem_key"]: bound + 0.1}
+    monkeypatch.setattr("valvebench.analysis.references.bounds_by_key", lambda _: wrong)
+    status, _, err = command("report", "out")
+    assert status == 2 and "under the lower bound" in err
+    assert "A lower bound is wrong" in Path("out/report.md").read_text("utf-8")

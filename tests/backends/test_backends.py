@@ -25,6 +25,11 @@ class TestBonmin(BackendConformance):
     name = "bonmin"
 
 
+class TestScip(BackendConformance):
+    name = "scip"
+    stop_early: ClassVar = {"limits/nodes": 0}
+
+
 class TestUno(BackendConformance):
     name = "uno"
     stop_early: ClassVar = {"max_iterations": 1}

@@ -16,6 +16,9 @@ class BestKnown:
     placement: tuple[str, ...]
     """LINK:FROM for each valve, as `--fix` takes it, so that the value can be checked."""
     azp: float
+    bound: float | None = None
+    proof: str = ""
+    """The command that proves `bound`."""
 
     @property
     def problem_key(self) -> str:
@@ -27,7 +30,14 @@ class BestKnown:
 def best_known() -> tuple[BestKnown, ...]:
     table = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
     return tuple(
-        BestKnown(network, headloss, tuple(entry["placement"]), entry["azp"])
+        BestKnown(
+            network,
+            headloss,
+            tuple(entry["placement"]),
+            entry["azp"],
+            entry.get("bound"),
+            entry.get("proof", ""),
+        )
         for network, laws in table.items()
         for headloss, entries in laws.items()
         for entry in entries
@@ -36,3 +46,8 @@ def best_known() -> tuple[BestKnown, ...]:
 
 def best_known_by_key(networks: Collection[str]) -> dict[str, float]:
     return {entry.problem_key: entry.azp for entry in best_known() if entry.network in networks}
+
+
+def bounds_by_key(networks: Collection[str]) -> dict[str, float]:
+    entries = (entry for entry in best_known() if entry.network in networks)
+    return {entry.problem_key: entry.bound for entry in entries if entry.bound is not None}

@@ -1,11 +1,13 @@
-"""Each problem's one reference AZP, from which all its gaps are measured."""
+"""Each problem's one reference AZP, from which all its gaps are measured, and its lower bound."""
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from ..harness.store import Store
-from .best_known import best_known_by_key
+from ..methods.result import BOUND_TOLERANCE
+from .best_known import best_known_by_key, bounds_by_key
 
 TABLE, SEARCH, STUDY = "the stored table", "search at raised effort", "this study's own best"
 _SAME = 5e-4
@@ -18,9 +20,11 @@ def searched(store: Store, keys: set[str]) -> dict[str, float]:
 
 
 def with_gaps(frame: pd.DataFrame, by_search: Mapping[str, float]) -> pd.DataFrame:
-    """The runs with `reference`, `reference_source` and, for the solved ones, `gap`."""
+    """The runs with their problem's `reference` and `proven_bound`, and their gaps to those."""
     if frame.empty:
-        return frame.assign(gap=[], reference=[], reference_source=[])
+        return frame.assign(
+            gap=[], reference=[], reference_source=[], proven_bound=[], proven_gap=[]
+        )
     sources = pd.DataFrame(
         {
             TABLE: frame.problem_key.map(best_known_by_key(set(frame.network))),
@@ -29,8 +33,30 @@ def with_gaps(frame: pd.DataFrame, by_search: Mapping[str, float]) -> pd.DataFra
         }
     ).astype(float)
     lowest = sources.min(axis=1)
+    own = frame.reindex(columns=["lower_bound", "frozen"])
+    stored = frame.problem_key.map(bounds_by_key(set(frame.network))).astype(float)
+    bound = np.fmax(
+        stored, own.lower_bound.astype(float).groupby(frame.problem_key).transform("max")
+    )
     return frame.assign(
         gap=(frame.azp - lowest).where(frame.status == "solved"),
         reference=lowest,
         reference_source=sources.le(lowest + _SAME, axis=0).idxmax(axis=1).where(lowest.notna()),
+        proven_bound=bound,
+        proven_gap=(frame.azp - bound).where((frame.status == "solved") & own.frozen.ne(False)),
     )
+
+
+def contradictions(frame: pd.DataFrame) -> list[str]:
+    """Verified designs under a lower bound. One with backflow is outside what was proven."""
+    if frame.empty:
+        return []
+    frozen = frame.reindex(columns=["frozen"]).frozen.ne(False)
+    under = frame.assign(azp=frame.azp.where(frozen, frame.azp_frozen))
+    under = under[under.azp < under.proven_bound - BOUND_TOLERANCE]
+    return [
+        f"{run.solver} has a verified {run.azp:.4f} m on {run.problem} with seed {run.seed}, "
+        f"under the lower bound of {run.proven_bound:.4f} m"
+        for run in under.itertuples()
+        if not any("runs backwards" in warning for warning in run.warnings)
+    ]

@@ -6,15 +6,16 @@ from pathlib import Path
 import matplotlib
 import pandas as pd
 
-from ..common.errors import count
+from ..common.errors import InputError, count, some
 from ..harness.store import Store, open_store
 from .document import Block, Chart, Contents, Picker, Table, Text, to_html, to_markdown
 from .fonts import families_for
 from .latex import to_latex
 from .outputs import write_outputs
 from .plotting import STYLE
+from .references import contradictions
 from .results import read_runs, to_csv
-from .sections import answer, designs, pairs, profiles, settings, tables, tradeoff
+from .sections import answer, bounds, designs, pairs, profiles, settings, tables, tradeoff
 from .summary import by_solver, scored
 
 
@@ -28,6 +29,8 @@ def _blocks(frame: pd.DataFrame, store: Store) -> Iterator[Block]:
     if missing := store.planned() - len(frame):
         yield Text(f"{count(missing, 'planned run')} still to do.", "This study is unfinished.")
     yield from (Text(f"{damage}.", "Warning:") for damage in store.damage)
+    if wrong := contradictions(frame):
+        yield Text(f"{some(wrong, 3)}.", "A lower bound is wrong, or the verifier is.")
     if runs.empty:
         yield from tables.failures(frame)
         return
@@ -39,6 +42,7 @@ def _blocks(frame: pd.DataFrame, store: Store) -> Iterator[Block]:
     yield from tables.solvers(runs)
     yield from tables.failures(frame)
     yield from tables.problems(runs)
+    yield from bounds.bounds(runs)
     yield from profiles.growth(runs, order)
     yield from profiles.performance(runs, order)
     yield from profiles.reliability_curves(runs, order)
@@ -71,4 +75,6 @@ def write_report(folder: Path) -> pd.DataFrame:
                 "report.md": to_markdown(title, blocks),
             }
     write_outputs(folder, files)
+    if wrong := contradictions(frame):
+        raise InputError(f"{folder}: {wrong[0]}; trust neither until that is explained")
     return frame

@@ -27,6 +27,8 @@ _FIRST = [
 _SETTINGS = ["formulation", "hessian", "alpha", "beta", "factor", "start", "time_limit", "options"]
 _SETTINGS += ["warm_start", "rounding", "max_rounds", "defaults", "effort"]
 _NUMBERS = ["azp", "azp_without_valves", "alpha", "beta", "factor", "cpu_seconds", "peak_memory_mb"]
+_LATER_NUMBERS = ["azp_frozen", "lower_bound"]
+"""Those that the oldest stores lack."""
 _GIVEN = {*ProblemOptions.model_fields, *RunOptions.model_fields}
 """The settings that are not a choice of solver."""
 NESTED = [
@@ -39,6 +41,7 @@ NESTED = [
     "check",
     "choices",
     "recipe",
+    "bound_history",
 ]
 """The columns that a CSV file leaves out."""
 
@@ -49,6 +52,8 @@ def _row(run: dict[str, Any]) -> dict[str, Any]:
     row["placement"] = "; ".join(f"{v['link']} ({v['from']}>{v['to']})" for v in run["valves"])
     row["added_memory_mb"] = (run["peak_memory_mb"] or 0) - (run["start_memory_mb"] or 0)
     row["n_rounds"] = len(run["rounds"])
+    if "gap" in row:
+        row["gap_wanted"] = row.pop("gap")
     row["commit"] = run["provenance"].get("commit")
     row["code"] = run["provenance"].get("code")
     row["choices"] = {key: value for key, value in row.pop("settings").items() if key not in _GIVEN}
@@ -63,8 +68,11 @@ def to_frame(runs: Iterable[dict[str, Any]]) -> pd.DataFrame:
     frame = pd.DataFrame([_row(run) for run in runs])
     if not frame.empty:
         frame = frame.sort_values("problem", key=_first_seen, kind="stable", ignore_index=True)
-    columns = dict.fromkeys([*_FIRST, "problem", "solver", *_SETTINGS, *_NUMBERS, *frame.columns])
-    return frame.reindex(columns=list(columns)).astype(dict.fromkeys(_NUMBERS, float))
+    first = [*_FIRST, "problem", "solver", *_SETTINGS, *_NUMBERS]
+    columns = dict.fromkeys([*first, *frame.columns, *_LATER_NUMBERS])
+    return frame.reindex(columns=list(columns)).astype(
+        dict.fromkeys(_NUMBERS + _LATER_NUMBERS, float)
+    )
 
 
 def load_results(folder: str | Path) -> pd.DataFrame:

@@ -84,6 +84,7 @@ def by_solver(runs: pd.DataFrame) -> pd.DataFrame:
                 "false_claims": int((own.claimed & ~own.success).sum()),
                 "mean_gap": own.gap.mean(),
                 "worst_gap": own.gap.max(),
+                "proven_gap": own.proven_gap[own.success].mean(skipna=False),
                 "seconds": shifted_geometric_mean(own.charged, TIME_SHIFT),
                 "low": low,
                 "high": high,

@@ -1,6 +1,8 @@
 """Show a solve's result to a person."""
 
+import math
 from itertools import zip_longest
+from typing import Any
 
 from ..common.errors import count
 from ..methods.result import Check, Replay, Result, Valve
@@ -29,6 +31,8 @@ def print_result(result: Result, export: str | None) -> None:
         )
     if result.azp_frozen is not None and result.azp_frozen != result.azp:
         say(f"Frozen   {figure(result.azp_frozen)} m is the benchmark problem's answer (--frozen)")
+    if result.lower_bound is not None:
+        _print_bound(result.lower_bound, result.azp_frozen, settings)
     version = f" ({result.solver_version})" if result.solver_version else ""
     say(f"Method   {' '.join(filter(None, chosen))}{version}")
     say(f"Work     {count(result.iterations, 'iteration')} in {count(len(result.rounds), 'round')}")
@@ -47,6 +51,15 @@ def print_result(result: Result, export: str | None) -> None:
         _print_replay(replay, export)
     elif export:
         say(f"\nExport   {export} was not written")
+
+
+def _print_bound(bound: float, best: float | None, settings: dict[str, Any]) -> None:
+    shown = figure(math.floor(1000 * bound) / 1000)  # rounded down, it is still a bound
+    gap = "" if best is None else f", a proven gap of {figure(best - bound)} m"
+    say(f"Bound    no design is under {shown} m{gap}")
+    valves, law = count(settings["valves"], "valve"), settings["headloss"]
+    say(f"         for the frozen problem with up to {valves}, {law} head loss and no backflow")
+    say("         through a valve, within the solver's tolerances")
 
 
 def print_verdict(result: Result) -> None:

@@ -46,3 +46,11 @@ class Registry(Generic[Part]):
             return self.plugins[name].load()
         except Exception as error:
             raise Unsupported(f"the {self.kind} plug-in {name} fails to load: {error!r}") from None
+
+
+def require(who: str, modules: tuple[str, ...], install: str) -> None:
+    for module in modules:
+        try:
+            import_module(module)
+        except ImportError as error:
+            raise Unsupported(f"{who} is missing ({error}); install it with `{install}`") from None

@@ -16,6 +16,8 @@ from .trials import Lab, OutOfTime
 
 _FROZEN_SHARE, _SHARE_BEFORE_A_SEARCH = 0.8, 0.4
 """Of the time limit: what the frozen problem may take, so that the check has the rest."""
+_MOST_RESERVE = 60
+"""Seconds. Repairing one placement needs no more on any network that those methods can solve."""
 
 
 class CheckedRun:
@@ -45,7 +47,8 @@ class CheckedRun:
         share = _SHARE_BEFORE_A_SEARCH if long_check else _FROZEN_SHARE
         report = self._report
         run = self._start(
-            self._limit and share * self._limit,
+            self._limit
+            and max(share * self._limit, 0 if searching else self._limit - _MOST_RESERVE),
             report and (lambda result: report(unchecked(result))),
             self._sweep or searching,
         )

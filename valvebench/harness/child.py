@@ -37,10 +37,12 @@ def warm_up(method: str | None, backend: str | None, frozen: bool = True) -> flo
     settings = {"method": method, "backend": backend, "valves": 2, "duration": 1, "frozen": frozen}
     if "max_rounds" in settings_of(str(method)):
         settings["max_rounds"] = 1
-    if "backend" in settings_of(str(method)):
+    if backend is not None:
         settings["candidates"] = "1,11,21"
     if "program" in settings_of(str(method), {"backend": backend}):
         settings["program"] = "bundled"  # an outside program gains nothing from a warm-up
+    if "gap" in settings_of(str(method)):
+        settings |= {"gap": 100, "candidates": "1,11,21"}
     make_task("net25", settings).execute()
     provenance()
     gc.collect()

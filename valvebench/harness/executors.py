@@ -9,6 +9,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from ..common.cluster import connect
 from ..common.errors import InputError
 from ..methods.result import Result
 from .fingerprint import fingerprint
@@ -63,14 +64,9 @@ def _was_killed(result: Result) -> bool:
 @contextmanager
 def cluster(address: str) -> Iterator[Executor]:
     """Each task carries its network's text, so the workers need no shared file system."""
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError("--scheduler needs Dask: `pip install 'dask[distributed]'`") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    client = connect(address)
+    from distributed import KilledWorker
+
     remote = set()
 
     def submit(task: Task) -> Future[Result]:

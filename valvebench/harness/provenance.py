@@ -18,7 +18,7 @@ from ..methods.method import METHODS
 from ..spec.backend import BACKENDS
 from ..spec.formulation import FORMULATIONS
 
-_PACKAGES = ("casadi", "pyomo", "cyipopt", "epyt", "numba", "numpy", "scipy")
+_PACKAGES = ("casadi", "pyomo", "cyipopt", "epyt", "numba", "numpy", "scipy", "pyscipopt")
 
 
 def versions(*names: str) -> dict[str, str]:

@@ -120,6 +120,10 @@ class Worker:
                 )
             elif kind in ("progress", "done"):
                 last, peak = value, max(peak, value.peak_memory_mb or resting)
+                if value.lower_bound is not None:
+                    stage = f"lower bound {value.lower_bound:.3f} m"
+                    if value.azp_frozen is not None:
+                        stage += f", gap {value.azp_frozen - value.lower_bound:z.3f} m"
             elif kind == "refused":
                 raise InputError(value)
             elif kind == "error":

@@ -27,6 +27,15 @@ def _solve_whole(preset: Mapping[str, OptionValue], run: Run) -> Finish:
     return sequence.finish()
 
 
+def _solve_globally(run: Run) -> Finish:
+    assert run.options.gap is not None
+    sequence = Sequence(run, lambda spec: spec, at_most=True)
+    if run.options.start == "search":
+        run.offer(sequence.solution)
+    sequence.solve(None, {"limits/absgap": run.options.gap * run.problem.network.n_steps})
+    return sequence.finish()
+
+
 _SETTINGS = {**NLP_SETTINGS, "backend": "bonmin"}
 _method = partial(Method, settings=_SETTINGS, integers=True)
 BONMIN = _method(
@@ -38,3 +47,10 @@ NONCONVEX = _method(
     sets_bonmin_options=True,
 )
 MINLP = _method("the whole problem, as it is, to the backend's solver", partial(_solve_whole, {}))
+SCIP = Method(
+    "SCIP's global branch and bound on the whole problem, with a lower bound",
+    _solve_globally,
+    {**{key: value for key, value in NLP_SETTINGS.items() if key != "backend"}, "gap": 0.05},
+    {"backend": "scip"},
+    integers=True,
+)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError, Unsupported, unknown
-from ..common.registry import Registry
+from ..common.registry import Registry, require
 from ..common.settings import Setting, declared, defaults_of
 from ..problem.options import ProblemOptions
 from ..spec.backend import BACKENDS, Backend
@@ -72,6 +72,10 @@ def implied_method(given: Mapping[str, Any]) -> str:
         return "penalty"
     if "factor" in given:
         return "relaxation"
+    if given.get("backend") == "scip":
+        return "scip"
+    if given.keys() & {"gap", "jobs", "scheduler"}:
+        return "prove"
     if (name := _implied_backend(given)) and (backend := BACKENDS[name].using(given)).integers:
         return "bonmin" if backend.takes_ipopt_options else "minlp"
     return "pen2" if given.keys() - {"effort"} else "search"
@@ -107,6 +111,7 @@ def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
     for key, value in given.items():
         if key not in taken and method.fixed.get(key) != value:
             raise _not_taken(key, given)
+    require(f"the {name} method", method.requires, method.install)
     chosen = {**defaults_of(method.settings), **method.fixed, **given}
     own: dict[str, Any] = {}
     for kind, part in parts.items():

@@ -21,6 +21,9 @@ class Method:
     sweeps: bool = False
     """Whether it calls `Run.milestone` with each number of valves on its way to the last."""
     sets_bonmin_options: bool = False
+    requires: tuple[str, ...] = ()
+    install: str = ""
+    """The modules that it needs beyond its backend's, and the command that installs them."""
 
 
 METHODS: Registry[Method] = Registry(
@@ -35,6 +38,8 @@ METHODS: Registry[Method] = Registry(
         "relaxation": ".relaxation:RELAXATION",
         "bonmin": ".branch_and_bound:BONMIN",
         "bonmin-nonconvex": ".branch_and_bound:NONCONVEX",
+        "scip": ".branch_and_bound:SCIP",
+        "prove": ".bounds.method:PROVE",
         "minlp": ".branch_and_bound:MINLP",
     },
 )

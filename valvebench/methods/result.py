@@ -19,6 +19,9 @@ Status = Literal[
     "skipped",
 ]
 
+BOUND_TOLERANCE = 2e-3
+"""Metres. The verifier's tolerances let a design lie a little under a true bound."""
+
 
 @dataclass(frozen=True)
 class Round:
@@ -139,6 +142,10 @@ class Result:
     azp_frozen: float | None = None
     """Of the method's own verified answer to the frozen problem."""
     check: Check | None = None
+    lower_bound: float | None = None
+    """No design for the frozen problem has a lower AZP. docs/bounds.md says exactly what holds."""
+    bound_history: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
+    """Seconds, the lower bound and the best AZP, as either of those moved."""
     start_clock: int = 0
     """The time of day, in seconds, at which `times` is 0."""
 

@@ -11,7 +11,7 @@ from ..common.errors import some
 from ..problem.problem import Problem, Solution
 from ..problem.verify import Verdict, verify
 from .options import SolverOptions
-from .result import Result, Round, Seconds, Status, valves_of
+from .result import BOUND_TOLERANCE, Result, Round, Seconds, Status, valves_of
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,28 @@ class Run:
         self._build = now - self._began
         self._report, self._settings = report, settings or {}
         self._best: tuple[Solution, Verdict] | None = None
+        self._bound = -math.inf
+        self._history: list[tuple[float, float, float]] = []
         self._sweep: list[Result] | None = [] if sweep else None
 
     @property
     def seconds_left(self) -> float:
         return self._deadline - time.perf_counter()
+
+    @property
+    def best_azp(self) -> float:
+        """Of the best verified point so far; infinite without one."""
+        return self._best[1].azp if self._best else math.inf
+
+    @property
+    def best_solution(self) -> Solution | None:
+        return self._best[0] if self._best else None
+
+    def bound(self, azp: float) -> None:
+        """Record that no design with at most this many valves has a lower AZP."""
+        if azp > self._bound:
+            self._bound = azp
+            self._progress()
 
     @contextmanager
     def building(self) -> Iterator[None]:
@@ -69,8 +86,7 @@ class Run:
 
     def offer(self, solution: Solution | None) -> None:
         """Keep a point if it is the best that the verifier has passed."""
-        best = self._best[1].azp if self._best else math.inf
-        if solution is not None and self.problem.azp(solution.head) < best:
+        if solution is not None and self.problem.azp(solution.head) < self.best_azp:
             verdict = verify(self.problem, solution)
             if verdict.verified:
                 self._best = solution, verdict
@@ -84,6 +100,15 @@ class Run:
             self._progress()
 
     def _progress(self) -> None:
+        if math.isfinite(self._bound):
+            entry = time.perf_counter() - self._began, self._bound, self.best_azp
+            if not self._history or entry[1:] != self._history[-1][1:]:
+                # Small rises of the bound replace each other, so the history stays short.
+                before = self._history[-2:]
+                small = (
+                    len(before) == 2 and entry[2] == before[0][2] and entry[1] < before[0][1] + 2e-3
+                )
+                self._history[len(self._history) - small :] = [entry]
         # If the process is killed, its supervisor is left with the last of these.
         if self._report is not None:
             self._report(self._result("time_limit", "", self._best))
@@ -99,6 +124,12 @@ class Run:
             elif status == "solved":
                 reasons = "; ".join(map(str, verdict.failures))
                 status, message = "failed", f"the verifier rejects the solver's answer: {reasons}"
+        if best and best[1].azp < self._bound - BOUND_TOLERANCE and not best[1].backwards:
+            status = "failed"
+            message = (
+                f"the lower bound of {self._bound:.4f} m is wrong: a verified design is under it"
+            )
+            self._bound, self._history = -math.inf, []
         breaches = self.problem.limits.breaches
         if best is None and breaches and self.problem.options.strict_limits:
             message = "; ".join(
@@ -137,5 +168,7 @@ class Run:
             solution=solution,
             sweep=tuple(self._sweep or ()),
             azp_frozen=verdict.azp if verdict else None,
+            lower_bound=self._bound if math.isfinite(self._bound) else None,
+            bound_history=tuple(self._history),
             start_clock=problem.network.start_clock,
         )

@@ -44,6 +44,8 @@ class Sequence:
             self._point = Point(starting_point(run, self._model))
         self.solution = self._model.decode(self._point.x)
         self._lower, self._upper = spec.lower, spec.upper
+        self._whole = at_most and spec is self._model.spec
+        """Whether a bound on what is solved is one on the problem."""
         self._integers = bool(spec.binary.any())
 
     def solve(
@@ -51,7 +53,7 @@ class Sequence:
     ) -> Round:
         run, backend, chosen = self.run, self._backend, self.run.options
         # A soft limit, early enough for the solver to hand back what it has.
-        share = 0.8 if backend.integers else 0.95
+        share = 0.8 if backend.program == "bonmin" else 0.95
         seconds = max(share * run.seconds_left, 1e-3)
         options = base_options(backend, chosen.hessian == "exact", chosen.defaults == "stock")
         if backend.takes_ipopt_options:
@@ -67,6 +69,8 @@ class Sequence:
         keep_duals = run.options.warm_start == "primal-dual"
         self._point = outcome.point if keep_duals else Point(outcome.point.x)
         run.solver_version = outcome.solver
+        if outcome.lower_bound is not None and self._whole and parameter is None:
+            run.bound(outcome.lower_bound / run.problem.network.n_steps)
         entry = Round(
             parameter or 0.0,
             violation(solution.placement),

@@ -3,12 +3,10 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any, Literal, Protocol
 
 from ..common.arrays import Floats
-from ..common.errors import Unsupported
-from ..common.registry import Registry
+from ..common.registry import Registry, require
 from ..common.settings import defaults_of
 
 OptionValue = int | float | str
@@ -46,6 +44,8 @@ class Outcome:
     """Inside the solver, function evaluations included. The rest of the call is overhead."""
     solver: str
     """The name and version of what ran."""
+    lower_bound: float | None = None
+    """On the objective, over the whole nonconvex problem. A local solver gives none."""
 
 
 class Solver(Protocol):
@@ -90,13 +90,7 @@ class Backend:
         return {name: chosen.get(name, x) for name, x in defaults_of(self.settings).items()}
 
     def require(self, name: str) -> None:
-        for module in self.requires:
-            try:
-                import_module(module)
-            except ImportError as error:
-                raise Unsupported(
-                    f"the {name} backend is missing ({error}); install it with `{self.install}`"
-                ) from None
+        require(f"the {name} backend", self.requires, self.install)
 
 
 BACKENDS: Registry[Backend] = Registry(
@@ -108,6 +102,7 @@ BACKENDS: Registry[Backend] = Registry(
         "cyipopt": ".cyipopt_backend:CYIPOPT",
         "bonmin": ".ampl_backend:BONMIN",
         "ampl": ".ampl_backend:AMPL",
+        "scip": ".scip_backend:SCIP",
         "uno": ".uno_backend:UNO",
     },
 )

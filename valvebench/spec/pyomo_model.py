@@ -27,14 +27,8 @@ def build_model(spec: ProblemSpec) -> Any:
     maths = Maths(abs, pyo.log)
 
     rows: list[list[Any]] = [[] for _ in range(spec.n_constraints + 1)]
-    for terms in spec.terms:
-        table = (terms.rows, terms.coefficients, *terms.columns, *terms.shape)
-        for row, coefficient, *rest in zip(*(each.tolist() for each in table), strict=True):
-            if terms.curve is None:
-                term = math.prod((columns[column] for column in rest), start=coefficient)
-            else:
-                term = coefficient * terms.curve.value(columns[rest[0]], rest[1:], maths)
-            rows[row].append(term)
+    for row, term in spec.expressions(columns, maths):
+        rows[row].append(term)
     model.f = pyo.Objective(expr=pyo.quicksum(rows.pop()))
 
     def constraint(_: Any, row: int) -> Any:

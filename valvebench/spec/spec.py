@@ -6,8 +6,9 @@ f and g are sums of terms. A term's row is a constraint's index, or OBJECTIVE. I
 the variables followed by the parameters.
 """
 
+import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import product
@@ -17,7 +18,7 @@ from urllib.parse import quote
 import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask, digest
-from ..hydraulics.curves import Curve
+from ..hydraulics.curves import Curve, Maths
 
 OBJECTIVE = -1
 Labels = Sequence[Sequence[str]]
@@ -93,6 +94,16 @@ class ProblemSpec:
             "equalities": equalities,
             "inequalities": self.n_constraints - equalities,
         }
+
+    def expressions(self, columns: Sequence[Any], maths: Maths) -> Iterator[tuple[int, Any]]:
+        """Each term's row and its expression, for a modelling layer with scalar variables."""
+        for terms in self.terms:
+            table = (terms.rows, terms.coefficients, *terms.columns, *terms.shape)
+            for row, coefficient, *rest in zip(*(each.tolist() for each in table), strict=True):
+                if terms.curve is None:
+                    yield row, math.prod((columns[column] for column in rest), start=coefficient)
+                else:
+                    yield row, coefficient * terms.curve.value(columns[rest[0]], rest[1:], maths)
 
     def variable(self, name: str) -> Ints:
         return next(block for block in self.variables if block.name == name).indices

@@ -16,13 +16,15 @@ def solvers(runs: pd.DataFrame) -> Iterator[Block]:
     yield Text(
         "A run is solved if the solver finished and the verifier passed its answer. A false claim "
         "is a success that the verifier rejects. The gap is the average zone pressure (AZP) less "
-        "the problem's reference, which is not proven to be the lowest possible. Time is a "
+        "the problem's reference, the best design known. The proven gap is to a lower bound, if "
+        "every problem has one. Time is a "
         "geometric mean, in which an unsolved run counts as its time limit. Its 95% interval says "
         "how much other seeds could change it, and is left out for one seed or a few with "
         "failures. Iterations and CPU time are medians. Peak memory includes the libraries that "
         "earlier runs loaded; added memory does not."
     )
-    header = ["Solver", "Solved", "False claims", "Mean gap (m)", "Worst gap (m)", "Time (s)"]
+    header = ["Solver", "Solved", "False claims", "Mean gap (m)", "Proven gap (m)"]
+    header += ["Worst gap (m)", "Time (s)"]
     table = by_solver(runs)
     fastest = table.seconds[table.solved > 0].min()
     yield Table.of(
@@ -41,6 +43,7 @@ def solvers(runs: pd.DataFrame) -> Iterator[Block]:
                 f"{row.solved}/{row.runs}",
                 row.false_claims,
                 number(row.mean_gap),
+                number(row.proven_gap),
                 number(row.worst_gap),
                 seconds(row.seconds),
                 number(row.seconds / fastest, 1),

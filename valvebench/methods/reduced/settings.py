@@ -37,6 +37,15 @@ class Settings:
     def feasible(self) -> bool:
         return not self.violations.any()
 
+    @classmethod
+    def best_of(cls, tries: Sequence["Settings"]) -> "Settings":
+        """Of one placement at the same steps: the best at each step."""
+        best = np.argmin([each.merits for each in tries], axis=0), np.arange(len(tries[0].values))
+        parts = (
+            [getattr(each, name) for each in tries] for name in ("losses", "values", "violations")
+        )
+        return cls(tries[0].placement, *(np.array(part)[best] for part in parts))
+
 
 class Optimiser:
     def __init__(self, problem: Problem, valves: int) -> None:
@@ -58,6 +67,16 @@ class Optimiser:
         side, link = np.nonzero(valves)
         layout = self.problem.layout
         return np.sort(2 * layout.link_place[link] + (side ^ (layout.link_sign[link] < 0)))
+
+    def mask(self, placement: Placement) -> Mask:
+        """The reverse of `codes`."""
+        layout, codes = self.problem.layout, np.array(placement, np.int64)
+        valves, links = (
+            np.zeros(self.problem.allowed.shape, bool),
+            np.argsort(layout.link_place)[codes >> 1],
+        )
+        valves[(codes & 1) ^ (layout.link_sign[links] < 0), links] = True
+        return valves
 
     def at_steps(
         self,
@@ -83,12 +102,7 @@ class Optimiser:
         starts[1, 1:] = np.nan
         if start is not None:
             starts[2] = start
-        tries = self.at_steps([placement] * len(starts), self.order, starts, FINE)
-        best = np.argmin([each.merits for each in tries], axis=0), np.arange(steps)
-        parts = (
-            [getattr(each, name) for each in tries] for name in ("losses", "values", "violations")
-        )
-        return Settings(placement, *(np.array(part)[best] for part in parts))
+        return Settings.best_of(self.at_steps([placement] * len(starts), self.order, starts, FINE))
 
     def solution(self, settings: Settings) -> Solution:
         """The heads and flows of settings that cover every step, in `order`."""
@@ -98,10 +112,7 @@ class Optimiser:
         head, flow = self.bounds.base_head.copy(), self.bounds.base_flow.copy()
         balance_steps(self.circuit, self.bounds, self.space, codes, losses, head, flow)
         state = from_circuit(problem.network, layout, head, flow)
-        placement = np.zeros(problem.allowed.shape)
-        links = np.argsort(layout.link_place)[codes >> 1]
-        placement[(codes & 1) ^ (layout.link_sign[links] < 0), links] = 1
-        return Solution(state.head, state.flow, placement)
+        return Solution(state.head, state.flow, self.mask(settings.placement).astype(float))
 
 
 def best_settings(problem: Problem, valves: Mask, near: Solution | None = None) -> Solution:

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from ...common.arrays import Ints
 from ...common.errors import count
 from ...problem.problem import Solution
 from ..method import Method
@@ -26,10 +27,13 @@ class _OutOfTime(Exception):
 class Search:
     """Each size builds on the smaller ones, so a sweep costs no more than its largest size."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, steps: Ints | None = None) -> None:
+        """`steps` are the only ones to judge placements on."""
         self.run, self.effort = run, Effort().times(run.options.effort or 1)
         with run.building():
             self.optimiser = Optimiser(run.problem, run.problem.valves)
+        if steps is not None:
+            self.optimiser.order = steps
         self._clock, self._iterations = time.perf_counter(), 0
         self.moves = Moves(self.optimiser, self.effort, run.seed)
         self.race = Race(self.moves)

@@ -1,0 +1,1 @@
+"""`prove`: lower bounds, from the time steps solved one by one."""

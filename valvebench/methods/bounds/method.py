@@ -1,0 +1,171 @@
+"""Raise a lower bound until it is within a gap of the best design.
+
+Only the placement links the time steps, so the mean of the steps' own optima is a bound. Where
+the steps prefer different placements, the set of placements is split on a valve that they disagree
+about. The gap that is aimed at shrinks in stages, so that the bound rises all along.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.errors import count
+from ..method import Method
+from ..result import Round
+from ..run import Finish, Run
+from .pool import Pool
+from .region import FIRST_SECONDS, Region
+from .step import check_covered, distinct_steps
+from .subproblem import Question
+from .workers import Workers, open_workers
+
+_STAGE = 2.5
+"""Each stage's gap over the next one's."""
+_LEAST_ROOM = 0.3
+"""Of a stage's gap: a region whose steps could only just reach the target is split instead."""
+_LAST_SECONDS = 0.3
+
+
+class Proof:
+    def __init__(self, run: Run, workers: Workers) -> None:
+        self.run, self._workers, problem = run, workers, run.problem
+        with run.building():
+            self._steps, self._indices, self._shares = distinct_steps(problem)
+            self._pool = Pool(run, self._indices)
+        free = np.array([step.azp(step.head_min) for step in self._steps])
+        self._ceiling = np.array([step.azp(step.head_max) + 1 for step in self._steps])
+        seconds = np.full(len(free), FIRST_SECONDS)
+        self._regions = [Region(problem.allowed, problem.fixed, free, seconds)]
+        self._clock, self._nodes = time.perf_counter(), 0
+
+    def _bound(self, region: Region) -> float:
+        return float(self._shares @ region.bounds)
+
+    @property
+    def bound(self) -> float:
+        return min(self.run.best_azp, *map(self._bound, self._regions))
+
+    @property
+    def _seconds_left(self) -> float:
+        return self.run.seconds_left - _LAST_SECONDS
+
+    def solve(self, gap: float) -> Finish:
+        run, problem = self.run, self.run.problem
+        run.bound(self.bound)
+        self._find_incumbent()
+        for step in range(len(self._steps)) if len(self._steps) > 1 else ():
+            if self._seconds_left > 10 * (time.perf_counter() - self._clock) / (step + 1):
+                self._pool.scout(problem.allowed, problem.fixed, step)
+        while self._seconds_left > 0 and self.bound < run.best_azp - gap:
+            stage = gap
+            while math.isfinite(run.best_azp) and 1.3 * _STAGE * stage < run.best_azp - self.bound:
+                stage *= _STAGE
+            worked = False
+            while self._seconds_left > 0 and (region := self._lagging(stage)):
+                self._work_on(region, stage)
+                worked = True
+            self._record(stage)
+            if not worked:
+                break
+        return self._finish(gap)
+
+    def _find_incumbent(self) -> None:
+        self._pool.scout(self.run.problem.allowed, self.run.problem.fixed)
+
+    def _lagging(self, stage: float) -> Region | None:
+        behind = (
+            r for r in self._regions if not r.spent and self._bound(r) < self.run.best_azp - stage
+        )
+        return min(behind, key=self._bound, default=None)
+
+    def _work_on(self, region: Region, stage: float) -> None:
+        pool, shares, target = self._pool, self._shares, self.run.best_azp - stage + 1e-9
+        known = pool.estimates(pool.within(region.allowed, region.fixed))
+        estimates = np.maximum(np.minimum(known, self._ceiling), region.bounds)
+        if shares @ estimates >= target + _LEAST_ROOM * stage:
+            self._ask(region, region.cutoffs(estimates, shares, target))
+        elif np.isinf(known).any():
+            # One step without any point is enough to rule the region out.
+            self._ask(region, np.where(np.isinf(known), np.inf, region.bounds))
+        elif valve := region.disputed(pool, shares, self._ceiling):
+            self._regions.remove(region)
+            for part in region.split(valve, self.run.problem.valves):
+                self._regions.append(part)
+                pool.scout(part.allowed, part.fixed)
+        else:
+            # SCIP has points here that the verifier would not pass, so the gap cannot close.
+            reachable = min(target, float(shares @ estimates) - _LEAST_ROOM * stage)
+            region.spent = self._bound(region) >= reachable - 1e-9
+            self._ask(region, region.cutoffs(estimates, shares, reachable))
+
+    def _ask(self, region: Region, cutoffs: Floats) -> None:
+        """Try to raise each step's bound to its cutoff."""
+        steps = np.flatnonzero(cutoffs > region.bounds)
+        slots = min(self._workers.slots, len(steps))
+        # With no time to ask again for longer, this is the last pass, and uses all that is left.
+        last = 3 * region.seconds[steps].sum() > self._seconds_left * slots
+        last &= len(self._regions) == 1
+
+        def question(step: int, left: int) -> Question | None:
+            if self._seconds_left <= 0 or self._bound(region) >= self.run.best_azp:
+                return None
+            share = self._seconds_left / math.ceil(left / slots)
+            seconds = share if last else min(region.seconds[step], self._seconds_left)
+            return Question(self._steps[step], region.allowed, region.fixed, cutoffs[step], seconds)
+
+        for step, answer in self._workers.answers(steps.tolist(), question):
+            region.bounds[step] = max(region.bounds[step], answer.bound)
+            region.seconds[step] *= 3 if answer.timed_out else 1
+            self._nodes, self.run.solver_version = self._nodes + answer.nodes, answer.solver
+            if answer.placement is not None and answer.losses is not None:
+                self._pool.add_point(step, answer.azp, answer.placement, answer.losses)
+            self.run.bound(self.bound)
+
+    def _record(self, stage: float) -> None:
+        now, status = time.perf_counter(), count(len(self._regions), "region")
+        self.run.record(
+            Round(stage, 0.0, self.run.best_azp, self._nodes, now - self._clock, status), None
+        )
+        self._clock, self._nodes = now, 0
+
+    def _finish(self, gap: float) -> Finish:
+        run, problem = self.run, self.run.problem
+        if not run.rounds:
+            self._record(gap)
+        run.bound(self.bound)
+        if self.bound == math.inf:
+            steps = np.flatnonzero(np.all([np.isinf(r.bounds) for r in self._regions], axis=0))
+            when = (
+                f" at {problem.network.when(problem.network.times[self._indices[steps[0]]])}"
+                if len(steps)
+                else ""
+            )
+            most = count(problem.valves, "valve")
+            return Finish(
+                "infeasible", message=f"proven: no design of up to {most} meets the limits{when}"
+            )
+        if self.bound >= run.best_azp - gap:
+            return Finish("solved", run.best_solution)
+        if self._seconds_left <= 0:
+            return Finish("time_limit", message="the time limit was reached before the gap closed")
+        return Finish(
+            "iteration_limit", message="the solver's tolerances keep the gap from closing"
+        )
+
+
+def solve(run: Run) -> Finish:
+    check_covered(run.problem)
+    assert run.options.gap is not None
+    with open_workers(run.options.jobs or 1, run.options.scheduler) as workers:
+        return Proof(run, workers).solve(run.options.gap)
+
+
+PROVE = Method(
+    "search, and a lower bound from the time steps one by one",
+    solve,
+    {"gap": 0.05, "jobs": 1, "scheduler": None},
+    requires=("pyscipopt",),
+    install="pip install pyscipopt",
+)

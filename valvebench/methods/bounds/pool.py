@@ -1,0 +1,88 @@
+"""Placements, each with the best AZP known for it at each step. They guide the proof only."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...common.arrays import Floats, Ints, Mask
+from ...problem.problem import Problem
+from ..options import SolverOptions
+from ..reduced.settings import Optimiser, Placement, Settings
+from ..run import Finish, Run
+from ..search.method import Search
+
+_KEPT = 8
+"""Placements taken from each search."""
+
+
+class _Scout(Search):
+    """A search whose placements are wanted, and not its answer."""
+
+    def _finish(self, size: int) -> Finish:
+        return Finish("solved")
+
+    def _offer(self, size: int) -> None:
+        pass
+
+
+class Pool:
+    def __init__(self, run: Run, steps: Ints) -> None:
+        """`steps` are the distinct ones. Each placement that is added is offered to `run`."""
+        self._run, self._steps = run, steps
+        self._optimiser = Optimiser(run.problem, run.problem.valves)
+        self._places = np.argsort(self._optimiser.order)
+        self._known: dict[Placement, tuple[int, Settings]] = {}
+        self.placements = np.zeros((0, *run.problem.allowed.shape), bool)
+        self.values = np.zeros((0, len(steps)))
+        """Placements × steps; infinite where no feasible point is known."""
+
+    def scout(self, allowed: Mask, fixed: Mask, step: int | None = None) -> None:
+        """Add what `search` likes best among these valves, on one step or on all."""
+        run = self._run
+        problem: Problem = replace(run.problem, allowed=allowed, fixed=fixed)
+        inner = Run(problem, SolverOptions(method="search"), run.seed, max(run.seconds_left, 1e-9))
+        search = _Scout(inner, None if step is None else self._steps[step : step + 1])
+        for _ in search.sizes():
+            pass
+        merit = search.race.merit
+        for placement in sorted(merit, key=merit.__getitem__)[:_KEPT]:
+            if placement not in self._known:
+                self._add(placement, None)
+
+    def add_point(self, step: int, azp: float, placement: Mask, losses: Floats) -> None:
+        """A point that SCIP found, which may be in a better valley than the settings known."""
+        optimiser, layout = self._optimiser, self._run.problem.layout
+        codes = tuple(optimiser.codes(placement).tolist())
+        start = self._known[codes][1].losses.copy() if codes in self._known else None
+        along = layout.to_links(losses.sum(axis=0))[[code >> 1 for code in codes]]
+        # Its neighbours in time are likely to have the same valley.
+        row = self._add(codes, np.tile(along, (len(optimiser.order), 1)), start)
+        self.values[row, step] = min(self.values[row, step], azp)
+
+    def _add(self, codes: Placement, *starts: Floats | None) -> int:
+        optimiser = self._optimiser
+        tries = [
+            optimiser.optimise(codes, start) for start in starts[: 1 + (starts[-1] is not None)]
+        ]
+        settings = Settings.best_of(tries)
+        values = np.where(settings.violations == 0, settings.values - optimiser.datum, np.inf)
+        values = values[self._places[self._steps]]
+        if codes not in self._known:
+            self.placements = np.r_[self.placements, [optimiser.mask(codes)]]
+            self.values = np.r_[self.values, [values]]
+        row = self._known[codes][0] if codes in self._known else len(self.values) - 1
+        self._known[codes], self.values[row] = (row, settings), np.minimum(self.values[row], values)
+        if (
+            settings.feasible
+            and settings.values.mean() - optimiser.datum < self._run.best_azp - 1e-6
+        ):
+            self._run.offer(optimiser.solution(settings))
+        return row
+
+    def within(self, allowed: Mask, fixed: Mask) -> Mask:
+        outside = (self.placements & ~allowed) | (fixed & ~self.placements)
+        return outside.sum(axis=(1, 2)) == 0
+
+    def estimates(self, rows: Mask) -> Floats:
+        """Each step's lowest AZP among these placements: no true bound can be higher."""
+        return self.values[rows].min(axis=0, initial=np.inf)

@@ -1,0 +1,67 @@
+"""A set of placements, with a proven bound for each step. The mean of those bounds the set."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...common.arrays import Floats, Mask
+from .pool import Pool
+
+FIRST_SECONDS = 2.0
+
+
+@dataclass(eq=False)
+class Region:
+    allowed: Mask
+    fixed: Mask
+    bounds: Floats
+    seconds: Floats
+    """The time limit for each step's next question."""
+    spent: bool = False
+    """Whether nothing more can be done for it."""
+
+    def split(self, valve: tuple[int, int], valves: int) -> list["Region"]:
+        """Without the valve, and with it. Each keeps the bounds of the whole."""
+        without, within = (
+            replace(
+                self,
+                allowed=self.allowed.copy(),
+                fixed=self.fixed.copy(),
+                bounds=self.bounds.copy(),
+                seconds=self.seconds.copy(),
+            )
+            for _ in range(2)
+        )
+        without.allowed[valve], within.fixed[valve] = False, True
+        within.allowed[1 - valve[0], valve[1]] = False
+        if within.fixed.sum() == valves:
+            within.allowed = within.fixed.copy()
+        return [without, within]
+
+    def disputed(self, pool: Pool, shares: Floats, ceiling: Floats) -> tuple[int, int] | None:
+        """Of the valves that the steps' favourites disagree about, the best one to split on."""
+        rows = pool.within(self.allowed, self.fixed)
+        if not rows.any():
+            return None
+        favourites = pool.placements[rows][np.unique(pool.values[rows].argmin(axis=0))]
+        whole = shares @ np.minimum(pool.estimates(rows), ceiling)
+
+        def promise(valve: tuple[int, int]) -> float:
+            has = pool.placements[:, valve[0], valve[1]]
+            parts = (np.minimum(pool.estimates(rows & side), ceiling) for side in (has, ~has))
+            return float(np.prod([shares @ part - whole + 1e-3 for part in parts]))
+
+        options = np.argwhere(favourites.any(axis=0) & ~favourites.all(axis=0)).tolist()
+        return max(((side, link) for side, link in options), key=promise, default=None)
+
+    def cutoffs(self, estimates: Floats, shares: Floats, target: float) -> Floats:
+        """Bounds that would reach `target`, each as far under its step's estimate as can be.
+
+        A proof is the easier the further under it is, so steps that timed out get more room.
+        """
+        room, low, high = np.sqrt(self.seconds), 0.0, float((estimates - self.bounds).max()) + 1
+        for _ in range(50):
+            middle = (low + high) / 2
+            reached = shares @ np.maximum(self.bounds, estimates - middle * room / room.min())
+            low, high = (middle, high) if reached >= target else (low, middle)
+        return np.maximum(self.bounds, estimates - low * room / room.min())

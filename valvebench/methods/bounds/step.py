@@ -1,0 +1,97 @@
+"""One time step's problem, as plain arrays that can travel to another machine."""
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from ...common.arrays import Floats, Ints, Mask, digest
+from ...common.errors import Unsupported
+from ...hydraulics.curves import SignedPower
+from ...problem.placement import open_pipes
+from ...problem.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Flows are shares of `scale`. A link loses (quadratic·|q| + linear)·q + offset, and also
+    resistance·q·(q² + smoothing²)^((exponent − 1)/2)."""
+
+    tail: Ints
+    tip: Ints
+    plain: Mask
+    """The pipes that are always open, which alone can take a valve."""
+    scale: Floats
+    flow_min: Floats
+    flow_max: Floats
+    quadratic: Floats
+    linear: Floats
+    offset: Floats
+    resistance: Floats
+    smoothing: Floats
+    exponent: float
+    surplus_min: Floats
+    surplus_max: Floats
+    head_min: Floats
+    head_max: Floats
+    """Of all the nodes."""
+    demand: Floats
+    weights: Floats
+    datum: float
+    """The weighted head less this is the AZP."""
+    valves: int
+
+    def azp(self, head: Floats) -> float:
+        return float(self.weights @ head[: len(self.weights)] - self.datum)
+
+
+def check_covered(problem: Problem) -> None:
+    if problem.law.curve is not None and not isinstance(problem.law.curve, SignedPower):
+        raise Unsupported(
+            f"{problem.network.source.name}: prove has no relaxation of the exact Darcy-Weisbach "
+            "law, whose friction factor is not convex; use --headloss quadratic"
+        )
+
+
+def distinct_steps(problem: Problem) -> tuple[list[Step], Ints, Floats]:
+    """The steps that differ, the first index of each, and the share of the steps that each is."""
+    found: dict[str, tuple[Step, list[int]]] = {}
+    for index in range(problem.network.n_steps):
+        step = _step(problem, index)
+        found.setdefault(digest(*astuple(step)), (step, []))[1].append(index)
+    steps, indices = zip(*found.values(), strict=True)
+    shares = np.array([len(each) for each in indices]) / problem.network.n_steps
+    return list(steps), np.array([each[0] for each in indices]), shares
+
+
+def _step(problem: Problem, index: int) -> Step:
+    network, limits, law, scale = (
+        problem.network,
+        problem.limits,
+        problem.law,
+        problem.limits.flow_scale,
+    )
+    exponent = law.curve.exponent if isinstance(law.curve, SignedPower) else 2.0
+    surplus = np.zeros((2, network.n_links))
+    surplus[:, network.held] = limits.surplus_min[index], limits.surplus_max[index]
+    return Step(
+        tail=network.tail,
+        tip=network.tip,
+        plain=open_pipes(network),
+        scale=scale,
+        flow_min=limits.flow_min[index] / scale,
+        flow_max=limits.flow_max[index] / scale,
+        quadratic=law.quadratic[index] * scale**2,
+        linear=law.linear[index] * scale,
+        offset=law.offset[index],
+        resistance=law.resistance * scale**exponent,
+        smoothing=law.shape[0] / scale if law.shape else np.zeros(network.n_links),
+        exponent=exponent,
+        surplus_min=surplus[0],
+        surplus_max=surplus[1],
+        head_min=np.r_[limits.head_min[index], network.source_head[index]],
+        head_max=np.r_[limits.head_max[index], network.source_head[index]],
+        demand=network.demand[index],
+        weights=problem.weights,
+        datum=float(problem.weights @ network.elevation[: network.n_junctions]),
+        valves=problem.valves,
+    )
