@@ -21,9 +21,7 @@ from .step import check_covered, distinct_steps
 from .subproblem import Question
 from .workers import Workers, open_workers
 
-_STAGE = 2.5
-"""Each stage's gap over the next one's."""
-_LEAST_ROOM = 0.3
+_LEAST_ROOM = 0.08
 """Of a stage's gap: a region whose steps could only just reach the target is split instead."""
 _LAST_SECONDS = 0.3
 
@@ -59,9 +57,7 @@ class Proof:
             if self._seconds_left > 10 * (time.perf_counter() - self._clock) / (step + 1):
                 self._pool.scout(problem.allowed, problem.fixed, step)
         while self._seconds_left > 0 and self.bound < run.best_azp - gap:
-            stage = gap
-            while math.isfinite(run.best_azp) and 1.3 * _STAGE * stage < run.best_azp - self.bound:
-                stage *= _STAGE
+            stage = self._next_stage(gap)
             worked = False
             while self._seconds_left > 0 and (region := self._lagging(stage)):
                 self._work_on(region, stage)
@@ -70,6 +66,17 @@ class Proof:
             if not worked:
                 break
         return self._finish(gap)
+
+    def _next_stage(self, gap: float) -> float:
+        """As small a gap as needs no splitting, and from then on half the last one."""
+        best, first = self.run.best_azp, self._regions[0]
+        if not math.isfinite(best):
+            return gap
+        stage = (best - self.bound) / 2
+        if not self.run.rounds:
+            estimates = self._pool.estimates(self._pool.within(first.allowed, first.fixed))
+            stage = min(stage, (best - self._shares @ estimates) / (1 - 1.01 * _LEAST_ROOM))
+        return gap if stage < 1.05 * gap else float(stage)
 
     def _find_incumbent(self) -> None:
         self._pool.scout(self.run.problem.allowed, self.run.problem.fixed)
@@ -104,15 +111,19 @@ class Proof:
         """Try to raise each step's bound to its cutoff."""
         steps = np.flatnonzero(cutoffs > region.bounds)
         slots = min(self._workers.slots, len(steps))
-        # With no time to ask again for longer, this is the last pass, and uses all that is left.
+        # With no time to ask again for longer, this is the last pass, and shares out what is left.
         last = 3 * region.seconds[steps].sum() > self._seconds_left * slots
-        last &= len(self._regions) == 1
+        # Steps that end early leave their time to those after them, so the quiet hours, which are
+        # the hardest, go last.
+        steps = steps[
+            np.argsort([-self._steps[step].demand.sum() for step in steps], kind="stable")
+        ]
 
         def question(step: int, left: int) -> Question | None:
             if self._seconds_left <= 0 or self._bound(region) >= self.run.best_azp:
                 return None
             share = self._seconds_left / math.ceil(left / slots)
-            seconds = share if last else min(region.seconds[step], self._seconds_left)
+            seconds = share if last else region.seconds[step]
             return Question(self._steps[step], region.allowed, region.fixed, cutoffs[step], seconds)
 
         for step, answer in self._workers.answers(steps.tolist(), question):

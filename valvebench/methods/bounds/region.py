@@ -7,7 +7,9 @@ import numpy as np
 from ...common.arrays import Floats, Mask
 from .pool import Pool
 
-FIRST_SECONDS = 2.0
+FIRST_SECONDS = 40.0
+_PLENTY = 1.4
+"""The steps that are asked could together give this many times what is needed."""
 
 
 @dataclass(eq=False)
@@ -55,13 +57,20 @@ class Region:
         return max(((side, link) for side, link in options), key=promise, default=None)
 
     def cutoffs(self, estimates: Floats, shares: Floats, target: float) -> Floats:
-        """Bounds that would reach `target`, each as far under its step's estimate as can be.
+        """Bounds that would reach `target`, from few steps, each well under its estimate.
 
         A proof is the easier the further under it is, so steps that timed out get more room.
         """
-        room, low, high = np.sqrt(self.seconds), 0.0, float((estimates - self.bounds).max()) + 1
+        room = np.sqrt(self.seconds / self.seconds.min())
+        potential = shares * (estimates - self.bounds)
+        order = np.argsort(-potential / room, kind="stable")
+        before = np.cumsum(potential[order]) - potential[order]
+        unneeded = order[before >= _PLENTY * (target - shares @ self.bounds)]
+        tops = estimates.copy()
+        tops[unneeded] = self.bounds[unneeded]
+        low, high = 0.0, float((tops - self.bounds).max()) + 1
         for _ in range(50):
             middle = (low + high) / 2
-            reached = shares @ np.maximum(self.bounds, estimates - middle * room / room.min())
+            reached = shares @ np.maximum(self.bounds, tops - middle * room)
             low, high = (middle, high) if reached >= target else (low, middle)
-        return np.maximum(self.bounds, estimates - low * room / room.min())
+        return np.maximum(self.bounds, tops - low * room)

@@ -23,6 +23,7 @@ _SETTINGS = {
     "misc/catchctrlc": False,
     # Gomory's cuts are dense, and slow the linear programs more than they prune.
     "separating/gomory/freq": -1,
+    "nodeselection/bfs/stdpriority": 1_000_000,  # the lowest bound first
     "limits/solutions": 1,
 }
 
