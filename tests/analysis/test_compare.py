@@ -15,6 +15,7 @@ duration = 1
 name = "a|b"
 alpha = 1
 """
+pytestmark = pytest.mark.xdist_group("compare")
 
 
 @pytest.fixture(scope="module")

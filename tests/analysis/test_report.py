@@ -19,6 +19,8 @@ from valvebench.analysis.sections.settings import schedules
 from valvebench.analysis.sections.tradeoff import pareto
 from valvebench.analysis.summary import scored
 
+pytestmark = pytest.mark.xdist_group("report")  # one worker runs the shared study
+
 
 class Page(HTMLParser):
     def __init__(self, folder):

@@ -82,7 +82,7 @@ def test_list(command):
     assert all(name in out for name in ("net25", "cyipopt", "pen1", "split", "quick"))
 
 
-def test_run_prints_a_comparison(command, tmp_path):
+def test_run_prints_a_comparison(command, tmp_path, undrawn):
     (tmp_path / "study.toml").write_text(
         'seeds = 2\n[[problems]]\nnetwork = "net25"\nvalves = 1\nduration = 1\n'
         '[[solvers]]\nmethod = ["pen2", "rel"]\n'

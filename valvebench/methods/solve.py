@@ -13,7 +13,7 @@ def solve_run(run: Run) -> Result:
     check_law(run.options, problem.options.headloss)
     if (limits.head_min > limits.head_max + HEAD_TOLERANCE).any():
         return run.finish(
-            Finish("infeasible", message="a pressure limit is above any possible head")
+            Finish("infeasible", message="proven: a pressure limit is above any possible head")
         )
     if problem.valves == 0:
         # There is nothing to choose, and an NLP without a degree of freedom only troubles IPOPT.

@@ -80,7 +80,10 @@ def plan_tuning(study: Study, path: Path, trials: int | None = None) -> TuningPl
     planned = plan_problems(study.problems, path, runs_each=runs)
     training = list({each.key: each for each in planned}.values())
     if options.holdout:
-        holdout = plan_problems(options.holdout, path, "tune.holdout", tested)
+        tables = tuple(
+            each if study.frozen else {"frozen": False, **each} for each in options.holdout
+        )
+        holdout = plan_problems(tables, path, "tune.holdout", tested)
         for problem in holdout:
             if any(problem.key == other.key for other in training):
                 raise InputError(f"{path}: {problem.label} is both searched on and held out")
