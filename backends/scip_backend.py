@@ -12,6 +12,7 @@ from valvebench.spec.backend import Backend, Outcome, Point, Request, SolverStat
 from valvebench.spec.spec import ProblemSpec
 
 OPTIONS = {
+    "cutoff": Setting(float, None, "Look only for points with a lower objective"),
     "limits/absgap": Setting(float, None, "In the objective's units", low=0),
     "limits/gap": Setting(float, None, "The relative gap at which to stop", low=0),
     "limits/nodes": Setting(int, None, low=0),
@@ -42,8 +43,7 @@ class ScipSolver:
     def __init__(self, spec: ProblemSpec, exact_hessian: bool) -> None:
         self._spec = spec
 
-    def _model(self, request: Request) -> tuple[Any, list[Any], Any, Any]:
-        """The model, its variables, and the variable that stands for the objective, and that."""
+    def _model(self, request: Request) -> tuple[Any, list[Any]]:
         import pyscipopt as scip
 
         spec, model = self._spec, scip.Model()
@@ -63,27 +63,17 @@ class ScipSolver:
         ):
             if row and (math.isfinite(low) or math.isfinite(high)):
                 model.addCons(scip.ExprCons(sum(row), _finite(low), _finite(high)))
-        return model, x, goal, objective
+        return model, x
 
     def solve(self, request: Request) -> Outcome:
         began = time.perf_counter()
-        model, x, goal, objective = self._model(request)
+        model, x = self._model(request)
         left = max(request.seconds - (time.perf_counter() - began), 0)
-        model.setParams(
-            {"limits/time": min(left, 1e9), "misc/catchctrlc": False, **request.options}
-        )
-        # The start as it is, and in case SCIP finds it a little infeasible, its binaries alone.
-        start, binaries = request.start.x, np.flatnonzero(self._spec.binary)
-        if np.isin(start[binaries], (0, 1)).all() and len(binaries):
-            whole, partial = model.createSol(), model.createPartialSol()
-            for variable, value in zip(x, start.tolist(), strict=True):
-                whole[variable] = value
-            whole[goal] = whole[objective]
-            for index in binaries.tolist():
-                partial[x[index]] = start[index]
-            model.setParam("heuristics/completesol/maxunknownrate", 1.0)
-            model.addSol(whole)
-            model.addSol(partial)
+        options = dict(request.options)
+        cutoff = options.pop("cutoff", None)
+        model.setParams({"limits/time": min(left, 1e9), "misc/catchctrlc": False, **options})
+        if cutoff is not None:
+            model.setObjlimit(cutoff)
         began = time.perf_counter()
         model.optimize()
         seconds, message, bound = (
@@ -91,7 +81,11 @@ class ScipSolver:
             model.getStatus(),
             model.getDualbound(),
         )
-        point = np.array([model.getVal(each) for each in x]) if model.getNSols() else start
+        point = (
+            np.array([model.getVal(each) for each in x]) if model.getNSols() else request.start.x
+        )
+        if cutoff is not None:
+            bound = min(bound, cutoff)
         version = (
             f"SCIP {model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
         )

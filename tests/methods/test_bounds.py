@@ -116,7 +116,8 @@ def test_no_point_is_under_the_bound_and_the_bound_closes(solve, model, seed):
     assert result.status == "solved" and result.azp - result.lower_bound <= 0.005
     assert found - 0.1 < result.lower_bound <= found
     if seed < 4:
-        other = solve(model(town.text), valves, method="scip", **settings)
+        start = ("random", "search")[seed // 2]
+        other = solve(model(town.text), valves, method="scip", start=start, **settings)
         assert other.status == "solved" and found - 0.1 < other.lower_bound <= found
 
 

@@ -1,5 +1,6 @@
 """The mixed-integer problem in one solve, with Σz ≤ n_v as in the paper."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 
@@ -32,7 +33,14 @@ def _solve_globally(run: Run) -> Finish:
     sequence = Sequence(run, lambda spec: spec, at_most=True)
     if run.options.start == "search":
         run.offer(sequence.solution)
-    sequence.solve(None, {"limits/absgap": run.options.gap * run.problem.network.n_steps})
+    steps, gap = run.problem.network.n_steps, run.options.gap
+    preset = {"limits/absgap": gap * steps}
+    if math.isfinite(best := run.best_azp):
+        # As a cutoff: a design within the verifier's tolerances is often outside SCIP's.
+        preset["cutoff"] = (best - gap) * steps
+    sequence.solve(None, preset)
+    if sequence.outcome.status == "infeasible" and math.isfinite(best):
+        return Finish("solved", run.best_solution)
     return sequence.finish()
 
 

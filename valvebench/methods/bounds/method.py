@@ -23,7 +23,6 @@ from .workers import Workers, open_workers
 
 _LEAST_ROOM = 0.08
 """Of a stage's gap: a region whose steps could only just reach the target is split instead."""
-_LAST_SECONDS = 0.3
 
 
 class Proof:
@@ -37,6 +36,8 @@ class Proof:
         seconds = np.full(len(free), FIRST_SECONDS)
         self._regions = [Region(problem.allowed, problem.fixed, free, seconds)]
         self._clock, self._nodes = time.perf_counter(), 0
+        self._reserve = min(0.1 + 0.02 * run.seconds_left, 5)
+        """Seconds in which to hand back the answer."""
 
     def _bound(self, region: Region) -> float:
         return float(self._shares @ region.bounds)
@@ -47,7 +48,7 @@ class Proof:
 
     @property
     def _seconds_left(self) -> float:
-        return self.run.seconds_left - _LAST_SECONDS
+        return self.run.seconds_left - self._reserve
 
     def solve(self, gap: float) -> Finish:
         run, problem = self.run, self.run.problem
@@ -75,8 +76,8 @@ class Proof:
         stage = (best - self.bound) / 2
         if not self.run.rounds:
             estimates = self._pool.estimates(self._pool.within(first.allowed, first.fixed))
-            stage = min(stage, (best - self._shares @ estimates) / (1 - 1.01 * _LEAST_ROOM))
-        return gap if stage < 1.05 * gap else float(stage)
+            stage = min(stage, float(best - self._shares @ estimates) / (1 - 1.01 * _LEAST_ROOM))
+        return gap if stage < 1.05 * gap else stage
 
     def _find_incumbent(self) -> None:
         self._pool.scout(self.run.problem.allowed, self.run.problem.fixed)

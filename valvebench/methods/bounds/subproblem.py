@@ -5,6 +5,7 @@ direction and two flows that are not negative, which SCIP relaxes far better tha
 """
 
 import math
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,12 +54,13 @@ class Answer:
 def ask(question: Question) -> Answer:
     import pyscipopt as scip
 
-    model = scip.Model()
+    began, model = time.perf_counter(), scip.Model()
     model.hideOutput()
     valves = _build(scip, model, question)
     model.setHeuristics(scip.SCIP_PARAMSETTING.OFF)
     model.setSeparating(scip.SCIP_PARAMSETTING.FAST)
-    model.setParams({**_SETTINGS, "limits/time": min(question.seconds, 1e9)})
+    left = question.seconds - (time.perf_counter() - began)
+    model.setParams({**_SETTINGS, "limits/time": min(max(left, 0), 1e9)})
     if math.isfinite(cutoff := question.cutoff + MARGIN):
         model.setObjlimit(cutoff)
     version = f"SCIP {model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
