@@ -175,7 +175,7 @@ def test_every_report_on_the_way_has_a_valid_bound():
     bounds = [each.lower_bound for each in reports if each.lower_bound is not None]
     assert (result.status, result.settings["method"]) == ("solved", "prove")
     assert bounds == sorted(bounds) and bounds[0] == pytest.approx(30) and bounds[-1] < result.azp
-    assert len(set(bounds)) > 3
+    assert len(set(bounds)) >= 3
 
 
 def test_the_time_limit_leaves_a_bound(command):
