@@ -4,7 +4,8 @@ import os
 import re
 import subprocess
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from valvebench.common.arrays import Ints
+from valvebench.common.arrays import Floats, Ints
 from valvebench.common.errors import telling_line
 from valvebench.common.settings import Setting
 from valvebench.spec.backend import Backend, OptionValue, Outcome, Point, Request, SolverStatus
@@ -64,7 +65,13 @@ class AmplSolver:
             self._send_duals(request.start)
         with TemporaryDirectory(prefix="valvebench-") as folder:
             columns, rows = write_nl(model, Path(folder, "problem.nl"))
-            sol, log, elapsed = _run(program, self._options(request), Path(folder))
+
+            def pass_on(values: Floats) -> None:
+                if request.found is not None:
+                    sol = Sol("", values, np.zeros(0))
+                    request.found(self._point(sol, request.start, columns, rows).x)
+
+            sol, log, elapsed = _run(program, self._options(request), Path(folder), pass_on)
         if request.options.get("print_level"):
             print(log)
 
@@ -132,7 +139,10 @@ class AmplSolver:
 
 
 def _run(
-    program: Program, options: Mapping[str, OptionValue], folder: Path
+    program: Program,
+    options: Mapping[str, OptionValue],
+    folder: Path,
+    found: Callable[[Floats], None],
 ) -> tuple[Sol, str, float]:
     """The answer, the log and the seconds. Raises `ChildProcessError` if there is no answer."""
     command, env = [*program.command, "problem.nl", "-AMPL"], dict(os.environ)
@@ -144,16 +154,24 @@ def _run(
     else:
         command += (f"{name}={_quoted(value)}" for name, value in options.items())
     began = time.perf_counter()
-    done = subprocess.run(
-        command,
-        cwd=folder,
-        env=env,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        errors="replace",
-    )
-    elapsed, log = time.perf_counter() - began, done.stdout
+    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with (
+        (folder / "problem.found").open("a+b") as points,
+        subprocess.Popen(
+            command, cwd=folder, env=env, stdin=subprocess.DEVNULL, errors="replace", **pipes
+        ) as done,
+    ):
+        log, unread = None, b""
+        try:
+            while log is None:
+                with suppress(subprocess.TimeoutExpired):
+                    log = done.communicate(timeout=0.5)[0]
+                elapsed = time.perf_counter() - began
+                *whole, unread = (unread + points.read()).split(b"\n")
+                for line in whole:
+                    found(np.array(line.split(), float))
+        finally:
+            done.kill()
     try:
         return read_ampl((folder / "problem.sol").read_text(errors="replace")), log, elapsed
     except (OSError, ValueError) as error:

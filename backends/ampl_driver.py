@@ -2,7 +2,8 @@
 
     python -m valvebench.backends.ampl_driver ipopt|bonmin STUB[.nl] -AMPL [option=value ...]
 
-reads STUB.nl and any option file, such as ipopt.opt, and writes STUB.sol.
+reads STUB.nl and any option file, such as ipopt.opt, and writes STUB.sol. While BONMIN runs, each
+better feasible point that it meets is added to STUB.found, as a line of numbers.
 It imports little, as it starts once for every solve.
 """
 
@@ -30,6 +31,7 @@ _CODES = {
     "INFEASIBLE": 200,
     "LIMIT_EXCEEDED": 410,
 }
+_FEASIBLE = 1e-6
 _SUFFIX = re.compile(r"^S\d+ \d+ (\w+).*\n((?:\d+ \S+.*\n)*)", re.MULTILINE)
 
 
@@ -53,6 +55,34 @@ def nlp_function(nl: Any) -> Any:
     return casadi.Function("nlp", inputs, outputs, ["x", "p"], ["f", "g"]).expand()
 
 
+def watched_objective(nl: Any, nlp: Any, path: Path) -> Any:
+    """BONMIN shows its incumbents only at the end, but asks for the objective at each of them."""
+    import numpy as np
+
+    x, p = casadi.SX.sym("x", len(nl.x)), casadi.SX(0, 1)
+    objective = casadi.Function("f", [x], [nlp(x, p)[0]])
+    integer, lower, upper, best = (
+        np.array(nl.discrete),
+        np.array(nl.g_lb),
+        np.array(nl.g_ub),
+        np.inf,
+    )
+
+    def value(point: Any) -> float:
+        nonlocal best
+        f, z = float(objective(point)), point[integer]
+        # A point a little worse is kept too, as the verifier may refuse the better one.
+        if f < best + 1e-5 * abs(f) and np.abs(z - z.round()).max() < _FEASIBLE:
+            rows = nlp(point, [])[1].full().ravel()
+            if np.maximum(lower - rows, rows - upper).max(initial=0) < _FEASIBLE:
+                best = min(best, f)
+                with path.open("a") as file:
+                    print(*point.tolist(), file=file)
+        return f
+
+    return nlpsol.Watch(len(nl.x), value, ["x", "p"])
+
+
 def _value(text: str) -> int | float | str:
     for kind in (int, float):
         try:
@@ -64,10 +94,15 @@ def _value(text: str) -> int | float | str:
 
 def solve(program: str, stub: Path, options: dict[str, Any]) -> None:
     nl, suffixes = read_nl(stub.with_name(f"{stub.name}.nl"))
-    settings = nlpsol.settings(program, options)
+    nlp, settings = nlp_function(nl), nlpsol.settings(program, options)
     if program == "bonmin":
         settings |= {"discrete": nl.discrete, "calc_multipliers": False, "calc_lam_x": False}
-    solver = casadi.nlpsol("solver", program, nlp_function(nl), settings)
+        if any(nl.discrete):
+            watch = watched_objective(nl, nlp, stub.with_name(f"{stub.name}.found"))
+            x, p = casadi.MX.sym("x", len(nl.x)), casadi.MX.sym("p", 0, 1)
+            objective = casadi.Function("nlp_f", [x, p], [watch(x, [])], ["x", "p"], ["f"])
+            settings["cache"] = {"nlp_f": objective}
+    solver = casadi.nlpsol("solver", program, nlp, settings)
     # AMPL's multipliers have the opposite sign to CasADi's.
     bounds = [0.0] * len(nl.x)
     for name in ("ipopt_zL_in", "ipopt_zU_in"):

@@ -1,6 +1,6 @@
 """A spec's values and exact sparse derivatives in vectorised NumPy, as cyipopt calls for them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations
 from math import prod
 
@@ -74,6 +74,8 @@ class Callbacks:
     def __init__(self, spec: ProblemSpec) -> None:
         self.parameters: Floats = np.zeros(len(spec.parameters))
         self.iterations = 0
+        self.stop: Callable[[Floats], bool] | None = None
+        self._iterate = np.zeros(spec.n_variables)
         self._n, self._m = n, m = spec.n_variables, spec.n_constraints
         self._objective, self._constraints = (
             [part for terms in spec.terms if len((part := _part(terms, objective)).rows)]
@@ -114,7 +116,9 @@ class Callbacks:
         return self._jacobian.structure
 
     def jacobian(self, x: Floats) -> Floats:
+        # IPOPT asks for derivatives only at the points that it accepts.
         x = self._columns(x)
+        self._iterate = x[: self._n]
         return self._jacobian([slope for terms in self._constraints for slope in _slopes(terms, x)])
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
@@ -127,4 +131,4 @@ class Callbacks:
 
     def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
         self.iterations = iteration
-        return True
+        return self.stop is None or not self.stop(self._iterate)

@@ -55,6 +55,10 @@ class CasadiSolver:
         from . import nlpsol
 
         settings = {**nlpsol.settings("ipopt", dict(request.options)), "cache": self._functions}
+        if request.stop is not None:
+            settings["iteration_callback"] = nlpsol.Watch(
+                self._spec.n_variables, request.stop, casadi.nlpsol_out()
+            )
         solver = casadi.nlpsol("solver", "ipopt", self._nlp, settings)
         start = request.start
         arguments = {
@@ -81,5 +85,9 @@ class CasadiSolver:
 
 
 CASADI = Backend(
-    "CasADi's derivatives and its bundled IPOPT", CasadiSolver, ("casadi",), "pip install casadi"
+    "CasADi's derivatives and its bundled IPOPT",
+    CasadiSolver,
+    ("casadi",),
+    "pip install casadi",
+    stops=True,
 )

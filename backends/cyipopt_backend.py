@@ -17,6 +17,7 @@ _STATUS_NAMES = {
     2: "Infeasible_Problem_Detected",
     3: "Search_Direction_Becomes_Too_Small",
     4: "Diverging_Iterates",
+    5: "User_Requested_Stop",
     6: "Feasible_Point_Found",
     -1: "Maximum_Iterations_Exceeded",
     -2: "Restoration_Failed",
@@ -39,6 +40,7 @@ class CyipoptSolver:
 
         spec, callbacks, start = self._spec, self._callbacks, request.start
         callbacks.parameters, callbacks.iterations = np.array(request.parameters, float), 0
+        callbacks.stop = request.stop
         bounds = (request.lower, request.upper, spec.row_lower, spec.row_upper)
         problem = cyipopt.Problem(
             spec.n_variables, spec.n_constraints, callbacks, *(each.copy() for each in bounds)
@@ -63,4 +65,5 @@ CYIPOPT = Backend(
     CyipoptSolver,
     ("cyipopt",),
     "pip install cyipopt-wheels==1.7.0.dev0",
+    stops=True,
 )

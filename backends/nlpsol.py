@@ -1,6 +1,7 @@
 """Run the IPOPT and BONMIN that CasADi bundles. Shared by its backend and the AMPL driver."""
 
 import re
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,3 +20,24 @@ def version(program: str) -> str:
 def settings(program: str, options: dict[str, Any]) -> dict[str, Any]:
     quiet = {"print_time": False, "calc_lam_p": False, "no_nlp_grad": True}
     return {**quiet, "show_eval_warnings": False, program: options}
+
+
+class Watch(casadi.Callback):
+    """`function` as a CasADi function of the inputs `names`, of which it sees the first."""
+
+    def __init__(self, size: int, function: Callable[[Any], float], names: Sequence[str]) -> None:
+        super().__init__()
+        self._size, self._function, self._names = size, function, names
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return len(self._names)
+
+    def get_name_in(self, index: int) -> str:
+        return self._names[index]
+
+    def get_sparsity_in(self, index: int) -> Any:
+        return casadi.Sparsity(0, 0) if index else casadi.Sparsity.dense(self._size)
+
+    def eval(self, inputs: list[Any]) -> list[float]:
+        return [float(self._function(inputs[0].full().ravel()))]

@@ -33,6 +33,7 @@ def _frozen() -> dict[str, bool]:
 def _warm_up(method: str | None, backend: str | None) -> None:
     """Import the solvers and load the compiled kernels, so that no timing includes them."""
     tiny = {"duration": 1, "candidates": "1,11,21", "method": method, "backend": backend}
+    tiny |= {"generations": 1} if method == "genetic" else {}
     valvebench.solve("net25", 2, isolate=False, **tiny, **_frozen())
 
 
@@ -41,6 +42,14 @@ class Case:
     network: str
     valves: int
     settings: dict[str, Any]
+
+    @property
+    def exists(self) -> bool:
+        """Whether the installed commit has its method and its settings."""
+        methods = import_module("valvebench.methods.method").METHODS
+        shared = import_module("valvebench.methods.options").SolverOptions.model_fields
+        known = self.settings.get("method", "search") in list(methods)
+        return known and ("reduce" in shared or "reduce" not in self.settings)
 
     def warm_up(self) -> None:
         _warm_up(self.settings.get("method"), self.settings.get("backend"))
@@ -109,6 +118,11 @@ def _schedule(schedule: str, valves: int) -> Case:
     )
 
 
+def _method(method: str, valves: int) -> Case:
+    name, _, rule = method.partition(" ")
+    return Case("net25", valves, {"method": name, **({"rule": rule} if rule else {})})
+
+
 GROUPS = {
     "backends": Group(
         {"backend": ["casadi", "cyipopt", "pyomo", "bonmin"], "valves": _more([1], [2])},
@@ -134,6 +148,17 @@ GROUPS = {
     "sizes": Group(
         {"pipes": _more([30, 100], [300])},
         lambda pipes: Case(f"generated-{pipes}", 1, {"method": "pen2", "start": "hydraulic"}),
+    ),
+    "methods": Group(
+        {
+            "method": ["interior-penalty", "interior-penalty dynamic", "genetic"],
+            "valves": _more([1], [3]),
+        },
+        _method,
+    ),
+    "reduced": Group(
+        {"pipes": _more([100], [300, 1000])},
+        lambda pipes: Case(f"generated-{pipes}", 3, {"method": "pen2", "reduce": True}),
     ),
     "search": Group(
         {

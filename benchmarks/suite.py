@@ -19,7 +19,8 @@ def _with(**attributes: Any) -> Callable[[Any], Any]:
 
 
 def _warm_up(cache: Cache, *point: Any) -> None:
-    cache[point][0].warm_up()
+    if cache[point][0].exists:
+        cache[point][0].warm_up()
 
 
 _TIMING = {"setup": _warm_up, "number": 1, "rounds": 1, "warmup_time": 0}
@@ -48,6 +49,8 @@ class _Suite:
 
     def setup(self, cache: Cache, *point: Any) -> None:
         case, metrics = cache[point]
+        if not case.exists:
+            raise NotImplementedError  # ASV shows this as "n/a", and any other error as "failed"
         if isinstance(metrics, str):
             raise RuntimeError(metrics)
         self.case, self.metrics = case, metrics
@@ -102,6 +105,16 @@ class Factors(_Suite):
 
 
 class Sizes(_Suite):
+    def setup_cache(self) -> Cache:
+        return self._solve_each()
+
+
+class Methods(_Suite):
+    def setup_cache(self) -> Cache:
+        return self._solve_each()
+
+
+class Reduced(_Suite):
     def setup_cache(self) -> Cache:
         return self._solve_each()
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from valvebench.common.arrays import Floats
+from valvebench.common.arrays import Floats, Ints
 from valvebench.problem.placement import DIRECTION, open_pipes
 from valvebench.problem.problem import Problem, Solution
 from valvebench.spec.formulation import Formulation, Model
@@ -11,8 +11,6 @@ from .equations import Equations
 
 # (1c) and (1d) leave the feasible set no interior, so IPOPT works in the sliver that it makes by
 # relaxing each bound by 1e-8. Scaling the rows down widens the sliver and saves iterations.
-# (1c) bounds only flow times head error, so at an almost shut valve the error can pass the
-# verifier's tolerance, and the run then fails.
 SCALE_1C = 0.05
 SCALE_1D = 0.01
 
@@ -57,7 +55,13 @@ def build(problem: Problem, at_most: bool = False) -> Model:
         flow[:, pipes], flow[:, others] = x[forward] - x[backward], x[signed]
         return equations.solution(x, flow, z, pipes)
 
-    return Model(equations.spec, encode, decode)
+    def leaks(solution: Solution) -> Ints:
+        # (1c) bounds only flow times head error, so a trickle can run uphill through a valve.
+        holding = DIRECTION[:, None, None] * problem.network.drop(solution.head)[:, pipes] > 0
+        placed = solution.placement[:, None, pipes] > 0.5
+        return np.array([backward, forward])[holding & placed]
+
+    return Model(equations.spec, encode, decode, leaks)
 
 
 SPLIT = Formulation("the paper's Problem (1): two flows a pipe", ("quadratic",), build)

@@ -81,7 +81,7 @@ def sweep(
     if not (counts := sorted(set(valves))):
         raise InputError("valves holds no valve count")
     first, last = (_task(network, n, settings) for n in (counts[0], counts[-1]))
-    if not METHODS[str(last.solver.method)].sweeps:
+    if last.solver.reduce or not METHODS[str(last.solver.method)].sweeps:
         return [solve(network, n, isolate=isolate, progress=progress, **settings) for n in counts]
     first.build()
     whole = _execute(replace(last, sweep=True), isolate, progress)

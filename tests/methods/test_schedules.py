@@ -1,5 +1,7 @@
 import pytest
 
+from valvebench.harness.task import make_task
+from valvebench.methods.defaults import _TUNED
 from valvebench.methods.method import METHODS, Method
 from valvebench.methods.run import Finish
 
@@ -19,15 +21,40 @@ def test_penalty_follows_algorithm_1(solve):
 
 def test_relaxation_follows_algorithm_2(solve):
     result = solve("net25", 2, factor=0.01, **SMALL)
-    assert [entry.parameter for entry in result.rounds] == pytest.approx([1, 1e-2, 1e-4, 1e-6])
+    lead_in, *others = (entry.parameter for entry in result.rounds)
+    assert lead_in > 74 and others == pytest.approx([1, 1e-2, 1e-4, 1e-6])
     assert result.status == "solved"
+    stock = solve("net25", 1, factor=0.01, defaults="stock", duration=1, max_rounds=2)
+    assert [entry.parameter for entry in stock.rounds] == [1, 1e-2]
 
 
-@pytest.mark.parametrize("method", ["pen2", "rel"])
-def test_split_with_the_default_options(solve, method):
-    result = solve("net25", 3, method=method, formulation="split", seed=1)
-    assert result.status == "solved"
-    assert 32.16 < result.azp < (32.17 if method == "pen2" else 33.16)
+@pytest.mark.parametrize(("method", "valves", "best"), [("pen2", 3, 32.163), ("rel", 2, 32.679)])
+def test_split_reaches_the_best_design_from_the_hydraulic_start(solve, method, valves, best):
+    result = solve("net25", valves, method=method, formulation="split", start="hydraulic")
+    assert (result.status, result.azp) == ("solved", pytest.approx(best, abs=1e-3))
+
+
+def test_a_trickle_uphill_through_a_valve_is_solved_away(solve, monkeypatch):
+    settings = {"method": "pen2", "formulation": "split", "window_start": 2, "duration": 3}
+    settings["fix"] = "6:24,11:13"
+    sealed = solve("net25", 2, **settings)
+    monkeypatch.setattr("valvebench.methods.sequence.Sequence._is_leaking", lambda _: False)
+    leaking = solve("net25", 2, **settings)
+    assert (leaking.claimed, leaking.verified) == (True, False)
+    assert sealed.status == "solved" and len(sealed.rounds) == len(leaking.rounds) + 1
+    assert sealed.iterations > leaking.iterations
+
+
+def test_no_default_accepts_less_than_it_demands():
+    assert all(each["tol"] < each["acceptable_tol"] for each in _TUNED.values())
+
+
+def test_bonmin_hands_over_designs_before_it_ends():
+    reports = []
+    task = make_task("net25", {"valves": 2, "method": "bonmin", "duration": 1})
+    result = task.execute(reports.append)
+    early = [each.azp for each in reports if each.verified and not each.rounds]
+    assert early and early[-1] == pytest.approx(result.azp, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,9 @@ def solve(
     valves: Annotated[str, Option(help="How many valves to place, or a sweep such as 0..10.")],
     method: Annotated[str | None, Option(help="search (default); see `list methods`.")] = None,
     effort: Annotated[float | None, Option(help="Search: widen it this many times.")] = None,
+    reduce: Annotated[
+        bool | None, Option("--reduce", help="Place the valves on a smaller, merged network.")
+    ] = None,
     gap: Annotated[float | None, Option(help="Prove: stop within this many metres; 0.05.")] = None,
     jobs: Annotated[int | None, Option(help="Prove: subproblems to run side by side.")] = None,
     scheduler: flags.Scheduler = None,

@@ -37,6 +37,8 @@ def warm_up(method: str | None, backend: str | None, frozen: bool = True) -> flo
     settings = {"method": method, "backend": backend, "valves": 2, "duration": 1, "frozen": frozen}
     if "max_rounds" in settings_of(str(method)):
         settings["max_rounds"] = 1
+    if "generations" in settings_of(str(method)):
+        settings |= {"generations": 2, "population": 4}
     if backend is not None:
         settings["candidates"] = "1,11,21"
     if "program" in settings_of(str(method), {"backend": backend}):
@@ -75,7 +77,8 @@ def _serve(task: Task, send: Send) -> None:
     send("provenance", provenance())
     with on_compiling(lambda: tell(COMPILING)):
         seconds = warm_up(task.solver.method, task.solver.backend)
-        if not task.problem.frozen or task.solver.start == "search" or task.export is not None:
+        searches = task.solver.start == "search" or task.solver.reduce
+        if searches or not task.problem.frozen or task.export is not None:
             seconds += warm_up("search", None, task.problem.frozen)
     gc.collect()
     _peak_megabytes(reset=True)

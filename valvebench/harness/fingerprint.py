@@ -34,14 +34,17 @@ def fingerprint(task: Task) -> dict[str, str]:
     """A hash for each thing whose change means that the task must run again."""
     solver = task.solver
     parts = solver.method, solver.backend, solver.formulation
-    return _fingerprint(parts, task.problem.frozen, solver.start == "search")
+    return _fingerprint(parts, task.problem.frozen, solver.start == "search", bool(solver.reduce))
 
 
 @cache
-def _fingerprint(parts: tuple[str | None, ...], frozen: bool, searches: bool) -> dict[str, str]:
+def _fingerprint(
+    parts: tuple[str | None, ...], frozen: bool, searches: bool, reduces: bool
+) -> dict[str, str]:
     unused = {
         (_CORE, "valvebench.design"): frozen,
         ("valvebench.methods.starts", "valvebench.methods.search"): not searches,
+        ("valvebench.methods.solve", "valvebench.methods.coarse"): not reduces,
     }
     skipped = frozenset(edge for edge, skip in unused.items() if skip)
     core = _reach(_CORE, skipped)

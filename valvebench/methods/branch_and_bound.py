@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 
 from ..spec.backend import OptionValue
+from .defaults import TREE_SEARCH
 from .method import Method
 from .run import Finish, Run
 from .sequence import NLP_SETTINGS, Sequence
@@ -19,7 +20,8 @@ NONCONVEX_OPTIONS: dict[str, OptionValue] = {
 
 
 def solve(preset: Mapping[str, OptionValue], run: Run) -> Finish:
-    return _solve_whole({"algorithm": "B-BB", **preset}, run)
+    tuned = TREE_SEARCH if run.options.defaults == "tuned" else {}
+    return _solve_whole({"algorithm": "B-BB", **tuned, **preset}, run)
 
 
 def _solve_whole(preset: Mapping[str, OptionValue], run: Run) -> Finish:
@@ -46,9 +48,7 @@ def _solve_globally(run: Run) -> Finish:
 
 _SETTINGS = {**NLP_SETTINGS, "backend": "bonmin"}
 _method = partial(Method, settings=_SETTINGS, integers=True)
-BONMIN = _method(
-    "branch and bound, BONMIN's defaults", partial(solve, {}), sets_bonmin_options=True
-)
+BONMIN = _method("BONMIN's branch and bound", partial(solve, {}), sets_bonmin_options=True)
 NONCONVEX = _method(
     "branch and bound, the paper's options for nonconvex problems",
     partial(solve, NONCONVEX_OPTIONS),

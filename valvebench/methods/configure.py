@@ -78,7 +78,7 @@ def implied_method(given: Mapping[str, Any]) -> str:
         return "prove"
     if (name := _implied_backend(given)) and (backend := BACKENDS[name].using(given)).integers:
         return "bonmin" if backend.takes_ipopt_options else "minlp"
-    return "pen2" if given.keys() - {"effort"} else "search"
+    return "pen2" if given.keys() - {"effort", "reduce"} else "search"
 
 
 def _parts(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -96,7 +96,7 @@ def _parts(given: Mapping[str, Any]) -> dict[str, Any]:
 def settings_of(method: str, given: Mapping[str, Any] | None = None) -> set[str]:
     """What the method takes; with `given`, also what its backend and formulation do."""
     parts = _parts({**given, "method": method}).values() if given else [METHODS[method]]
-    return {"method", *(name for part in parts for name in part.settings)}
+    return {"method", "reduce", *(name for part in parts for name in part.settings)}
 
 
 def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
@@ -153,6 +153,8 @@ def _configure_backend(chosen: dict[str, Any], method: Method) -> None:
         raise Unsupported(f"method {chosen['method']} needs integer variables, which {who} lacks")
     if method.sets_bonmin_options and not backend.takes_ipopt_options:
         raise Unsupported(f"method {chosen['method']} is BONMIN's; with {who}, use minlp")
+    if method.refuses and (lacking := method.refuses(chosen, backend)):
+        raise Unsupported(f"method {chosen['method']} needs {lacking}, which {who} lacks")
     if chosen.get("warm_start") == "primal-dual" and not backend.duals:
         raise Unsupported(f"{who} returns no multipliers for a primal-dual warm start")
     usual = default_hessian(chosen.get("formulation", "")) if backend.takes_ipopt_options else ""

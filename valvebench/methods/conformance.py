@@ -1,6 +1,6 @@
 """Tests that every method must pass. Subclass `MethodConformance`, set `name`, run pytest."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import pytest
 
@@ -18,13 +18,15 @@ from .solve import solve_run
 
 class MethodConformance:
     name: str
+    settings: ClassVar[dict[str, Any]] = {}
+    """Any of the method's settings, such as a smaller budget."""
 
     def solve(self, valves: int, time_limit: float | None = None, **settings: Any) -> Result:
         """On one step of net25."""
         source, own = find_network("net25")
         options = ProblemOptions.parse({**own, "valves": valves, "duration": 1, **settings})
         self.problem = build_problem(read_network(source, options.window), options)
-        solver = configure(SolverOptions(method=self.name))
+        solver = configure(SolverOptions.parse({"method": self.name, **self.settings}))
         return solve_run(Run(self.problem, solver, seed=1, time_limit=time_limit))
 
     def test_lowers_azp_with_a_verified_design(self) -> None:

@@ -30,7 +30,7 @@ _TUNED: dict[tuple[str, str], Settings] = {
         "bound_push": 0.199,
         "limited_memory_max_history": 2,
         "limited_memory_initialization": "constant",
-        "acceptable_tol": 1e-3,
+        "acceptable_tol": 0.02,
     },
     ("split", "exact"): {
         **_SPLIT,
@@ -45,6 +45,15 @@ _TUNED: dict[tuple[str, str], Settings] = {
         "acceptable_tol": 0.1,
     },
 }
+_NODES: Settings = {"tol": 1e-5}
+TREE_SEARCH: Settings = {
+    "number_strong_branch": 0,
+    "number_before_trust": 0,
+    "warm_start": "optimum",
+}
+"""BONMIN's own options. Its strong branching costs up to forty solves at each node."""
+STAY_CLOSE: Settings = {"bound_push": 1e-3, "bound_frac": 1e-3}
+"""IPOPT moves its start off the bounds, and a push of 0.2 would wipe out the last round's z."""
 _WARM_START: Settings = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-3,
@@ -63,8 +72,8 @@ def solver_options(
     chosen: Settings = {}
     if options.defaults == "tuned":
         chosen |= _EVERYWHERE
-        if not integers:
-            chosen |= _TUNED.get((str(options.formulation), str(options.hessian)), {})
+        usual = _NODES if integers else {}
+        chosen |= _TUNED.get((str(options.formulation), str(options.hessian)), usual)
         # IPOPT lets every z dip under zero, and through Σz = n_v the dips add up in one of them.
         chosen["bound_relax_factor"] = min(1e-8, 7.5e-7 / max(int(spec.binary.sum()), 1))
     return chosen | _WARM_START if warm else chosen

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..common.registry import Registry
+from ..spec.backend import Backend
 from .run import Finish, Run
 
 
@@ -24,6 +25,10 @@ class Method:
     requires: tuple[str, ...] = ()
     install: str = ""
     """The modules that it needs beyond its backend's, and the command that installs them."""
+    refuses: Callable[[Mapping[str, Any], Backend], str] | None = None
+    """Given its settings and its backend: what that backend lacks, if anything."""
+    runs_epanet: bool = False
+    """Whether it needs the model's file, which a reduced problem does not match."""
 
 
 METHODS: Registry[Method] = Registry(
@@ -34,6 +39,7 @@ METHODS: Registry[Method] = Registry(
         "pen1": ".penalty:PEN1",
         "pen2": ".penalty:PEN2",
         "penalty": ".penalty:PENALTY",
+        "interior-penalty": ".interior_penalty:INTERIOR_PENALTY",
         "rel": ".relaxation:REL",
         "relaxation": ".relaxation:RELAXATION",
         "bonmin": ".branch_and_bound:BONMIN",
@@ -41,5 +47,6 @@ METHODS: Registry[Method] = Registry(
         "scip": ".branch_and_bound:SCIP",
         "prove": ".bounds.method:PROVE",
         "minlp": ".branch_and_bound:MINLP",
+        "genetic": ".genetic:GENETIC",
     },
 )

@@ -1,5 +1,6 @@
 """Algorithm 1: solve PEN(ρ) for ρ = 0, αf, βαf, β²αf, ... until z is binary."""
 
+from ..common.arrays import Floats
 from ..spec.complementarity import penalised
 from .method import Method
 from .result import Round
@@ -11,23 +12,28 @@ STALL_GROWTH = 1000
 
 
 def solve(run: Run) -> Finish:
-    alpha, beta = run.options.alpha, run.options.beta
-    assert alpha is not None and beta is not None
+    beta = run.options.beta
+    assert beta is not None
     sequence = Sequence(run, penalised)
     # The round without a penalty would throw a searched placement away.
     if run.options.start != "search":
         sequence.solve(0.0)
         if sequence.outcome.status == "infeasible":
             return sequence.finish()
-    azp = run.problem.azp(sequence.solution.head)
-    rho = alpha * max(abs(azp), 1) * run.problem.network.n_steps
-    while not run.rounds or not (sequence.is_over() or _stalled(run.rounds)):
+    rho = first_rho(run, sequence.solution.head)
+    while not run.rounds or not (sequence.is_over() or has_stalled(run.rounds)):
         sequence.solve(rho)
         rho *= beta
     return sequence.finish(neutral=0.0)
 
 
-def _stalled(rounds: list[Round]) -> bool:
+def first_rho(run: Run, head: Floats) -> float:
+    """α times the objective at these heads."""
+    assert run.options.alpha is not None
+    return run.options.alpha * max(abs(run.problem.azp(head)), 1) * run.problem.network.n_steps
+
+
+def has_stalled(rounds: list[Round]) -> bool:
     last = rounds[-1]
     earlier = [
         each for each in rounds if 0 < each.parameter * STALL_GROWTH <= last.parameter * 1.001

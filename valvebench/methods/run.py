@@ -84,6 +84,13 @@ class Run:
         self.rounds.append(entry)
         self.offer(solution)
 
+    def absorb(self, other: Result) -> None:
+        """Count the work of a run on another problem as this one's."""
+        self.rounds += other.rounds
+        self._build += other.seconds.build
+        self.solver_version = other.solver_version
+        self._progress()
+
     def offer(self, solution: Solution | None) -> None:
         """Keep a point if it is the best that the verifier has passed."""
         if solution is not None and self.problem.azp(solution.head) < self.best_azp:

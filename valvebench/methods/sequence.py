@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Floats, Mask
+from ..problem.verify import verify
 from ..spec.backend import BACKENDS, OptionValue, Point, Request
 from ..spec.complementarity import violation
 from ..spec.formulation import FORMULATIONS
@@ -48,9 +51,18 @@ class Sequence:
         """Whether a bound on what is solved is one on the problem."""
         self._integers = bool(spec.binary.any())
 
+    @property
+    def is_tuned(self) -> bool:
+        """Whether the solver is to get our choice of IPOPT's options."""
+        return self._backend.takes_ipopt_options and self.run.options.defaults == "tuned"
+
     def solve(
-        self, parameter: float | None, preset: Mapping[str, OptionValue] | None = None
+        self,
+        parameter: float | None,
+        preset: Mapping[str, OptionValue] | None = None,
+        stop: Callable[[Floats], bool] | None = None,
     ) -> Round:
+        """`stop` is shown each iterate's z, and may end the round there."""
         run, backend, chosen = self.run, self._backend, self.run.options
         # A soft limit, early enough for the solver to hand back what it has.
         share = 0.8 if backend.program == "bonmin" else 0.95
@@ -63,7 +75,17 @@ class Sequence:
                 options["time_limit" if backend.program == "bonmin" else "max_wall_time"] = seconds
         options |= {**(preset or {}), **(chosen.options or {})}
         parameters = [] if parameter is None else [parameter]
-        request = Request(self._point, parameters, self._lower, self._upper, options, seconds)
+        binary = self._model.spec.binary
+        request = Request(
+            self._point,
+            parameters,
+            self._lower,
+            self._upper,
+            options,
+            seconds,
+            stop and (lambda x: stop(x[binary])),
+            lambda x: run.offer(self._model.decode(x)),
+        )
         self.outcome = outcome = self._solver.solve(request)
         self.solution = solution = self._model.decode(outcome.point.x)
         keep_duals = run.options.warm_start == "primal-dual"
@@ -82,6 +104,9 @@ class Sequence:
         run.record(entry, solution)
         return entry
 
+    def forget_multipliers(self) -> None:
+        self._point = Point(self._point.x)
+
     def is_over(self) -> bool:
         """Whether z is binary, or another round is not allowed or cannot help."""
         rounds, status = self.run.rounds, self.outcome.status
@@ -96,7 +121,7 @@ class Sequence:
         return self.outcome.status == "time_limit" or self.run.seconds_left <= 0
 
     def finish(self, neutral: float | None = None) -> Finish:
-        """`neutral` is the parameter with which to re-solve, if rounding is asked for."""
+        """`neutral` is the parameter with which to solve again once the placement is fixed."""
         note = ""
         fractional = self.run.rounds[-1].violation > EPSILON
         if (
@@ -106,8 +131,10 @@ class Sequence:
             and not self._out_of_time()
         ):
             note = f"rounded from a violation of {self.run.rounds[-1].violation:.2g}"
-            self._fix_largest()
+            self._fix(self._largest())
             self.solve(neutral)
+        if self._is_leaking():
+            self._seal(neutral)
         last, status = self.run.rounds[-1], self.outcome.status
         if status == "converged" and last.violation <= EPSILON:
             return Finish("solved", self.solution, note)
@@ -120,16 +147,36 @@ class Sequence:
             return Finish("fractional", self.solution, message)
         return Finish(status, self.solution, "; ".join(filter(None, [self.outcome.message, note])))
 
-    def _fix_largest(self) -> None:
-        """Fix z at 1 for the n_v largest, one to a pipe, and at 0 for the rest."""
-        problem, model = self.run.problem, self._model
+    def _is_leaking(self) -> bool:
+        return (
+            self._model.leaks is not None
+            and self.outcome.status == "converged"
+            and self.run.rounds[-1].violation <= EPSILON
+            and not verify(self.run.problem, self.solution).verified
+        )
+
+    def _seal(self, neutral: float | None) -> None:
+        """Solve once more, with the placement fixed and what leaked held at zero."""
+        assert self._model.leaks is not None
+        self._upper = self._upper.copy()
+        self._upper[self._model.leaks(self.solution)] = 0
+        self._fix(self.solution.placement > 0.5)
+        self.solve(neutral)
+
+    def _largest(self) -> Mask:
+        """The n_v largest z, one to a pipe."""
+        problem = self.run.problem
         score = np.where(
             problem.allowed, np.nan_to_num(self.solution.placement) + problem.fixed, -1
         )
         links = np.argsort(-score.max(axis=0), kind="stable")[: problem.valves]
-        rounded = problem.without_valves()
-        rounded.placement[score.argmax(axis=0)[links], links] = 1
-        z = model.encode(rounded)
+        placed = np.zeros_like(problem.allowed)
+        placed[score.argmax(axis=0)[links], links] = True
+        return placed
+
+    def _fix(self, placed: Mask) -> None:
+        model, self._whole = self._model, False
+        z = model.encode(replace(self.solution, placement=placed.astype(float)))
         self._lower = np.where(model.spec.binary, z, self._lower)
         self._upper = np.where(model.spec.binary, z, self._upper)
         self._point = Point(np.clip(self._point.x, self._lower, self._upper))

@@ -19,4 +19,9 @@ def solve_run(run: Run) -> Result:
         # There is nothing to choose, and an NLP without a degree of freedom only troubles IPOPT.
         result = run.finish(Finish("solved", problem.without_valves()))
         return result if result.verified else run.finish(Finish("infeasible"))
-    return run.finish(METHODS[str(run.options.method)].solve(run))
+    method = METHODS[str(run.options.method)]
+    if run.options.reduce:
+        from .coarse import solve_coarsely
+
+        return run.finish(solve_coarsely(run, method))
+    return run.finish(method.solve(run))

@@ -31,6 +31,10 @@ class Request:
     options: Mapping[str, OptionValue]
     seconds: float = math.inf
     """The solver should stop, with its best point, after about this long."""
+    stop: Callable[[Floats], bool] | None = None
+    """A backend that `stops` shows it each iterate, and ends the solve there if it says so."""
+    found: Callable[[Floats], None] | None = None
+    """May be given promising points during a long solve, so that a killed run has one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +82,8 @@ class Backend:
     """What stands for those settings in a run's key."""
     outside: bool = False
     """Whether the solver is the user's own program, which alone knows its options."""
+    stops: bool = False
+    """Whether it heeds `Request.stop`."""
 
     @property
     def takes_ipopt_options(self) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Ints
 from ..common.registry import Registry
 from ..common.settings import defaults_of
 from ..problem.problem import Problem, Solution
@@ -18,6 +18,8 @@ class Model:
     spec: ProblemSpec
     encode: Callable[[Solution], Floats]
     decode: Callable[[Floats], Solution]
+    leaks: Callable[[Solution], Ints] | None = None
+    """The variables that should be zero near a solution, but that tolerances let slip."""
 
 
 @dataclass(frozen=True)
