@@ -1,6 +1,6 @@
 """Work on one problem. docs/reference.md lists the settings that these functions take."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from .common.errors import InputError
 from .common.files import check_output, write_file
 from .harness.pool import run_isolated
 from .harness.task import Task, make_task
-from .methods.configure import check_law, configure
+from .methods.configure import check_suits, configure
 from .methods.method import METHODS
 from .methods.options import SolverOptions
 from .methods.result import Result
@@ -36,6 +36,7 @@ def solve(
     valves: int,
     *,
     export: str | Path | None = None,
+    report: str | Path | None = None,
     isolate: bool = True,
     progress: Tell | None = None,
     **settings: Any,
@@ -44,12 +45,15 @@ def solve(
 
     The solve runs in a child process, unless `isolate` is false. Bad input raises `InputError`;
     every other failure is a `Result` with its status. `export` names an `.inp` file for the
-    design, and `progress` is told of the work in hand. `frozen=True` leaves out the check.
+    design, `report` an `.html` page on it, and `progress` is told of the work in hand.
+    `frozen=True` leaves out the check.
     """
     task = replace(_task(network, valves, settings), exporting=export is not None)
     if export is not None:
         check_output(Path(export), input_file(network))
-    result = _execute(task, isolate, progress)
+    _check_report(report, network, export)
+    result = _execute(replace(task, sweep=report is not None and _sweeps(task)), isolate, progress)
+    smaller, result = result.sweep, replace(result, sweep=())
     if export is not None and task.problem.frozen and result.solution is not None:
         limit = task.run.time_limit and max(task.run.time_limit - result.seconds.total, 1e-3)
         run = task.run.model_copy(update={"time_limit": limit})
@@ -58,13 +62,41 @@ def solve(
         result = replace(result, replay=exported.replay, warnings=(*result.warnings, *failure))
     if export is not None and result.replay is not None:
         write_file(Path(export), result.replay.model)
+    _write_report(report, task, result, smaller)
     return result
+
+
+def _sweeps(task: Task) -> bool:
+    """Whether one run gives the answer for each number of valves."""
+    return METHODS[str(task.solver.method)].sweeps and not task.solver.reduce
+
+
+def _check_report(
+    report: str | Path | None, network: str | Path, export: str | Path | None
+) -> None:
+    if report is not None:
+        from .analysis.outputs import check_page
+
+        if export is not None and Path(export).resolve() == Path(report).resolve():
+            raise InputError(f"the export and the report are both {report}; choose two names")
+        check_output(Path(report), input_file(network))
+        check_page(Path(report))
+
+
+def _write_report(
+    report: str | Path | None, task: Task, result: Result, curve: Sequence[Result]
+) -> None:
+    if report is not None:
+        from .analysis.design_page import design_page
+
+        write_file(Path(report), design_page(task.build(), result, curve))
 
 
 def sweep(
     network: str | Path,
     valves: Iterable[int],
     *,
+    report: str | Path | None = None,
     isolate: bool = True,
     progress: Tell | None = None,
     **settings: Any,
@@ -72,7 +104,8 @@ def sweep(
     """A result for each number of valves, in increasing order.
 
     `search` finds them all in one run, which the time limit covers, and each result's time is the
-    time so far. Other methods solve each problem on its own.
+    time so far. Other methods solve each problem on its own. `report` is a page on the
+    largest design that holds, with the curve.
     """
     if isinstance(valves, range) and valves:
         _task(
@@ -81,15 +114,22 @@ def sweep(
     if not (counts := sorted(set(valves))):
         raise InputError("valves holds no valve count")
     first, last = (_task(network, n, settings) for n in (counts[0], counts[-1]))
-    if last.solver.reduce or not METHODS[str(last.solver.method)].sweeps:
-        return [solve(network, n, isolate=isolate, progress=progress, **settings) for n in counts]
-    first.build()
-    whole = _execute(replace(last, sweep=True), isolate, progress)
-    reached = {each.settings["valves"]: each for each in whole.sweep}
-    return [
-        reached.get(n) or replace(whole, settings={**whole.settings, "valves": n}, sweep=())
-        for n in counts
-    ]
+    _check_report(report, network, None)
+    if _sweeps(last):
+        first.build()
+        whole = _execute(replace(last, sweep=True), isolate, progress)
+        reached = {each.settings["valves"]: each for each in whole.sweep}
+        results = [
+            reached.get(n) or replace(whole, settings={**whole.settings, "valves": n}, sweep=())
+            for n in counts
+        ]
+    else:
+        results = [
+            solve(network, n, isolate=isolate, progress=progress, **settings) for n in counts
+        ]
+    shown = next((each for each in reversed(results) if each.verified), results[-1])
+    _write_report(report, last, shown, results)
+    return results
 
 
 def load_problem(network: str | Path, valves: int, **settings: Any) -> Problem:
@@ -101,7 +141,7 @@ def build_spec(
 ) -> ProblemSpec:
     """The MINLP, with Σz ≤ n_v in place of Σz = n_v if `at_most`."""
     options = configure(SolverOptions.parse({"formulation": formulation, **settings}))
-    check_law(options, problem.options.headloss)
+    check_suits(options, problem.options)
     return FORMULATIONS[formulation].model(problem, at_most, options.given()).spec
 
 

@@ -31,6 +31,13 @@ def check_folder(folder: Path, tuning: bool = False) -> None:
                 raise _refuse(folder / name)
 
 
+def check_page(path: Path) -> None:
+    """An earlier design's page may be replaced, but nothing else."""
+    with suppress(OSError), path.open(encoding="utf-8", errors="replace") as file:
+        if not re.match(r"\Z|<!doctype html>.*<title>Design: ", file.read(1000), re.DOTALL):
+            raise InputError(f"{path} is not from valvebench; move it, or choose another name")
+
+
 def _last_reports_parts(folder: Path) -> set[Path]:
     """The figures that the last report shows, and the figures and tables that carry our mark."""
     found = set()

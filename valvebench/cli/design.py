@@ -1,10 +1,11 @@
 """Show a solve's result to a person."""
 
 import math
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 from typing import Any
 
 from ..common.errors import count
+from ..methods.curve import curve_of, over_horizon
 from ..methods.result import Check, Replay, Result, Valve
 from ..networks.window import DAY, HOUR, clock
 from .output import figure, say, table
@@ -42,7 +43,8 @@ def print_result(result: Result, export: str | None) -> None:
         + (f"; then {seconds.check:.2f} s to check" if seconds.check else "")
     )
     replay = result.replay
-    _print_valves(result, (check or replay or result).valves)
+    shown = check or replay or result
+    _print_valves(result, shown.valves, shown.adjusted)
     if check:
         _print_check(check)
     if replay and check:
@@ -72,10 +74,13 @@ def print_verdict(result: Result) -> None:
     _print_valves(result, result.valves)
 
 
-def _print_valves(result: Result, valves: tuple[Valve, ...]) -> None:
-    for valve in valves:
-        say(f"Valve    link {valve.link}, from {valve.from_node} to {valve.to_node}")
-    if valves:
+def _print_valves(
+    result: Result, valves: tuple[Valve, ...], adjusted: tuple[Valve, ...] = ()
+) -> None:
+    for label, group in (("Valve", valves), ("Reset", adjusted)):
+        for valve in group:
+            say(f"{label}    link {valve.link}, from {valve.from_node} to {valve.to_node}")
+    if valves := (*valves, *adjusted):
         say(f"\nOutlet pressure (m){', as exported' if result.replay else ''}")
         _print_settings(result, valves)
 
@@ -87,7 +92,12 @@ def _print_settings(result: Result, valves: tuple[Valve, ...]) -> None:
     for valve in valves:
         pairs = zip_longest(valve.settings, valve.closed)
         columns[f"link {valve.link}"] = ["CLOSED" if shut else figure(x, 2) for x, shut in pairs]
-    table(list(columns), zip(*columns.values(), strict=True))
+    rows = list(zip(*columns.values(), strict=True))
+    if result.settings.get("control", "hourly") != "hourly":
+        # A row for each change.
+        runs = groupby(rows, lambda row: row[-len(valves) :])
+        rows, columns = [next(run) for _, run in runs], {"from": columns.pop("time"), **columns}
+    table(list(columns), rows)
 
 
 def _span(seconds: int) -> str:
@@ -113,6 +123,11 @@ def _print_check(check: Check) -> None:
             f"Pumps    energy {check.pump_kwh / before - 1:+z.1%}: {check.pump_kwh:,.1f} {unit} "
             f"({before:,.1f} {unit} without valves)"
         )
+    if water := check.water:
+        say(
+            f"Water    {water.saved:z,.1f} m³ a day saved, of {water.leakage_without_valves:,.1f} "
+            f"that leak: {'an estimate from --leakage' if water.estimated else 'from EPANET'}"
+        )
     for violation in check.violations:
         say(f"Violated {violation}")
 
@@ -131,19 +146,20 @@ def _print_replay(replay: Replay, export: str | None) -> None:
 
 def print_sweep(results: list[Result]) -> None:
     """The cost-benefit curve: each bar is the fall in AZP from having no valves."""
-    # Once one design's AZP is over the horizon, all must be, or the curve would mix two measures.
-    repaired = any(result.check and result.check.repaired for result in results)
-    shown = [r.check if repaired and r.check and r.verified else r for r in results]
-    falls = [(r.azp_without_valves or 0) - r.azp if r.azp is not None else None for r in shown]
-    most = max((fall for fall in falls if fall is not None), default=0)
+    points, repaired = curve_of(results), over_horizon(results)
+    most = max((point.fall or 0 for point in points), default=0)
+    wet = any(point.saved is not None for point in points)
     rows = []
-    for result, each, fall, before in zip(results, shown, falls, [None, *falls], strict=False):
-        more = None if fall is None or before is None else fall - before
-        bar = "#" * round(30 * (fall or 0) / max(most, 1e-3))
+    for result, point in zip(results, points, strict=True):
+        bar = "#" * round(30 * (point.fall or 0) / max(most, 1e-3))
+        figures = [*map(figure, (point.azp, point.fall, point.further_fall))]
+        figures += [figure(point.saved, 1), figure(point.further_saved, 1)] if wet else []
         links = " ".join(valve.link for valve in result.valves)
-        figures = map(figure, (each.azp, fall, more))
-        rows.append([result.settings["valves"], result.status, *figures, bar, links])
-    table(["valves", "status", "AZP (m)", "fall", "last valve", "", "links"], rows)
+        rows.append([point.valves, result.status, *figures, bar, links])
+    header = ["AZP (m)", "fall", "last valve", *(["saved (m³/day)", "last valve"] if wet else [])]
+    table(["valves", "status", *header, "", "links"], rows)
+    if any(r.check and r.check.water and r.check.water.estimated for r in results):
+        say("The water saved is an estimate from --leakage.")
     if checks := [result.check for result in results if result.check]:
         horizon = _span(checks[0].horizon)
         measure = ", and AZP is its mean over that" if repaired else ""

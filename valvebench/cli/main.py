@@ -1,5 +1,6 @@
 """The command's entry point. Commands import what they need when they run."""
 
+import gc
 import signal
 import sys
 import warnings
@@ -8,6 +9,7 @@ from typing import Any
 import typer
 
 from ..common.errors import InputError, StoreWarning
+from ..harness.launch import allow_forking
 from . import listing, solving, studies, tracking
 from .output import note
 from .own_flags import as_settings
@@ -77,4 +79,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # for consoles without α or ρ
-    sys.exit(invoke(sys.argv[1:]))
+    if sys.argv[1:2] != ["solve"]:
+        sys.exit(invoke(sys.argv[1:]))
+    # Most of a small solve's wait is imports, and a fifth of those is collecting no garbage.
+    allow_forking()
+    gc.disable()
+    status = invoke(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

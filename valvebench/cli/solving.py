@@ -21,7 +21,7 @@ def solve(
         bool | None, Option("--reduce", help="Place the valves on a smaller, merged network.")
     ] = None,
     gap: Annotated[float | None, Option(help="Prove: stop within this many metres; 0.05.")] = None,
-    jobs: Annotated[int | None, Option(help="Prove: subproblems to run side by side.")] = None,
+    jobs: Annotated[int | None, Option(help="Search and prove: how many cores to use.")] = None,
     scheduler: flags.Scheduler = None,
     alpha: Annotated[float | None, Option(help="Penalty: the first ρ over the objective.")] = None,
     beta: Annotated[float | None, Option(help="Penalty: ρ's growth each round.")] = None,
@@ -53,6 +53,18 @@ def solve(
     exclude: flags.Exclude = None,
     fix: flags.Fix = None,
     encoding: flags.Encoding = None,
+    control: Annotated[
+        str | None, Option(help="How valves are set: hourly (default), day-night or fixed.")
+    ] = None,
+    adjust: Annotated[
+        list[str] | None, Option(help="Existing PRVs to reset as well: ID,ID or @FILE, or all.")
+    ] = None,
+    leakage: Annotated[
+        float | None, Option(help="Percent of the demand that leaks, to estimate the water saved.")
+    ] = None,
+    leak_exponent: Annotated[
+        float | None, Option(help="Leakage goes as pressure to this power; default 1.")
+    ] = None,
     frozen: Annotated[
         bool | None, Option("--frozen", help="Solve the benchmark problem alone, with no check.")
     ] = None,
@@ -65,6 +77,7 @@ def solve(
     time_limit: flags.TimeLimit = None,
     memory_limit: flags.MemoryLimit = None,
     export: Annotated[str | None, Option(help="Write the design to this .inp file.")] = None,
+    report: Annotated[str | None, Option(help="Write a page on it to this .html file.")] = None,
     own: flags.Set = None,
     json: flags.Json = False,
 ) -> int:
@@ -91,7 +104,13 @@ def solve(
         say(dumps(result.to_dict()))
     else:
         print_result(result, export)
+        _say_where(report)
     return 0 if result.verified and (export is None or (replay and replay.passed)) else 1
+
+
+def _say_where(report: str | None) -> None:
+    if report is not None:
+        say(f"Report   {report}")
 
 
 def _counts(text: str) -> int | range:
@@ -116,6 +135,7 @@ def _sweep(settings: dict[str, Any], json: bool) -> int:
         say(dumps({"sweep": [result.to_dict() for result in results]}))
     else:
         print_sweep(results)
+        _say_where(settings.get("report"))
     return 0 if any(result.verified for result in results) else 1
 
 
@@ -190,7 +210,7 @@ def _settings(arguments: dict[str, Any], *omitted: str) -> dict[str, Any]:
     if clash := own.keys() & {*arguments, "isolate", "progress", "options", "warn"}:
         raise InputError(f"--set is for a part's own settings, and {min(clash)} is not one")
     settings |= own
-    for key in {"candidates", "exclude", "fix"} & set(settings):
+    for key in {"candidates", "exclude", "fix", "adjust"} & set(settings):
         settings[key] = [name for text in settings[key] for name in _ids(text)]
     return settings
 

@@ -17,8 +17,17 @@ def working() -> Iterator[Callable[[str], None]]:
     if sys.stderr.isatty():
         from rich.console import Console
 
-        with Console(stderr=True).status("starting") as status:
-            yield status.update
+        status = Console(stderr=True).status("")
+
+        def spin(stage: str) -> None:
+            # Its thread starts only now, as a process with threads cannot fork its worker.
+            status.update(stage)
+            status.start()
+
+        try:
+            yield spin
+        finally:
+            status.stop()
         return
     last, since = "", time.monotonic()
 

@@ -1,7 +1,7 @@
 """Array types, and a content hash."""
 
 import hashlib
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,3 +22,8 @@ def digest(*parts: Any) -> str:
             sha.update(repr(part).encode())
         sha.update(b"\0")
     return sha.hexdigest()
+
+
+def unsigned(indices: Ints) -> Ints:
+    """For compiled loops, which must test a signed index for counting from the end."""
+    return cast(Ints, indices.astype(np.uint32))

@@ -1,8 +1,8 @@
 """Compile hot loops with numba, and cache the machine code on disk."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -26,16 +26,26 @@ def _cache_folder() -> str:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that allocates no array.
+    """Compile a function that allocates no array. Threads can run it side by side.
 
     Reference counting is off: with it, passing a tuple of thirty arrays costs more than
     solving a small network.
     """
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy", _nrt=False)(function))
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    # Before it loads machine code, numba imports its whole compiler, which only compiling needs.
+    with suppress(AttributeError):
+        compiled._cache.load_overload = partial(_load, compiled._cache)
+    return cast(Function, compiled)
+
+
+def _load(cache: Any, signature: Any, context: Any) -> Any:
+    with suppress(Exception):
+        return cache._load_overload(signature, context)
+    return type(cache).load_overload(cache, signature, context)
 
 
 @contextmanager

@@ -10,9 +10,10 @@ from ..methods.result import Result, Status
 from ..methods.run import Run
 from ..methods.solve import solve_run
 from ..problem.problem import Problem
+from .advice import resetting_advice
 from .describe import described, unchecked
 from .designer import Design, Designer, gives_way
-from .trials import Lab, OutOfTime
+from .trials import Lab, OutOfTime, Trial
 
 _FROZEN_SHARE, _SHARE_BEFORE_A_SEARCH = 0.8, 0.4
 """Of the time limit: what the frozen problem may take, so that the check has the rest."""
@@ -40,6 +41,8 @@ class CheckedRun:
         # A little early, so that the answer arrives before the process is killed.
         self._deadline = began + 0.97 * (time_limit or math.inf)
         self._finished: list[Result] = []
+        self._last: Trial | None = None
+        self._existing = len(problem.adjusted)
 
     def solve(self, method: str) -> Result:
         searching = method == "search"
@@ -54,7 +57,7 @@ class CheckedRun:
         )
         frozen = solve_run(run)
         self._frozen, self._clock = replace(frozen, sweep=()), time.perf_counter()
-        self._by_size = {each.settings["valves"]: each for each in frozen.sweep}
+        self._by_size = {each.settings["valves"] + self._existing: each for each in frozen.sweep}
         self._by_size[self._problem.valves] = self._frozen
         if frozen.solution is None and not searching:
             return frozen
@@ -69,7 +72,16 @@ class CheckedRun:
                 self._repair(designer)
         except OutOfTime:
             return self._timed(self._latest)
-        return self._timed(self._finished[-1])
+        return self._timed(self._advised(self._finished[-1]))
+
+    def _advised(self, result: Result) -> Result:
+        if self._last is None or not result.verified or time.perf_counter() > self._deadline - 5:
+            return result
+        result = replace(
+            result, warnings=(*result.warnings, *resetting_advice(self._lab, self._last))
+        )
+        self._finished[-1] = self._timed(result, whole=False)
+        return result
 
     def _repair(self, designer: Designer) -> None:
         solution = self._frozen.solution
@@ -82,7 +94,7 @@ class CheckedRun:
         problem, lab = self._problem, self._lab
         optima = {size: each.solution for size, each in self._by_size.items() if each.solution}
         fixed, design = int(problem.fixed.sum()), None
-        if not fixed and not lab.none.breaches:
+        if fixed == self._existing and not lab.none.breaches:
             self._found(Design(lab.none))
         if not (self._sweep or gives_way(lab.network)) and problem.valves in optima:
             # With nothing frozen, the smaller designs matter only if this one cannot hold.
@@ -96,7 +108,7 @@ class CheckedRun:
             frozen = self._by_size.get(size) or replace(
                 unchecked(self._frozen),
                 azp_frozen=None,
-                settings={**self._frozen.settings, "valves": size},
+                settings={**self._frozen.settings, "valves": size - self._existing},
             )
             design = designer.best(size, optima, design)
             result = self._result(frozen, design, self._status(frozen)) if design else frozen
@@ -108,13 +120,14 @@ class CheckedRun:
         return "time_limit" if frozen.status == "time_limit" else "solved"
 
     def _result(self, frozen: Result, design: Design, status: Status) -> Result:
+        self._last = design.trial
         return described(frozen, self._lab, design, status, self._exporting)
 
     def _found(self, design: Design) -> None:
-        placed = len(design.trial.valves)
+        placed = sum(not site.existing for site in design.trial.sites)
         frozen = self._frozen
         links = {self._lab.network.link_ids[valve.link] for valve in design.trial.valves}
-        if links != {valve.link for valve in frozen.valves}:
+        if links != {valve.link for valve in (*frozen.valves, *frozen.adjusted)}:
             design = replace(design, frozen_azp=None)
         result = self._result(frozen, design, "time_limit")
         self._latest = self._stopped(

@@ -4,16 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..methods.result import Check, Replay, Result, Status, Tank
+from ..methods.result import Check, Replay, Result, Status, Tank, new_and_adjusted
+from ..networks.trace import Trace
+from ..networks.window import HOUR
 from ..problem.problem import Solution
 from .designer import Design
 from .prvs import as_exported
 from .trials import Lab, Trial
+from .water import water_saved
+
+_MOST_LEVELS = 336
 
 
 def unchecked(frozen: Result) -> Result:
     """A frozen result without its design, which nobody may take for one that holds."""
-    return replace(frozen, verified=False, azp=None, valves=(), solution=None, sweep=())
+    return replace(
+        frozen, verified=False, azp=None, valves=(), adjusted=(), solution=None, sweep=()
+    )
 
 
 def described(frozen: Result, lab: Lab, design: Design, status: Status, exporting: bool) -> Result:
@@ -42,6 +49,7 @@ def described(frozen: Result, lab: Lab, design: Design, status: Status, exportin
         azp=check.azp,
         azp_without_valves=check.azp_without_valves,
         valves=check.valves,
+        adjusted=check.adjusted,
         solution=Solution(head, trial.trace.flow, placement),
         check=replace(check, repaired=True),
     )
@@ -59,6 +67,7 @@ def _check(lab: Lab, trial: Trial) -> Check:
         (rules.lowest_tank_heads(each) - network.elevation[tanks]).tolist()
         for each in (trace, rules.base)
     )
+    names = [network.node_ids[tank] for tank in tanks]
     hours = 1 if rules.horizon else 3600  # a snapshot counts as an hour
     when = network.when(trace.extremes.lowest_at[period, node])
     return Check(
@@ -66,8 +75,9 @@ def _check(lab: Lab, trial: Trial) -> Check:
         horizon=rules.horizon,
         azp=trial.azp if trace.complete else None,
         azp_without_valves=lab.none.azp,
-        valves=as_exported(network, trial.valves, trial.sites),
-        tanks=tuple(map(Tank, (network.node_ids[tank] for tank in tanks), after, before)),
+        **new_and_adjusted(lab.problem, as_exported(network, trial.valves, trial.sites)),
+        water=water_saved(lab, trial),
+        tanks=tuple(map(Tank, names, after, before, _levels(lab, trace), _levels(lab, rules.base))),
         pump_kwh=trace.energy * hours,
         pump_kwh_without_valves=rules.base.energy * hours,
         lowest_pressure=float(pressure.min()),
@@ -75,6 +85,16 @@ def _check(lab: Lab, trial: Trial) -> Check:
         violations=tuple(trial.breaches.values()),
         epanet_runs=lab.runs,
     )
+
+
+def _levels(lab: Lab, trace: Trace) -> list[tuple[float, ...]]:
+    """Each tank's, hour by hour; or less often, over a long horizon."""
+    horizon, tanks = lab.rules.horizon, lab.network.tanks.nodes
+    if not trace.times:
+        return [()] * len(tanks)
+    times = np.linspace(0, horizon, min(-(-horizon // HOUR), _MOST_LEVELS) + 1)
+    levels = np.array(trace.tank_heads) - lab.network.elevation[tanks]
+    return [tuple(np.interp(times, trace.times, each).round(3).tolist()) for each in levels.T]
 
 
 def _replay(lab: Lab, design: Design, check: Check) -> Replay:
@@ -96,4 +116,5 @@ def _replay(lab: Lab, design: Design, check: Check) -> Replay:
         check.violations,
         tuple(warnings),
         trial.model.to_bytes(),
+        check.adjusted,
     )

@@ -160,8 +160,11 @@ class Designer:
         `optima` are the frozen ones by size, and `smaller` is this answer for one valve fewer.
         """
         lab = self.lab
-        lab.stage = f"checking {count(size, 'valve')} in EPANET"
+        existing = len(lab.problem.adjusted)
+        lab.stage = f"checking {count(size - existing, 'valve')} in EPANET"
         first = self.as_it_is(optima[size]) if size in optima else None
+        if existing == size > 0:
+            return self._reset(optima.get(size), first)
         if first and (size == self._fixed or not self._gives_way):
             first = self.repaired(optima[size], first)
             if size == self._fixed or self.is_final(first, smaller):
@@ -169,7 +172,7 @@ class Designer:
         if not size:
             return None if lab.none.breaches else Design(lab.none)
 
-        lab.stage = f"searching for {count(size, 'valve')} that hold"
+        lab.stage = f"searching for {count(size - existing, 'valve')} that hold"
         allowance = np.clip(_RUNS_A_SIZE * lab.run_work, _LEAST_WORK, _MOST_WORK) * self._effort
         pool = [each.trial for each in (smaller, first) if each and not each.trial.breaches]
         parent = pool[0] if smaller and not smaller.trial.breaches else None
@@ -204,6 +207,24 @@ class Designer:
         return Design(
             best, note=_why_fewer(size, best, started, lab.work < limit - _POLISH_SHARE * allowance)
         )
+
+    def _reset(self, solution: Solution | None, first: Design | None) -> Design:
+        """With no valves but the existing ones, which at worst stay as they are."""
+        lab, network = self.lab, self.lab.network
+        design = self.repaired(solution, first) if solution and first else None
+        if design and not design.trial.breaches and design.trial.azp < lab.none.azp:
+            return design
+        links, devices = lab.problem.adjusted, (lab.problem.as_read or network).devices
+        # A PRV that is forced open has no setting.
+        heads = np.fmax.reduce(devices.target[:, np.searchsorted(devices.links, links)])
+        heads = np.where(np.isnan(heads), lab.rules.base.extremes.highest.max(), heads)
+        zeros = np.zeros(network.n_steps)
+        valves = [
+            Prv(link, True, zeros + head, zeros + head, zeros > 0)
+            for link, head in zip(links.tolist(), heads.tolist(), strict=True)
+        ]
+        trial = lab.run(valves)
+        return Design(trial if trial.faults else self._polished(trial, math.inf))
 
     def _proposals(
         self, size: int, first: Design | None, optima: Mapping[int, Solution]
@@ -247,7 +268,8 @@ def _to_beat(pool: list[Trial]) -> float:
 
 
 def _why_fewer(size: int, trial: Trial, attempts: list[Attempt], exhausted: bool) -> str:
-    if (placed := len(trial.valves)) >= size:
+    existing = sum(site.existing for site in trial.sites)
+    if (placed := len(trial.valves) - existing) >= (size := size - existing):
         return ""
     ends = Counter(
         next(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.errors import InputError, count
 from ..methods.reduced.settings import best_settings
-from ..methods.result import Replay
+from ..methods.result import Replay, new_and_adjusted
 from ..networks.export import Exporter
 from ..networks.network import Network
 from ..networks.replay import replay
@@ -66,7 +66,7 @@ def _try_design(
         design = Replay(
             False,
             frozen.azp(solution.head),
-            valves,
+            **new_and_adjusted(problem, valves),
             warnings=tuple(exporter.warnings()),
             model=source.to_bytes(),
         )

@@ -46,6 +46,7 @@ class Guarded:
                 head_at_end=highest(valve, valve.head_at_end),
                 head_at_start=highest(valve, valve.head_at_start),
                 shut=np.array([valve.shut[steps].all() for steps in self.members]),
+                groups=None if valve.groups is None else valve.groups[[x[0] for x in self.members]],
             )
             for valve in prvs_of(self.problem, solution)
         ]
@@ -58,7 +59,7 @@ def guarded_problem(lab: Lab, exact: Problem) -> Guarded:
     problem, members = exact, list(np.arange(len(chosen))[:, None])
     if not np.array_equal(instants, exact.network.times):
         try:
-            window = Window(instants=tuple(instants.tolist()))
+            window = Window(step=lab.network.step, instants=tuple(instants.tolist()))
             problem = build_problem(
                 read_network(lab.network.source, window, frozen=False), exact.options
             )

@@ -8,6 +8,7 @@ from ..methods.result import Valve
 from ..networks.checks import cut_off
 from ..networks.export import Prv, Site
 from ..networks.network import Network
+from ..problem.control import highest
 from ..problem.problem import Problem, Solution, build_problem
 from ..problem.verify import FLOW_TOLERANCE
 
@@ -15,7 +16,9 @@ from ..problem.verify import FLOW_TOLERANCE
 def under_exact_law(problem: Problem) -> Problem:
     if problem.law.name == "exact":
         return problem
-    return build_problem(problem.network, problem.options.model_copy(update={"headloss": "exact"}))
+    return build_problem(
+        problem.as_read or problem.network, problem.options.model_copy(update={"headloss": "exact"})
+    )
 
 
 def prvs_of(problem: Problem, solution: Solution) -> Iterator[Prv]:
@@ -28,6 +31,10 @@ def prvs_of(problem: Problem, solution: Solution) -> Iterator[Prv]:
         dry = cut_off(network, step, shut[step])
         shut[step] &= ~(dry[network.tail] | dry[network.tip])
     for link, side in np.argwhere(solution.placement.T > 0.5).tolist():
+        if setpoint := solution.setpoints.get(link):
+            always = highest(~shut[:, link], setpoint.groups) == 0
+            yield Prv(link, not side, setpoint.head, setpoint.head, always, setpoint.groups)
+            continue
         end = head[:, (network.tail if side else network.tip)[link]]
         yield Prv(link, not side, end, end + (1 - 2 * side) * friction[:, link], shut[:, link])
 

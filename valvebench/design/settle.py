@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..common.arrays import Floats
 from ..networks.export import Prv, Site
+from ..problem.control import highest
 from .attempt import FINEST, Attempt
 from .trials import Lab, Trial, with_heads
 
@@ -66,6 +68,11 @@ def race(
             found(attempt.best)
 
 
+def _by_group(lab: Lab, trial: Trial, values: Floats) -> Floats:
+    pairs = zip(values, trial.valves, strict=True)
+    return np.array([highest(row, lab.groups(valve)) for row, valve in pairs])
+
+
 def polish(lab: Lab, trial: Trial, limit: float) -> Trial:
     """Lower the settings of a design that holds: each valve's alone, and then all together."""
     size = len(trial.valves)
@@ -73,9 +80,10 @@ def polish(lab: Lab, trial: Trial, limit: float) -> Trial:
         for step in (0.5, 4, 32, 256):
             heads, outlets = trial.heads, trial.outlets
             bottom = np.array([[lowest_setting(lab, site)] for site in trial.sites])
-            wanted = np.minimum(heads, outlets) - step
+            wanted = _by_group(lab, trial, np.minimum(heads, outlets)) - step
             # Where the outlet is above the setting, the valve is shut already.
-            moving = group[:, None] & (outlets < heads + FINEST) & (heads > bottom + FINEST)
+            moving = group[:, None] & (_by_group(lab, trial, heads - outlets) > -FINEST)
+            moving &= heads > bottom + FINEST
             moving &= ~np.array([valve.shut for valve in trial.valves])
             if not moving.any() or lab.work > limit:
                 break

@@ -73,6 +73,7 @@ def _problems(lab: Lab, parent: Trial) -> tuple[Problem, Problem, list[int]]:
     window = Window(instants=tuple(np.unique(times[picks]).tolist()))
     network = read_network(parent.model, window, frozen=False)
     plain = {"valves": 0, "fix": (), "candidates": None, "exclude": (), "headloss": "exact"}
+    plain |= {"adjust": (), "control": "hourly"}
     problem = build_problem(network, lab.problem.options.model_copy(update=plain))
 
     node_place = {name: place for place, name in enumerate(network.node_ids)}
@@ -107,12 +108,12 @@ def _gains(problem: Problem) -> Floats:
     optimiser, layout = Optimiser(problem, 1), problem.layout
     usable = np.zeros(2 * problem.network.n_links, bool)
     usable[optimiser.codes(np.tile(problem.network.is_pipe, (2, 1)))] = True
-    total, bound = np.zeros((2, len(usable)))
+    total, bound, alone = np.zeros((3, len(usable)))
     for step in range(problem.network.n_steps):
         where = optimiser.circuit, optimiser.bounds, optimiser.space, step
-        promise(*where, np.zeros(0, np.int64), np.zeros(0), bound)
+        promise(*where, np.zeros(0, np.int64), np.zeros(0), bound, alone)
         codes = np.flatnonzero(usable & (bound > 0))
-        codes = codes[np.argsort(-bound[codes], kind="stable")[:_ESTIMATED]]
+        codes = codes[np.argsort(-alone[codes], kind="stable")[:_ESTIMATED]]
         losses, gains = np.empty((len(codes), 1)), np.empty(len(codes))
         estimate(*where, codes[:, None].copy(), 0, losses, gains)
         total[codes] += np.maximum(np.nan_to_num(gains), 0)

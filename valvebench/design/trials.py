@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Ints
 from ..common.errors import count
 from ..networks.export import Exporter, Prv, Site
 from ..networks.source import Source
 from ..networks.trace import Trace, Tracer
 from ..networks.window import DAY, clock
+from ..problem.control import highest, usual_groups
 from ..problem.options import seconds
 from ..problem.problem import Problem
 from .rules import Breaches, Rules
@@ -81,6 +82,7 @@ class Lab:
         self.problem, self.network, self.deadline = problem, problem.network, deadline
         self.exporter, self.warnings = Exporter(problem.network), list[str]()
         self._tracer = Tracer(problem.network, problem.weights)
+        self._groups = usual_groups(problem.network, problem.options.control)
         self.runs = self.work = 0
         self.stage, self._tell, self._told = "running the model without valves", tell, 0.0
         self.rules = self._rules()
@@ -107,6 +109,8 @@ class Lab:
             horizon = earlier[-1]
             self.warnings.append(f"the horizon ends at {clock(horizon)}: {_fails_after(-1, base)}")
             base = self._trace(network.source, [], horizon, lambda _: True)
+        if options.leakage and base.leaked is not None:
+            self.warnings.append("leakage is not used, as the model has its own leaks or emitters")
         return Rules(network, options, horizon, base)
 
     @cached_property
@@ -114,6 +118,20 @@ class Lab:
         """1 for each period in the half with the higher demand, and −1 for the others."""
         demand = self.network.demand.sum(axis=1)
         return np.where(np.argsort(np.argsort(-demand, kind="stable")) < len(demand) / 2, 1.0, -1.0)
+
+    def groups(self, valve: Prv) -> Ints:
+        """The periods that share one of its settings."""
+        return self._groups if valve.groups is None else valve.groups
+
+    def _as_controlled(self, valve: Prv) -> Prv:
+        """Periods that share a setting get the highest that any of them asks for."""
+        if self.problem.options.control == "hourly":
+            return valve
+        groups = self.groups(valve)
+        shut = highest(~valve.shut, groups) == 0
+        heads = valve.head_at_end, valve.head_at_start
+        end, start = (highest(np.where(valve.shut & ~shut, -np.inf, x), groups) for x in heads)
+        return replace(valve, head_at_end=end, head_at_start=start, shut=shut)
 
     def check_time(self) -> None:
         if (now := time.perf_counter()) > self.deadline:
@@ -155,6 +173,7 @@ class Lab:
         That is once a tank is too low, or after a day with a fault or with too little gain.
         """
         rules, most = self.rules, 20 * len(self.rules.base.times) + 2000
+        valves = [self._as_controlled(valve) for valve in valves]
         sites, model = self.exporter.sites(valves), self.exporter.write(valves, options)
         review = self.exporter.schedule.end if rules.horizon > 2 * DAY else math.inf
         hopeless = False

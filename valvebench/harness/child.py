@@ -10,6 +10,8 @@ import gc
 import os
 import pickle
 import re
+import sys
+import tempfile
 import time
 import traceback
 from collections.abc import Callable
@@ -17,7 +19,6 @@ from contextlib import chdir, suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from ..common.errors import InputError, telling_line
@@ -31,10 +32,14 @@ Send = Callable[[str, Any], None]
 
 
 @cache
-def warm_up(method: str | None, backend: str | None, frozen: bool = True) -> float:
+def warm_up(
+    method: str | None, backend: str | None, frozen: bool = True, control: str = "hourly"
+) -> float:
     """Solve a tiny problem, to leave imports and compilation out of the timings that follow."""
     began = time.perf_counter()
-    settings = {"method": method, "backend": backend, "valves": 2, "duration": 1, "frozen": frozen}
+    settings: dict[str, Any] = {"method": method, "backend": backend, "frozen": frozen}
+    settings |= {"valves": 2, "duration": 1}
+    settings |= {"control": control, "effort": 0.1} if method == "search" else {}
     if "max_rounds" in settings_of(str(method)):
         settings["max_rounds"] = 1
     if "generations" in settings_of(str(method)):
@@ -76,10 +81,12 @@ def _serve(task: Task, send: Send) -> None:
 
     send("provenance", provenance())
     with on_compiling(lambda: tell(COMPILING)):
-        seconds = warm_up(task.solver.method, task.solver.backend)
-        searches = task.solver.start == "search" or task.solver.reduce
-        if searches or not task.problem.frozen or task.export is not None:
-            seconds += warm_up("search", None, task.problem.frozen)
+        solver, problem, seconds = task.solver, task.problem, 0.0
+        if solver.method != "search":
+            seconds += warm_up(solver.method, solver.backend)
+        searches = "search" in (solver.method, solver.start) or solver.reduce
+        if searches or not problem.frozen or task.export is not None:
+            seconds += warm_up("search", None, problem.frozen, problem.control)
     gc.collect()
     _peak_megabytes(reset=True)
     send("started", seconds)
@@ -99,6 +106,10 @@ def _status(error: Exception) -> Status:
 def main() -> None:
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    # A forked child has its parent's buffers, temporary folder and paused collector.
+    sys.stdout, tempfile.tempdir = sys.stderr, None
+    gc.freeze()
+    gc.enable()
     faulthandler.enable()
 
     def send(kind: str, value: Any) -> None:
@@ -109,7 +120,7 @@ def main() -> None:
     while tasks.peek(1):
         task = pickle.load(tasks)
         try:
-            with TemporaryDirectory(ignore_cleanup_errors=True) as folder, chdir(folder):
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, chdir(folder):
                 _serve(task, send)
         except InputError as error:
             send("refused", str(error))

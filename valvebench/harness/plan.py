@@ -14,7 +14,7 @@ from ..common.errors import InputError, Unsupported, count, unknown
 from ..methods.configure import (
     backend_of,
     check_keys,
-    check_law,
+    check_suits,
     configure,
     implied_method,
     located,
@@ -179,6 +179,8 @@ def plan_solvers(
             options = configure(options, folder)
         except Unsupported as error:
             skip = str(error)
+        if options.method == "search" and (options.jobs or 1) > 1:
+            raise InputError("a study's runs stay on one thread, so search takes no jobs here")
         words = _describe(point)
         if name:
             words = [name, *(w for w in words if any(w not in _describe(p) for p in points))]
@@ -192,7 +194,7 @@ def plan_run(
     label, options, skip = solver
     try:
         if not skip:
-            check_law(options, problem.options.headloss)
+            check_suits(options, problem.options)
     except Unsupported as error:
         skip = str(error)
     return PlannedRun(problem, label, Task(problem.source, problem.options, options, run), skip)

@@ -13,7 +13,7 @@ from ..common.arrays import digest
 from ..common.options import Options
 from ..design.checked import CheckedRun
 from ..design.frozen_export import export_design
-from ..methods.configure import check_keys, check_law, configure
+from ..methods.configure import check_keys, check_suits, configure
 from ..methods.options import SolverOptions
 from ..methods.result import Result
 from ..methods.run import Run
@@ -122,5 +122,5 @@ def make_task(network: str | Path, settings: Mapping[str, Any]) -> Task:
         laws = FORMULATIONS[configured.formulation].laws
         if options.headloss not in laws:
             options = options.model_copy(update={"headloss": laws[0]})
-    check_law(configured, options.headloss)
+    check_suits(configured, options)
     return Task(source, options, configured, RunOptions.parse(run))

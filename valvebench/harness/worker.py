@@ -22,13 +22,13 @@ import psutil
 from ..common.errors import InputError, telling_line
 from ..methods.result import Result, Status
 from . import watchdog
+from .launch import launch
 from .task import Task
 
 WARM_UP_LIMIT = 600.0
 """Seconds. The first warm-up after an install compiles the hydraulic solver."""
 LOG_BYTES = 20_000
 _BLOAT_MB = 300
-_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 
 
 class Worker:
@@ -37,26 +37,8 @@ class Worker:
     def __init__(self) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="valvebench-worker-"))
         self._log = self._folder / "log.txt"
-        environment = {
-            # Dask's setting makes the allocator hand memory back at once, which slows a run.
-            **{key: value for key, value in os.environ.items() if key != "MALLOC_TRIM_THRESHOLD_"},
-            **{f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD},
-            **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(self._folder)),
-            "VECLIB_MAXIMUM_THREADS": "1",
-            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
-            "PYTHONUNBUFFERED": "1",
-        }
-        # Its own session keeps Ctrl-C from the child, which would look like a crash.
         with self._log.open("ab") as log:
-            self._child = subprocess.Popen(
-                [sys.executable, "-m", f"{__package__}.child"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                cwd=self._folder,
-                env=environment,
-                start_new_session=True,
-            )
+            self._child = launch(self._folder, log)
         self._watchdog = subprocess.Popen(
             [sys.executable, "-IS", watchdog.__file__, str(self._child.pid), str(self._folder)],
             stdin=subprocess.PIPE,

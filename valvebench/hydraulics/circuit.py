@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints, Mask
+from ..common.arrays import Floats, Ints, Mask, unsigned
 from ..common.jit import kernel
 from ..networks.checks import components
 from ..networks.network import Mode, Network
-from .curves import Darcy
+from .curves import Darcy, SignedPower
 from .headloss import Law
 from .skeleton import reduce
 from .sparse_lu import Pattern, analyse, elimination_order
@@ -34,6 +34,8 @@ class Circuit(NamedTuple):
     pattern: Pattern
     resistance: Floats
     shape: Floats
+    smoothing: Floats
+    """Under Hazen-Williams, the square of each link's smoothing flow. Otherwise empty."""
     stiffness: Floats
     """Roughly the a in each chain's loss a·q²."""
     quadratic: Floats
@@ -149,14 +151,15 @@ def lay_out(network: Network, law: Law) -> Layout:
     circuit = Circuit(
         unknowns=len(unknown),
         darcy=isinstance(law.curve, Darcy),
-        before=before,
-        after=after,
-        chain_start=starts,
+        before=unsigned(before),
+        after=unsigned(after),
+        chain_start=unsigned(starts),
         chain_of=chain_of,
         chain_entry=chain_entry,
         pattern=pattern,
         resistance=law.resistance[link],
         shape=shape,
+        smoothing=shape[:, 0] ** 2 + 1e-300 if isinstance(law.curve, SignedPower) else np.zeros(0),
         stiffness=np.bincount(chain_of + 1, stiffness[link], len(a) + 1)[1:].astype(float),
         quadratic=np.ascontiguousarray(law.quadratic[:, link]),
         linear=np.ascontiguousarray(law.linear[:, link]),

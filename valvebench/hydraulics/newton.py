@@ -15,6 +15,7 @@ from ..networks.network import Mode
 from .circuit import Circuit
 from .curves import LAMINAR, TURBULENT
 from .headloss import HAZEN_WILLIAMS
+from .power import power
 from .sparse_lu import Factors, factorise, new_factors, substitute
 
 TOLERANCE = 1e-7
@@ -38,13 +39,15 @@ class Workspace(NamedTuple):
     from_gain: Floats
     to_gain: Floats
     change: Floats
+    tolerance: Floats
 
 
 def new_workspace(circuit: Circuit) -> Workspace:
     links, chains = len(circuit.before), len(circuit.chain_entry)
     nodes = max(circuit.before.max(), circuit.after.max()) + 1
     sizes = (links, links, links, chains, chains, chains, nodes)
-    return Workspace(new_factors(circuit.pattern), *map(np.zeros, sizes))
+    arrays = [*map(np.zeros, sizes), np.array([TOLERANCE])]
+    return Workspace(new_factors(circuit.pattern), *arrays)
 
 
 @kernel
@@ -69,21 +72,24 @@ def _darcy(flow: float, shape: Floats) -> tuple[float, float]:
 def _evaluate(circuit: Circuit, work: Workspace, step: int, flow: Floats) -> None:
     """The loss and its slope on every link of every chain."""
     quadratic, linear, offset = circuit.quadratic[step], circuit.linear[step], circuit.offset[step]
-    for link in range(circuit.chain_start[-1]):
-        q, resistance = flow[link], circuit.resistance[link]
+    links, loss, slope = circuit.chain_start[-1], work.loss, work.slope
+    for link in range(links):
+        q = flow[link]
         bend = quadratic[link] * abs(q)
-        loss = (bend + linear[link]) * q + offset[link] + work.valve_loss[link]
-        slope = 2 * bend + linear[link]
-        if resistance != 0:
-            if circuit.darcy:
-                value, derivative = _darcy(q, circuit.shape[link])
-            else:
-                square = q * q + circuit.shape[link, 0] ** 2
-                power = square ** ((HAZEN_WILLIAMS - 1) / 2)
-                value, derivative = q * power, power * (1 + (HAZEN_WILLIAMS - 1) * q * q / square)
-            loss += resistance * value
-            slope += resistance * derivative
-        work.loss[link], work.slope[link] = loss, slope
+        loss[link] = (bend + linear[link]) * q + offset[link] + work.valve_loss[link]
+        slope[link] = 2 * bend + linear[link]
+    resistance, smoothing = circuit.resistance, circuit.smoothing
+    for link in range(links if circuit.darcy else 0):
+        if resistance[link] != 0:
+            value, derivative = _darcy(flow[link], circuit.shape[link])
+            loss[link] += resistance[link] * value
+            slope[link] += resistance[link] * derivative
+    for link in range(links if len(smoothing) else 0):
+        q = flow[link]
+        square = q * q + smoothing[link]
+        factor = resistance[link] * power(square, (HAZEN_WILLIAMS - 1) / 2)
+        loss[link] += factor * q
+        slope[link] += factor * (1 + (HAZEN_WILLIAMS - 1) * q * q / square)
 
 
 @kernel
@@ -168,7 +174,7 @@ def solve_step(circuit: Circuit, work: Workspace, step: int, head: Floats, flow:
     while True:
         _evaluate(circuit, work, step, flow)
         worst = _residuals(circuit, work, step, head)
-        if iterations and worst < TOLERANCE:
+        if iterations and worst < work.tolerance[0]:
             break
         if iterations == MAX_ITERATIONS or worst == math.inf:
             return -1

@@ -4,7 +4,7 @@ from ..common.arrays import Floats
 from ..common.jit import kernel
 from .circuit import Circuit
 from .newton import Workspace
-from .sparse_lu import substitute, substitute_transposed
+from .sparse_lu import Factors, invert, substitute, substitute_transposed
 
 
 @kernel
@@ -65,3 +65,18 @@ def gradient(circuit: Circuit, work: Workspace, head: Floats, flow: Floats, resu
         by_shift = flow[last] + head[after[last]] - head[before[first]]
         for link in range(first, last + 1):
             result[link] -= work.from_gain[chain] * by_shift
+
+
+@kernel
+def conductances(circuit: Circuit, work: Workspace, inverse: Factors, result: Floats) -> None:
+    """For each chain: how much less it carries for a metre of loss on itself."""
+    invert(circuit.pattern, work.factors, inverse)
+    starts = circuit.chain_start
+    for chain in range(len(starts) - 1):
+        a, b = circuit.before[starts[chain]], circuit.after[starts[chain + 1] - 1]
+        gain, entry, across = work.from_gain[chain], circuit.chain_entry[chain], 0.0
+        if a != b:
+            across += inverse.diagonal[a] if a < circuit.unknowns else 0.0
+            across += inverse.diagonal[b] if b < circuit.unknowns else 0.0
+            across -= inverse.lower[entry] + inverse.upper[entry] if entry >= 0 else 0.0
+        result[chain] = gain - gain * gain * across

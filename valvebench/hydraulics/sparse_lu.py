@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..common.arrays import Floats, Ints
+from ..common.arrays import Floats, Ints, unsigned
 from ..common.jit import kernel
 
 
@@ -73,7 +73,9 @@ def analyse(size: int, a: Ints, b: Ints) -> tuple[Pattern, Ints]:
         row_column=column_of[by_row],
         row_entry=by_row,
     )
-    return pattern, np.searchsorted(column_of * size + row_of, low * size + high)
+    return Pattern(*map(unsigned, pattern)), np.searchsorted(
+        column_of * size + row_of, low * size + high
+    )
 
 
 @kernel
@@ -89,7 +91,7 @@ def factorise(pattern: Pattern, factors: Factors) -> None:
             left, above = lower[entry], upper[entry]
             pivot -= left * above
             for p in range(entry + 1, start[pattern.row_column[r] + 1]):
-                i = np.uint64(row[p])
+                i = row[p]
                 scratch[i, 0] -= lower[p] * above
                 scratch[i, 1] -= upper[p] * left
         diagonal[j] = 1 / pivot
@@ -124,3 +126,29 @@ def substitute_transposed(pattern: Pattern, factors: Factors, x: Floats) -> None
     for j in range(size - 1, -1, -1):
         for p in range(start[j], start[j + 1]):
             x[j] -= factors.lower[p] * x[row[p]]
+
+
+@kernel
+def invert(pattern: Pattern, factors: Factors, inverse: Factors) -> None:
+    """The entries of A⁻¹ that lie on the factors' pattern, by Takahashi's recurrence."""
+    start, row, slot = pattern.column_start, pattern.row, inverse.scratch
+    slot[:] = -1
+    for j in range(len(factors.diagonal) - 1, -1, -1):
+        pivot = factors.diagonal[j]
+        for p in range(start[j], start[j + 1]):
+            slot[row[p], 0] = p
+            inverse.lower[p] = -inverse.diagonal[row[p]] * factors.lower[p]
+            inverse.upper[p] = -inverse.diagonal[row[p]] * factors.upper[p] * pivot
+        for p in range(start[j], start[j + 1]):
+            for entry in range(start[row[p]], start[row[p] + 1]):
+                other = int(slot[row[entry], 0])
+                if other >= 0:
+                    below, above = inverse.lower[entry], inverse.upper[entry]
+                    inverse.lower[other] -= below * factors.lower[p]
+                    inverse.lower[p] -= above * factors.lower[other]
+                    inverse.upper[other] -= above * factors.upper[p] * pivot
+                    inverse.upper[p] -= below * factors.upper[other] * pivot
+        inverse.diagonal[j] = pivot
+        for p in range(start[j], start[j + 1]):
+            inverse.diagonal[j] -= pivot * factors.upper[p] * inverse.lower[p]
+            slot[row[p], 0] = -1

@@ -10,6 +10,7 @@ from ..common.errors import count
 from ..problem.coarsen import LARGEST_SHARE, Merger, coarsen, merge
 from ..problem.problem import Problem
 from .method import Method
+from .reduced.controlled import optimiser_for
 from .reduced.settings import Optimiser, Settings
 from .result import Round
 from .run import Finish, Run
@@ -29,7 +30,7 @@ def solve_coarsely(run: Run, method: Method) -> Finish:
     problem, steps = run.problem, first_steps(run.problem)
     unmerged = np.zeros(problem.network.n_links, bool)
     with run.building():
-        optimiser = Optimiser(problem, problem.valves)
+        optimiser = optimiser_for(problem, problem.valves)
     # A method that runs the model's file gets the whole problem, with fewer candidates.
     passes = 1 if method.runs_epanet else _MOST_PASSES
     for _ in range(passes):
@@ -91,7 +92,7 @@ def _thinned(problem: Problem, merger: Merger) -> Problem:
 
 def _placed(run: Run, optimiser: Optimiser, options: list[list[tuple[int, int]]]) -> Settings:
     """Put each valve on the best of its pipes, and offer as much of that design as is feasible."""
-    problem, clock, before = run.problem, time.perf_counter(), int(optimiser.space.iterations[0])
+    problem, clock, before = run.problem, time.perf_counter(), optimiser.iterations
 
     def optimised(valves: list[tuple[int, int]]) -> Settings:
         mask = np.zeros_like(problem.allowed)
@@ -111,7 +112,7 @@ def _placed(run: Run, optimiser: Optimiser, options: list[list[tuple[int, int]]]
     while not kept.feasible and (loose := [each for each in chosen if not problem.fixed[each]]):
         tries = [[each for each in chosen if each != valve] for valve in loose]
         kept, chosen = min(((optimised(t), t) for t in tries), key=lambda x: x[0].merits.mean())
-    solution, iterations = optimiser.solution(kept), int(optimiser.space.iterations[0]) - before
+    solution, iterations = optimiser.solution(kept), optimiser.iterations - before
     status = "set on the whole problem" if best.feasible else "cannot serve the whole problem"
     azp = problem.azp(solution.head)
     run.record(Round(0.0, 0.0, azp, iterations, time.perf_counter() - clock, status), solution)

@@ -22,7 +22,18 @@ _SHARED = SolverOptions.model_fields
 _REGISTRIES: tuple[Registry[Any], ...] = (METHODS, BACKENDS, FORMULATIONS)
 _RESERVED = {*ProblemOptions.model_fields, *Result.__dataclass_fields__, "seed", "time_limit"}
 _RESERVED |= {"memory_limit", "encoding", "name", "max_seeds", "network", "problem", "solver"}
-_RESERVED |= {"key", "gap", "export", "isolate", "progress", "json", "option", "set", "out"}
+_RESERVED |= {
+    "key",
+    "gap",
+    "export",
+    "isolate",
+    "progress",
+    "json",
+    "option",
+    "set",
+    "out",
+    "report",
+}
 
 
 def own_settings(part: Any) -> dict[str, Setting]:
@@ -74,11 +85,11 @@ def implied_method(given: Mapping[str, Any]) -> str:
         return "relaxation"
     if given.get("backend") == "scip":
         return "scip"
-    if given.keys() & {"gap", "jobs", "scheduler"}:
+    if given.keys() & {"gap", "scheduler"}:
         return "prove"
     if (name := _implied_backend(given)) and (backend := BACKENDS[name].using(given)).integers:
         return "bonmin" if backend.takes_ipopt_options else "minlp"
-    return "pen2" if given.keys() - {"effort", "reduce"} else "search"
+    return "pen2" if given.keys() - {"effort", "reduce", "jobs"} else "search"
 
 
 def _parts(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -167,6 +178,19 @@ def _configure_backend(chosen: dict[str, Any], method: Method) -> None:
     if backend.takes_ipopt_options and "hessian_approximation" in chosen["options"]:
         raise InputError("choose the Hessian with the hessian setting, not hessian_approximation")
     refuse_unworkable(name, backend, chosen["options"])
+
+
+def check_suits(options: SolverOptions, problem: ProblemOptions) -> None:
+    check_law(options, problem.headloss)
+    asked = [f"control = {problem.control}"] * (problem.control != "hourly")
+    asked += ["adjust"] * bool(problem.adjust)
+    if asked and not METHODS[str(options.method)].controls:
+        who = (
+            f"method {options.method} and its equations" if options.formulation else options.method
+        )
+        raise Unsupported(f"{who} cannot do {' or '.join(asked)}; search can")
+    if problem.adjust and options.reduce:
+        raise Unsupported("reduce cannot do adjust; search needs no reduce, even on large networks")
 
 
 def check_law(options: SolverOptions, headloss: str) -> None:

@@ -27,6 +27,8 @@ class Method:
     """The modules that it needs beyond its backend's, and the command that installs them."""
     refuses: Callable[[Mapping[str, Any], Backend], str] | None = None
     """Given its settings and its backend: what that backend lacks, if anything."""
+    controls: bool = False
+    """Whether it can do a problem's `control` and `adjust`."""
     runs_epanet: bool = False
     """Whether it needs the model's file, which a reduced problem does not match."""
 

@@ -65,6 +65,20 @@ class Tank:
     id: str
     lowest_level: float
     lowest_level_without_valves: float
+    levels: tuple[float, ...] = field(default=(), repr=False)
+    levels_without_valves: tuple[float, ...] = field(default=(), repr=False)
+    """At evenly spaced times, from the start of the horizon to its end."""
+
+
+@dataclass(frozen=True)
+class Water:
+    """Cubic metres a day."""
+
+    saved: float
+    leakage: float
+    leakage_without_valves: float
+    estimated: bool
+    """Whether it comes from the `leakage` setting, and not from leaks in the model."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +102,8 @@ class Check:
     epanet_runs: int
     repaired: bool = False
     """Whether the design differs from the frozen optimum, so that the result's AZP is this one."""
+    adjusted: tuple[Valve, ...] = ()
+    water: Water | None = None
 
 
 @dataclass(frozen=True)
@@ -106,6 +122,7 @@ class Replay:
     warnings: tuple[str, ...] = ()
     model: bytes = field(default=b"", repr=False)
     """The exported `.inp` file."""
+    adjusted: tuple[Valve, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -148,6 +165,8 @@ class Result:
     """Seconds, the lower bound and the best AZP, as either of those moved."""
     start_clock: int = 0
     """The time of day, in seconds, at which `times` is 0."""
+    adjusted: tuple[Valve, ...] = ()
+    """The existing PRVs that are reset. They are not among `valves`."""
 
     def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "Result":
         """This interim result, for a run that was ended after `total` seconds."""
@@ -174,15 +193,20 @@ def _plain(value: Any) -> Any:
 
 
 def valves_of(problem: Problem, solution: Solution) -> tuple[Valve, ...]:
-    network = problem.network
-    pressure = network.with_sources(solution.head) - network.elevation
-    ends = np.array([network.tail, network.tip])
-    return tuple(
-        Valve(
-            network.link_ids[link],
-            network.node_ids[ends[side, link]],
-            network.node_ids[ends[1 - side, link]],
-            tuple(pressure[:, ends[1 - side, link]].tolist()),
-        )
-        for link, side in np.argwhere(solution.placement.T > 0.5)
-    )
+    network, valves = problem.network, []
+    head, ends = network.with_sources(solution.head), np.array([network.tail, network.tip])
+    for link, side in np.argwhere(solution.placement.T > 0.5).tolist():
+        start, end = ends[side, link], ends[1 - side, link]
+        setting = solution.setpoints[link].head if solution.setpoints else head[:, end]
+        names = network.link_ids[link], network.node_ids[start], network.node_ids[end]
+        valves.append(Valve(*names, tuple((setting - network.elevation[end]).tolist())))
+    return tuple(valves)
+
+
+def new_and_adjusted(problem: Problem, valves: tuple[Valve, ...]) -> dict[str, Any]:
+    """As the fields of a result, a check or a replay."""
+    existing = {problem.network.link_ids[link] for link in problem.adjusted}
+    return {
+        "valves": tuple(valve for valve in valves if valve.link not in existing),
+        "adjusted": tuple(valve for valve in valves if valve.link in existing),
+    }

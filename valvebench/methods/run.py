@@ -11,7 +11,7 @@ from ..common.errors import some
 from ..problem.problem import Problem, Solution
 from ..problem.verify import Verdict, verify
 from .options import SolverOptions
-from .result import BOUND_TOLERANCE, Result, Round, Seconds, Status, valves_of
+from .result import BOUND_TOLERANCE, Result, Round, Seconds, Status, new_and_adjusted, valves_of
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,10 @@ class Run:
     @property
     def seconds_left(self) -> float:
         return self._deadline - time.perf_counter()
+
+    @property
+    def is_sweep(self) -> bool:
+        return self._sweep is not None
 
     @property
     def best_azp(self) -> float:
@@ -163,7 +167,7 @@ class Run:
             verified=verdict is not None,
             azp=verdict.azp if verdict else None,
             azp_without_valves=problem.azp(problem.baseline.head),
-            valves=valves,
+            **new_and_adjusted(problem, valves),
             times=tuple(problem.network.times.tolist()),
             links=problem.network.n_links,
             iterations=sum(entry.iterations for entry in self.rounds),

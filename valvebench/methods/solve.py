@@ -1,7 +1,7 @@
 """Solve a problem in this process."""
 
 from ..problem.verify import HEAD_TOLERANCE
-from .configure import check_law
+from .configure import check_suits
 from .method import METHODS
 from .result import Result
 from .run import Finish, Run
@@ -10,7 +10,7 @@ from .run import Finish, Run
 def solve_run(run: Run) -> Result:
     """`run.options` must come from `configure`."""
     problem, limits = run.problem, run.problem.limits
-    check_law(run.options, problem.options.headloss)
+    check_suits(run.options, problem.options)
     if (limits.head_min > limits.head_max + HEAD_TOLERANCE).any():
         return run.finish(
             Finish("infeasible", message="proven: a pressure limit is above any possible head")

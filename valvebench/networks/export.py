@@ -4,14 +4,13 @@ The text is edited in place. EPANET's own writer would drop the comments and rou
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import count
 
 import numpy as np
 
-from ..common.arrays import Floats, Mask
+from ..common.arrays import Floats, Ints, Mask
 from .network import Kind, Network
 from .schedule import CLOSED, OPEN, Schedule
 from .source import Source, replace_word
@@ -30,6 +29,8 @@ class Prv:
     head_at_start: Floats
     shut: Mask
     """The steps at which it is simply closed."""
+    groups: Ints | None = None
+    """The steps that share a setting, if this valve has a timer of its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +46,33 @@ class Site:
     outlet: str
     elevation: float
     head: Floats
+    existing: bool = False
 
     @property
     def new_nodes(self) -> tuple[str, ...]:
+        if self.existing:
+            return ()
         return (f"{self.name}_IN",) if self.at_end else (f"{self.name}_IN", self.outlet)
 
     @property
     def new_links(self) -> tuple[str, ...]:
+        if self.existing:
+            return ()
         return (self.name,) if self.at_end else (self.name, f"{self.name}_STUB")
+
+
+def before_pipe(network: Network, valves: Iterable[tuple[int, bool]]) -> Iterator[bool]:
+    """For each link and whether its valve points along it: must the PRV go at its start?
+
+    EPANET lets a PRV touch neither a source nor a node that another valve regulates.
+    """
+    links = network.devices.links
+    links = links[np.isin(network.kind[links], (Kind.PRV, Kind.PSV, Kind.FCV))]
+    regulated = {*network.tail[links].tolist(), *network.tip[links].tolist()}
+    for link, forward in valves:
+        end = int((network.tip if forward else network.tail)[link])
+        yield network.kind[link] != Kind.PRV and (end >= network.n_junctions or end in regulated)
+        regulated.add(end)
 
 
 class Exporter:
@@ -62,6 +82,7 @@ class Exporter:
         self.network, self.schedule, source = network, Schedule.of(network), network.source
         self._lines = source.text.split("\n")
         self._pipes = {row[0]: (index, row) for index, row in source.rows("PIPES")}
+        self._by_id: dict[str, dict[str, list[tuple[int, list[str]]]]] = {}
         self._spans = [
             (name, header, header + max((k for k, x in enumerate(body, 1) if x.strip()), default=0))
             for name, header, body in source.sections()
@@ -75,8 +96,6 @@ class Exporter:
             self._lines[index] = f";{self._lines[index]}"
         rows = [row for name in (*_DEFINING, "PUMPS") for _, row in source.rows(name)]
         self._taken = {name.upper() for name in (*network.node_ids, *(row[0] for row in rows))}
-        regulators = np.isin(network.kind, (Kind.PRV, Kind.PSV, Kind.FCV))
-        self._regulated = {*network.tail[regulators].tolist(), *network.tip[regulators].tolist()}
 
     def warnings(self) -> Iterator[str]:
         """What someone who runs the exported file should know."""
@@ -92,25 +111,28 @@ class Exporter:
             yield f"run the export in EPANET 2.3 or later: EPANET 2.2 {does} {option}"
 
     def sites(self, valves: Sequence[Prv]) -> list[Site]:
-        network, regulated, sites = self.network, set(self._regulated), []
+        network, sites = self.network, []
         names = (
             f"PRV{n}"
             for n in count(1)
             if not {f"PRV{n}{end}" for end in ("", "_IN", "_OUT", "_STUB")} & self._taken
         )
-        for valve, name in zip(valves, names, strict=False):
+        flags = before_pipe(network, [(valve.link, valve.forward) for valve in valves])
+        for valve, at_start in zip(valves, flags, strict=True):
+            existing = bool(network.kind[valve.link] == Kind.PRV)
+            name = network.link_ids[valve.link] if existing else next(names)
             ends = [int(network.tail[valve.link]), int(network.tip[valve.link])]
             start, end = ends if valve.forward else ends[::-1]
-            # EPANET lets a PRV touch neither a source nor a node that another valve regulates.
-            if at_end := end < network.n_junctions and end not in regulated:
-                regulated.add(end)
+            if at_end := not at_start:
                 outlet, head = network.node_ids[end], valve.head_at_end
                 elevation = network.elevation[end]
             else:
                 outlet, head = f"{name}_OUT", valve.head_at_start
                 elevation = min(network.elevation[start], network.elevation[end], head.min())
             head = np.maximum(head, elevation)
-            sites.append(Site(name, valve.link, start, end, at_end, outlet, elevation, head))
+            sites.append(
+                Site(name, valve.link, start, end, at_end, outlet, elevation, head, existing)
+            )
         return sites
 
     def write(self, valves: Sequence[Prv], options: Sequence[str] = ()) -> Source:
@@ -119,6 +141,11 @@ class Exporter:
         new: dict[str, list[str]] = defaultdict(list, OPTIONS=list(options))
         first_edit = len(lines)
         for valve, site in zip(valves, self.sites(valves), strict=True):
+            numbers = [f"{x:.6f}" for x in (site.head - site.elevation) * network.pressure_unit]
+            settings = np.where(valve.shut, CLOSED, numbers).tolist()
+            if site.existing:
+                self._reset(site.name, settings, lines, new)
+                continue
             name, (index, row) = site.name, self._pipes[network.link_ids[valve.link]]
             first_edit = min(first_edit, index)
             start_word, end_word = (1, 2) if valve.forward else (2, 1)
@@ -133,8 +160,6 @@ class Exporter:
                 if np.isfinite(x + y):
                     new["COORDINATES"].append(f"{node} {x:.6f} {y:.6f}")
 
-            numbers = [f"{x:.6f}" for x in (site.head - site.elevation) * network.pressure_unit]
-            settings = np.where(valve.shut, CLOSED, numbers).tolist()
             first = self.schedule.at_start(settings)
             if first in (OPEN, CLOSED):
                 new["STATUS"].append(f"{name} {first}")
@@ -147,17 +172,33 @@ class Exporter:
             )
         return replace(network.source, text=self._add_lines(lines, new, first_edit))
 
-    @cached_property
-    def _vertices(self) -> dict[str, list[list[str]]]:
-        found = defaultdict(list)
-        for _, row in self.network.source.rows("VERTICES"):
-            found[row[0]].append(row[1:3])
-        return found
+    def _reset(
+        self, name: str, settings: list[str], lines: list[str], new: dict[str, list[str]]
+    ) -> None:
+        """Give an existing PRV new settings. Outside the window it keeps its old one."""
+        places = [(i, 5, row) for i, row in self._rows("VALVES")[name]]
+        places += [(i, 1, row) for i, row in self._rows("STATUS")[name] if len(row) == 2]
+        index, word, row = places[-1]
+        first = self.schedule.at_start(settings, row[word])
+        if first == CLOSED and word == 5:
+            new["STATUS"].append(f"{_quoted(name)} {first}")
+        else:
+            lines[index] = replace_word(lines[index], word, first)
+        changes = self.schedule.changes(settings, row[word])
+        new["CONTROLS"] += (f"LINK {_quoted(name)} {what} AT {when}" for what, when in changes)
+
+    def _rows(self, section: str) -> dict[str, list[tuple[int, list[str]]]]:
+        if section not in self._by_id:
+            self._by_id[section] = defaultdict(list)
+            for index, row in self.network.source.rows(section):
+                self._by_id[section][row[0]].append((index, row))
+        return self._by_id[section]
 
     def _places(self, valve: Prv, site: Site) -> list[Floats]:
         """Where the new nodes are drawn: on the pipe's last segment, or on its first."""
         network = self.network
-        bends = self._vertices.get(network.link_ids[valve.link], [])[:: 1 if valve.forward else -1]
+        rows = self._rows("VERTICES")[network.link_ids[valve.link]]
+        bends = [row[1:3] for _, row in rows][:: 1 if valve.forward else -1]
         try:
             middle = [np.array([float(x), float(y)]) for x, y in bends]
         except ValueError:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError, unknown
-from .generator import generate
 from .legacy import modernise
 from .source import Source, read_source
 from .toolkit import epyt_folder
@@ -112,6 +111,8 @@ def find_network(
         if case := CASES.get(network):
             return replace(read_source(case.path), name=network, warnings=()), case.settings
         if match := re.fullmatch(r"generated-(\d{1,18})(?:-(\d{1,18}))?", network):
+            from .generator import generate
+
             return Source(network, generate(int(match[1]), int(match[2] or 0))), GENERATED_SETTINGS
     path = folder / Path(network).expanduser()
     if not path.exists() and not path.suffix and len(Path(network).parts) == 1:

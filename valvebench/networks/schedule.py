@@ -48,15 +48,15 @@ class Schedule:
         inside = (first <= times) & (times < self.end)
         return np.where(inside, np.searchsorted(self.starts, times, "right") - 1, len(self.starts))
 
-    def at_start(self, settings: Sequence[str]) -> str:
-        return [*settings, OPEN][self.periods(np.zeros(1, np.int64))[0]]
+    def at_start(self, settings: Sequence[str], idle: str = OPEN) -> str:
+        return [*settings, idle][self.periods(np.zeros(1, np.int64))[0]]
 
-    def changes(self, settings: Sequence[str]) -> Iterator[tuple[str, str]]:
-        """Each new setting, and its time in the words of a control."""
+    def changes(self, settings: Sequence[str], idle: str = OPEN) -> Iterator[tuple[str, str]]:
+        """Each new setting, and its time in a control's words. `idle` is for outside the window."""
         events = list(zip(self.starts.tolist(), settings, strict=True))
         if self.end != self.starts[0] + DAY:
-            events.append((self.end, OPEN))
-        before = events[-1][1] if self.daily else self.at_start(settings)
+            events.append((self.end, idle))
+        before = events[-1][1] if self.daily else self.at_start(settings, idle)
         for when, what in events:
             if what != before and self.daily:
                 yield what, f"CLOCKTIME {_time((when + self.start_clock) % DAY)}"

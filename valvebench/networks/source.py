@@ -45,6 +45,12 @@ class Source:
 
     def sections(self) -> Iterator[tuple[str, int, list[str]]]:
         """Each section's name, its header's line index and its body, up to [END]."""
+        for name, line, body in self._bodies:
+            yield name, line, self.text[body].split("\n")[1:]
+
+    @cached_property
+    def _bodies(self) -> list[tuple[str, int, slice]]:
+        found = []
         headers = list(_HEADER.finditer(self.text))
         line, position = 0, 0
         for header, following in zip(headers, [*headers[1:], None], strict=False):
@@ -52,15 +58,15 @@ class Source:
             position = header.start()
             name = header[1].upper()
             if name == "END":
-                return
-            body = self.text[header.end() : following.start() - 1 if following else None]
-            yield name, line, body.split("\n")[1:]
+                break
+            found.append((name, line, slice(header.end(), following and following.start() - 1)))
+        return found
 
     def rows(self, section: str) -> Iterator[tuple[int, list[str]]]:
         """The line index and the words of each data line in a section."""
-        for name, header, body in self.sections():
+        for name, header, body in self._bodies:
             if name == section:
-                for index, line in enumerate(body, header + 1):
+                for index, line in enumerate(self.text[body].split("\n")[1:], header + 1):
                     if found := words(line):
                         yield index, found
 

@@ -44,6 +44,8 @@ class NodeValue(IntEnum):
     PRESSURE = 11
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    EMITTED = 29
+    LEAKED = 30
     DELIVERED = 31
     FULL_DEMAND = 32
 

@@ -63,6 +63,10 @@ class Trace:
     halted: Halted | None = None
     complete: bool = False
     iterations: int = 0
+    leaked: float | None = None
+    """Cubic metres out of emitters and leaking pipes, if the model has any."""
+    tank_heads: list[Floats] = field(default_factory=list)
+    """At each of `times`."""
 
     @property
     def supplied(self) -> float:
@@ -85,6 +89,7 @@ class Tracer:
     def __init__(self, network: Network, weights: Floats) -> None:
         self.network, self.weights, self.schedule = network, weights, Schedule.of(network)
         self.into_sources = network.incidence[:, network.n_junctions :].T.tocsr()
+        self.leaks: bool | None = None
         self._dry: dict[bytes, frozenset[int]] = {}
 
     def run(
@@ -150,6 +155,13 @@ class _Recorder:
         # Valves cannot change fixed demands, so those are read in the run without valves alone.
         if not sites or network.full_supply_pressure is not None:
             wanted += [NodeValue.DELIVERED, NodeValue.FULL_DEMAND]
+        if tracer.leaks is None:
+            sizes_of_holes = (
+                project.links(LinkValue.LEAK_AREA),
+                project.links(LinkValue.LEAK_EXPANSION),
+            )
+            tracer.leaks = any(map(np.any, (project.nodes(NodeValue.EMITTER), *sizes_of_holes)))
+        wanted += [NodeValue.EMITTED, NodeValue.LEAKED] if tracer.leaks else []
         wanted += [LinkValue.ENERGY] if len(self._pumps) else []
         self._rows: dict[str, Floats] = {}
         self._getters = []
@@ -217,6 +229,11 @@ class _Recorder:
         trace.spans += spans.tolist()
         pressure = head[:, :junctions] - network.elevation[:junctions]
         trace.azp += (pressure @ tracer.weights).tolist()
+        trace.tank_heads += list(head[:, network.tanks.nodes])
+        if "LEAKED" in read:
+            # A valve's own nodes count too, as they take over the leaks at the end of its pipe.
+            lost = spans @ (read["EMITTED"] + read["LEAKED"]).sum(axis=1) * units.flow
+            trace.leaked = (trace.leaked or 0) + float(lost)
         if "ENERGY" in read:
             trace.energy += float(spans @ read["ENERGY"][:, self._pumps].sum(axis=1)) / 3600
         if "DELIVERED" in read:

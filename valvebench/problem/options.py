@@ -62,18 +62,25 @@ class ProblemOptions(Options):
     candidates: Ids | None = None
     exclude: Ids = ()
     fix: Ids = ()
+    control: Literal["hourly", "day-night", "fixed"] = "hourly"
+    adjust: Ids = ()
     frozen: bool = True
     """The benchmark problem alone, with no check in EPANET. `solve` turns this off by default."""
     tank_drop: float = Field(default=10.0, ge=0, le=100)
     horizon: Span | None = None
+    leakage: float | None = Field(default=None, gt=0, le=100)
+    leak_exponent: float = Field(default=1.0, gt=0, le=3)
 
     @model_validator(mode="after")
     def _only_a_check_has_rules(self) -> Self:
-        if self.frozen and (self.horizon or self.tank_drop != 10):
+        if self.frozen and (self.horizon or self.tank_drop != 10 or self.leakage):
+            which = "leakage belongs" if self.leakage else "tank_drop and horizon belong"
             raise InputError(
-                "tank_drop and horizon belong to the check in EPANET, which a frozen run skips; "
+                f"{which} to the check in EPANET, which a frozen run skips; "
                 "drop --frozen, or in a study set frozen = false"
             )
+        if self.leak_exponent != 1 and self.leakage is None:
+            raise InputError("leak_exponent is for the estimate from leakage, so give that too")
         return self
 
     @property

@@ -1,16 +1,18 @@
 """The valve placement problem, before any choice of equations."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..common.arrays import Floats, Mask
+from ..common.arrays import Floats, Ints, Mask
 from ..common.errors import InputError
 from ..hydraulics.circuit import Layout, lay_out
 from ..hydraulics.headloss import Law, exact_law, quadratic_law
 from ..hydraulics.simulate import State, simulate
 from ..networks.network import Network
+from .adjust import adjustable, released
+from .control import Setpoint
 from .limits import Limits, set_limits
 from .options import ProblemOptions
 from .placement import choices
@@ -23,6 +25,8 @@ MATCH = 0.05
 class Solution(State):
     placement: Floats
     """The paper's z, as 2 × links. Fractional until a method has finished."""
+    setpoints: Mapping[int, Setpoint] = field(default_factory=dict)
+    """By link, unless control is hourly."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +42,15 @@ class Problem:
     """The paper's w/W: each junction's share of the pipe length."""
     allowed: Mask
     fixed: Mask
+    adjusted: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The existing PRVs to reset. They are among `fixed`, and `network` has them wide open."""
+    as_read: Network | None = None
+    """If there are any: the network with them as they are."""
 
     @property
     def valves(self) -> int:
-        return self.options.valves
+        """With the adjusted ones."""
+        return self.options.valves + len(self.adjusted)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -96,15 +105,21 @@ def build_problem(network: Network, options: ProblemOptions) -> Problem:
     weights[list(network.unsupplied)] = 0
     if not weights.any():
         raise InputError(f"{network.source.name}: no pipe reaches a junction, so AZP is undefined")
-    limits = set_limits(network, options, law, baseline, baseline)
     allowed, fixed = choices(network, options, baseline.flow)
+    adjusted, as_read = adjustable(network, options.adjust), None
+    if len(adjusted):
+        as_read, network, allowed = network, released(network, adjusted), allowed.copy()
+        allowed[0, adjusted] = fixed[0, adjusted] = True
+        layout = lay_out(network, law)
+    limits, weights = set_limits(network, options, law, baseline, baseline), weights / weights.sum()
     return Problem(
-        network, options, law, layout, baseline, limits, weights / weights.sum(), allowed, fixed
+        network, options, law, layout, baseline, limits, weights, allowed, fixed, adjusted, as_read
     )
 
 
 def refreeze(problem: Problem, network: Network) -> Problem:
     """The exact-law `problem`, with tanks, demands and devices as another simulation ran them."""
+    network = released(network, problem.adjusted)
     law, state = exact_law(network), State(network.epanet_head, network.epanet_flow)
     limits = set_limits(network, problem.options, law, problem.baseline, state)
     return replace(

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..networks.network import Network
+from ..networks.window import DAY
 from .placement import DIRECTION
 from .problem import Problem, Solution
 
@@ -61,7 +62,8 @@ def verify(problem: Problem, solution: Solution) -> Verdict:
     surplus = network.drop(head) - problem.law.loss(flow)
     energy = np.where((direction != 0) & ~backwards, -direction * surplus, np.abs(surplus))
     held = network.held
-    energy[:, held] = _outside(surplus[:, held], limits.surplus_min, limits.surplus_max)
+    beyond = _outside(surplus[:, held], limits.surplus_min, limits.surplus_max)
+    energy[:, held] = np.where(limits.surplus_min == limits.surplus_max, energy[:, held], beyond)
     inflow = (network.incidence.T @ flow.T).T[:, : network.n_junctions]
     misplaced = (placed & ~problem.allowed) | (problem.fixed & ~placed)
 
@@ -69,7 +71,7 @@ def verify(problem: Problem, solution: Solution) -> Verdict:
         ids = network.node_ids if noun == "junction" else network.link_ids
         return _worst(name, residual, tolerance, noun, ids, network)
 
-    checks = (
+    checks: tuple[Check, ...] = (
         worst("mass balance", np.abs(inflow - network.demand), FLOW_TOLERANCE, "junction"),
         worst("energy balance", energy, HEAD_TOLERANCE, "link"),
         worst("minimum pressure", limits.head_min - head, HEAD_TOLERANCE, "junction"),
@@ -82,8 +84,30 @@ def verify(problem: Problem, solution: Solution) -> Verdict:
         worst("candidates", misplaced.sum(axis=0) * 1.0, 0, "link"),
         Check("valve count", float(max(placed.sum() - problem.valves, 0)), 0, ""),
     )
+    if problem.options.control != "hourly":
+        checks += (worst("control", _off_setpoint(problem, solution), HEAD_TOLERANCE, "link"),)
     against = tuple(network.link_ids[link] for link in np.flatnonzero(backwards.any(axis=0)))
     return Verdict(problem.azp(head), checks, against)
+
+
+def _off_setpoint(problem: Problem, solution: Solution) -> Floats:
+    """Steps × links: how far each valve is from what a PRV with one or two settings would do."""
+    network, off = problem.network, np.zeros(solution.flow.shape)
+    head, friction = network.with_sources(solution.head), problem.law.loss(solution.flow)
+    by_clock = np.argsort(network.times % DAY, kind="stable")
+    for side, link in np.argwhere(solution.placement > 0.5).tolist():
+        setpoint, sign = solution.setpoints.get(link), DIRECTION[side]
+        wanted = setpoint.head if setpoint else np.full(network.n_steps, np.nan)
+        switches = np.count_nonzero(wanted[by_clock] != np.roll(wanted[by_clock], 1))
+        if not setpoint or switches > 2 * (problem.options.control == "day-night"):
+            off[:, link] = np.inf
+            continue
+        start, end = head[:, [network.tail[link], network.tip[link]]].T[:: int(sign)]
+        loss = start - end - sign * friction[:, link]
+        above = (start - loss if setpoint.at_start else end) - wanted
+        passing = np.abs(solution.flow[:, link]) > FLOW_TOLERANCE
+        off[:, link] = np.maximum(np.minimum(-above, loss), above * passing)
+    return off
 
 
 def _outside(values: Floats, lower: Floats, upper: Floats) -> Floats:

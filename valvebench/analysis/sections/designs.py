@@ -1,25 +1,18 @@
 """The best design on a map, and its valves' schedules."""
 
 from collections.abc import Iterator
-from typing import Any
 
-import numpy as np
 import pandas as pd
-from matplotlib.collections import LineCollection
-from scipy.sparse.csgraph import dijkstra
 
-from ...common.arrays import Floats
 from ...harness.store import Store
-from ...networks.network import Network
 from ...networks.reader import read_network
 from ...networks.source import Source
-from ...networks.window import HOUR
 from ...problem.options import ProblemOptions
-from ...problem.problem import Problem, build_problem
+from ...problem.problem import build_problem
 from ..document import Block, Chart, Heading, Text
-from ..plotting import COLOURS, MOST_LINES, legend, line_style, panels, short
+from ..maps import MAP_CAPTION, pressure_map, schedules
 
-_MOST_NETWORKS, _MOST_LABELS = 3, 15
+_MOST_NETWORKS = 3
 
 
 def designs(runs: pd.DataFrame, store: Store) -> Iterator[Block]:
@@ -42,105 +35,9 @@ def designs(runs: pd.DataFrame, store: Store) -> Iterator[Block]:
         )
         yield Chart(
             f"map-{number}",
-            "Mean pressure over the steps. Squares are sources, and triangles the new valves.",
-            _map(problem, solution),
+            MAP_CAPTION,
+            pressure_map(problem, solution["head"], solution["placement"]),
         )
-        yield Chart(f"schedules-{number}", "Each valve's outlet pressure.", _schedules(run))
-
-
-def positions(network: Network) -> Floats:
-    """The file's coordinates. Without them, a layout from distances along the links (pivot MDS)."""
-    xy = network.coordinates.copy()
-    known = np.isfinite(xy).all(axis=1)
-    graph = abs(network.incidence.T @ network.incidence)
-    if known.mean() > 0.5 and np.ptp(xy[known], axis=0).any():
-        nearest = dijkstra(
-            graph, False, np.flatnonzero(known), True, unweighted=True, min_only=True
-        )[2]
-        return xy[np.where(nearest < 0, known.argmax(), nearest)]
-    pivots = np.linspace(0, len(xy) - 1, min(len(xy), 30)).astype(int)
-    hops = dijkstra(graph, False, pivots, unweighted=True).T
-    squares = np.minimum(hops, hops[np.isfinite(hops)].max() + 1) ** 2
-    squares = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
-    vectors, sizes, _ = np.linalg.svd(squares, full_matrices=False)
-    return vectors[:, :2] * np.sqrt(sizes[:2])
-
-
-def _map(problem: Problem, solution: dict[str, Any]) -> Any:
-    network, xy = problem.network, positions(problem.network)
-    junctions, large = network.n_junctions, network.n_links > 500
-    pressures = [
-        problem.pressure(head).mean(axis=0) for head in (problem.baseline.head, solution["head"])
-    ]
-    low, high = np.percentile(pressures, [1, 99])
-    figure, both = panels(2, 4.2)
-    segments = np.stack([xy[network.tail], xy[network.tip]], axis=1)
-    for axes, pressure, title in zip(
-        both, pressures, ("Without valves", "With valves"), strict=True
-    ):
-        axes.add_collection(
-            LineCollection(
-                list(segments), colors="#aab3bc", linewidths=0.4 if large else 1, rasterized=large
-            )
+        yield Chart(
+            f"schedules-{number}", "Each valve's outlet pressure.", schedules(run.times, run.design)
         )
-        size = float(np.clip(4000 / junctions, 1.5, 70))
-        dots = axes.scatter(
-            xy[:junctions, 0],
-            xy[:junctions, 1],
-            s=size,
-            c=pressure,
-            vmin=low,
-            vmax=high,
-            linewidths=0,
-            zorder=2,
-            rasterized=large,
-        )
-        axes.plot(*xy[junctions:].T, "s", color="#333333", markersize=7, zorder=3)
-        axes.set(title=title, adjustable="datalim", aspect="equal")
-        axes.set_axis_off()
-    middles = []
-    for side, link in np.argwhere(solution["placement"] > 0.5).tolist():
-        start, end = segments[link][:: 1 - 2 * side]
-        angle = np.degrees(np.arctan2(*(end - start)[::-1])) - 90
-        middle = (start + end) / 2
-        both[1].plot(
-            *middle,
-            marker=(3, 0, angle),
-            markersize=12,
-            color=COLOURS[1],
-            markeredgecolor="white",
-            zorder=4,
-        )
-        middles.append((middle[1], middle[0], network.link_ids[link]))
-    # In a column beside the map, in order of height, no label can cover another.
-    labelled = sorted(middles)[:_MOST_LABELS]
-    for place, (y, x, name) in enumerate(labelled):
-        both[1].annotate(
-            short(name, 16),
-            (x, y),
-            (1.04, (place + 1) / (len(labelled) + 1)),
-            textcoords="axes fraction",
-            color=COLOURS[1],
-            va="center",
-            arrowprops={
-                "arrowstyle": "-",
-                "color": COLOURS[1],
-                "linewidth": 0.7,
-                "linestyle": ":",
-                "relpos": (0, 0.5),
-            },
-            zorder=3,
-        )
-    figure.colorbar(dots, ax=both, label="Pressure (m)", shrink=0.8)
-    return figure
-
-
-def _schedules(run: Any) -> Any:
-    figure, (axes,) = panels(1, 2.6)
-    hours, valves = np.array(run.times) / HOUR, run.design[:MOST_LINES]
-    edges = np.r_[hours, 2 * hours[-1] - hours[-2] if len(hours) > 1 else hours[0] + 1]
-    for index, valve in enumerate(valves):
-        axes.stairs(valve["settings"], edges, baseline=None, **line_style(index))
-    axes.set(xlabel="Hour", ylabel="Outlet pressure (m)", xlim=edges[[0, -1]])
-    legend(figure, [f"link {valve['link']}, {valve['from']} to {valve['to']}" for valve in valves])
-    return figure

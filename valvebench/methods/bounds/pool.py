@@ -18,7 +18,7 @@ _KEPT = 8
 class _Scout(Search):
     """A search whose placements are wanted, and not its answer."""
 
-    def _finish(self, size: int) -> Finish:
+    def _finish(self, size: int, wanted: bool) -> Finish:
         return Finish("solved")
 
     def _offer(self, size: int) -> None:

@@ -11,6 +11,8 @@ from ...common.arrays import Floats, Ints
 from ...common.jit import kernel
 from ...hydraulics.circuit import Circuit
 from ...hydraulics.newton import Workspace, new_workspace
+from ...hydraulics.sparse_lu import Factors, new_factors
+from ...networks.network import Mode
 from ...problem.problem import Problem
 from .simplex import Program, new_program
 
@@ -31,6 +33,8 @@ class Bounds(NamedTuple):
     most_loss: float
     base_head: Floats
     base_flow: Floats
+    credit: Floats
+    """Steps × links, if any valve is to be reset: its loss in the base state, which it may shed."""
 
 
 class Space(NamedTuple):
@@ -50,6 +54,19 @@ class Space(NamedTuple):
     """A row's node, or the number of nodes plus its link, or −1."""
     row_scale: Floats
     iterations: Ints
+    least: Floats
+    most: Floats
+    inverse: Factors
+
+
+def existing_losses(problem: Problem) -> Floats:
+    """Steps × links: what each adjusted valve loses as it is set now."""
+    network, baseline, links = problem.network, problem.baseline, problem.adjusted
+    losses = np.zeros(baseline.flow.shape)
+    surplus = (network.drop(baseline.head) - problem.law.loss(baseline.flow))[:, links]
+    mode = network.devices.mode[:, np.searchsorted(network.devices.links, links)]
+    losses[:, links] = np.where(mode == Mode.FREE, np.maximum(surplus, 0), 0)
+    return losses
 
 
 def new_bounds(problem: Problem, base_head: Floats, base_flow: Floats) -> Bounds:
@@ -75,6 +92,9 @@ def new_bounds(problem: Problem, base_head: Floats, base_flow: Floats) -> Bounds
         most_loss=float(highest - network.with_sources(limits.head_min).min()),
         base_head=base_head,
         base_flow=base_flow,
+        credit=layout.to_links(existing_losses(problem))
+        if len(problem.adjusted)
+        else np.zeros((0, 0)),
     )
 
 
@@ -94,6 +114,9 @@ def new_space(circuit: Circuit, bounds: Bounds, valves: int) -> Space:
         row_source=np.zeros(rows, np.int64),
         row_scale=np.zeros(rows),
         iterations=np.zeros(1, np.int64),
+        least=np.zeros(max(nodes, links)),
+        most=np.zeros(max(nodes, links)),
+        inverse=new_factors(circuit.pattern),
     )
 
 
@@ -103,9 +126,28 @@ def sign_of(valve: int) -> float:
 
 
 @kernel
+def credit_of(bounds: Bounds, step: int, valve: int) -> float:
+    return bounds.credit[step, valve >> 1] if len(bounds.credit) else 0.0
+
+
+@kernel
 def copy(source: Floats, target: Floats) -> None:
     for index in range(len(source)):
         target[index] = source[index]
+
+
+@kernel
+def dot(a: Floats, b: Floats) -> float:
+    """In four sums, which do not wait for each other."""
+    first = second = third = fourth = 0.0
+    for block in range(len(a) // 4):
+        first += a[4 * block] * b[4 * block]
+        second += a[4 * block + 1] * b[4 * block + 1]
+        third += a[4 * block + 2] * b[4 * block + 2]
+        fourth += a[4 * block + 3] * b[4 * block + 3]
+    for index in range(len(a) - len(a) % 4, len(a)):
+        first += a[index] * b[index]
+    return first + second + third + fourth
 
 
 @kernel
@@ -113,16 +155,16 @@ def measure(
     circuit: Circuit, bounds: Bounds, space: Space, step: int, valves: Ints
 ) -> tuple[float, float]:
     """The weighted head at the current point, and its worst violation."""
-    head, flow, total, worst = space.head, space.flow, 0.0, 0.0
+    head, flow, worst = space.head, space.flow, 0.0
     low, high = bounds.head_min[step], bounds.head_max[step]
     for node in range(len(head)):
-        total += bounds.weights[node] * head[node]
-        worst = max(worst, low[node] - head[node], head[node] - high[node])
+        if head[node] < low[node] or head[node] > high[node]:
+            worst = max(worst, low[node] - head[node], head[node] - high[node])
     low, high = bounds.flow_min[step], bounds.flow_max[step]
     for link in range(len(flow)):
-        worst = max(
-            worst, bounds.flow_weight[link] * max(low[link] - flow[link], flow[link] - high[link])
-        )
+        if flow[link] < low[link] or flow[link] > high[link]:
+            excess = max(low[link] - flow[link], flow[link] - high[link])
+            worst = max(worst, bounds.flow_weight[link] * excess)
     for index, link in enumerate(bounds.held):
         surplus = head[circuit.before[link]] - head[circuit.after[link]] - space.work.loss[link]
         worst = max(
@@ -132,7 +174,7 @@ def measure(
         )
     for valve in valves:
         worst = max(worst, -sign_of(valve) * flow[valve >> 1] * bounds.flow_weight[valve >> 1])
-    return total, worst
+    return dot(bounds.weights, head), worst
 
 
 @kernel
@@ -153,14 +195,16 @@ def _add_row(
 
 
 @kernel
-def _range(lp: Program, n: int, slopes: Floats, index: int) -> tuple[float, float]:
-    """The least and the most that a head or flow can change within the program's box."""
-    least, most = 0.0, 0.0
+def _ranges(lp: Program, n: int, now: Floats, slopes: Floats, least: Floats, most: Floats) -> None:
+    """The least and the most that each head or flow can become within the program's box."""
+    for index in range(len(least)):
+        least[index] = most[index] = now[index]
     for j in range(n):
-        a, b = slopes[j, index] * lp.low[j], slopes[j, index] * lp.high[j]
-        least += min(a, b)
-        most += max(a, b)
-    return least, most
+        low, high, slope = lp.low[j], lp.high[j], slopes[j]
+        for index in range(len(least)):
+            a, b = slope[index] * low, slope[index] * high
+            least[index] += a if a < b else b
+            most[index] += b if a < b else a
 
 
 @kernel
@@ -169,27 +213,25 @@ def linearise(circuit: Circuit, bounds: Bounds, space: Space, step: int, valves:
     lp, head, flow, n, m = space.lp, space.head, space.flow, len(valves), 0
     head_slope, flow_slope, nodes = space.head_slope, space.flow_slope, len(space.head)
     for j in range(n):
-        lp.low[j] = max(-space.loss[j], -space.reach[j])
+        lp.low[j] = max(-space.loss[j] - credit_of(bounds, step, valves[j]), -space.reach[j])
         lp.high[j] = min(bounds.most_loss - space.loss[j], space.reach[j])
-        cost = 0.0
-        for node in range(nodes):
-            cost += bounds.weights[node] * head_slope[j, node]
-        lp.cost[j] = cost + 1e-10  # a loss that gains nothing is not taken
+        lp.cost[j] = dot(bounds.weights, head_slope[j]) + 1e-10  # no loss that gains nothing
 
     low, high = bounds.head_min[step], bounds.head_max[step]
+    least, most = space.least, space.most
+    _ranges(lp, n, head, head_slope, least[:nodes], most)
     for node in range(nodes):
-        least, most = _range(lp, n, head_slope, node)
-        if head[node] + least < low[node]:
+        if least[node] < low[node]:
             m = _add_row(space, n, m, head_slope, node, node, -1.0, head[node] - low[node])
-        if head[node] + most > high[node]:
+        if most[node] > high[node]:
             m = _add_row(space, n, m, head_slope, node, node, 1.0, high[node] - head[node])
     low, high = bounds.flow_min[step], bounds.flow_max[step]
+    _ranges(lp, n, flow, flow_slope, least[: circuit.chain_start[-1]], most)
     for link in range(circuit.chain_start[-1]):
-        least, most = _range(lp, n, flow_slope, link)
         weight, source = bounds.flow_weight[link], nodes + link
-        if flow[link] + least < low[link]:
+        if least[link] < low[link]:
             m = _add_row(space, n, m, flow_slope, link, source, -weight, flow[link] - low[link])
-        if flow[link] + most > high[link]:
+        if most[link] > high[link]:
             m = _add_row(space, n, m, flow_slope, link, source, weight, high[link] - flow[link])
     for valve in valves:
         link = valve >> 1

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise, product, starmap
 
 import numpy as np
 
 from ...common.arrays import Floats, Ints, Mask
+from ...hydraulics.newton import TOLERANCE
 from ...hydraulics.simulate import from_circuit, to_circuit
 from ...problem.problem import Problem, Solution
-from .linearise import new_bounds, new_space
+from .crew import Crew
+from .linearise import Space, existing_losses, new_bounds, new_space
 from .simplex import PENALTY
 from .slp import balance_steps, optimise_steps
 
@@ -17,6 +20,8 @@ Placement = tuple[int, ...]
 
 FINE = 1e-6
 """Metres of AZP: when a step's optimisation stops, for a final design."""
+_RUN = 12
+"""Steps that are optimised one from another."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,9 @@ class Settings:
     """Steps × valves."""
     values: Floats
     violations: Floats
+    setpoints: Floats | None = None
+    groups: Ints | None = None
+    """Unless control is hourly: steps × valves, and which of the network's steps share them."""
 
     @property
     def merits(self) -> Floats:
@@ -48,19 +56,28 @@ class Settings:
 
 
 class Optimiser:
-    def __init__(self, problem: Problem, valves: int) -> None:
-        """For placements of up to `valves` valves."""
+    def __init__(self, problem: Problem, valves: int, jobs: int = 1) -> None:
+        """For placements of up to `valves` valves, on `jobs` threads."""
         self.problem, self.circuit = problem, problem.layout.circuit
         self.bounds = new_bounds(
             problem, *to_circuit(problem.network, problem.layout, problem.baseline)
         )
-        self.space = new_space(self.circuit, self.bounds, valves)
+        if len(problem.adjusted):
+            # An adjusted valve's loss counts from its present one, so that zero is the base state.
+            present = self.bounds.credit * problem.layout.to_links(problem.layout.link_sign)
+            self.circuit = self.circuit._replace(offset=self.circuit.offset + present)
+        self.crew = Crew([new_space(self.circuit, self.bounds, valves) for _ in range(jobs)])
+        self.space = self.crew.spaces[0]
         self.datum = -problem.azp(np.zeros((1, problem.network.n_junctions)))
         """The weighted head less this is the AZP."""
         # Neighbours in this order are alike, so each is a good start for the next.
         by_demand = np.argsort(problem.network.demand.sum(axis=1), kind="stable")
         middle = len(by_demand) // 2
         self.order = np.r_[by_demand[middle:], by_demand[:middle][::-1]]
+
+    @property
+    def iterations(self) -> int:
+        return sum(int(space.iterations[0]) for space in self.crew.spaces)
 
     def codes(self, valves: Mask) -> Ints:
         """From a 2 × links mask."""
@@ -85,15 +102,33 @@ class Optimiser:
         starts: Floats,
         tolerance: float,
         give_up: bool = False,
+        cutoff: float = np.inf,
     ) -> list[Settings]:
         """`starts` is placements × steps × valves, and becomes the results' losses."""
         codes = np.array(placements, np.int64).reshape(len(placements), starts.shape[2])
         values, violations = np.zeros((2, *starts.shape[:2]))
-        arrays = (starts, values, violations)
-        optimise_steps(
-            self.circuit, self.bounds, self.space, codes, steps, tolerance, give_up, *arrays
-        )
-        return [Settings(*each) for each in zip(placements, *arrays, strict=True)]
+        # Each of these runs of steps starts afresh, so the answer is the same on any thread.
+        breaks = [*range(0, len(steps), _RUN), len(steps)]
+        size = len(codes) if len(self.crew.spaces) == 1 and len(breaks) == 2 else 1
+        afresh = starts[:, breaks[:-1]]
+        starts[:, breaks[:-1]] = np.where(np.isnan(afresh), starts[:, :1], afresh)
+
+        def work(space: Space, part: tuple[slice, slice]) -> None:
+            space.work.tolerance[0] = max(TOLERANCE, tolerance / 10)
+            shared = self.circuit, self.bounds, space, codes[part[0]], steps[part[1]]
+            optimise_steps(
+                *shared, tolerance, cutoff, give_up, starts[part], values[part], violations[part]
+            )
+
+        parts = [slice(first, first + size) for first in range(0, len(codes), size or 1)]
+        self.crew.map(work, list(product(parts, starmap(slice, pairwise(breaks)))))
+        return [
+            Settings(*each) for each in zip(placements, starts, values, violations, strict=True)
+        ]
+
+    def controlled(self, hourly: list[Settings], steps: Ints, tolerance: float) -> list[Settings]:
+        """Settings from `at_steps`, as the problem's kind of control allows them."""
+        return hourly
 
     def optimise(self, placement: Placement, start: Floats | None = None) -> Settings:
         """The best of several starts at each step, in `order`: a step can have local optima."""
@@ -110,17 +145,26 @@ class Optimiser:
         codes = np.array(settings.placement, np.int64)
         losses = settings.losses[np.argsort(self.order)]
         head, flow = self.bounds.base_head.copy(), self.bounds.base_flow.copy()
-        balance_steps(self.circuit, self.bounds, self.space, codes, losses, head, flow)
+
+        def work(space: Space, first: int) -> None:
+            space.work.tolerance[0] = TOLERANCE
+            last = min(first + _RUN, len(head))
+            balance_steps(self.circuit, self.bounds, space, codes, first, losses[:last], head, flow)
+
+        self.crew.map(work, range(0, len(head), _RUN))
         state = from_circuit(problem.network, layout, head, flow)
         return Solution(state.head, state.flow, self.mask(settings.placement).astype(float))
 
 
 def best_settings(problem: Problem, valves: Mask, near: Solution | None = None) -> Solution:
     """The best solution found with exactly these valves, which may be an infeasible one."""
-    optimiser = Optimiser(problem, int(valves.sum()))
+    from .controlled import optimiser_for
+
+    optimiser = optimiser_for(problem, int(valves.sum()))
     codes, start = optimiser.codes(valves), None
     if near is not None:
         surplus = problem.network.drop(near.head) - problem.law.loss(near.flow)
+        surplus -= existing_losses(problem)
         along = problem.layout.to_links(surplus * problem.layout.link_sign)[:, codes >> 1]
-        start = np.maximum(along * (1 - 2 * (codes & 1)), 0)[optimiser.order]
+        start = (along * (1 - 2 * (codes & 1)))[optimiser.order]
     return optimiser.solution(optimiser.optimise(tuple(codes.tolist()), start))

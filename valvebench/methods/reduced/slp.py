@@ -11,7 +11,7 @@ from ...common.jit import kernel
 from ...hydraulics.circuit import Circuit
 from ...hydraulics.newton import solve_step
 from ...hydraulics.sensitivity import respond
-from .linearise import Bounds, Space, copy, linearise, measure, sign_of
+from .linearise import Bounds, Space, copy, credit_of, linearise, measure, sign_of
 from .simplex import PENALTY, solve_program
 
 FEASIBLE = 2e-5
@@ -55,9 +55,13 @@ def _optimise(
     step: int,
     valves: Ints,
     tolerance: float,
+    cutoff: float,
     best: Floats,
 ) -> tuple[float, float]:
-    """From the current point. Returns the weighted head and the violation of the losses `best`."""
+    """From the current point. Returns the weighted head and the violation of the losses `best`.
+
+    Once the weighted head will clearly stay above `cutoff`, the linear forecast stands in.
+    """
     lp, n = space.lp, len(valves)
     best_value, best_violation = 0.0, np.inf
     space.reach[:] = bounds.most_loss
@@ -77,6 +81,10 @@ def _optimise(
             break
         if lp.step[n] > max(0.98 * violation, FEASIBLE):
             break  # no step can mend it
+        if value + change - abs(change) - violation > cutoff and lp.step[n] == 0:
+            for j in range(n):
+                best[j] = space.loss[j] + lp.step[j]
+            return value + change, 0.0
 
         moved = False
         for j in range(n):
@@ -107,6 +115,7 @@ def optimise_steps(
     placements: Ints,
     steps: Ints,
     tolerance: float,
+    cutoff: float,
     give_up: bool,
     losses: Floats,
     values: Floats,
@@ -140,13 +149,18 @@ def optimise_steps(
                 copy(losses[index, place - 1], best)
             else:
                 restart(bounds, space, step)
-            copy(best, space.loss)
-            warm = best.sum() > 0
-            value, violation = _optimise(circuit, bounds, space, step, valves, tolerance, best)
+            for j in range(n):
+                space.loss[j] = best[j] = max(best[j], -credit_of(bounds, step, valves[j]))
+            warm = best.sum() != 0
+            value, violation = _optimise(
+                circuit, bounds, space, step, valves, tolerance, cutoff, best
+            )
             if violation > 0 and warm:
                 restart(bounds, space, step)
                 space.loss[:] = 0
-                value, violation = _optimise(circuit, bounds, space, step, valves, tolerance, best)
+                value, violation = _optimise(
+                    circuit, bounds, space, step, valves, tolerance, cutoff, best
+                )
             values[index, place], violations[index, place] = value, violation
 
 
@@ -156,12 +170,13 @@ def balance_steps(
     bounds: Bounds,
     space: Space,
     valves: Ints,
+    first: int,
     losses: Floats,
     head: Floats,
     flow: Floats,
 ) -> None:
-    """Replace the guesses `head` and `flow` with every step's state under `losses`."""
-    for step in range(len(losses)):
+    """Replace the guesses `head` and `flow` with the states under `losses`, from step `first`."""
+    for step in range(first, len(losses)):
         copy(head[step], space.head)
         copy(flow[step], space.flow)
         copy(losses[step], space.loss)

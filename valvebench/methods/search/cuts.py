@@ -137,7 +137,7 @@ def _stretches(circuit: Circuit, allowed: Mask) -> Ints:
 def _zones(
     circuit: Circuit, step: int, allowed: Mask, promise: Floats, most: int, seed: int
 ) -> dict[int, Ints]:
-    nodes, starts = circuit.unknowns, circuit.chain_start
+    nodes, starts = circuit.unknowns, circuit.chain_start.astype(np.int64)
     # A valve may sit at the first or the last usable link as water enters along an arc.
     codes = np.flatnonzero(allowed[: 2 * starts[-1]])
     arc_of = 2 * circuit.chain_of[codes >> 1] + (codes & 1)
@@ -147,9 +147,11 @@ def _zones(
     along = np.arange(len(low)) % 2 == 0
     ends = np.array([np.where(along, low, high), np.where(along, high, low)])
 
-    tip = np.minimum(
-        np.c_[circuit.after[starts[1:] - 1], circuit.before[starts[:-1]]], nodes
-    ).ravel()
+    tip = (
+        np.minimum(np.c_[circuit.after[starts[1:] - 1], circuit.before[starts[:-1]]], nodes)
+        .ravel()
+        .astype(np.int64)
+    )
     shut = (circuit.mode[step] == Mode.CLOSED) | (circuit.stiffness > _SHUT_STIFFNESS)
     arcs = np.flatnonzero(~np.repeat(shut, 2))
     arcs = arcs[np.argsort(tip[arcs ^ 1], kind="stable")]

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -10,14 +11,16 @@ from ...common.arrays import Ints
 from ...common.errors import count
 from ...problem.problem import Solution
 from ..method import Method
-from ..reduced.settings import Optimiser, Placement
+from ..reduced.controlled import optimiser_for
+from ..reduced.settings import Placement
 from ..result import Round
 from ..run import Finish, Run
-from .moves import Effort, Moves
+from .moves import ROUGH, Effort, Moves
 from .race import Race
 
 _OFFER_SECONDS = 0.5
 _GREEDY = 6
+_LOT = 4
 
 
 class _OutOfTime(Exception):
@@ -30,57 +33,70 @@ class Search:
     def __init__(self, run: Run, steps: Ints | None = None) -> None:
         """`steps` are the only ones to judge placements on."""
         self.run, self.effort = run, Effort().times(run.options.effort or 1)
+        if run.problem.options.control != "hourly":
+            self.effort = replace(self.effort, probed=2 * self.effort.probed)
         with run.building():
-            self.optimiser = Optimiser(run.problem, run.problem.valves)
+            self.optimiser = optimiser_for(run.problem, run.problem.valves, run.options.jobs or 1)
         if steps is not None:
             self.optimiser.order = steps
         self._clock, self._iterations = time.perf_counter(), 0
         self.moves = Moves(self.optimiser, self.effort, run.seed)
         self.race = Race(self.moves)
-        self._best: tuple[float, Solution] | None = None
+        self._leaders: list[Placement] = []
         self._next_offer = self._clock + _OFFER_SECONDS
 
-    def sizes(self) -> Iterator[tuple[int, Finish]]:
-        """The best design for each number of valves, from the fixed ones alone upwards."""
+    def sizes(self, every: bool = True) -> Iterator[tuple[int, Finish]]:
+        """The best design for `every` number of valves from the fixed ones up, or for the last."""
         fixed = self.moves.fixed
         self.moves.try_out([fixed], np.zeros((1, len(fixed))))
         for size in range(len(fixed), self.run.problem.valves + 1):
             try:
                 # The last leader's children race apart: it may owe its lead to other steps.
                 for parent in self.race.ranking(size - 1)[:1]:
-                    self._race(self._children(parent, 1)[:_GREEDY], size)
+                    self._race(self._children([parent], size)[:_GREEDY], size)
                 self._race(self._grown(size) if size > len(fixed) else [fixed], size)
                 self._swap(size)
             except _OutOfTime:
                 self._offer(size)
-                self._record(None, size)
+                self._record(size)
                 yield (
                     size,
                     Finish(
                         "time_limit",
-                        message=f"the time limit was reached at {count(size, 'valve')}",
+                        message=f"the time limit was reached at {self._named(size)}",
                     ),
                 )
                 return
-            yield size, self._finish(size)
+            if finish := self._finish(size, every or size == self.run.problem.valves):
+                yield size, finish
 
-    def _children(self, parent: Placement, more: int) -> list[Placement]:
-        if self.run.seconds_left <= 0:
-            raise _OutOfTime
-        return self.moves.children(parent, more)
+    def _named(self, size: int) -> str:
+        return count(size - len(self.run.problem.adjusted), "valve")
+
+    def _children(self, parents: list[Placement], size: int) -> list[Placement]:
+        """A few parents at a time, as each lot's children raise the bar for the next."""
+        found = []
+        for first in range(0, len(parents), _LOT):
+            if self.run.seconds_left <= 0:
+                raise _OutOfTime
+            found += self.moves.children(parents[first : first + _LOT], size, self._cutoff(size))
+        return found
+
+    def _cutoff(self, size: int) -> float:
+        """On the typical step: a placement above this neither leads nor gets into the beam."""
+        beam = self.moves.varied(self.moves.tried(size), self.effort.beam, 1)
+        if len(beam) < self.effort.beam:
+            return np.inf
+        return max(self.moves.merit[beam[-1]], self.race.reach(size))
 
     def _parents(self, size: int, number: int) -> list[Placement]:
         """The best over all steps, and then others that look good on the typical one."""
-        merit = self.moves.merit
-        tried = sorted((each for each in merit if len(each) == size), key=merit.__getitem__)
-        return self.moves.varied([*self.race.ranking(size)[:1], *tried], number, 1)
+        return self.moves.varied([*self.race.ranking(size)[:1], *self.moves.tried(size)], number, 1)
 
     def _grown(self, size: int) -> list[Placement]:
-        found = []
-        for more in range(1, size - len(self.moves.fixed) + 1):
-            for parent in self._parents(size - more, self.effort.beam if more == 1 else 2):
-                found += self._children(parent, more)
-        return found
+        groups = range(2, size - len(self.moves.fixed) + 1)
+        parents = [each for more in groups for each in self._parents(size - more, 2)]
+        return self._children(parents + self._parents(size - 1, self.effort.beam), size)
 
     def _swap(self, size: int) -> None:
         """Until each of the leading placements has had its valves swapped."""
@@ -92,11 +108,12 @@ class Search:
                 return
             done.add(placement)
             movable = [code for code in placement if code not in self.moves.fixed]
-            found = []
-            for more in (1, 2) if placement == leaders[0] else (1,):
-                for dropped in combinations(movable, more):
-                    found += self._children(self.moves.without(placement, dropped), more)
-            self._race(found, size)
+            parents = [
+                self.moves.without(placement, dropped)
+                for more in ((1, 2) if placement == leaders[0] else (1,))
+                for dropped in combinations(movable, more)
+            ]
+            self._race(self._children(parents, size), size)
 
     def _race(self, placements: list[Placement], size: int) -> None:
         self.race.run(placements, size)
@@ -109,45 +126,48 @@ class Search:
             self.run.offer(self.optimiser.solution(self.race.finished[leader]))
         self._next_offer = time.perf_counter() + _OFFER_SECONDS
 
-    def _record(self, solution: Solution | None, size: int) -> None:
-        now, iterations = time.perf_counter(), int(self.optimiser.space.iterations[0])
-        azp = self.run.problem.azp(solution.head) if solution else np.nan
-        status = "finished" if solution else "time limit"
+    def _record(self, size: int, azp: float = np.nan, solution: Solution | None = None) -> None:
+        now, iterations = time.perf_counter(), self.optimiser.iterations
+        status = "time limit" if np.isnan(azp) else "finished"
         self.run.record(
             Round(size, 0.0, azp, iterations - self._iterations, now - self._clock, status),
             solution,
         )
         self._clock, self._iterations = time.perf_counter(), iterations
 
-    def _finish(self, size: int) -> Finish:
-        """Polish the leaders. Keep a smaller design if one more valve can only do harm."""
-        race = self.race
+    def _finish(self, size: int, wanted: bool) -> Finish | None:
+        """Keep a smaller design if one more valve can only do harm, and polish it if `wanted`."""
+        race, optimiser = self.race, self.optimiser
         leaders = race.ranking(size)[:3]
-        close = [each for each in leaders if race.merit[each] < race.merit[leaders[0]] + 0.003]
-        polished = [self.optimiser.optimise(each, race.finished[each].losses) for each in close]
-        if polished:
-            best = min(polished, key=lambda settings: settings.merits.mean())
-            solution, merit = self.optimiser.solution(best), float(best.merits.mean())
-            self._record(solution, size)
-            if best.feasible and (self._best is None or merit < self._best[0] + 1e-4):
-                self._best = merit, solution
-        if self._best is None:
-            return Finish("infeasible", message="no placement that was tried meets the limits")
-        solution = self._best[1]
+        if leaders and race.finished[leaders[0]].feasible:
+            merit = race.merit[leaders[0]]
+            if not self._leaders or merit < race.merit[self._leaders[0]] + 1e-4 + ROUGH:
+                self._leaders = [each for each in leaders if race.merit[each] < merit + 2 * ROUGH]
+        if not wanted or not self._leaders:
+            if leaders:
+                self._record(size, race.finished[leaders[0]].values.mean() - optimiser.datum)
+            message = "no placement that was tried meets the limits"
+            return Finish("infeasible", message=message) if wanted else None
+        rivals = self.moves.varied(self._leaders, 3, 1)
+        polished = [optimiser.optimise(each, race.finished[each].losses) for each in rivals]
+        solution = optimiser.solution(min(polished, key=lambda each: each.merits.mean()))
+        self._record(size, self.run.problem.azp(solution.head), solution)
         placed = int(solution.placement.sum())
-        note = f"no design found with {count(size, 'valve')} is as good as this one with {placed}"
+        new = placed - len(self.run.problem.adjusted)
+        note = f"no design found with {self._named(size)} is as good as this one with {new}"
         return Finish("solved", solution, note if placed < size else "")
 
 
 def solve(run: Run) -> Finish:
-    for size, finish in Search(run).sizes():
-        run.milestone(size, finish)
+    for size, finish in Search(run).sizes(run.is_sweep):
+        run.milestone(size - len(run.problem.adjusted), finish)
     return finish
 
 
 SEARCH = Method(
     "screening, greedy growth and swaps in the space of the valve losses",
     solve,
-    {"effort": 1.0},
+    {"effort": 1.0, "jobs": None},
     sweeps=True,
+    controls=True,
 )

@@ -1,12 +1,15 @@
 """The placements worth trying that add valves to a given one, judged on one typical step."""
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass
+from functools import partial
 
 import numpy as np
 
 from ...common.arrays import Floats, Ints
+from ..reduced.linearise import Space
 from ..reduced.settings import Optimiser, Placement, Settings
 from ..reduced.simplex import PENALTY
 from .cuts import inlet_groups
@@ -14,13 +17,15 @@ from .screening import estimate, families, promise
 
 ROUGH = 2e-4
 """Metres of AZP: when a step's optimisation stops, while placements are being compared."""
+_OPTIMISM = 2.0
+"""How many times its linear estimate a valve is taken to gain at most."""
 
 
 @dataclass(frozen=True)
 class Effort:
     """How many candidates pass each sieve."""
 
-    linear: int = 1000
+    linear: int = 100
     """Additions that get a linear estimate, out of those ranked by sensitivity."""
     exact: int = 32
     """Additions that are then optimised on the typical step."""
@@ -33,6 +38,8 @@ class Effort:
     """Placements of a race that are optimised on every step."""
     descents: int = 2
     """Placements of each size from which swaps start."""
+    margin: int = 6
+    """How far behind the leader on the typical step a placement may be, and still race."""
 
     def times(self, factor: float) -> "Effort":
         return Effort(*(math.ceil(factor * number) for number in astuple(self)))
@@ -46,7 +53,10 @@ class Moves:
         self.fixed: Placement = tuple(optimiser.codes(problem.fixed).tolist())
         self._allowed = np.zeros(2 * len(circuit.before), bool)
         self._allowed[optimiser.codes(problem.allowed)] = True
-        self._family = np.repeat(families(circuit), 2).tolist()
+        family = np.repeat(families(circuit), 2)
+        self._family = family.tolist()
+        self._families = np.random.default_rng(0).integers(2**56, size=len(family))[family]
+        """By code: a number whose sum over a group of valves stands for their families."""
         flow = bounds.base_flow
         self._steady = np.c_[flow.min(axis=0) > -1e-9, flow.max(axis=0) < 1e-9].ravel()
         spare = np.clip(bounds.base_head[step] - bounds.head_min[step], 0, bounds.most_loss)
@@ -56,31 +66,41 @@ class Moves:
         self.typical: dict[Placement, Settings] = {}
         """Every placement tried, at the typical step."""
         self.merit: dict[Placement, float] = {}
+        self._tried: dict[int, list[Placement]] = defaultdict(list)
         self._children: dict[tuple[Placement, int], list[Placement]] = {}
+
+    def signature(self, placement: Placement) -> Placement:
+        """The same for placements whose valves are of the same families."""
+        return tuple(sorted(map(self._family.__getitem__, placement)))
 
     def varied(self, placements: Iterable[Placement], number: int, alike: int) -> list[Placement]:
         """The first `number` placements, with at most `alike` from the same families."""
         chosen: list[Placement] = []
         seen: dict[Placement, int] = {}
-        family = self._family.__getitem__
         for placement in placements:
             if len(chosen) == number:
                 break
-            signature = tuple(sorted(map(family, placement)))
+            signature = self.signature(placement)
             seen[signature] = times = seen.get(signature, 0) + 1
             if times <= alike:
                 chosen.append(placement)
         return chosen
 
-    def try_out(self, placements: list[Placement], starts: Floats) -> None:
+    def try_out(self, placements: list[Placement], starts: Floats, cutoff: float = np.inf) -> None:
         if not placements:
             return
-        steps = self.optimiser.order[:1]
-        for settings in self.optimiser.at_steps(placements, steps, starts[:, None].copy(), ROUGH):
+        steps, starts = self.optimiser.order[:1], starts[:, None].copy()
+        for settings in self.optimiser.at_steps(placements, steps, starts, ROUGH, cutoff=cutoff):
             self.typical[settings.placement] = settings
             self.merit[settings.placement] = (
                 settings.values.item() + PENALTY * settings.violations.item()
             )
+        self._tried[len(placements[0])] += placements
+
+    def tried(self, size: int) -> list[Placement]:
+        """The best first."""
+        self._tried[size].sort(key=self.merit.__getitem__)
+        return self._tried[size]
 
     def without(self, placement: Placement, dropped: Iterable[int]) -> Placement:
         kept = [place for place, code in enumerate(placement) if code not in dropped]
@@ -89,43 +109,66 @@ class Moves:
             self.try_out([smaller], self.typical[placement].losses[:, kept])
         return smaller
 
-    def children(self, parent: Placement, more: int) -> list[Placement]:
-        """`parent`, which has been tried, with one more valve or with a zone's `more` inlets."""
-        if (parent, more) not in self._children:
-            self._children[parent, more] = self._expand(parent, more)
-        return self._children[parent, more]
+    def children(self, parents: Sequence[Placement], size: int, cutoff: float) -> list[Placement]:
+        """`parents`, which have been tried, each with one more valve or with a zone's inlets.
 
-    def _expand(self, parent: Placement, more: int) -> list[Placement]:
+        Children whose merit cannot come near `cutoff` are left out, or only estimated.
+        """
+        new = [each for each in dict.fromkeys(parents) if (each, size) not in self._children]
+        starts: dict[Placement, Floats] = {}
+        work = partial(self._expand, size, cutoff)
+        for parent, found in zip(new, self.optimiser.crew.map(work, new), strict=True):
+            self._children[parent, size] = list(found)
+            starts |= {child: x for child, x in found.items() if child not in self.typical}
+        self.try_out(list(starts), np.array(list(starts.values())), cutoff)
+        return [child for parent in parents for child in self._children[parent, size]]
+
+    def _expand(
+        self, size: int, cutoff: float, space: Space, parent: Placement
+    ) -> dict[Placement, Floats]:
+        """The children worth trying, with their losses by the linear estimate."""
+        more = size - len(parent)
         if more > 1 and not len(self._groups.get(more, ())):
-            return []
-        optimiser, effort, old = self.optimiser, self.effort, np.array(parent, np.int64)
-        where = optimiser.circuit, optimiser.bounds, optimiser.space, self._step
-        bound = np.empty(len(self._allowed))
-        promise(*where, old, self.typical[parent].losses[0], bound)
+            return {}
+        optimiser, old = self.optimiser, np.array(parent, np.int64)
+        where = optimiser.circuit, optimiser.bounds, space, self._step
+        bound, alone = np.empty((2, len(self._allowed)))
+        promise(*where, old, self.typical[parent].losses[0], bound, alone)
         free = self._allowed.copy()
         free[old] = free[old ^ 1] = False
         if more == 1:
             additions = np.flatnonzero(free & ((bound >= 0) | bool(parent)))[:, None]
+            hope = alone[additions[:, 0]]
         else:
             additions = self._groups[more][free[self._groups[more]].all(axis=1)]
-        additions = additions[
-            np.argsort(-bound[additions].sum(axis=1), kind="stable")[: effort.linear]
-        ]
+            hope = bound[additions].sum(axis=1)
+        needed = -np.inf if self.typical[parent].violations.item() else self.merit[parent] - cutoff
+        order = np.argsort(-hope, kind="stable")
+        order = order[_OPTIMISM * np.maximum(hope[order], 0) >= needed]
+        additions = additions[self._first(additions, order, more)]
 
-        codes = np.hstack([np.tile(old, (len(additions), 1)), additions])
+        codes = np.empty((len(additions), size), np.int64)
+        codes[:, : len(old)], codes[:, len(old) :] = old, additions
         losses, gains = np.empty(codes.shape), np.empty(len(codes))
         estimate(*where, codes, len(old), losses, gains)
         if more == 1:
             # A valve against the flow is of use only if the others can turn the flow round.
             gains[(bound[additions[:, 0]] < 0) & (gains < 0)] = -np.inf
-        rows = self._shortlist(additions, gains)
-        order = np.argsort(codes[rows], axis=1)
-        children = [tuple(row) for row in np.take_along_axis(codes[rows], order, 1).tolist()]
-        new = [place for place, child in enumerate(children) if child not in self.typical]
-        self.try_out(
-            [children[place] for place in new], np.take_along_axis(losses[rows], order, 1)[new]
-        )
-        return children
+        gains[_OPTIMISM * np.maximum(gains, 0) < needed] = -np.inf
+        rows = np.array(self._shortlist(additions, gains), np.int64)[:, None]
+        order = np.argsort(codes[rows[:, 0]], axis=1)
+        return dict(zip(map(tuple, codes[rows, order].tolist()), losses[rows, order], strict=True))
+
+    def _first(self, additions: Ints, order: Ints, more: int) -> Ints:
+        """As many of `order` as get a linear estimate, with only a few from each family."""
+        most = self.effort.linear * (1 if more == 1 else 3)
+        if len(order) <= most:
+            return order
+        order = order[: 20 * most]
+        labels = self._families[additions[order]].sum(axis=1)
+        by_label = np.argsort(labels, kind="stable")
+        rank = np.arange(len(order)) - np.searchsorted(labels[by_label], labels[by_label])
+        return order[np.sort(by_label[rank < 2 * self.effort.per_family])[:most]]
 
     def _shortlist(self, additions: Ints, gains: Floats) -> list[int]:
         """The best by their estimates, and the best of those whose flow never reverses."""

@@ -32,6 +32,7 @@ class Race:
         bounds, order = self.optimiser.bounds, self.optimiser.order
         places, self._shares = _probes(bounds.base_flow[order] * bounds.flow_weight)
         self._probe_steps = order[places]
+        self._base = bounds.base_head[order] @ bounds.weights
         self._probed: dict[Placement, Settings] = {}
         self.finished: dict[Placement, Settings] = {}
         self.merit: dict[Placement, float] = {}
@@ -42,21 +43,44 @@ class Race:
             (each for each in self.merit if len(each) == size), key=self.merit.__getitem__
         )
 
+    def _leader(self, size: int) -> Placement | None:
+        return next((each for each in self.ranking(size)[:1] if self.finished[each].feasible), None)
+
+    def reach(self, size: int) -> float:
+        """The merit on the typical step beyond which a placement cannot catch the leader."""
+        leader, merit = self._leader(size), self.moves.merit
+        # The typical step alone cannot tell what sharing a setting with the others will cost.
+        if leader is None or self.optimiser.problem.options.control != "hourly":
+            return np.inf
+        settings = self.finished[leader]
+        falls = self._base - settings.values
+        return merit[leader] + self.moves.effort.margin * (_MARGIN + np.ptp(falls) / 40)
+
     def run(self, placements: Iterable[Placement], size: int) -> None:
         """`placements` have been tried on the typical step."""
-        effort = self.moves.effort
-        entrants = sorted(dict.fromkeys(placements), key=self.moves.merit.__getitem__)
+        effort, merit = self.moves.effort, self.moves.merit
+        reach = self.reach(size)
+        entrants = sorted(
+            (x for x in dict.fromkeys(placements) if merit[x] <= reach), key=merit.__getitem__
+        )
         entrants = self.moves.varied(entrants, _PATIENCE * effort.probed, effort.per_family)
         entrants = self._stage(entrants, effort.probed, self._probe_steps, self._probed)
         score = {each: self._score(each) for each in entrants}
         entrants.sort(key=score.__getitem__)
-        for leader in self.ranking(size)[:1]:
-            if self.finished[leader].feasible:
+        for _ in range(2):
+            if (leader := self._leader(size)) is not None:
+                bar = self._score(leader) + _MARGIN
+                entrants = [each for each in entrants if score[each] < bar]
+                # The probes are enough to choose among a feasible leader's close substitutes.
+                kin = self.moves.signature(leader)
                 entrants = [
-                    each for each in entrants if score[each] < self._score(leader) + _MARGIN
+                    each
+                    for each in entrants
+                    if score[each] < bar - _MARGIN or self.moves.signature(each) != kin
                 ]
-        for each in self._stage(entrants, effort.finalists, self.optimiser.order, self.finished):
-            self.merit[each] = float(self.finished[each].merits.mean())
+            quota = effort.finalists if _ else 1
+            for each in self._stage(entrants, quota, self.optimiser.order, self.finished):
+                self.merit[each] = float(self.finished[each].merits.mean())
 
     def _score(self, placement: Placement) -> float:
         return float(self._probed[placement].merits @ self._shares)
@@ -72,6 +96,7 @@ class Race:
                 starts = np.full((len(new), len(steps), len(new[0])), np.nan)
                 starts[:, 0] = [self.moves.typical[each].losses[0] for each in new]
                 found = self.optimiser.at_steps(new, steps, starts, ROUGH, give_up=True)
+                found = self.optimiser.controlled(found, steps, ROUGH)
                 results.update(zip(new, found, strict=True))
             tried += len(batch)
             feasible += sum(results[each].feasible for each in batch)

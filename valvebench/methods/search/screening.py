@@ -5,10 +5,13 @@ import numpy as np
 from ...common.arrays import Floats, Ints
 from ...common.jit import kernel
 from ...hydraulics.circuit import Circuit
-from ...hydraulics.sensitivity import gradient
+from ...hydraulics.sensitivity import conductances, gradient
 from ..reduced.linearise import Bounds, Space, copy, linearise
 from ..reduced.simplex import PENALTY, solve_program
 from ..reduced.slp import balance, differentiate, restart
+
+_CLOSE_ENOUGH = 2e-5
+"""Metres of imbalance."""
 
 
 @kernel
@@ -20,14 +23,17 @@ def promise(
     valves: Ints,
     losses: Floats,
     result: Floats,
+    alone: Floats,
 ) -> None:
     """Move to the placement's optimum, and bound what each valve code could gain from there.
 
     The bound is the reduced cost of its loss, times the pressure to spare just behind it. One
-    backward solve gives it for all links. A valve against the flow gets −1.
+    backward solve gives it for all links. A valve against the flow gets −1. `alone` also counts
+    that a valve with no new partner shuts at some loss, and gains nothing beyond it.
     """
     n, lp, nodes = len(valves), space.lp, len(space.head)
     restart(bounds, space, step)
+    space.work.tolerance[0] = _CLOSE_ENOUGH
     copy(losses, space.loss)
     balance(circuit, bounds, space, step, valves)
     differentiate(circuit, space, valves, 0)
@@ -60,6 +66,31 @@ def promise(
         more = abs(space.head[a] - space.head[b]) + 1
         result[2 * link] = max(-by_flow[link], 0.0) * (spare[b] + more) if flow > -1e-9 else -1.0
         result[2 * link + 1] = max(by_flow[link], 0.0) * (spare[a] + more) if flow < 1e-9 else -1.0
+
+    conductance = space.least
+    _conductances_beside(circuit, space, valves, conductance)
+    for code in range(len(result)):
+        alone[code], chain = result[code], circuit.chain_of[code >> 1]
+        if result[code] > 0 and chain >= 0 and conductance[chain] > 0:
+            shutting = abs(space.flow[code >> 1]) / conductance[chain]
+            alone[code] = min(result[code], abs(by_flow[code >> 1]) * shutting)
+    differentiate(circuit, space, valves, 0)
+
+
+@kernel
+def _conductances_beside(circuit: Circuit, space: Space, valves: Ints, result: Floats) -> None:
+    """Each chain's, if `valves` keep their flows: the least that it can be. Uses up the slopes."""
+    conductances(circuit, space.work, space.inverse, result)
+    slopes, starts = space.flow_slope, circuit.chain_start
+    for j, valve in enumerate(valves):
+        own, chain = slopes[j, valve >> 1], circuit.chain_of[valve >> 1]
+        if chain >= 0 and abs(own) > 1e-7 * space.work.from_gain[chain]:
+            for other in range(len(starts) - 1):
+                result[other] -= slopes[j, starts[other]] ** 2 / abs(own)
+            for k in range(j + 1, len(valves)):
+                share = slopes[k, valve >> 1] / own
+                for link in range(starts[-1]):
+                    slopes[k, link] -= share * slopes[j, link]
 
 
 @kernel

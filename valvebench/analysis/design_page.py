@@ -1,0 +1,194 @@
+"""One offline page on a design, for the engineer who must decide on it."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby, zip_longest
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ..common.errors import count
+from ..methods.curve import curve_of
+from ..methods.result import Check, Result
+from ..networks.window import HOUR
+from ..problem.problem import Problem, Solution
+from .document import Block, Chart, Heading, Table, Text, number, to_html
+from .fonts import families_for
+from .maps import MAP_CAPTION, pressure_map, schedules
+from .plotting import COLOURS, STYLE, key, panels, short
+
+_MOST_PANELS, _CRITICAL = 12, 6
+_BEFORE: dict[str, Any] = {"color": "#8a949e", "linewidth": 1.3, "label": "Without valves"}
+_AFTER: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.8, "label": "With valves"}
+_LIMIT: dict[str, Any] = {"color": COLOURS[1], "linewidth": 1, "linestyle": "--", "label": "Limit"}
+
+
+def design_page(problem: Problem, result: Result, sweep: Sequence[Result]) -> str:
+    network = problem.network
+    names = ["".join(network.node_ids), "".join(network.link_ids)]
+    with matplotlib.rc_context(STYLE | {"font.family": families_for(names)}):
+        blocks = [*_summary(result)]
+        if result.solution is not None:
+            blocks += [*_valves(problem, result, result.solution)]
+            blocks += [*_critical(problem, result.solution)]
+        blocks += _tanks(result.check) if result.check and result.check.tanks else ()
+        blocks += _curve(sweep) if len(sweep) > 1 else ()
+        if result.warnings:
+            blocks += [Heading("Warnings"), *map(Text, result.warnings)]
+        return to_html(f"Design: {Path(network.source.name).name}", blocks)
+
+
+def _summary(result: Result) -> Iterator[Block]:
+    check, settings = result.check, result.settings
+    if not result.verified:
+        yield Text(f"The run ended as {result.status}: {result.message}", "No design holds.")
+        return
+    shown = check or result
+    reset = f" and {count(len(result.adjusted), 'existing PRV')} reset" if result.adjusted else ""
+    yield Text(
+        f"With {count(len(result.valves), 'new valve')}{reset}, under {settings['control']} "
+        f"control, average zone pressure (AZP) goes from {number(shown.azp_without_valves, 2)} m "
+        f"to {number(shown.azp, 2)} m. AZP is the mean pressure, weighted by pipe length.",
+        "This design holds in EPANET." if check else "This design is unchecked (--frozen).",
+    )
+    if result.message:
+        yield Text(f"Note: {result.message}.")
+    rows = []
+    if check:
+        span = f"{check.horizon / HOUR:g} h" if check.horizon else "a snapshot"
+        rows.append(["Checked for", f"{span}, at every step of EPANET's"])
+        rows.append(["Lowest pressure", f"{number(check.lowest_pressure, 2)} m, {check.lowest_at}"])
+        if water := check.water:
+            how = "an estimate from --leakage" if water.estimated else "from EPANET"
+            of = f"{water.leakage_without_valves:,.1f} that leak"
+            rows.append(["Water saved", f"{water.saved:z,.1f} m³ a day, of {of} ({how})"])
+        if before := check.pump_kwh_without_valves:
+            rows.append(["Pump energy", f"{check.pump_kwh / before - 1:+z.1%}"])
+    if result.lower_bound is not None and result.azp_frozen is not None:
+        gap, bound = (
+            result.azp_frozen - result.lower_bound,
+            np.floor(1000 * result.lower_bound) / 1000,
+        )
+        proof = f"{number(gap)} m: no answer to the frozen problem is under {number(bound)} m"
+        rows.append(["Proven gap", proof])
+    limits = f"{settings['min_pressure']:g} m at customers, {settings['max_velocity']:g} m/s"
+    yield Table.of(["What", "Result"], [*rows, ["Limits", limits], ["Method", settings["method"]]])
+
+
+def _valves(problem: Problem, result: Result, solution: Solution) -> Iterator[Block]:
+    yield Heading("Map")
+    caption = MAP_CAPTION + (" Pink ones are existing PRVs, reset." if result.adjusted else "")
+    yield Chart("map", caption, pressure_map(problem, solution.head, solution.placement))
+    shown, network = result.check or result, problem.network
+    if not (valves := (*shown.valves, *shown.adjusted)):
+        return
+    yield Heading("Valves and their settings")
+    links = [network.link_ids.index(valve.link) for valve in valves]
+    yield Table.of(
+        ["Link", "From", "To", "Valve", "Diameter (mm)"],
+        [
+            [
+                v.link,
+                v.from_node,
+                v.to_node,
+                "reset" if v in shown.adjusted else "new",
+                f"{size:.0f}",
+            ]
+            for v, size in zip(valves, 1000 * network.diameter[links], strict=True)
+        ],
+    )
+    design = [{**vars(v), "from": v.from_node, "to": v.to_node} for v in valves]
+    caption = "Each valve's outlet pressure. It is closed where its line has a gap."
+    yield Chart("schedules", caption, schedules(result.times, design))
+    columns = [
+        ["closed" if shut else number(x, 2) for x, shut in zip_longest(v.settings, v.closed)]
+        for v in valves
+    ]
+    rows = zip(map(network.when, result.times), *columns, strict=True)
+    changes = [next(run) for _, run in groupby(rows, lambda row: row[1:])]
+    yield Table.of(["From", *(f"Link {valve.link} (m)" for valve in valves)], changes)
+
+
+def _before_and_after(size: int, xlabel: str, ylabel: str, *styles: dict[str, Any]) -> Figure:
+    figure, _ = panels(size, 2.3)
+    figure.supxlabel(xlabel, fontsize=9)
+    figure.supylabel(ylabel, fontsize=9)
+    key(figure, [Line2D([], [], **style) for style in (_BEFORE, _AFTER, *styles)])
+    return figure
+
+
+def _critical(problem: Problem, solution: Solution) -> Iterator[Block]:
+    network = problem.network
+    before, after, limit = map(
+        problem.pressure, (problem.baseline.head, solution.head, problem.limits.required_head)
+    )
+    spare = (after - limit).min(axis=0)
+    wanted = network.has_demand | (spare < 0.05) | ~network.has_demand.any()
+    wanted[list(network.unsupplied)] = False
+    # A junction that the valves do not touch limits nothing.
+    untouched = np.abs(after - before).max(axis=0) < 0.01
+    nodes = np.lexsort((spare, untouched, ~wanted))[: min(_CRITICAL, wanted.sum())]
+    yield Heading("Critical junctions")
+    yield Text("These have the least pressure to spare, and so limit how low the valves can go.")
+    yield Table.of(
+        ["Junction", "Limit (m)", "Lowest without valves (m)", "Lowest with valves (m)"],
+        [
+            [network.node_ids[node], *(number(x[:, node].min(), 2) for x in (limit, before, after))]
+            for node in nodes
+        ],
+    )
+    if network.n_steps > 1 and len(nodes):
+        figure = _before_and_after(len(nodes), "Hour", "Pressure (m)", _LIMIT)
+        for axes, node in zip(figure.axes, nodes, strict=True):
+            for values, style in ((before, _BEFORE), (after, _AFTER), (limit, _LIMIT)):
+                axes.plot(network.times / HOUR, values[:, node], **style)
+            axes.set_title(short(network.node_ids[node], 30))
+        yield Chart("critical", "Pressure at each of the steps that were optimised.", figure)
+
+
+def _tanks(check: Check) -> Iterator[Block]:
+    tanks = sorted(check.tanks, key=lambda t: t.lowest_level - t.lowest_level_without_valves)
+    yield Heading("Tanks")
+    yield Table.of(
+        ["Tank", "Lowest level without valves (m)", "With valves (m)"],
+        [
+            [t.id, number(t.lowest_level_without_valves, 2), number(t.lowest_level, 2)]
+            for t in tanks
+        ],
+    )
+    if check.horizon:
+        figure = _before_and_after(min(len(tanks), _MOST_PANELS), "Hour", "Level (m)")
+        for axes, tank in zip(figure.axes, tanks, strict=False):
+            for levels, style in ((tank.levels_without_valves, _BEFORE), (tank.levels, _AFTER)):
+                axes.plot(np.linspace(0, check.horizon / HOUR, len(levels)), levels, **style)
+            axes.set_title(short(tank.id, 30))
+        yield Chart("tanks", "Levels over the whole check, for the tanks that fall most.", figure)
+
+
+def _curve(sweep: Sequence[Result]) -> Iterator[Block]:
+    points = curve_of(sweep)
+    wet = any(point.saved is not None for point in points)
+    figure, several = panels(1 + wet, 2.8)
+    series = {
+        "AZP (m)": [p.azp for p in points],
+        "Water saved (m³ a day)": [p.saved for p in points],
+    }
+    for axes, (label, values) in zip(several, series.items(), strict=False):
+        axes.plot([p.valves for p in points], np.array(values, float), "o-", color=COLOURS[0])
+        axes.set(xlabel="New valves", ylabel=label)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    yield Heading("What each further valve adds")
+    yield Chart("curve", "Each point is the best design found with up to that many valves.", figure)
+    header = ["Valves", "AZP (m)", "Fall (m)", "Of that, the last valve"]
+    header += ["Saved (m³ a day)", "Of that, the last valve"] if wet else []
+    rows = (
+        [p.valves, *map(number, (p.azp, p.fall, p.further_fall))]
+        + ([number(p.saved, 1), number(p.further_saved, 1)] if wet else [])
+        + [", ".join(valve.link for valve in result.valves)]
+        for p, result in zip(points, sweep, strict=True)
+    )
+    yield Table.of([*header, "Links"], rows)

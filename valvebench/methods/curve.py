@@ -1,0 +1,39 @@
+"""What each further valve of a sweep adds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .result import Result
+
+
+@dataclass(frozen=True)
+class Point:
+    """Metres of AZP, and cubic metres a day. `further` is over the point before."""
+
+    valves: int
+    azp: float | None
+    fall: float | None
+    further_fall: float | None
+    saved: float | None
+    further_saved: float | None
+
+
+def over_horizon(results: Sequence[Result]) -> bool:
+    """Once one design's AZP is over the horizon all must be, or a curve would mix two measures."""
+    return any(result.check and result.check.repaired for result in results)
+
+
+def _less(a: float | None, b: float | None) -> float | None:
+    return None if a is None or b is None else a - b
+
+
+def curve_of(results: Sequence[Result]) -> list[Point]:
+    points, repaired = [Point(0, None, None, None, None, None)], over_horizon(results)
+    for result in results:
+        check = result.check if result.verified else None
+        shown = check if repaired and check else result
+        fall, last = _less(shown.azp_without_valves, shown.azp), points[-1]
+        saved = check.water.saved if check and check.water else None
+        further = _less(fall, last.fall), saved, _less(saved, last.saved)
+        points.append(Point(result.settings["valves"], shown.azp, fall, *further))
+    return points[1:]

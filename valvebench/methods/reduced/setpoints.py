@@ -1,0 +1,203 @@
+"""The best setpoints for steps that must share them, by successive linear programming."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Floats, Ints
+from ...common.jit import kernel
+from ...hydraulics.circuit import Circuit
+from .linearise import Bounds, Space, copy, linearise, measure, sign_of
+from .regulate import ACTIVE, OPEN, SHUT, Regulators, read_outlets, regulate
+from .simplex import PENALTY, Program, new_program, solve_program
+from .slp import FEASIBLE, balance, differentiate, restart
+
+_TIGHTEST = 12
+"""Of a step's limits, the program gets this many, and the first that each setpoint alone meets."""
+_MAX_ITERATIONS = 30
+_UNSETTLED = 1.0
+"""The violation, in metres, of a step whose valves find no state."""
+
+
+class Outcome(NamedTuple):
+    """By step, at one set of setpoints."""
+
+    losses: Floats
+    values: Floats
+    violations: Floats
+    states: Ints
+    setpoint: Floats
+
+
+class Room(NamedTuple):
+    lp: Program
+    now: Outcome
+    best: Outcome
+    highest: Floats
+    """Each valve's highest outlet head at a step where it passes water."""
+    reach: Floats
+    last_step: Floats
+
+
+def new_room(losses: Floats) -> Room:
+    """`losses`, steps × valves, are optimal for each step alone."""
+    steps, n = losses.shape
+    shapes = ((steps, float), (steps, float), ((steps, n), np.int64), (n, float))
+    now, best = (Outcome(losses.copy(), *(np.zeros(*x) for x in shapes)) for _ in range(2))
+    return Room(new_program(n, steps * (_TIGHTEST + 2 * n)), now, best, *np.zeros((3, n)))
+
+
+@kernel
+def outlets_at(
+    circuit: Circuit,
+    bounds: Bounds,
+    space: Space,
+    prvs: Regulators,
+    steps: Ints,
+    losses: Floats,
+    needs: Floats,
+) -> None:
+    """Steps × valves: the setpoints that give these losses; −∞ where a valve passes nothing."""
+    for place, step in enumerate(steps):
+        restart(bounds, space, step)
+        copy(losses[place], space.loss)
+        balance(circuit, bounds, space, step, prvs.valves)
+        differentiate(circuit, space, prvs.valves, 0)
+        read_outlets(circuit, bounds, space, step, prvs)
+        for j, valve in enumerate(prvs.valves):
+            passes = abs(space.flow[valve >> 1]) * bounds.flow_weight[valve >> 1] > 1e-3
+            needs[place, j] = prvs.outlet[j] if passes else -np.inf
+
+
+@kernel
+def _add_rows(space: Space, prvs: Regulators, rows: int, lp: Program, m: int) -> int:
+    """Turn a step's rows in the losses into rows in the setpoints, and add the telling ones."""
+    own, n, turned, room = space.lp, len(prvs.valves), space.lp.entering, space.row_scale
+    for row in range(rows):
+        size = 0.0
+        for k in range(n):
+            turned[k] = 0
+            for j in range(n):
+                turned[k] += own.rows[row, j] * prvs.system[j, k + 1]
+            size += abs(turned[k])
+        copy(turned[:n], own.rows[row])
+        for j, valve in enumerate(prvs.valves):
+            # A regulating valve shuts of itself, so its flow's sign is no limit.
+            is_own = space.row_source[row] == len(space.head) + (valve >> 1)
+            if is_own and prvs.state[j] != OPEN and room[row] * sign_of(valve) < 0:
+                size = 0.0
+        room[row] = own.slack[row] / size if size > 1e-9 else np.inf
+    for pick in range(_TIGHTEST + 2 * n):
+        least, chosen = np.inf, -1
+        for row in range(rows):
+            distance = room[row]
+            if pick < 2 * n and distance < np.inf:
+                slope = own.rows[row, pick // 2] * (1 - 2 * (pick % 2))
+                distance = max(own.slack[row], 0.0) / slope if slope > 1e-9 else np.inf
+            if distance < least:
+                least, chosen = distance, row
+        if chosen >= 0:
+            copy(own.rows[chosen, :n], lp.rows[m])
+            lp.slack[m], room[chosen] = own.slack[chosen], np.inf
+            m += 1
+    return m
+
+
+@kernel
+def _evaluate(
+    circuit: Circuit,
+    bounds: Bounds,
+    space: Space,
+    prvs: Regulators,
+    steps: Ints,
+    room: Room,
+    tolerance: float,
+) -> int:
+    """Fill `room.now` and the program at the current setpoints. Returns the number of rows."""
+    lp, now, n, m = room.lp, room.now, len(prvs.valves), 0
+    lp.cost[:] = 0
+    room.highest[:] = -np.inf
+    copy(prvs.setpoint, now.setpoint)
+    for place, step in enumerate(steps):
+        restart(bounds, space, step)
+        copy(now.losses[place], space.loss)
+        for j in range(n):
+            prvs.state[j] = ACTIVE if now.states[place, j] == SHUT else now.states[place, j]
+        settled = regulate(circuit, bounds, space, step, prvs, min(tolerance, FEASIBLE / 2))
+        now.values[place], violation = measure(circuit, bounds, space, step, prvs.valves)
+        now.violations[place] = (
+            (violation if violation > FEASIBLE else 0.0) if settled else _UNSETTLED
+        )
+        for j in range(n):
+            now.losses[place, j], now.states[place, j] = space.loss[j], prvs.state[j]
+            if prvs.state[j] != SHUT:
+                room.highest[j] = max(room.highest[j], prvs.outlet[j])
+            space.reach[j] = 0
+            for k in range(n):
+                space.reach[j] += abs(prvs.system[j, k + 1]) * room.reach[k]
+        if settled:
+            rows = linearise(circuit, bounds, space, step, prvs.valves)
+            for k in range(n):
+                for j in range(n):
+                    lp.cost[k] += space.lp.cost[j] * prvs.system[j, k + 1] / len(steps)
+            m = _add_rows(space, prvs, rows, lp, m)
+    return m
+
+
+@kernel
+def _keep(now: Outcome, best: Outcome) -> None:
+    copy(now.values, best.values)
+    copy(now.violations, best.violations)
+    copy(now.setpoint, best.setpoint)
+    for place in range(len(now.values)):
+        copy(now.losses[place], best.losses[place])
+
+
+@kernel
+def optimise_setpoints(
+    circuit: Circuit,
+    bounds: Bounds,
+    space: Space,
+    prvs: Regulators,
+    steps: Ints,
+    room: Room,
+    tolerance: float,
+) -> None:
+    """From `prvs.setpoint`. The answer is `room.best`."""
+    lp, now, n, record = room.lp, room.now, len(prvs.valves), np.inf
+    room.reach[:] = bounds.most_loss / 4
+    for iteration in range(_MAX_ITERATIONS):
+        m = _evaluate(circuit, bounds, space, prvs, steps, room, tolerance)
+        merit, violation = 0.0, 0.0
+        for place in range(len(steps)):
+            merit += now.values[place] + PENALTY * now.violations[place]
+            violation = max(violation, now.violations[place])
+        if merit < record or not iteration:
+            record = merit
+            _keep(now, room.best)
+        for k in range(n):
+            # A valve with no effect is not moved.
+            reach = room.reach[k] if lp.cost[k] != 0 else 0.0
+            lp.low[k], lp.high[k] = -reach, reach
+        change = solve_program(lp, n, m)
+        # A setpoint above all that its valve can reach has no slope, so it is brought down.
+        idle = False
+        for k in range(n):
+            if iteration < 3 and -np.inf < room.highest[k] < prvs.setpoint[k] - 1e-3:
+                prvs.setpoint[k], idle = room.highest[k] - 1e-3, True
+        if violation == 0 and change > -tolerance and not idle:
+            break
+        stuck = violation > 0 and (lp.step[n] > 0.98 * violation or lp.step[n] == 0 == change)
+        if stuck and (record > merit - 1e-9 or iteration == _MAX_ITERATIONS - 1) and not idle:
+            break
+        for k in range(n):
+            move = lp.step[k]
+            if stuck and not idle:
+                # The last step went where no slope leads back from.
+                move = (room.best.setpoint[k] - prvs.setpoint[k]) / 2
+            if move * room.last_step[k] < 0 or iteration > 12:
+                room.reach[k] = min(room.reach[k], max(abs(move), abs(room.last_step[k]))) / 2
+            if lp.step[n] > 0 and not stuck:
+                room.reach[k] = max(room.reach[k], 2 * abs(move))
+            room.reach[k], room.last_step[k] = max(room.reach[k], 1e-6), move
+            prvs.setpoint[k] += move
