@@ -20,6 +20,8 @@ FINEST = 0.01
 _OF_TANKS = {"storage", "turnover", "snapshot"}
 _SWING = 0.2
 """Of a setting's range: higher by day and lower by night, which moves more water through tanks."""
+_EASE = 0.05
+"""Of the way back to no valves: what older valves give up, to leave a tank room for a new one."""
 _MOST_RUNS = 24
 
 
@@ -39,6 +41,8 @@ class Attempt:
         self._low, self._share, self._high, self._swing = 0.0, 0.0, 1.0, 0.0
         self._mended: tuple[float, Floats, Floats] | None = None
         """The worst fault, `_need` and `_failures` before the last raise at this level."""
+        self._eased: Floats | None = None
+        """The settings to which the older valves may yet be raised."""
         self.options = anchor.options
         self.best: Trial | None = None
         self.last: Trial | None = None
@@ -56,7 +60,12 @@ class Attempt:
         ceiling, before = target.copy(), target.copy()
         ceiling[old:] = np.maximum(extremes.highest[nodes, None] + FINEST, target[old:])
         before[old:] = np.minimum(extremes.lowest[:-1, nodes].T, ceiling[old:])
-        return cls(lab, parent, together, ceiling, before)
+        attempt = cls(lab, parent, together, ceiling, before)
+        if old and lab.problem.options.control != "hourly":
+            tops = lab.none.trace.extremes.highest[[site.start for site in sites[:old]], None]
+            attempt._eased = target.copy()
+            attempt._eased[:old] += _EASE * np.maximum(tops - target[:old], 0)
+        return attempt
 
     def finish(self, runs: int = _MOST_RUNS, beat: float = math.inf) -> Trial | None:
         while not self.done and self.runs < runs and self.hope < beat:
@@ -84,7 +93,11 @@ class Attempt:
             of_tanks = trial.faults.keys() & _OF_TANKS
             if not of_tanks and self._mend(trial, heads):
                 return
-            if of_tanks == {"turnover"} and self._share and not self._swing:
+            if of_tanks and self._share and self._eased is not None:
+                self._need, self._eased = np.maximum(self._need, self._eased), None
+                return
+            swings = lab.problem.options.control != "fixed" and not self._swing
+            if of_tanks == {"turnover"} and self._share and swings:
                 self._swing = _SWING
                 return
             self._low = self._share
