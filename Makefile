@@ -26,6 +26,8 @@ bench-check: install
 	$(BIN)/python -m benchmarks.targets harness --seeds 2 --rows 100
 	$(BIN)/python -m benchmarks.targets reading generated-100
 	$(BIN)/python -m benchmarks.targets networks generated-100
+	$(BIN)/python -m benchmarks.targets effort nytun --valves 2
+	$(BIN)/python -m benchmarks.targets wait --repeats 1
 
 example-check: install
 	rm -rf build/plugin

@@ -1,17 +1,22 @@
-"""Measure the project's speed targets: python -m benchmarks.targets --help
+"""Measure the project's speed: python -m benchmarks.targets --help
 
-Run them on an idle machine. docs/performance.md has the targets and the latest figures.
+Run them on an idle machine. docs/performance.md has the latest figures.
 """
 
 import sqlite3
+import subprocess
+import sys
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from itertools import product
+from math import inf
 from pathlib import Path
 from statistics import geometric_mean, median
 from tempfile import TemporaryDirectory
+from typing import Annotated
 
 import typer
 
@@ -34,6 +39,13 @@ formulation = "split"
 method = ["pen2", "rel"]
 start = ["random", "hydraulic", "search"]
 """
+_EFFORT_CASES = [
+    ("net25", {"headloss": "exact"}),
+    ("rural", {"min_pressure": 15, "no_demand_pressure": 15}),
+    *((name, {}) for name in ("net25", "nytun", "anytown", "fossolo", "balerma", "ky4")),
+    *((f"generated-{pipes}-{seed}", {}) for pipes in (30, 60) for seed in range(4)),
+    *((f"generated-100-{seed}", {}) for seed in range(2)),
+]
 _TINY = """
 seeds = {seeds}
 [[problems]]
@@ -62,18 +74,28 @@ def _seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 
 def _epanet_seconds(network: str) -> float:
-    """One 24 h hydraulic run, without opening the file or reading the results."""
+    """One 24 h hydraulic run in `owa-epanet`, the fastest build at hand, with no output."""
+    from epanet import toolkit
+
     from valvebench.networks.library import find_network
-    from valvebench.networks.simulate import moments
-    from valvebench.networks.toolkit import open_project
 
-    with open_project(find_network(network)[0]) as project:
+    def simulate() -> None:
+        toolkit.openH(project)
+        toolkit.initH(project, toolkit.NOSAVE)
+        while toolkit.runH(project) is None or toolkit.nextH(project) > 0:
+            pass
+        toolkit.closeH(project)
 
-        def simulate() -> None:
-            list(moments(project, range(0, 86400, 3600)))
-            project.call("closeH")
-
-        return _seconds(simulate, 5)
+    project = toolkit.createproject()
+    with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        (path := Path(folder, "model.inp")).write_bytes(find_network(network)[0].to_bytes())
+        toolkit.open(project, str(path), str(path.with_suffix(".rpt")), "")
+        toolkit.settimeparam(project, toolkit.DURATION, 86400)
+        toolkit.setstatusreport(project, toolkit.NO_REPORT)
+        seconds = _seconds(simulate, 7)
+        toolkit.close(project)
+    toolkit.deleteproject(project)
+    return seconds
 
 
 @app.command()
@@ -90,23 +112,52 @@ def speed(seeds: int = 2) -> None:
 
 
 @app.command()
-def networks(
-    names: list[str], valves: int = 3, export: bool = True, time_limit: float = 3600
-) -> None:
-    """Time search on files or named networks, such as generated-1000, and replay the designs."""
+def wait(repeats: int = 9) -> None:
+    """Time a small solve from the shell, in turn with importing the libraries that it needs."""
+    commands = (
+        [sys.executable, "-c", "import numba, scipy.sparse, pydantic, typer, rich.console"],
+        [sys.executable, "-m", "valvebench", "solve", "net25", "--valves", "3"],
+    )
+    run = partial(subprocess.run, check=True, capture_output=True)
+    times = [[_seconds(partial(run, each)) for each in commands] for _ in range(repeats + 1)]
+    imports, solve = map(median, zip(*times[1:], strict=True))
+    print(f"solve {solve:.2f} s, imports {imports:.2f} s: {solve / imports:.2f} times")
+
+
+@app.command()
+def networks(names: list[str], valves: int = 3, repeats: int = 1, time_limit: float = 3600) -> None:
+    """Time search on one core and on two, on files or named networks such as generated-1000."""
+    solve = partial(valvebench.solve, valves=valves, time_limit=time_limit, frozen=True)
     for name in names:
-        with TemporaryDirectory() as folder:
-            out = Path(folder, "out.inp") if export else None
-            result = valvebench.solve(name, valves, export=out, time_limit=time_limit, frozen=True)
-        total, epanet, replay = result.seconds.total, _epanet_seconds(name), result.replay
+        runs = [(solve(name), solve(name, jobs=2), _epanet_seconds(name)) for _ in range(repeats)]
+        one, two = (median(run[k].seconds.total for run in runs) for k in (0, 1))
+        result, epanet = runs[0][0], median(run[2] for run in runs)
+        if result.valves != runs[0][1].valves:
+            raise RuntimeError(f"{name}: the answer depends on the number of cores")
         print(
             f"{Path(name).name}: {result.links:,} links, {result.status}, "
             f"AZP {result.azp_without_valves:.3f} to {result.azp or float('nan'):.3f} m, "
-            f"{total:.3f} s = {total / epanet:.0f} EPANET runs, {result.peak_memory_mb:.0f} MB, "
-            f"warm-up {result.provenance['warm_up_seconds']} s"
-            + (f", replay {'passes' if replay.passed else 'FAILS'}" if replay else ""),
+            f"{one:.3f} s = {one / epanet:.0f} EPANET runs, {result.peak_memory_mb:.0f} MB; "
+            f"{one / two:.2f} times as fast on two cores",
             flush=True,
         )
+
+
+@app.command()
+def effort(
+    names: Annotated[list[str] | None, typer.Argument()] = None, valves: int = 8, times: float = 5
+) -> None:
+    """Compare search with itself at a higher effort. Exits with 1 if that is 1 cm better."""
+    cases = [(name, {}) for name in names] if names else _EFFORT_CASES
+    misses = 0
+    for name, settings in cases:
+        sweep = partial(valvebench.sweep, name, range(1, valves + 1), frozen=True, **settings)
+        pairs = zip(sweep(), sweep(effort=times), strict=True)
+        gaps = [(usual.azp or inf) - (wide.azp or usual.azp or 0) for usual, wide in pairs]
+        misses += sum(gap > 0.01 for gap in gaps)
+        print(f"{Path(name).name:16}", *(f"{gap:z6.3f}" for gap in gaps), flush=True)
+    print(f"effort {times:g} is over 0.01 m better in {misses} of {valves * len(cases)} cases")
+    raise typer.Exit(bool(misses))
 
 
 @app.command()

@@ -25,7 +25,12 @@ def _cache_folder() -> str:
     return str(Path(base) / f"kernels-{version}")
 
 
-def kernel(function: Function) -> Function:
+def inner(function: Function) -> Function:
+    """A kernel that is copied into its callers, as its arguments cost more than its work."""
+    return kernel(function, inline=True)
+
+
+def kernel(function: Function, inline: bool = False) -> Function:
     """Compile a function that allocates no array. Threads can run it side by side.
 
     Reference counting is off: with it, passing a tuple of thirty arrays costs more than
@@ -33,7 +38,8 @@ def kernel(function: Function) -> Function:
     """
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
     try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+        plain = {"error_model": "numpy", "_nrt": False}
+        compiled = numba.njit(cache=True, nogil=True, forceinline=inline, **plain)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
     # Before it loads machine code, numba imports its whole compiler, which only compiling needs.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Floats
-from ..common.jit import kernel
+from ..common.jit import inner, kernel
 from ..networks.network import Mode
 from .circuit import Circuit
 from .curves import LAMINAR, TURBULENT
@@ -68,7 +68,7 @@ def _darcy(flow: float, shape: Floats) -> tuple[float, float]:
     return flow * re * f, re * (2 * f + re * df)
 
 
-@kernel
+@inner
 def _evaluate(circuit: Circuit, work: Workspace, step: int, flow: Floats) -> None:
     """The loss and its slope on every link of every chain."""
     quadratic, linear, offset = circuit.quadratic[step], circuit.linear[step], circuit.offset[step]
@@ -92,7 +92,7 @@ def _evaluate(circuit: Circuit, work: Workspace, step: int, flow: Floats) -> Non
         slope[link] += factor * (1 + (HAZEN_WILLIAMS - 1) * q * q / square)
 
 
-@kernel
+@inner
 def _residuals(circuit: Circuit, work: Workspace, step: int, head: Floats) -> float:
     """Put each chain's residual in `shift`, and return the largest."""
     worst = 0.0
@@ -113,7 +113,7 @@ def _residuals(circuit: Circuit, work: Workspace, step: int, head: Floats) -> fl
     return worst
 
 
-@kernel
+@inner
 def _assemble(circuit: Circuit, work: Workspace, step: int, head: Floats, flow: Floats) -> None:
     """The nodal matrix into the factors, and its right-hand side into `change`."""
     diagonal, lower, upper, _ = work.factors

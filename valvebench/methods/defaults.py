@@ -54,6 +54,8 @@ TREE_SEARCH: Settings = {
 """BONMIN's own options. Its strong branching costs up to forty solves at each node."""
 STAY_CLOSE: Settings = {"bound_push": 1e-3, "bound_frac": 1e-3}
 """IPOPT moves its start off the bounds, and a push of 0.2 would wipe out the last round's z."""
+TIGHT: Settings = {"constr_viol_tol": 2e-9, "acceptable_constr_viol_tol": 2e-9}
+"""For `split`, where a trickle's head error may be the square root of its row's."""
 _WARM_START: Settings = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-3,

@@ -14,7 +14,7 @@ from ..spec.complementarity import violation
 from ..spec.formulation import FORMULATIONS
 from ..spec.solver_options import base_options
 from ..spec.spec import ProblemSpec
-from .defaults import solver_options
+from .defaults import TIGHT, solver_options
 from .result import Round
 from .run import Finish, Run
 from .starts import starting_point
@@ -133,8 +133,9 @@ class Sequence:
             note = f"rounded from a violation of {self.run.rounds[-1].violation:.2g}"
             self._fix(self._largest())
             self.solve(neutral)
-        if self._is_leaking():
-            self._seal(neutral)
+        for preset in ({}, TIGHT if self.is_tuned else {}):
+            if self._is_leaking():
+                self._seal(neutral, preset)
         last, status = self.run.rounds[-1], self.outcome.status
         if status == "converged" and last.violation <= EPSILON:
             return Finish("solved", self.solution, note)
@@ -155,13 +156,13 @@ class Sequence:
             and not verify(self.run.problem, self.solution).verified
         )
 
-    def _seal(self, neutral: float | None) -> None:
+    def _seal(self, neutral: float | None, preset: Mapping[str, OptionValue]) -> None:
         """Solve once more, with the placement fixed and what leaked held at zero."""
         assert self._model.leaks is not None
         self._upper = self._upper.copy()
         self._upper[self._model.leaks(self.solution)] = 0
         self._fix(self.solution.placement > 0.5)
-        self.solve(neutral)
+        self.solve(neutral, preset)
 
     def _largest(self) -> Mask:
         """The n_v largest z, one to a pipe."""

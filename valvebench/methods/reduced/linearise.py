@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Floats, Ints
-from ...common.jit import kernel
+from ...common.jit import inner, kernel
 from ...hydraulics.circuit import Circuit
 from ...hydraulics.newton import Workspace, new_workspace
 from ...hydraulics.sparse_lu import Factors, new_factors
@@ -125,7 +125,7 @@ def sign_of(valve: int) -> float:
     return 1.0 - 2 * (valve & 1)
 
 
-@kernel
+@inner
 def credit_of(bounds: Bounds, step: int, valve: int) -> float:
     return bounds.credit[step, valve >> 1] if len(bounds.credit) else 0.0
 
@@ -150,7 +150,7 @@ def dot(a: Floats, b: Floats) -> float:
     return first + second + third + fourth
 
 
-@kernel
+@inner
 def measure(
     circuit: Circuit, bounds: Bounds, space: Space, step: int, valves: Ints
 ) -> tuple[float, float]:
@@ -177,7 +177,7 @@ def measure(
     return dot(bounds.weights, head), worst
 
 
-@kernel
+@inner
 def _add_row(
     space: Space,
     n: int,
@@ -194,7 +194,7 @@ def _add_row(
     return m + 1
 
 
-@kernel
+@inner
 def _ranges(lp: Program, n: int, now: Floats, slopes: Floats, least: Floats, most: Floats) -> None:
     """The least and the most that each head or flow can become within the program's box."""
     for index in range(len(least)):

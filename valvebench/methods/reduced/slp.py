@@ -7,7 +7,7 @@ valve's steps change direction, and its reach shrinks until they settle.
 import numpy as np
 
 from ...common.arrays import Floats, Ints
-from ...common.jit import kernel
+from ...common.jit import inner, kernel
 from ...hydraulics.circuit import Circuit
 from ...hydraulics.newton import solve_step
 from ...hydraulics.sensitivity import respond
@@ -19,7 +19,7 @@ FEASIBLE = 2e-5
 _MAX_ITERATIONS = 50
 
 
-@kernel
+@inner
 def restart(bounds: Bounds, space: Space, step: int) -> None:
     copy(bounds.base_head[step], space.head)
     copy(bounds.base_flow[step], space.flow)
@@ -39,7 +39,7 @@ def balance(circuit: Circuit, bounds: Bounds, space: Space, step: int, valves: I
     return solved
 
 
-@kernel
+@inner
 def differentiate(circuit: Circuit, space: Space, valves: Ints, first: int) -> None:
     """The slopes of the valves from `first` on."""
     for j in range(first, len(valves)):

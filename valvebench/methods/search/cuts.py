@@ -4,6 +4,7 @@ A zone's inlets are a small cut of the skeleton. From each of some seed nodes a 
 the minimum cuts between the sources and the ball are read off a maximum flow.
 """
 
+from collections import Counter
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from ...networks.network import Mode
 
 MAX_INLETS = 8
 _SEEDS = 300
+_PASSES = 4
 _PLACES = 8
 """About how many places along a long chain are tried as the ends of a stretch."""
 _UNCUTTABLE = 1000
@@ -134,6 +136,26 @@ def _stretches(circuit: Circuit, allowed: Mask) -> Ints:
     return table[allowed[table].all(axis=1)]
 
 
+def _small_zones(
+    graph: _Graph, capacity: Ints, seeds: list[int], most: int
+) -> set[tuple[int, ...]]:
+    """All the arcs into a seed, or into it and a neighbour. They need be no minimum cut."""
+
+    def leaving(node: int) -> list[tuple[int, int]]:
+        arcs = graph.arcs[graph.start[node] : graph.start[node + 1]]
+        return list(zip(arcs.tolist(), graph.tip[arcs].tolist(), strict=True))
+
+    cuts, source = set(), len(graph.via) - 1
+    for seed in seeds:
+        around = leaving(seed)
+        # Two nodes of a skeleton have at least four arcs, unless they share two.
+        for other in {seed, *(node for _, node in around if node != source and most > 3)}:
+            arcs = {arc ^ 1 for arc, node in around + leaving(other) if node not in (seed, other)}
+            if len(arcs) <= most and all(capacity[arc] == 1 for arc in arcs):
+                cuts.add((*sorted(arcs), *[-1] * (most - len(arcs))))
+    return cuts
+
+
 def _zones(
     circuit: Circuit, step: int, allowed: Mask, promise: Floats, most: int, seed: int
 ) -> dict[int, Ints]:
@@ -157,18 +179,28 @@ def _zones(
     arcs = arcs[np.argsort(tip[arcs ^ 1], kind="stable")]
     start = np.searchsorted(tip[arcs ^ 1], np.arange(nodes + 2))
     scratch = (np.zeros(size, np.int64) for size in (len(tip), *[nodes + 1] * 4))
-    graph = _Graph(start, arcs, tip, np.where(high >= 0, 1, _UNCUTTABLE), *scratch)
+    capacity = np.where(high >= 0, 1, _UNCUTTABLE)
+    graph = _Graph(start, arcs, tip, capacity.copy(), *scratch)
 
     chance = promise[:nodes] + 1e-3 * promise[:nodes].mean() + 1e-12
     seeds = np.random.default_rng(seed).choice(
         nodes, min(nodes, _SEEDS), False, chance / chance.sum()
     )
     found = np.empty((80, most), np.int64)
-    cuts = {
-        tuple(cut)
-        for node in seeds.tolist()
-        for cut in found[: _grow(graph, node, most, found)].tolist()
-    }
+    cuts: set[tuple[int, ...]] = set()
+    for _ in range(_PASSES):
+        seen = Counter(
+            cut
+            for node in seeds.tolist()
+            for cut in set(map(tuple, found[: _grow(graph, node, most, found)].tolist()))
+        )
+        cuts |= seen.keys()
+        # The mains are a small cut around every ball, and hide all cuts with more inlets.
+        mains = [arc for cut, times in seen.items() if times > len(seeds) / 3 for arc in cut]
+        if not mains or sum(cut[-1] >= 0 for cut in seen) > len(seeds) / 3:
+            break
+        graph.capacity[[arc for arc in mains if arc >= 0]] = _UNCUTTABLE
+    cuts |= _small_zones(graph, capacity, seeds.tolist(), most)
     table = np.array(sorted(cuts), np.int64).reshape(-1, most)
     sizes = (table >= 0).sum(axis=1)
     return {

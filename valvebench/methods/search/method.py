@@ -82,10 +82,13 @@ class Search:
             found += self.moves.children(parents[first : first + _LOT], size, self._cutoff(size))
         return found
 
+    def _beam(self, size: int) -> int:
+        return self.effort.beam * (size - len(self.moves.fixed))
+
     def _cutoff(self, size: int) -> float:
         """On the typical step: a placement above this neither leads nor gets into the beam."""
-        beam = self.moves.varied(self.moves.tried(size), self.effort.beam, 1)
-        if len(beam) < self.effort.beam:
+        beam = self.moves.varied(self.moves.tried(size), self._beam(size + 1), 1)
+        if len(beam) < self._beam(size + 1):
             return np.inf
         return max(self.moves.merit[beam[-1]], self.race.reach(size))
 
@@ -96,7 +99,7 @@ class Search:
     def _grown(self, size: int) -> list[Placement]:
         groups = range(2, size - len(self.moves.fixed) + 1)
         parents = [each for more in groups for each in self._parents(size - more, 2)]
-        return self._children(parents + self._parents(size - 1, self.effort.beam), size)
+        return self._children(parents + self._parents(size - 1, self._beam(size)), size)
 
     def _swap(self, size: int) -> None:
         """Until each of the leading placements has had its valves swapped."""

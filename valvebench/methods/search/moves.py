@@ -30,8 +30,8 @@ class Effort:
     exact: int = 32
     """Additions that are then optimised on the typical step."""
     per_family: int = 3
-    beam: int = 16
-    """Placements of each size that are extended."""
+    beam: int = 4
+    """Placements of each size that are extended, for each valve that they will then have."""
     probed: int = 24
     """Placements of a race that are optimised on a few steps."""
     finalists: int = 3
@@ -143,6 +143,8 @@ class Moves:
             additions = self._groups[more][free[self._groups[more]].all(axis=1)]
             hope = bound[additions].sum(axis=1)
         needed = -np.inf if self.typical[parent].violations.item() else self.merit[parent] - cutoff
+        if more > 1 and len(additions) <= self.effort.exact:
+            needed = -np.inf  # a group can gain many times its estimate
         order = np.argsort(-hope, kind="stable")
         order = order[_OPTIMISM * np.maximum(hope[order], 0) >= needed]
         additions = additions[self._first(additions, order, more)]
