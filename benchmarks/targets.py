@@ -74,7 +74,7 @@ def _seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 
 def _epanet_seconds(network: str) -> float:
-    """One 24 h hydraulic run in `owa-epanet`, the fastest build at hand, with no output."""
+    """The best of seven 24 h hydraulic runs in `owa-epanet`, the fastest build at hand."""
     from epanet import toolkit
 
     from valvebench.networks.library import find_network
@@ -82,8 +82,9 @@ def _epanet_seconds(network: str) -> float:
     def simulate() -> None:
         toolkit.openH(project)
         toolkit.initH(project, toolkit.NOSAVE)
-        while toolkit.runH(project) is None or toolkit.nextH(project) > 0:
-            pass
+        toolkit.runH(project)
+        while toolkit.nextH(project) > 0:
+            toolkit.runH(project)
         toolkit.closeH(project)
 
     project = toolkit.createproject()
@@ -92,7 +93,7 @@ def _epanet_seconds(network: str) -> float:
         toolkit.open(project, str(path), str(path.with_suffix(".rpt")), "")
         toolkit.settimeparam(project, toolkit.DURATION, 86400)
         toolkit.setstatusreport(project, toolkit.NO_REPORT)
-        seconds = _seconds(simulate, 7)
+        seconds = min(_seconds(simulate) for _ in range(7))
         toolkit.close(project)
     toolkit.deleteproject(project)
     return seconds

@@ -25,7 +25,6 @@ from ..common.errors import InputError, telling_line
 from ..common.jit import on_compiling
 from ..methods.configure import settings_of
 from ..methods.result import Result, Status
-from .provenance import provenance
 from .task import COMPILING, Task, make_task
 
 Send = Callable[[str, Any], None]
@@ -51,8 +50,6 @@ def warm_up(
     if "gap" in settings_of(str(method)):
         settings |= {"gap": 100, "candidates": "1,11,21"}
     make_task("net25", settings).execute()
-    provenance()
-    gc.collect()
     gc.freeze()
     return time.perf_counter() - began
 
@@ -79,7 +76,6 @@ def _serve(task: Task, send: Send) -> None:
     def tell(stage: str) -> None:
         send("stage", stage)
 
-    send("provenance", provenance())
     with on_compiling(lambda: tell(COMPILING)):
         solver, problem, seconds = task.solver, task.problem, 0.0
         if solver.method != "search":

@@ -23,6 +23,7 @@ from ..common.errors import InputError, telling_line
 from ..methods.result import Result, Status
 from . import watchdog
 from .launch import launch
+from .provenance import provenance
 from .task import Task
 
 WARM_UP_LIMIT = 600.0
@@ -73,7 +74,7 @@ class Worker:
         memory_limit = task.run.memory_limit or float("inf")
         last = Result("failed", settings=task.settings)
         stage = ""
-        about: dict[str, Any] = {}
+        about = provenance()  # while the child warms up
         began, limit, started = time.perf_counter(), WARM_UP_LIMIT, False
         resting = peak = cpu_before = cpu = 0.0
         ending: tuple[Status, str] | None = None
@@ -86,9 +87,7 @@ class Worker:
             if kind in ("quiet", "stage"):
                 megabytes, cpu = self._usage(with_children=True)
                 peak = max(peak, megabytes) if started else 0.0
-            if kind == "provenance":
-                about = value
-            elif kind in ("stage", "quiet"):
+            if kind in ("stage", "quiet"):
                 if tell is not None and (stage := value or stage):
                     tell(stage)
             elif kind == "started":

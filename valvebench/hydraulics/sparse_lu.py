@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..common.arrays import Floats, Ints, unsigned
 from ..common.jit import kernel
+
+_FEW = 20
+"""With fewer nodes, an order by their degrees is as good, and saves a slow import."""
 
 
 class Pattern(NamedTuple):
@@ -41,8 +43,10 @@ def new_factors(pattern: Pattern) -> Factors:
 
 def elimination_order(size: int, a: Ints, b: Ints) -> Ints:
     """Each node's place in SuperLU's minimum degree order, for the graph with edges a–b."""
-    if size < 2:
-        return np.arange(size)
+    if size < _FEW:
+        return np.argsort(np.argsort(np.bincount(np.r_[a, b], minlength=size), kind="stable"))
+    from scipy.sparse.linalg import splu
+
     nodes = np.arange(size)
     degree = np.bincount(np.r_[a, b], minlength=size)
     values = np.r_[degree + 1.0, -np.ones(2 * len(a))]

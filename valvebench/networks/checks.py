@@ -4,8 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..common.arrays import Floats, Ints, Mask
 from ..common.errors import InputError, count, some
@@ -45,8 +43,15 @@ def check_size(source: Source, links: int, steps: int) -> None:
 
 def components(nodes: int, tail: Ints, tip: Ints) -> Ints:
     """A label for each node, shared by the nodes that these links connect."""
-    graph = sparse.csr_array((np.ones(len(tail)), (tail, tip)), shape=(nodes, nodes))
-    return connected_components(graph, directed=False)[1]
+    # SciPy's own would bring in its linear algebra, a tenth of the wait for a small solve.
+    label = np.arange(nodes)
+    while (apart := label[tail] != label[tip]).any():
+        tail, tip = tail[apart], tip[apart]
+        ends = label[tail], label[tip]
+        np.minimum.at(label, np.maximum(*ends), np.minimum(*ends))
+        while ((further := label[label]) != label).any():
+            label = further
+    return label
 
 
 def connected(source: Source, nodes: int, junctions: int, tail: Ints, tip: Ints) -> Mask:

@@ -100,9 +100,12 @@ def read_source(path: Path, encoding: str | None = None) -> Source:
     if codecs.lookup(encoding).name.startswith("utf"):
         encoding = "utf-8"
     newline = "\r\n" if "\r" in text else "\n"
-    text = re.sub(r"\r+\n|\r", "\n", text)
+    text = text.replace("\r\n", "\n") if "\r\r" not in text else re.sub(r"\r+\n", "\n", text)
+    text = text.replace("\r", "\n")
     # Marks, padding and DOS end-of-file bytes; then the spaces that word processors paste.
-    text = mend_spaces(re.sub("[\ufeff\u200b\0\x1a]", "", text))
+    for mark in "\ufeff\u200b\0\x1a":
+        text = text.replace(mark, "")
+    text = mend_spaces(text)
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     return Source(str(path), text, encoding, newline, warnings, guessed=bool(warnings))

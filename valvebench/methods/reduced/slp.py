@@ -149,9 +149,10 @@ def optimise_steps(
                 copy(losses[index, place - 1], best)
             else:
                 restart(bounds, space, step)
+            warm = False
             for j in range(n):
                 space.loss[j] = best[j] = max(best[j], -credit_of(bounds, step, valves[j]))
-            warm = best.sum() != 0
+                warm |= best[j] != 0
             value, violation = _optimise(
                 circuit, bounds, space, step, valves, tolerance, cutoff, best
             )

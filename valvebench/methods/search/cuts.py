@@ -14,6 +14,7 @@ from ...common.arrays import Floats, Ints, Mask
 from ...common.jit import kernel
 from ...hydraulics.circuit import Circuit
 from ...networks.network import Mode
+from ..reduced.crew import Crew
 
 MAX_INLETS = 8
 _SEEDS = 300
@@ -112,7 +113,7 @@ def _grow(graph: _Graph, seed: int, most: int, found: Ints) -> int:
 
 
 def inlet_groups(
-    circuit: Circuit, step: int, allowed: Mask, promise: Floats, most: int, seed: int
+    circuit: Circuit, step: int, allowed: Mask, promise: Floats, most: int, seed: int, crew: Crew
 ) -> dict[int, Ints]:
     """Valve codes by the group's size, from 2 to `most`.
 
@@ -121,7 +122,7 @@ def inlet_groups(
     most = min(most, MAX_INLETS)
     if most < 2:
         return {}
-    groups = _zones(circuit, step, allowed, promise, most, seed) if circuit.unknowns else {}
+    groups = _zones(circuit, step, allowed, promise, most, seed, crew) if circuit.unknowns else {}
     stretches = _stretches(circuit, allowed)
     return {**groups, 2: np.vstack([groups.get(2, stretches[:0]), stretches])}
 
@@ -157,7 +158,7 @@ def _small_zones(
 
 
 def _zones(
-    circuit: Circuit, step: int, allowed: Mask, promise: Floats, most: int, seed: int
+    circuit: Circuit, step: int, allowed: Mask, promise: Floats, most: int, seed: int, crew: Crew
 ) -> dict[int, Ints]:
     nodes, starts = circuit.unknowns, circuit.chain_start.astype(np.int64)
     # A valve may sit at the first or the last usable link as water enters along an arc.
@@ -186,14 +187,17 @@ def _zones(
     seeds = np.random.default_rng(seed).choice(
         nodes, min(nodes, _SEEDS), False, chance / chance.sum()
     )
-    found = np.empty((80, most), np.int64)
+
+    def around(_: object, some: Ints) -> list[tuple[int, ...]]:
+        own = _Graph(*graph[:4], *(each.copy() for each in graph[4:]))
+        found = np.empty((80, most), np.int64)
+        lists = (found[: _grow(own, node, most, found)].tolist() for node in some.tolist())
+        return [cut for each in lists for cut in set(map(tuple, each))]
+
+    lots = np.array_split(seeds, 1 + len(seeds) // 50)
     cuts: set[tuple[int, ...]] = set()
     for _ in range(_PASSES):
-        seen = Counter(
-            cut
-            for node in seeds.tolist()
-            for cut in set(map(tuple, found[: _grow(graph, node, most, found)].tolist()))
-        )
+        seen = Counter(cut for found in crew.map(around, lots) for cut in found)
         cuts |= seen.keys()
         # The mains are a small cut around every ball, and hide all cuts with more inlets.
         mains = [arc for cut, times in seen.items() if times > len(seeds) / 3 for arc in cut]

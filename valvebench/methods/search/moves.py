@@ -61,7 +61,13 @@ class Moves:
         self._steady = np.c_[flow.min(axis=0) > -1e-9, flow.max(axis=0) < 1e-9].ravel()
         spare = np.clip(bounds.base_head[step] - bounds.head_min[step], 0, bounds.most_loss)
         self._groups = inlet_groups(
-            circuit, step, self._allowed, bounds.weights * spare, problem.valves, seed
+            circuit,
+            step,
+            self._allowed,
+            bounds.weights * spare,
+            problem.valves,
+            seed,
+            optimiser.crew,
         )
         self.typical: dict[Placement, Settings] = {}
         """Every placement tried, at the typical step."""
