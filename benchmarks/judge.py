@@ -33,6 +33,8 @@ class Simulation:
     customers: set[str] = field(default_factory=set)
     fastest: dict[str, float] = field(default_factory=dict)
     supplied: float = 0.0
+    leaked: float = 0.0
+    """All that leaves the junctions, less what is supplied."""
     tank_range: dict[str, float] = field(default_factory=dict)
     tank_lowest: dict[str, float] = field(default_factory=dict)
     """Above the minimum level."""
@@ -115,6 +117,7 @@ def _simulate(project: object) -> Simulation:
             run.reached = now
         span = step if run.horizon else 1
         total, exchanged = total + span * pressure, exchanged + span * np.abs(inflow)
+        run.leaked += span * (inflow[junction].sum() - delivered)
         run.supplied, elapsed = run.supplied + span * delivered, elapsed + span
         if not step:
             break

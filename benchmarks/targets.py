@@ -7,7 +7,6 @@ import sqlite3
 import subprocess
 import sys
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
@@ -74,29 +73,14 @@ def _seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 
 def _epanet_seconds(network: str) -> float:
-    """The best of seven 24 h hydraulic runs in `owa-epanet`, the fastest build at hand."""
-    from epanet import toolkit
-
+    """One 24 h hydraulic run in `owa-epanet`, the fastest build at hand."""
     from valvebench.networks.library import find_network
 
-    def simulate() -> None:
-        toolkit.openH(project)
-        toolkit.initH(project, toolkit.NOSAVE)
-        toolkit.runH(project)
-        while toolkit.nextH(project) > 0:
-            toolkit.runH(project)
-        toolkit.closeH(project)
+    from .judge import epanet_seconds
 
-    project = toolkit.createproject()
-    with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+    with TemporaryDirectory() as folder:
         (path := Path(folder, "model.inp")).write_bytes(find_network(network)[0].to_bytes())
-        toolkit.open(project, str(path), str(path.with_suffix(".rpt")), "")
-        toolkit.settimeparam(project, toolkit.DURATION, 86400)
-        toolkit.setstatusreport(project, toolkit.NO_REPORT)
-        seconds = min(_seconds(simulate) for _ in range(7))
-        toolkit.close(project)
-    toolkit.deleteproject(project)
-    return seconds
+        return epanet_seconds(path, 86400)
 
 
 @app.command()

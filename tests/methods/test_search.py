@@ -121,3 +121,22 @@ def test_best_known_values_verify(solve, entry):
         entry.network, len(entry.placement), headloss=entry.headloss, fix=entry.placement
     )
     assert result.azp == pytest.approx(entry.azp, abs=2e-4)
+
+
+@pytest.mark.parametrize(("network", "control"), [("generated-100", "hourly"), ("net25", "fixed")])
+def test_the_answer_does_not_depend_on_the_jobs(solve, network, control):
+    one, three = (solve(network, 3, jobs=jobs, control=control) for jobs in (1, 3))
+    assert three.settings["method"] == "search"
+    assert (one.valves, one.iterations) == (three.valves, three.iterations)
+
+
+@pytest.mark.parametrize(
+    ("network", "n", "settings", "azp"),
+    [
+        ("rural", 7, {"min_pressure": 15, "no_demand_pressure": 15}, 20.95),
+        ("generated-30", 4, {}, 36.56),
+        ("generated-30-2", 4, {}, 34.23),
+    ],
+)
+def test_finds_zones_with_more_inlets_than_the_network_has_mains(solve, network, n, settings, azp):
+    assert solve(network, n, **settings).azp < azp

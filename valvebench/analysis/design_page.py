@@ -22,8 +22,8 @@ from .maps import MAP_CAPTION, pressure_map, schedules
 from .plotting import COLOURS, STYLE, key, panels, short
 
 _MOST_PANELS, _CRITICAL = 12, 6
-_BEFORE: dict[str, Any] = {"color": "#8a949e", "linewidth": 1.3, "label": "Without valves"}
-_AFTER: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.8, "label": "With valves"}
+_BEFORE: dict[str, Any] = {"color": "#b4bcc4", "linewidth": 3, "label": "Without valves"}
+_AFTER: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.4, "label": "With valves"}
 _LIMIT: dict[str, Any] = {"color": COLOURS[1], "linewidth": 1, "linestyle": "--", "label": "Limit"}
 
 
@@ -170,7 +170,7 @@ def _tanks(check: Check) -> Iterator[Block]:
 
 
 def _curve(sweep: Sequence[Result]) -> Iterator[Block]:
-    points = curve_of(sweep)
+    points = curve_of(sweep, in_epanet=True)
     wet = any(point.saved is not None for point in points)
     figure, several = panels(1 + wet, 2.8)
     series = {

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MARKDOWN_ROWS = 200
-_NUMERIC = re.compile(r"[-+]?[\d.,/]*(e[-+]?\d+)?%?( to [\d.]+)?")
+_NUMERIC = re.compile(r"[-+]?[\d.,/]*(e[-+]?\d+)?%?( to [\d.]+)?|closed")
 
 
 @dataclass(frozen=True)

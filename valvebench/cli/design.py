@@ -146,7 +146,8 @@ def _print_replay(replay: Replay, export: str | None) -> None:
 
 def print_sweep(results: list[Result]) -> None:
     """The cost-benefit curve: each bar is the fall in AZP from having no valves."""
-    points, repaired = curve_of(results), over_horizon(results)
+    repaired = over_horizon(results)
+    points = curve_of(results, repaired)
     most = max((point.fall or 0 for point in points), default=0)
     wet = any(point.saved is not None for point in points)
     rows = []

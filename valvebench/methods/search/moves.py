@@ -17,7 +17,7 @@ from .screening import estimate, families, promise
 
 ROUGH = 2e-4
 """Metres of AZP: when a step's optimisation stops, while placements are being compared."""
-_OPTIMISM = 2.0
+_OPTIMISM = 1.5
 """How many times its linear estimate a valve is taken to gain at most."""
 
 
@@ -38,7 +38,7 @@ class Effort:
     """Placements of a race that are optimised on every step."""
     descents: int = 2
     """Placements of each size from which swaps start."""
-    margin: int = 6
+    margin: int = 3
     """How far behind the leader on the typical step a placement may be, and still race."""
 
     def times(self, factor: float) -> "Effort":
@@ -54,9 +54,9 @@ class Moves:
         self._allowed = np.zeros(2 * len(circuit.before), bool)
         self._allowed[optimiser.codes(problem.allowed)] = True
         family = np.repeat(families(circuit), 2)
-        self._family = family.tolist()
-        self._families = np.random.default_rng(0).integers(2**56, size=len(family))[family]
+        self._families = np.random.default_rng(0).integers(2**48, size=len(family))[family]
         """By code: a number whose sum over a group of valves stands for their families."""
+        self._family = self._families.tolist()
         flow = bounds.base_flow
         self._steady = np.c_[flow.min(axis=0) > -1e-9, flow.max(axis=0) < 1e-9].ravel()
         spare = np.clip(bounds.base_head[step] - bounds.head_min[step], 0, bounds.most_loss)
@@ -75,14 +75,14 @@ class Moves:
         self._tried: dict[int, list[Placement]] = defaultdict(list)
         self._children: dict[tuple[Placement, int], list[Placement]] = {}
 
-    def signature(self, placement: Placement) -> Placement:
+    def signature(self, placement: Placement) -> int:
         """The same for placements whose valves are of the same families."""
-        return tuple(sorted(map(self._family.__getitem__, placement)))
+        return sum(map(self._family.__getitem__, placement))
 
     def varied(self, placements: Iterable[Placement], number: int, alike: int) -> list[Placement]:
         """The first `number` placements, with at most `alike` from the same families."""
         chosen: list[Placement] = []
-        seen: dict[Placement, int] = {}
+        seen: dict[int, int] = {}
         for placement in placements:
             if len(chosen) == number:
                 break
@@ -182,6 +182,8 @@ class Moves:
         """The best by their estimates, and the best of those whose flow never reverses."""
         effort, ranked = self.effort, np.argsort(-gains, kind="stable")
         ranked = ranked[gains[ranked] > -np.inf]
+        if len(ranked) <= min(effort.per_family, effort.exact):
+            return ranked.tolist()
         row = {
             tuple(codes): index
             for index, codes in zip(ranked.tolist(), additions[ranked].tolist(), strict=True)
