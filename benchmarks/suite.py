@@ -48,39 +48,52 @@ class _Suite:
         return cache
 
     def setup(self, cache: Cache, *point: Any) -> None:
-        case, metrics = cache[point]
+        case, self._metrics = cache[point]
         if not case.exists:
             raise NotImplementedError  # ASV shows this as "n/a", and any other error as "failed"
-        if isinstance(metrics, str):
-            raise RuntimeError(metrics)
-        self.case, self.metrics = case, metrics
+        self._case = case
+
+    def metrics(self) -> dict[str, float]:
+        if isinstance(self._metrics, str):
+            raise RuntimeError(self._metrics)
+        return self._metrics
+
+    def case(self) -> Case:
+        """One that has failed gets no timings, which could only flatter it."""
+        self.metrics()
+        return self._case
+
+    @_with(unit="1 solved, 2 failed")
+    def track_failure(self, *_: Any) -> int:
+        """ASV's site leaves failures out of its graphs, but shows this as a regression."""
+        return 1 + isinstance(self._metrics, str)
 
     @_with(**_TIMING, repeat=(3, 10, 1.0))
     def time_build(self, *_: Any) -> None:
-        self.case.build()
+        self.case().build()
 
     @_with(**_TIMING, repeat=(3, 10, 5.0))
     def time_solve(self, *_: Any) -> None:
-        self.case.solve()
+        self.case().solve()
 
     def peakmem_solve(self, *_: Any) -> None:
-        self.case.solve()
+        self.case().solve()
 
     @_with(unit="iterations")
     def track_iterations(self, *_: Any) -> float:
-        return self.metrics["iterations"]
+        return self.metrics()["iterations"]
 
     @_with(unit="rounds")
     def track_rounds(self, *_: Any) -> float:
-        return self.metrics["rounds"]
+        return self.metrics()["rounds"]
 
     @_with(unit="m")
     def track_azp(self, *_: Any) -> float:
-        return self.metrics["azp"]
+        return self.metrics()["azp"]
 
     @_with(unit="m")
     def track_gap(self, *_: Any) -> float:
-        return self.metrics["gap"]
+        return self.metrics()["gap"]
 
 
 # ASV tells caches apart by the line that defines `setup_cache`, so each class needs its own.

@@ -2,6 +2,7 @@ import codecs
 
 import pytest
 
+from valvebench import InputError
 from valvebench.harness.plan import plan_study
 from valvebench.harness.study import bundled_studies, load_study
 
@@ -117,3 +118,20 @@ def test_a_study_saved_on_windows(study, encoding):
 def test_bundled_studies_plan_with_nothing_skipped(name):
     runs = plan(name, seeds=1)
     assert runs and not any(run.skip for run in runs)
+
+
+def test_a_solver_can_have_a_shorter_time_limit(study):
+    def limits(value, **overrides):
+        path = study(('method = "search"', f'method = "search"\nmax_seconds = {value}'))
+        runs = plan(path, **overrides)
+        return {(run.task.solver.method, run.task.run.time_limit) for run in runs}
+
+    assert limits(20) == {("pen2", 600), ("search", 20)}
+    assert limits(20, time_limit=5) == {("pen2", 5), ("search", 5)}
+    with pytest.raises(InputError, match=r"table 2.*max_seconds takes a number"):
+        limits("[1, 2]")
+
+
+def test_a_study_keeps_search_on_one_thread(command, study):
+    status, _, err = command("run", study(('method = "search"', 'method = "search"\njobs = 2')))
+    assert status == 2 and "one thread" in err

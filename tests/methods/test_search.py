@@ -101,7 +101,9 @@ def test_a_sweep_gives_each_counts_own_answer(solve):
     assert [each.settings["valves"] for each in results] == [0, 1, 2, 3, 4]
     alone = [solve("generated-80-2", n, step=6) for n in range(5)]
     assert [each.azp for each in results] == pytest.approx([each.azp for each in alone], abs=1e-4)
-    assert results[-1].iterations == alone[-1].iterations
+    assert [each.valves for each in results] == [each.valves for each in alone]
+    # It also polishes the smaller designs' settings.
+    assert alone[-1].iterations <= results[-1].iterations < 1.2 * alone[-1].iterations
 
 
 @pytest.mark.parametrize("method", ["search", "pen2"])

@@ -29,15 +29,13 @@ def resetting_advice(lab: Lab, trial: Trial) -> Iterator[str]:
     placed = np.zeros_like(problem.allowed)
     for valve in trial.valves:
         placed[int(not valve.forward), valve.link] = True
-    update = {"adjust": names, "control": "hourly"}
     try:
-        freed = build_problem(network, problem.options.model_copy(update=update))
+        freed = build_problem(network, problem.options.model_copy(update={"adjust": names}))
     except InputError:
         return
-    kept = replace(problem, options=problem.options.model_copy(update={"control": "hourly"}))
     for valves in (placed, placed & False):
         azps = []
-        for each in (kept, freed):
+        for each in (problem, freed):
             each, mask = guard(lab, each, lab.rules.floor, lab.rules.fastest), valves.copy()
             mask[0, each.adjusted] = True
             solution = best_settings(each, mask)

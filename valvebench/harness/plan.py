@@ -11,6 +11,7 @@ from typing import Any
 
 from ..common.arrays import digest
 from ..common.errors import InputError, Unsupported, count, unknown
+from ..common.settings import Setting
 from ..methods.configure import (
     backend_of,
     check_keys,
@@ -31,7 +32,7 @@ from .grid import check_size, grid, size
 from .study import Study
 from .task import RunOptions, Task, problem_key
 
-TABLE_KEYS = ("name", "max_seeds")
+TABLE_KEYS = ("name", "max_seeds", "max_seconds")
 """What a [[solvers]] table holds beside settings."""
 _SELF_EXPLANATORY = ("method", "backend", "formulation", "hessian")
 
@@ -162,6 +163,7 @@ def plan_solvers(
     for settings in grid(table):
         names.append(str(settings.pop("name", "")))
         settings.pop("max_seeds", None)
+        settings.pop("max_seconds", None)
         given = SolverOptions.parse(settings).given()
         points.append({"method": implied_method(located(given, folder)), **given})
     # In a grid over methods or other parts, a setting goes to those of them that take it.
@@ -208,10 +210,13 @@ def plan_study(study: Study, path: Path) -> list[PlannedRun]:
             most = table.get("max_seeds", len(study.seeds))
             if type(most) is not int or most < 1:
                 raise InputError(f"max_seeds = {most!r}: should be a count from 1")
+            if "max_seconds" in table:
+                Setting(float, low=1e-3).check("max_seconds", table["max_seconds"])
             runs_a_problem += size(table) * min(most, len(study.seeds))
     problems = plan_problems(study.problems, path, runs_each=runs_a_problem)
     solvers: dict[str | None, dict[str, tuple[str, SolverOptions, str]]] = {}
     max_seeds: dict[str, int] = {}
+    max_seconds: dict[str, float] = {}
     for formulation in dict.fromkeys(problem.formulation for problem in problems):
         labelled = solvers[formulation] = {}
         for number, table in enumerate(study.solvers, 1):
@@ -219,14 +224,16 @@ def plan_study(study: Study, path: Path) -> list[PlannedRun]:
                 most = table.get("max_seeds", len(study.seeds))
                 for solver in plan_solvers(table, formulation, path.parent):
                     max_seeds[solver[0]] = max(most, max_seeds.get(solver[0], 0))
+                    if "max_seconds" in table:
+                        max_seconds[solver[0]] = float(table["max_seconds"])
                     if labelled.setdefault(solver[0], solver) != solver:
                         raise InputError(f"two different solvers are named {solver[0]!r}")
 
     runs: dict[tuple[str, str, int], PlannedRun] = {}
     shuffler = random.Random(0)
     for (index, seed), problem in product(enumerate(study.seeds), problems):
-        run = study.limits(seed)
         chosen = [s for s in solvers[problem.formulation].values() if index < max_seeds[s[0]]]
         for solver in shuffler.sample(chosen, len(chosen)):
+            run = study.limits(seed, max_seconds.get(solver[0]))
             runs.setdefault((problem.key, solver[0], seed), plan_run(problem, solver, run))
     return list(runs.values())

@@ -31,7 +31,8 @@ class Recorder:
         record["provenance"] = {**result.provenance, "jobs": jobs}
         record["finished"] = datetime.now(UTC).isoformat(timespec="seconds")
         text = json.dumps(record)
-        solution = pack(**vars(result.solution)) if result.solution else None
+        found = result.solution
+        solution = found and pack(head=found.head, flow=found.flow, placement=found.placement)
         try:
             self._store.add(key, text, solution)
         except (sqlite3.Error, KeyboardInterrupt):

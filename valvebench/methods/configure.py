@@ -21,7 +21,16 @@ from .result import Result
 _SHARED = SolverOptions.model_fields
 _REGISTRIES: tuple[Registry[Any], ...] = (METHODS, BACKENDS, FORMULATIONS)
 _RESERVED = {*ProblemOptions.model_fields, *Result.__dataclass_fields__, "seed", "time_limit"}
-_RESERVED |= {"memory_limit", "encoding", "name", "max_seeds", "network", "problem", "solver"}
+_RESERVED |= {
+    "memory_limit",
+    "encoding",
+    "name",
+    "max_seeds",
+    "max_seconds",
+    "network",
+    "problem",
+    "solver",
+}
 _RESERVED |= {
     "key",
     "gap",

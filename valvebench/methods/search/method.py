@@ -125,7 +125,7 @@ class Search:
             self._offer(size)
 
     def _offer(self, size: int) -> None:
-        for leader in self.race.ranking(size)[:1]:
+        for leader in (*self._leaders[:1], *self.race.ranking(size)[:1]):
             self.run.offer(self.optimiser.solution(self.race.finished[leader]))
         self._next_offer = time.perf_counter() + _OFFER_SECONDS
 
