@@ -177,3 +177,14 @@ def test_the_page_says_what_is_unchecked_proven_or_missing(design):
     assert "unchecked" in page and "Proven gap" in page and "holds in EPANET" not in page
     design("net25", 1, duration=1, min_pressure=60, strict_limits=True, report="page.html")
     assert "No design holds" in Path("page.html").read_text("utf-8")
+
+
+def test_a_prv_that_no_setting_suits_is_left_as_it_is(design, cases, model, judged):
+    # Forced open, it lets its zone be fed backwards, which a working PRV would not.
+    edits = ("V1 E B", "V1 B E"), ("[PATTERNS]", "[STATUS]\nV1 OPEN\n[PATTERNS]")
+    path = model((cases / "existing-prv.inp").read_text(), *edits)
+    result = design(path, 0, adjust="V1", export="out.inp")
+    assert (result.status, result.adjusted) == ("solved", ()) and not judged(path)[0]
+    assert "none is changed" in result.message
+    result = design(path, 1, adjust="V1", export="out.inp")
+    assert result.status == "solved" and len(result.valves) == 1 and not judged(path)[0]

@@ -205,7 +205,10 @@ class Designer:
         if first and self._stands(first, best) and self._is_useful(first.trial):
             return first
         return Design(
-            best, note=_why_fewer(size, best, started, lab.work < limit - _POLISH_SHARE * allowance)
+            best,
+            note=_why_fewer(
+                size - existing, best, started, lab.work < limit - _POLISH_SHARE * allowance
+            ),
         )
 
     def _reset(self, solution: Solution | None, first: Design | None) -> Design:
@@ -224,6 +227,8 @@ class Designer:
             for link, head in zip(links.tolist(), heads.tolist(), strict=True)
         ]
         trial = lab.run(valves)
+        if trial.faults and not lab.none.breaches:
+            return Design(lab.none, note="no new setting that was tried holds, so none is changed")
         return Design(trial if trial.faults else self._polished(trial, math.inf))
 
     def _proposals(
@@ -268,8 +273,7 @@ def _to_beat(pool: list[Trial]) -> float:
 
 
 def _why_fewer(size: int, trial: Trial, attempts: list[Attempt], exhausted: bool) -> str:
-    existing = sum(site.existing for site in trial.sites)
-    if (placed := len(trial.valves) - existing) >= (size := size - existing):
+    if (placed := sum(not site.existing for site in trial.sites)) >= size:
         return ""
     ends = Counter(
         next(

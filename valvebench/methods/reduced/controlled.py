@@ -96,7 +96,7 @@ class ControlledOptimiser(Optimiser):
         thorough: bool = False,
     ) -> Settings:
         """From each valve's highest need, and if `thorough` also from the busiest step's."""
-        if not (hourly.placement and hourly.feasible):
+        if not (hourly.placement and (thorough or hourly.feasible)):
             return hourly
         space.work.tolerance[0] = FINE / 10
         prvs, needs = self._regulators(hourly.placement), self._needs(space, hourly, steps)
