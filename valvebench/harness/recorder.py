@@ -31,8 +31,9 @@ class Recorder:
         record["provenance"] = {**result.provenance, "jobs": jobs}
         record["finished"] = datetime.now(UTC).isoformat(timespec="seconds")
         text = json.dumps(record)
-        found = result.solution
-        solution = found and pack(head=found.head, flow=found.flow, placement=found.placement)
+        found, solution = result.solution, None
+        if found is not None:
+            solution = pack(head=found.head, flow=found.flow, placement=found.placement)
         try:
             self._store.add(key, text, solution)
         except (sqlite3.Error, KeyboardInterrupt):

@@ -25,7 +25,7 @@ from ..problem.options import ProblemOptions
 from ..problem.problem import Problem, Solution, build_problem
 from ..spec.formulation import FORMULATIONS
 
-COMPILING = "compiling the hydraulic solver: this takes about half a minute, once"
+COMPILING = "compiling the hydraulic solver: this takes up to a minute, once"
 
 
 def _as_megabytes(value: Any) -> Any:

@@ -42,9 +42,13 @@ class Room(NamedTuple):
 def new_room(losses: Floats) -> Room:
     """`losses`, steps × valves, are optimal for each step alone."""
     steps, n = losses.shape
-    shapes = ((steps, float), (steps, float), ((steps, n), np.int64), (n, float))
-    now, best = (Outcome(losses.copy(), *(np.zeros(*x) for x in shapes)) for _ in range(2))
-    return Room(new_program(n, steps * (_TIGHTEST + 2 * n)), now, best, *np.zeros((3, n)))
+
+    def outcome() -> Outcome:
+        states = np.zeros((steps, n), np.int64)
+        return Outcome(losses.copy(), np.zeros(steps), np.zeros(steps), states, np.zeros(n))
+
+    lp = new_program(n, steps * (_TIGHTEST + 2 * n))
+    return Room(lp, outcome(), outcome(), *np.zeros((3, n)))
 
 
 @kernel
