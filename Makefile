@@ -9,6 +9,9 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	$(BIN)/python -m compileall -q valvebench formulations backends
+	@# Once here, or each of the tests' processes would compile the hydraulic solver for itself.
+	$(BIN)/valvebench solve net25 --valves 2 --control fixed >/dev/null
 	touch $@
 
 quick: install
