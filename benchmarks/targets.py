@@ -113,6 +113,7 @@ def wait(repeats: int = 9) -> None:
 def networks(names: list[str], valves: int = 3, repeats: int = 1, time_limit: float = 3600) -> None:
     """Time search on one core and on two, on files or named networks such as generated-1000."""
     solve = partial(valvebench.solve, valves=valves, time_limit=time_limit, frozen=True)
+    solve("generated-30")
     for name in names:
         runs = [(solve(name), solve(name, jobs=2), _epanet_seconds(name)) for _ in range(repeats)]
         one, two = (median(run[k].seconds.total for run in runs) for k in (0, 1))

@@ -43,7 +43,7 @@ class Search:
         self.moves = Moves(self.optimiser, self.effort, run.seed)
         self.race = Race(self.moves)
         self._leaders: list[Placement] = []
-        self._next_offer = self._clock + _OFFER_SECONDS
+        self._next_offer, self._offered = self._clock + _OFFER_SECONDS, np.inf
 
     def sizes(self, every: bool = True) -> Iterator[tuple[int, Finish]]:
         """The best design for `every` number of valves from the fixed ones up, or for the last."""
@@ -125,9 +125,12 @@ class Search:
             self._offer(size)
 
     def _offer(self, size: int) -> None:
-        for leader in (*self._leaders[:1], *self.race.ranking(size)[:1]):
-            self.run.offer(self.optimiser.solution(self.race.finished[leader]))
-        self._next_offer = time.perf_counter() + _OFFER_SECONDS
+        began = time.perf_counter()
+        for leader in (*self.race.ranking(size)[:1], *self._leaders[:1]):
+            if self.race.merit[leader] < self._offered:
+                self._offered = self.race.merit[leader]
+                self.run.offer(self.optimiser.solution(self.race.finished[leader]))
+        self._next_offer = (now := time.perf_counter()) + max(_OFFER_SECONDS, 30 * (now - began))
 
     def _record(self, size: int, azp: float = np.nan, solution: Solution | None = None) -> None:
         now, iterations = time.perf_counter(), self.optimiser.iterations

@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Floats, Ints, Mask
 from ..reduced.linearise import Space
 from ..reduced.settings import Optimiser, Placement, Settings
 from ..reduced.simplex import PENALTY
@@ -43,6 +44,20 @@ class Effort:
 
     def times(self, factor: float) -> "Effort":
         return Effort(*(math.ceil(factor * number) for number in astuple(self)))
+
+
+class _Brood(NamedTuple):
+    """A placement with each of some additions."""
+
+    parent: Placement
+    codes: Ints
+    against: Mask
+    """Whether the addition points against the flow."""
+    needed: float
+    """The gain that a child needs to matter."""
+    losses: Floats
+    gains: Floats
+    """The linear estimates."""
 
 
 class Moves:
@@ -121,32 +136,32 @@ class Moves:
         Children whose merit cannot come near `cutoff` are left out, or only estimated.
         """
         new = [each for each in dict.fromkeys(parents) if (each, size) not in self._children]
-        starts: dict[Placement, Floats] = {}
-        work = partial(self._expand, size, cutoff)
-        for parent, found in zip(new, self.optimiser.crew.map(work, new), strict=True):
-            self._children[parent, size] = list(found)
+        crew, starts = self.optimiser.crew, dict[Placement, Floats]()
+        broods = crew.map(partial(self._brood, size, cutoff), new)
+        cores = len(crew.spaces)
+        crew.map(self._estimate, [(each, k, cores) for each in broods for k in range(cores)])
+        for brood in broods:
+            found = self._worth_trying(brood)
+            self._children[brood.parent, size] = list(found)
             starts |= {child: x for child, x in found.items() if child not in self.typical}
         self.try_out(list(starts), np.array(list(starts.values())), cutoff)
         return [child for parent in parents for child in self._children[parent, size]]
 
-    def _expand(
-        self, size: int, cutoff: float, space: Space, parent: Placement
-    ) -> dict[Placement, Floats]:
-        """The children worth trying, with their losses by the linear estimate."""
-        more = size - len(parent)
-        if more > 1 and not len(self._groups.get(more, ())):
-            return {}
-        optimiser, old = self.optimiser, np.array(parent, np.int64)
-        where = optimiser.circuit, optimiser.bounds, space, self._step
+    def _brood(self, size: int, cutoff: float, space: Space, parent: Placement) -> _Brood:
+        """The additions that promise enough to get a linear estimate."""
+        optimiser, old, more = self.optimiser, np.array(parent, np.int64), size - len(parent)
+        additions = self._groups.get(more, np.zeros((0, more), np.int64))
         bound, alone = np.empty((2, len(self._allowed)))
-        promise(*where, old, self.typical[parent].losses[0], bound, alone)
+        if more == 1 or len(additions):
+            where = optimiser.circuit, optimiser.bounds, space, self._step
+            promise(*where, old, self.typical[parent].losses[0], bound, alone)
         free = self._allowed.copy()
         free[old] = free[old ^ 1] = False
         if more == 1:
             additions = np.flatnonzero(free & ((bound >= 0) | bool(parent)))[:, None]
             hope = alone[additions[:, 0]]
         else:
-            additions = self._groups[more][free[self._groups[more]].all(axis=1)]
+            additions = additions[free[additions].all(axis=1)]
             hope = bound[additions].sum(axis=1)
         needed = -np.inf if self.typical[parent].violations.item() else self.merit[parent] - cutoff
         if more > 1 and len(additions) <= self.effort.exact:
@@ -154,16 +169,26 @@ class Moves:
         order = np.argsort(-hope, kind="stable")
         order = order[_OPTIMISM * np.maximum(hope[order], 0) >= needed]
         additions = additions[self._first(additions, order, more)]
-
         codes = np.empty((len(additions), size), np.int64)
         codes[:, : len(old)], codes[:, len(old) :] = old, additions
-        losses, gains = np.empty(codes.shape), np.empty(len(codes))
-        estimate(*where, codes, len(old), losses, gains)
-        if more == 1:
-            # A valve against the flow is of use only if the others can turn the flow round.
-            gains[(bound[additions[:, 0]] < 0) & (gains < 0)] = -np.inf
-        gains[_OPTIMISM * np.maximum(gains, 0) < needed] = -np.inf
-        rows = np.array(self._shortlist(additions, gains), np.int64)[:, None]
+        against = (bound[additions[:, 0]] < 0) & (more == 1)
+        return _Brood(parent, codes, against, needed, np.empty(codes.shape), np.empty(len(codes)))
+
+    def _estimate(self, space: Space, piece: tuple[_Brood, int, int]) -> None:
+        """One of a brood's equal parts."""
+        brood, part, parts = piece
+        rows = slice(len(brood.codes) * part // parts, len(brood.codes) * (part + 1) // parts)
+        if rows.start < rows.stop:
+            where = self.optimiser.circuit, self.optimiser.bounds, space, self._step
+            known = self.typical[brood.parent].losses[0]
+            estimate(*where, brood.codes[rows], known, brood.losses[rows], brood.gains[rows])
+
+    def _worth_trying(self, brood: _Brood) -> dict[Placement, Floats]:
+        """With their losses by the linear estimate."""
+        parent, codes, against, needed, losses, gains = brood
+        # A valve against the flow is of use only if the others can turn the flow round.
+        gains[(against & (gains < 0)) | (_OPTIMISM * np.maximum(gains, 0) < needed)] = -np.inf
+        rows = np.array(self._shortlist(codes[:, len(parent) :], gains), np.int64)[:, None]
         order = np.argsort(codes[rows[:, 0]], axis=1)
         return dict(zip(map(tuple, codes[rows, order].tolist()), losses[rows, order], strict=True))
 

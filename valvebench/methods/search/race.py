@@ -67,18 +67,19 @@ class Race:
         entrants = self._stage(entrants, effort.probed, self._probe_steps, self._probed)
         score = {each: self._score(each) for each in entrants}
         entrants.sort(key=score.__getitem__)
-        for _ in range(2):
+        for quota in (1, effort.finalists):
             if (leader := self._leader(size)) is not None:
-                bar = self._score(leader) + _MARGIN
+                # The more the probes misjudge the leader, the more they may misjudge its rivals.
+                lead = self._score(leader)
+                bar = lead + _MARGIN + abs(lead - self.merit[leader]) / 2
                 entrants = [each for each in entrants if score[each] < bar]
                 # The probes are enough to choose among a feasible leader's close substitutes.
                 kin = self.moves.signature(leader)
                 entrants = [
                     each
                     for each in entrants
-                    if score[each] < bar - _MARGIN or self.moves.signature(each) != kin
+                    if score[each] < lead or self.moves.signature(each) != kin
                 ]
-            quota = effort.finalists if _ else 1
             for each in self._stage(entrants, quota, self.optimiser.order, self.finished):
                 self.merit[each] = float(self.finished[each].merits.mean())
 

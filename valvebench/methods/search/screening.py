@@ -15,6 +15,19 @@ _CLOSE_ENOUGH = 2e-5
 
 
 @kernel
+def settle(
+    circuit: Circuit, bounds: Bounds, space: Space, step: int, valves: Ints, losses: Floats
+) -> None:
+    """Move to a placement's optimum, and find the slopes there."""
+    restart(bounds, space, step)
+    space.work.tolerance[0] = _CLOSE_ENOUGH
+    copy(losses, space.loss)
+    balance(circuit, bounds, space, step, valves)
+    differentiate(circuit, space, valves, 0)
+    space.reach[:] = bounds.most_loss
+
+
+@kernel
 def promise(
     circuit: Circuit,
     bounds: Bounds,
@@ -25,19 +38,14 @@ def promise(
     result: Floats,
     alone: Floats,
 ) -> None:
-    """Move to the placement's optimum, and bound what each valve code could gain from there.
+    """Bound what each valve code could gain, from a placement's optimum.
 
     The bound is the reduced cost of its loss, times the pressure to spare just behind it. One
     backward solve gives it for all links. A valve against the flow gets −1. `alone` also counts
     that a valve with no new partner shuts at some loss, and gains nothing beyond it.
     """
     n, lp, nodes = len(valves), space.lp, len(space.head)
-    restart(bounds, space, step)
-    space.work.tolerance[0] = _CLOSE_ENOUGH
-    copy(losses, space.loss)
-    balance(circuit, bounds, space, step, valves)
-    differentiate(circuit, space, valves, 0)
-    space.reach[:] = bounds.most_loss
+    settle(circuit, bounds, space, step, valves, losses)
     solve_program(lp, n, linearise(circuit, bounds, space, step, valves))
 
     # The next valve's slopes are not in use yet, and serve as scratch.
@@ -74,7 +82,6 @@ def promise(
         if result[code] > 0 and chain >= 0 and conductance[chain] > 0:
             shutting = abs(space.flow[code >> 1]) / conductance[chain]
             alone[code] = min(result[code], abs(by_flow[code >> 1]) * shutting)
-    differentiate(circuit, space, valves, 0)
 
 
 @kernel
@@ -100,12 +107,14 @@ def estimate(
     space: Space,
     step: int,
     placements: Ints,
-    old: int,
+    known: Floats,
     losses: Floats,
     gains: Floats,
 ) -> None:
-    """After `promise`: the linear program of each placement, whose first `old` valves are its."""
-    n = placements.shape[1]
+    """The linear program of each placement. All begin with the same valves, at losses `known`."""
+    n, old = placements.shape[1], len(known)
+    if len(placements):
+        settle(circuit, bounds, space, step, placements[0, :old], known)
     space.loss[old:] = 0
     for index, valves in enumerate(placements):
         differentiate(circuit, space, valves, old)
