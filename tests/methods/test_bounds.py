@@ -3,6 +3,7 @@
 import itertools
 import json
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,12 @@ import pytest
 import valvebench
 from valvebench import InputError
 from valvebench.harness.task import make_task
+from valvebench.methods.bounds import workers
 from valvebench.methods.bounds.method import Proof
 from valvebench.methods.bounds.pool import Pool
+from valvebench.methods.bounds.power import planes
+from valvebench.methods.bounds.step import distinct_steps
+from valvebench.methods.bounds.subproblem import MARGIN, Question, ask
 from valvebench.methods.method import Method
 from valvebench.methods.run import Finish
 
@@ -107,18 +112,81 @@ class Town:
         return min((at(0, each) + at(1, each)) / 2 for each in placements)
 
 
+@pytest.fixture
+def solve_with_balance(solve, monkeypatch):
+    """Small networks never run out of time, which is what brings in the balance of power."""
+
+    def solve_so(*arguments, **settings):
+        with monkeypatch.context() as patch:
+            patch.setattr(workers, "ask", lambda question: ask(replace(question, balance=True)))
+            return solve(*arguments, **settings)
+
+    return solve_so
+
+
 @pytest.mark.parametrize("seed", range(12))
-def test_no_point_is_under_the_bound_and_the_bound_closes(solve, model, seed):
+def test_no_point_is_under_the_bound_and_the_bound_closes(solve, solve_with_balance, model, seed):
     town, law, valves = Town(seed), ("exact", "quadratic")[seed % 2], 1 + (seed % 3 > 0)
     found = town.optimum(law, valves)
     settings = {"headloss": law, "strict_limits": True, "gap": 0.005}
-    result = solve(model(town.text), valves, method="prove", **settings)
-    assert result.status == "solved" and result.azp - result.lower_bound <= 0.005
-    assert found - 0.1 < result.lower_bound <= found
+    for way in (solve, solve_with_balance):
+        result = way(model(town.text), valves, method="prove", **settings)
+        assert result.status == "solved" and result.azp - result.lower_bound <= 0.005
+        assert found - 0.1 < result.lower_bound <= found
     if seed < 4:
         start = ("random", "search")[seed // 2]
         other = solve(model(town.text), valves, method="scip", start=start, **settings)
         assert other.status == "solved" and found - 0.1 < other.lower_bound <= found
+
+
+@pytest.mark.parametrize("balance", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_scip_does_not_deny_a_point_that_brute_force_has(model, seed, balance):
+    """`prove` caps its bound at its own design, which would hide a model that cuts points off."""
+    town, law, valves = Town(seed), ("exact", "quadratic")[seed % 2], 1 + (seed % 3 > 0)
+    town.demand[1] = town.demand[0]
+    settings = {"valves": valves, "headloss": law, "strict_limits": True}
+    found = town.optimum(law, valves)
+    assert found - 0.1 < _lowest(model(town.text), settings, found + 0.002, balance).azp
+
+
+def _lowest(network, settings, cutoff, balance):
+    problem = make_task(network, {"frozen": True, **settings}).build()
+    step = distinct_steps(problem)[0][0]
+    answer = ask(Question(step, problem.allowed, problem.fixed, cutoff, 60, balance))
+    assert answer.azp <= cutoff + MARGIN and answer.bound <= answer.azp
+    return answer
+
+
+@pytest.mark.parametrize("law", ["exact", "quadratic"])
+def test_the_balance_of_power_holds_with_pumps(solve, devices_text, model, law):
+    settings = {"headloss": law, "duration": 1, "candidates": "bc,fg,ij"}
+    best = solve(model(devices_text), 1, **settings).azp
+    assert _lowest(
+        model(devices_text), {"valves": 1, **settings}, best + 0.002, True
+    ).placement.any()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_planes_stay_under_the_power_and_touch_it(seed):
+    rng = np.random.default_rng(seed)
+    law = list(zip(rng.uniform(0, 50, 3), (2, 1, 1.852), strict=True))[seed % 3 :]
+    flow = np.linspace(0, 1, 20_001)[1:]
+    friction = sum(factor * flow**power for factor, power in law)
+    room = [(flow * friction - a * friction + b * flow) / flow for a, b in planes(law, 0.7)]
+    assert len(room) == 4 and np.allclose(np.min(room, axis=1), 0, atol=1e-6)
+
+
+def test_a_step_that_runs_out_of_time_gets_the_balance(solve, model, monkeypatch):
+    asked = []
+
+    def slow_without_it(question):
+        asked.append(question.balance)
+        return ask(question if question.balance else replace(question, seconds=0))
+
+    monkeypatch.setattr(workers, "ask", slow_without_it)
+    assert solve(model(Town(1).text), 2, method="prove").status == "solved"
+    assert not asked[0] and all(asked[1:])
 
 
 @pytest.mark.parametrize("seed", [1, 2, 4])

@@ -36,6 +36,8 @@ class Proof:
         seconds = np.full(len(free), FIRST_SECONDS)
         self._regions = [Region(problem.allowed, problem.fixed, free, seconds)]
         self._clock, self._nodes = time.perf_counter(), 0
+        self._hard: dict[int, bool] = {}
+        """Of the steps that were asked, whether each needs the balance of power."""
         self._reserve = min(0.1 + 0.02 * run.seconds_left, 5)
         """Seconds in which to hand back the answer."""
 
@@ -119,16 +121,23 @@ class Proof:
         steps = steps[
             np.argsort([-self._steps[step].demand.sum() for step in steps], kind="stable")
         ]
+        balanced: dict[int, bool] = {}
 
         def question(step: int, left: int) -> Question | None:
             if self._seconds_left <= 0 or self._bound(region) >= self.run.best_azp:
                 return None
             share = self._seconds_left / math.ceil(left / slots)
             seconds = share if last else region.seconds[step]
-            return Question(self._steps[step], region.allowed, region.fixed, cutoffs[step], seconds)
+            # A new step is taken to be like most of the others, or as hard if it has only one try.
+            usual = 2 * sum(self._hard.values()) > len(self._hard) if self._hard else last
+            balance = balanced[step] = self._hard.get(step, usual)
+            return Question(
+                self._steps[step], region.allowed, region.fixed, cutoffs[step], seconds, balance
+            )
 
         for step, answer in self._workers.answers(steps.tolist(), question):
             region.bounds[step] = max(region.bounds[step], answer.bound)
+            self._hard[step] = balanced[step] or answer.timed_out
             region.seconds[step] *= 3 if answer.timed_out else 1
             self._nodes, self.run.solver_version = self._nodes + answer.nodes, answer.solver
             if answer.placement is not None and answer.losses is not None:

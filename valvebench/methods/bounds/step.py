@@ -1,6 +1,7 @@
 """One time step's problem, as plain arrays that can travel to another machine."""
 
 from dataclasses import astuple, dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,11 @@ class Step:
     datum: float
     """The weighted head less this is the AZP."""
     valves: int
+
+    @cached_property
+    def unit(self) -> float:
+        """The flow that counts as 1 where the flows of different links are added up."""
+        return float(np.median(self.scale))
 
     def azp(self, head: Floats) -> float:
         return float(self.weights @ head[: len(self.weights)] - self.datum)

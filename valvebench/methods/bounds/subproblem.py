@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Floats, Mask
+from .power import Balance
 from .step import Step
 
 MARGIN = 1e-4
@@ -27,6 +28,12 @@ _SETTINGS = {
     "nodeselection/bfs/stdpriority": 1_000_000,  # the lowest bound first
     "limits/solutions": 1,
 }
+# With the balance of power, strong branching would otherwise take half of the time.
+_WITH_BALANCE = {
+    "branching/relpscost/maxreliable": 1,
+    "branching/relpscost/sbiterquot": 0.05,
+    "branching/relpscost/sbiterofs": 2000,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +43,8 @@ class Question:
     fixed: Mask
     cutoff: float
     seconds: float
+    balance: bool = False
+    """Whether to add the balance of power, which makes for fewer nodes, but slower ones."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +70,7 @@ def ask(question: Question) -> Answer:
     model.setSeparating(scip.SCIP_PARAMSETTING.FAST)
     left = question.seconds - (time.perf_counter() - began)
     model.setParams({**_SETTINGS, "limits/time": min(max(left, 0), 1e9)})
+    model.setParams(_WITH_BALANCE if question.balance else {})
     if math.isfinite(cutoff := question.cutoff + MARGIN):
         model.setObjlimit(cutoff)
     version = f"SCIP {model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
@@ -99,17 +109,20 @@ def _build(scip: Any, model: Any, question: Question) -> dict[tuple[int, int], t
     inflows: list[list[Any]] = [[] for _ in head]
     feeds: list[list[Any]] = [[] for _ in head]
     valves: dict[tuple[int, int], tuple[Any, Any]] = {}
-    unit = float(np.median(step.scale))
+    balance = Balance(model, step) if question.balance else None
+    unit = step.unit
     for link, (a, b) in enumerate(zip(step.tail.tolist(), step.tip.tolist(), strict=True)):
         if step.plain[link]:
             along = model.addVar(vtype="B")
             (ahead, lost), (back, regained) = (
-                _one_way(model, question, link, side, used, valves)
+                _one_way(model, question, link, side, used, valves, balance)
                 for side, used in enumerate((along, 1 - along))
             )
             flow, loss, ways = ahead - back, lost - regained, (1 - along, along)
         else:
             (flow, loss), ways = _device(model, step, link), (1, 1)
+            if balance:
+                balance.add_product(link, flow, head[a] - head[b], signed=True)
         model.addCons(head[a] - head[b] - loss == 0)
         for node, sign, way in zip((a, b), (-1, 1), ways, strict=True):
             inflows[node].append(sign * float(step.scale[link]) / unit * flow)
@@ -118,6 +131,8 @@ def _build(scip: Any, model: Any, question: Question) -> dict[tuple[int, int], t
         model.addCons(scip.quicksum(inflows[node]) == demand / unit)
         if demand > 0:
             model.addCons(scip.quicksum(feeds[node]) >= 1)
+    if balance:
+        balance.close(head, [sum(each) for each in inflows[junctions:]])
     if valves:
         model.addCons(scip.quicksum(z for z, _ in valves.values()) <= step.valves)
     weighted = zip(step.weights.tolist(), head, strict=False)
@@ -132,6 +147,7 @@ def _one_way(
     side: int,
     used: Any,
     valves: dict[tuple[int, int], tuple[Any, Any]],
+    balance: Balance | None,
 ) -> tuple[Any, Any]:
     """A pipe's flow and head loss in one direction, which are zero unless `used` is 1."""
     step = question.step
@@ -154,6 +170,8 @@ def _one_way(
     smoothed = float(step.resistance[link] * step.smoothing[link] ** step.exponent)
     excess = friction - sum(factor * flow**power for factor, power in terms)
     model.addCons((excess <= smoothed) >= 0)
+    if balance:
+        balance.add_friction(link, terms, top, flow, friction - smoothed)
     loss = friction
     if question.allowed[side, link]:
         z, extra = (
@@ -163,6 +181,10 @@ def _one_way(
         model.addCons(z <= used)
         model.addCons(extra <= drop * z)
         valves[side, link], loss = (z, extra), friction + extra
+        if balance:
+            balance.add_product(link, flow, extra)
+            # The balance is tight only once it is known where the valves are.
+            model.chgVarBranchPriority(z, 1)
     model.addCons(loss <= drop * used)
     return flow, loss
 

@@ -1,0 +1,67 @@
+"""The balance of power: what the links use up is what the sources give, less what users take.
+
+Every real point meets it, so it changes no answer. SCIP's linear relaxation does not meet it:
+there a pipe may lose far more head than its flow explains, as if it had a valve. The balance
+makes such a loss cost power that the network does not have.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .step import Step
+
+Law = Sequence[tuple[float, float]]
+"""A pipe's friction, as the factor and the power of each term in its flow."""
+
+_TOUCH = np.geomspace(0.04, 0.8, 4)
+"""The shares of a pipe's largest flow at which its power is estimated exactly."""
+_STEEPEST = 1e4
+"""Steeper planes are left out, as they would strain SCIP's tolerances."""
+
+
+def planes(law: Law, top: float) -> list[tuple[float, float]]:
+    """Pairs (a, b) for which q·f(q) ≥ a·f(q) − b·q at every flow q ≥ 0.
+
+    With powers from 1 to 2, f is a convex function of s = f(q)/q, and so lies over its tangents.
+    Multiplying a tangent by q gives the pair.
+    """
+    found = []
+    for flow in (top * _TOUCH).tolist():
+        friction = sum(factor * flow**power for factor, power in law)
+        slope = sum(factor * power * flow**power for factor, power in law)
+        if slope > friction:
+            a = flow * slope / (slope - friction)
+            b = friction * friction / (slope - friction)
+            found += [(a, b)] if max(a, b) < _STEEPEST else []
+    return found
+
+
+class Balance:
+    """Gathers what each link uses at least, in one of SCIP's models."""
+
+    def __init__(self, model: Any, step: Step) -> None:
+        self._model, self._step, self._used = model, step, list[Any]()
+
+    def _power(self, link: int, signed: bool = False) -> Any:
+        power = self._model.addVar(lb=None if signed else 0)
+        self._used.append(float(self._step.scale[link]) / self._step.unit * power)
+        return power
+
+    def add_friction(self, link: int, law: Law, top: float, flow: Any, friction: Any) -> None:
+        """`friction` must be no more than the law gives for `flow`, which is at most `top`."""
+        power = self._power(link)
+        for a, b in planes(law, top):
+            self._model.addCons(power >= a * friction - b * flow)
+
+    def add_product(self, link: int, flow: Any, loss: Any, signed: bool = False) -> None:
+        """Only a `signed` product may be negative, as a pump's is."""
+        self._model.addCons(self._power(link, signed) >= flow * loss)
+
+    def close(self, head: Sequence[Any], into_sources: Sequence[Any]) -> None:
+        from pyscipopt import quicksum
+
+        taken = [*(self._step.demand / self._step.unit).tolist(), *into_sources]
+        at_nodes = (flow * each for flow, each in zip(taken, head, strict=True))
+        self._model.addCons(quicksum(self._used) + quicksum(at_nodes) <= 0)
