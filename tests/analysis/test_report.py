@@ -8,6 +8,7 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 
 import valvebench
@@ -15,8 +16,8 @@ from valvebench.analysis import fonts
 from valvebench.analysis.plotting import short
 from valvebench.analysis.report import write_report
 from valvebench.analysis.sections.answer import answer
-from valvebench.analysis.sections.settings import schedules
-from valvebench.analysis.sections.tradeoff import pareto
+from valvebench.analysis.sections.settings import schedules, time_split
+from valvebench.analysis.sections.tradeoff import pareto, tradeoff
 from valvebench.analysis.summary import scored
 
 pytestmark = pytest.mark.xdist_group("report")  # one worker runs the shared study
@@ -64,6 +65,17 @@ def test_every_chart_is_drawn(folder):
         }
     )
     assert Page(folder).tags.count("img") == len(charts) - 4  # the others are live
+
+
+@pytest.mark.parametrize("solvers", [35, 36])
+@pytest.mark.parametrize("section", [tradeoff, time_split])
+def test_a_figure_says_when_it_leaves_solvers_out(folder, section, solvers):
+    runs = scored(valvebench.load_results(folder))
+    one = runs[runs.success & runs.backend.notna()].head(1)
+    order = [f"solver {k}" for k in range(solvers)]
+    many = [one.assign(solver=name, charged=1.0 + k) for k, name in enumerate(order)]
+    *_, chart = section(pd.concat(many, ignore_index=True), order)
+    assert (f"Only the 35 most reliable of {solvers}" in chart.caption) == (solvers > 35)
 
 
 def test_names_stay_text(folder, rude_name):

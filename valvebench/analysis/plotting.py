@@ -27,6 +27,7 @@ STYLE: Any = {
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
 MOST_LINES = 14
+MOST_MARKS = 35
 MOST_PANELS = 20
 WIDTH = 10.0
 
@@ -44,11 +45,17 @@ def line_style(index: int) -> dict[str, Any]:
         "color": COLOURS[index % len(COLOURS)],
         "linestyle": dashes[index % len(dashes)],
         "linewidth": 1.7,
+        "zorder": 2 + index % len(dashes) / 10,  # where lines coincide, the sparser is on top
     }
 
 
 def short(label: str, width: int = 45) -> str:
     return textwrap.fill(legible(label), width, max_lines=3, placeholder="…")
+
+
+def most_reliable(shown: int, total: int) -> str:
+    """For the caption of a figure that may have no room for every solver."""
+    return f" Only the {shown} most reliable of {total} solvers are drawn." if shown < total else ""
 
 
 def legend(figure: Figure, labels: Sequence[str], places: Sequence[int] | None = None) -> None:

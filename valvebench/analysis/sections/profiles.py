@@ -11,7 +11,16 @@ from matplotlib.ticker import MaxNLocator
 from ...common.arrays import Floats
 from ..document import Block, Chart, Heading, Live, Text
 from ..interactive import hover, trace, views
-from ..plotting import MOST_LINES, MOST_PANELS, legend, line_style, log_scale, one_each, panels
+from ..plotting import (
+    MOST_LINES,
+    MOST_PANELS,
+    legend,
+    line_style,
+    log_scale,
+    most_reliable,
+    one_each,
+    panels,
+)
 from ..statistics import (
     TIME_SHIFT,
     performance_ratios,
@@ -23,8 +32,12 @@ from ..summary import INSTANCE, common_instances
 from .answer import SAME_GAP
 
 _PERCENT = {"title": {"text": "Runs (%)"}, "range": [-3, 103], "hoverformat": ".0f"}
-_ONE_EACH = "Each panel has one solver in blue, and the others in grey."
 Curves = dict[str, tuple[Floats, Floats]]
+
+
+def _one_each(order: list[str]) -> str:
+    caption = "Each panel has one solver in blue, and the others in grey."
+    return caption + most_reliable(MOST_PANELS, len(order))
 
 
 def _profiles(runs: pd.DataFrame, order: list[str], column: str) -> Curves:
@@ -83,9 +96,7 @@ def performance(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
             axes.set_ylim(-3, 103)
             log_scale(axes, "x")
         live = _live(runs, order, curves, {"title": {"text": label}, "type": "log"}, caption)
-        yield Chart(name, f"{caption} {_ONE_EACH}", figure, live)
-    if len(order) > MOST_PANELS:
-        yield Text(f"Static figures show the {MOST_PANELS} most reliable of {len(order)} solvers.")
+        yield Chart(name, f"{caption} {_one_each(order)}", figure, live)
 
 
 def _reliabilities(runs: pd.DataFrame, order: list[str]) -> Curves:
@@ -107,7 +118,7 @@ def reliability_curves(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
         axes.set_ylim(-3, 103)
     caption = "The share of all runs that are solved and less than so far above the reference."
     live = _live(runs, order, _reliabilities, {"title": {"text": label}}, caption)
-    yield Chart("reliability", f"{caption} {_ONE_EACH}", figure, live)
+    yield Chart("reliability", f"{caption} {_one_each(order)}", figure, live)
 
 
 def growth(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
@@ -138,6 +149,5 @@ def growth(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
         else:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend(figure, order[:MOST_LINES])
-    yield Chart(
-        "growth", "A cross marks a mean that includes unsolved runs, at their time limit.", figure
-    )
+    caption = "A cross marks a mean that includes unsolved runs, at their time limit."
+    yield Chart("growth", caption + most_reliable(MOST_LINES, len(order)), figure)

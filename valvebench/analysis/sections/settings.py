@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..document import Block, Chart, Heading, number, seconds
-from ..plotting import COLOURS, MOST_LINES, WIDTH, log_scale, one_each, panels, short
+from ..plotting import COLOURS, MOST_MARKS, WIDTH, log_scale, most_reliable, one_each, panels, short
 from ..statistics import TIME_SHIFT, shifted_geometric_mean
 from ..summary import common_problems
 from .pairs import other_choices
@@ -20,7 +20,9 @@ _FLOOR = 1e-9
 
 
 def time_split(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
-    runs = runs[runs.backend.notna() & runs.solver.isin(order[: 2 * MOST_LINES])]
+    runs = runs[runs.backend.notna()]
+    order = [solver for solver in order if solver in set(runs.solver)]
+    runs = runs[runs.solver.isin(order[:MOST_MARKS])]
     if runs.empty:
         return
     yield Heading("Time by backend")
@@ -44,7 +46,7 @@ def time_split(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
         "Unsolved runs count at the time that they took. Each backend has its own build of the "
         "solver, named beside its bar. Overhead includes writing .nl files and starting a program."
     )
-    yield Chart("time-split", caption, figure)
+    yield Chart("time-split", caption + most_reliable(MOST_MARKS, len(order)), figure)
 
 
 def _heat(axes: Axes, table: pd.DataFrame, title: str, digits: int | None, palette: str) -> None:
@@ -129,4 +131,4 @@ def violations(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
         "under the dark line, and keeps its last value. Blue is the median and the range; pale "
         "grey, the other solvers."
     )
-    yield Chart("violations", caption, figure)
+    yield Chart("violations", caption + most_reliable(len(several), len(tables)), figure)

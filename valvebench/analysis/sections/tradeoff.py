@@ -10,11 +10,12 @@ from matplotlib.lines import Line2D
 from ...common.arrays import Floats, Mask
 from ..document import Block, Chart, Live
 from ..interactive import hover, trace, views
-from ..plotting import COLOURS, MOST_LINES, key, log_scale, panels, short
+from ..plotting import COLOURS, MOST_MARKS, key, log_scale, most_reliable, panels, short
+from ..statistics import TIME_SHIFT
 from ..summary import by_solver
 from .answer import SAME_GAP, basis_of
 
-_SHAPES = ("o", "s", "D", "^")
+_SHAPES = ("o", "s", "D", "^", "v")
 
 
 def pareto(times: Floats, gaps: Floats) -> Mask:
@@ -26,13 +27,21 @@ def pareto(times: Floats, gaps: Floats) -> Mask:
     return front
 
 
+def mark_sizes(times: Floats, gaps: Floats) -> Floats:
+    """A mark that later ones would cover is drawn larger, so that its rim shows."""
+    span = max(float(np.ptp(np.log(times))), 1.0), max(gaps.max(), 0.01)
+    places = np.c_[np.log(times), gaps] / span
+    near = (abs(places[:, None] - places) < (0.006, 0.012)).all(axis=2)
+    return 8.0 + 4 * np.minimum(np.triu(near, 1).sum(axis=1), 3)
+
+
 def tradeoff(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
     table = by_solver(basis_of(runs))
     unsolved, table = (table.solved == 0).sum(), table[table.solved > 0]
     if table.empty:
         return
     table = table.assign(front=pareto(table.seconds.to_numpy(), table.mean_gap.to_numpy()))
-    shown = table[table.front | table.solver.isin(order[: 2 * MOST_LINES])]
+    shown = table[table.front | table.solver.isin(order[:MOST_MARKS])]
     figure, (axes,) = panels(1, 3.6)
     front = table[table.front].sort_values("seconds")
     edge = (
@@ -41,13 +50,14 @@ def tradeoff(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
     )
     axes.step(*edge, where="post", color="#888", linewidth=1, zorder=1)
     handles = []
-    for row in shown.itertuples():
+    sizes = mark_sizes(shown.seconds.to_numpy() + TIME_SHIFT, shown.mean_gap.to_numpy())
+    for row, size in zip(shown.itertuples(), sizes, strict=True):
         index = order.index(row.solver)
         colour, shape = COLOURS[index % len(COLOURS)], _SHAPES[index // len(COLOURS) % len(_SHAPES)]
-        style: dict[str, Any] = {"marker": shape, "color": colour, "markersize": 8, "linestyle": ""}
+        style: dict[str, Any] = {"marker": shape, "color": colour, "linestyle": ""}
         style["markerfacecolor"] = colour if row.rate == 1 else "none"
-        axes.plot(row.seconds, row.mean_gap, **style)
-        handles.append(Line2D([], [], label=short(row.solver, 34), **style))
+        axes.plot(row.seconds, row.mean_gap, markersize=size, **style)
+        handles.append(Line2D([], [], label=short(row.solver, 34), markersize=8, **style))
     top = max(shown.mean_gap.max(), 0.01)
     axes.set(xlabel="Time (s)", ylabel="Mean gap (m)", ylim=(-0.08 * top, 1.1 * top))
     log_scale(axes, "x")
@@ -62,8 +72,8 @@ def tradeoff(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
         "xaxis": {"title": {"text": "Time (s)"}, "type": "log"},
         "yaxis": {"title": {"text": "Mean gap (m)"}, "tickformat": ".3f"},
     }
-    live = Live(layout, views(runs, order, _points, basis_of(runs)), front=SAME_GAP)
-    yield Chart("tradeoff", caption, figure, live)
+    live = Live(layout, views(runs, order, _points, basis_of(runs)), caption, SAME_GAP)
+    yield Chart("tradeoff", caption + most_reliable(len(shown), len(table)), figure, live)
 
 
 def _points(runs: pd.DataFrame, order: list[str]) -> Iterator[dict[str, Any]]:
