@@ -37,5 +37,8 @@ MemoryLimit = Annotated[str | None, Option(help="For a run, such as 4GB, or 500 
 
 Study = Annotated[str, Argument(help="A name from `list studies`, or a study file.")]
 Out = Annotated[str | None, Option(help="The results folder; default results/<study>.")]
-Jobs = Annotated[int, Option(min=1, help="Local processes. Keep 1 for timings that you publish.")]
+Jobs = Annotated[
+    int,
+    Option(min=1, help="Local processes. More can slow each run, so compare times at one value."),
+]
 Scheduler = Annotated[str | None, Option(help="A Dask scheduler's address, instead of --jobs.")]

@@ -17,7 +17,7 @@ def solvers(runs: pd.DataFrame) -> Iterator[Block]:
         "A run is solved if the solver finished and the verifier passed its answer. A false claim "
         "is a success that the verifier rejects. The gap is the average zone pressure (AZP) less "
         "the problem's reference, the best design known. The proven gap is to a lower bound, if "
-        "every problem has one. Time is a "
+        "every problem that was solved has one. Time is a "
         "geometric mean, in which an unsolved run counts as its time limit. Its 95% interval says "
         "how much other seeds could change it, and is left out for one seed or a few with "
         "failures. Iterations and CPU time are medians. Peak memory includes the libraries that "
