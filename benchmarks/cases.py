@@ -90,7 +90,7 @@ class Case:
             "iterations": result.iterations,
             "rounds": len(result.rounds),
             "azp": result.azp,
-            "gap": max(round(result.azp - best, 3), 0.0),
+            "gap": max(0.0, round(result.azp - best, 3)),
         }
 
 
