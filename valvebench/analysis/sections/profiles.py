@@ -35,7 +35,7 @@ _PERCENT = {"title": {"text": "Runs (%)"}, "range": [-3, 103], "hoverformat": ".
 Curves = dict[str, tuple[Floats, Floats]]
 
 
-def _one_each(order: list[str]) -> str:
+def _panels_caption(order: list[str]) -> str:
     caption = "Each panel has one solver in blue, and the others in grey."
     return caption + most_reliable(MOST_PANELS, len(order))
 
@@ -96,7 +96,7 @@ def performance(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
             axes.set_ylim(-3, 103)
             log_scale(axes, "x")
         live = _live(runs, order, curves, {"title": {"text": label}, "type": "log"}, caption)
-        yield Chart(name, f"{caption} {_one_each(order)}", figure, live)
+        yield Chart(name, f"{caption} {_panels_caption(order)}", figure, live)
 
 
 def _reliabilities(runs: pd.DataFrame, order: list[str]) -> Curves:
@@ -118,7 +118,7 @@ def reliability_curves(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
         axes.set_ylim(-3, 103)
     caption = "The share of all runs that are solved and less than so far above the reference."
     live = _live(runs, order, _reliabilities, {"title": {"text": label}}, caption)
-    yield Chart("reliability", f"{caption} {_one_each(order)}", figure, live)
+    yield Chart("reliability", f"{caption} {_panels_caption(order)}", figure, live)
 
 
 def growth(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:

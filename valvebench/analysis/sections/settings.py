@@ -21,7 +21,8 @@ _FLOOR = 1e-9
 
 def time_split(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
     runs = runs[runs.backend.notna()]
-    order = [solver for solver in order if solver in set(runs.solver)]
+    with_backend = set(runs.solver)
+    order = [solver for solver in order if solver in with_backend]
     runs = runs[runs.solver.isin(order[:MOST_MARKS])]
     if runs.empty:
         return
