@@ -20,6 +20,14 @@ def write_file(path: Path, content: str | bytes) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
+def user_cache() -> Path | None:
+    """Our folder in the user's cache, which need not exist yet. None if the user has no home."""
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "valvebench")
+    except RuntimeError:
+        return None
+
+
 def check_output(path: Path, *inputs: Path) -> None:
     """Refuse, before any work is done, an output that could not or must not be written."""
     if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
