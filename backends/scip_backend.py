@@ -6,10 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from valvebench.common.arrays import Floats
 from valvebench.common.settings import Setting
-from valvebench.hydraulics.curves import Maths
+from valvebench.hydraulics.curves import NUMPY, Maths
 from valvebench.spec.backend import Backend, Outcome, Point, Request, SolverStatus
-from valvebench.spec.spec import ProblemSpec
+from valvebench.spec.scip_checks import (
+    CLEARLY_ABOVE,
+    SAFE_SETTINGS,
+    NearPoints,
+    Row,
+    denial,
+    version_of,
+)
+from valvebench.spec.spec import OBJECTIVE, ProblemSpec
 
 OPTIONS = {
     "cutoff": Setting(float, None, "Look only for points with a lower objective"),
@@ -31,6 +40,8 @@ _STATUSES: dict[str, SolverStatus] = {
     "nodelimit": "iteration_limit",
     "sollimit": "iteration_limit",
 }
+_TEST_SHARE = 0.25
+"""Of the time: the most for the test on a known point, so that the solve itself has the rest."""
 
 
 def _finite(value: float) -> float | None:
@@ -43,7 +54,8 @@ class ScipSolver:
     def __init__(self, spec: ProblemSpec, exact_hessian: bool) -> None:
         self._spec = spec
 
-    def _model(self, request: Request) -> tuple[Any, list[Any]]:
+    def _model(self, request: Request, deadline: float) -> tuple[Any, list[Any], list[Row]]:
+        """With its constraints, and its variables: the spec's, then one for the objective."""
         import pyscipopt as scip
 
         spec, model = self._spec, scip.Model()
@@ -57,45 +69,64 @@ class ScipSolver:
         for index, term in spec.expressions(columns, maths):
             rows[index].append(term)
         objective, goal = sum(rows.pop()), model.addVar(lb=None, obj=1)
-        model.addCons(goal - objective >= 0)
-        for row, low, high in zip(
-            rows, spec.row_lower.tolist(), spec.row_upper.tolist(), strict=True
-        ):
-            if row and (math.isfinite(low) or math.isfinite(high)):
-                model.addCons(scip.ExprCons(sum(row), _finite(low), _finite(high)))
-        return model, x
+        sides = zip(rows, spec.row_lower.tolist(), spec.row_upper.tolist(), strict=True)
+        constraints: list[Row] = [(goal - objective, 0, math.inf)]
+        constraints += [
+            (sum(row), low, high)
+            for row, low, high in sides
+            if row and (math.isfinite(low) or math.isfinite(high))
+        ]
+        for expression, low, high in constraints:
+            model.addCons(scip.ExprCons(expression, _finite(low), _finite(high)))
+        options = {key: value for key, value in request.options.items() if key != "cutoff"}
+        left = min(max(deadline - time.perf_counter(), 0), 1e9)
+        model.setParams({**SAFE_SETTINGS, "limits/time": left, "misc/catchctrlc": False, **options})
+        return model, [*x, goal], constraints
+
+    def _denial(self, request: Request, known: Floats, deadline: float) -> Outcome | None:
+        from pyscipopt import SCIP_PARAMSETTING
+
+        began, (model, x, rows) = time.perf_counter(), self._model(request, deadline)
+        terms = self._spec.expressions([*known, *request.parameters], NUMPY)
+        objective = sum(term for row, term in terms if row == OBJECTIVE)
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        model.setParam("propagating/obbt/freq", -1)
+        if not (why := denial(model, rows, zip(x, [*known.tolist(), objective], strict=True))):
+            return None
+        message, seconds = f"no bound is reported: {why}", time.perf_counter() - began
+        return Outcome("failed", message, request.start, 1, seconds, version_of(model))
 
     def solve(self, request: Request) -> Outcome:
-        began = time.perf_counter()
-        model, x = self._model(request)
-        left = max(request.seconds - (time.perf_counter() - began), 0)
-        options = dict(request.options)
-        cutoff = options.pop("cutoff", None)
-        model.setParams({"limits/time": min(left, 1e9), "misc/catchctrlc": False, **options})
+        deadline = time.perf_counter() + request.seconds
+        if request.known is not None:
+            soon = time.perf_counter() + _TEST_SHARE * request.seconds
+            if denied := self._denial(request, request.known, soon):
+                return denied
+        model, (*x, _), rows = self._model(request, deadline)
+        cutoff = request.options.get("cutoff")
         if cutoff is not None:
             model.setObjlimit(cutoff)
-        began = time.perf_counter()
+        near, began = NearPoints(model, rows, stop=False), time.perf_counter()
         model.optimize()
         seconds, message, bound = (
             time.perf_counter() - began,
             model.getStatus(),
-            model.getDualbound(),
+            min(model.getDualbound(), near.lowest),
         )
         point = (
             np.array([model.getVal(each) for each in x]) if model.getNSols() else request.start.x
         )
         if cutoff is not None:
             bound = min(bound, cutoff)
-        version = (
-            f"SCIP {model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
-        )
+        if near.lowest < model.getDualbound() - CLEARLY_ABOVE:
+            message = "it came near a point, but could not reach its tolerance there"
         return Outcome(
             _STATUSES.get(message, "failed"),
             message,
             Point(point),
             max(model.getNTotalNodes(), 1),
             seconds,
-            version,
+            version_of(model),
             bound if abs(bound) < model.infinity() else None,
         )
 

@@ -53,7 +53,16 @@ class UnoSolver:
         bounds = {"lbx": request.lower, "ubx": request.upper}
         bounds |= {"lbg": spec.row_lower, "ubg": spec.row_upper}
         began = time.perf_counter()
-        found = solver(x0=request.start.x, p=request.parameters, **bounds)
+        try:
+            x = solver(x0=request.start.x, p=request.parameters, **bounds)["x"].full().ravel()
+        except RuntimeError as error:
+            if "exception was raised in the solver" not in str(error):
+                raise
+            # CasADi raises on this status of Uno's, and then gives no point.
+            words = "Uno ends with an algorithmic error"
+            return Outcome(
+                "failed", words, request.start, 0, time.perf_counter() - began, self._version
+            )
         seconds, stats = time.perf_counter() - began, solver.stats()
         message, iterations = stats["return_status"], stats["iter_count"]
         status: SolverStatus = "failed"
@@ -63,8 +72,7 @@ class UnoSolver:
             status = "infeasible"
         elif message.startswith("Converged") or "feasible small step" in message:
             status = "converged"
-        point = Point(found["x"].full().ravel())
-        return Outcome(status, message, point, iterations, seconds, self._version)
+        return Outcome(status, message, Point(x), iterations, seconds, self._version)
 
 
 UNO = Backend(

@@ -26,7 +26,17 @@ class Simulation:
 
     horizon: int
     reached: int = -1
-    lowest: dict[str, float] = field(default_factory=dict)
+    report_step: int = 3600
+    history: dict[str, np.ndarray] = field(default_factory=dict)
+    """Each junction's pressure at every instant."""
+    spans: list[int] = field(default_factory=list)
+    starved: list[set[str]] = field(default_factory=list)
+    """At every instant: the junctions that are cut off, if a customer is among them."""
+    negative: dict[str, int] = field(default_factory=dict)
+    """When each junction's pressure is first under zero."""
+    forced_shut: set[str] = field(default_factory=set)
+    """The valves that the file or a control closes outright."""
+    pressure_driven: bool = False
     mean: dict[str, float] = field(default_factory=dict)
     """Junctions' pressures."""
     weight: dict[str, float] = field(default_factory=dict)
@@ -34,7 +44,7 @@ class Simulation:
     fastest: dict[str, float] = field(default_factory=dict)
     supplied: float = 0.0
     leaked: float = 0.0
-    """All that leaves the junctions, less what is supplied."""
+    """Out of emitters and leaks. What they take in is not supplied."""
     tank_range: dict[str, float] = field(default_factory=dict)
     tank_lowest: dict[str, float] = field(default_factory=dict)
     """Above the minimum level."""
@@ -62,6 +72,9 @@ def simulate(path: Path, horizon: int | None = None) -> Simulation:
 
 def _simulate(project: object) -> Simulation:
     run = Simulation(en.gettimeparam(project, en.DURATION))
+    run.report_step = en.gettimeparam(project, en.REPORTSTEP)
+    run.pressure_driven = en.getdemandmodel(project)[0] == en.PDA
+    run.forced_shut = _forced_shut(project)
     metre = 1.0 if en.getflowunits(project) >= en.LPS else 0.3048
     nodes, links = (range(1, en.getcount(project, k) + 1) for k in (en.NODECOUNT, en.LINKCOUNT))
     names = [en.getnodeid(project, node) for node in nodes]
@@ -93,7 +106,7 @@ def _simulate(project: object) -> Simulation:
     elevation, junction = of_nodes(en.ELEVATION), kinds == en.JUNCTION
     lowest, fastest = np.full(len(nodes), np.inf), np.zeros(len(links))
     total, exchanged, inflow = np.zeros((3, len(nodes)))
-    elapsed = 0
+    elapsed, history, unfed = 0, [], []
     en.openH(project)
     en.initH(project, 0)
     while True:
@@ -110,26 +123,36 @@ def _simulate(project: object) -> Simulation:
         fastest = np.maximum(fastest, np.abs(of_links(en.VELOCITY)) * metre)
         delivered = of_nodes(en.DEMANDFLOW)[wants].sum()
         run.customers.update(names[node] for node in np.flatnonzero(wants))
-        for node in np.flatnonzero(wants & ~fed(of_links(en.STATUS) > 0)):
-            run.cut_off.setdefault(names[node], now)
+        history.append(pressure)
+        unfed.append((now, {names[n] for n in np.flatnonzero(~fed(of_links(en.STATUS) > 0))}))
+        for node in np.flatnonzero(junction & (pressure < 0)):
+            run.negative.setdefault(names[node], now)
+        others = (inflow - of_nodes(en.DEMANDFLOW))[junction]
         step = en.nextH(project)
         if step or now >= run.horizon:
             run.reached = now
         span = step if run.horizon else 1
         total, exchanged = total + span * pressure, exchanged + span * np.abs(inflow)
-        run.leaked += span * (inflow[junction].sum() - delivered)
-        run.supplied, elapsed = run.supplied + span * delivered, elapsed + span
+        run.leaked += span * others[others > 0].sum()
+        run.supplied += span * (delivered + others[others < 0].sum())
+        run.spans.append(span)
+        elapsed += span
         if not step:
             break
     en.closeH(project)
 
+    for now, dry in unfed:
+        run.starved.append(dry if dry & run.customers else set())
+        for name in dry & run.customers:
+            run.cut_off.setdefault(name, now)
+    pressures = np.array(history).reshape(-1, len(nodes))
     weight, length = np.zeros(len(nodes)), of_links(en.LENGTH)
     for pipe in pipes:
         weight[ends[pipe]] += length[pipe]
         run.fastest[en.getlinkid(project, pipe + 1)] = fastest[pipe]
     for node in np.flatnonzero(junction & fed(np.ones(len(links)))):
         name = names[node]
-        run.lowest[name], run.weight[name] = lowest[node], weight[node]
+        run.history[name], run.weight[name] = pressures[:, node], weight[node]
         run.mean[name] = total[node] / max(elapsed, 1)
     for node in np.flatnonzero(kinds == en.TANK).tolist():
         low, high = (en.getnodevalue(project, node + 1, k) for k in (en.MINLEVEL, en.MAXLEVEL))
@@ -140,14 +163,30 @@ def _simulate(project: object) -> Simulation:
     return run
 
 
+def _forced_shut(project: object) -> set[str]:
+    links = range(1, en.getcount(project, en.LINKCOUNT) + 1)
+    prvs = [link for link in links if en.getlinktype(project, link) == en.PRV]
+    shut = {link for link in prvs if en.getlinkvalue(project, link, en.INITSTATUS) == en.CLOSED}
+    for control in range(1, en.getcount(project, en.CONTROLCOUNT) + 1):
+        _, link, setting, _, _ = en.getcontrol(project, control)
+        if link in prvs and setting < 0:
+            shut.add(link)
+    return {en.getlinkid(project, link) for link in shut}
+
+
 def without_valves(path: Path) -> Simulation:
     """The run over the horizon. If EPANET cannot finish the model, `reached` falls short."""
     own = simulate(path)
-    if own.tank_range and 0 < own.horizon == own.reached < WEEK:
-        week = simulate(path, WEEK)
-        if week.reached == WEEK and min(week.cut_off.values(), default=0) <= own.horizon:
-            return week
-    return own
+    if not (own.tank_range and 0 < own.horizon == own.reached < WEEK):
+        return own
+    week = simulate(path, WEEK)
+    failures = [week.reached + 1] if week.reached < WEEK else []
+    for name in week.customers:
+        first = min(each.get(name, 2 * WEEK) for each in (week.negative, week.cut_off))
+        failures += [first] if own.horizon < first <= WEEK else []
+    if not failures:
+        return week
+    return simulate(path, max(own.horizon, *range(0, min(failures), week.report_step)))
 
 
 def epanet_seconds(path: Path, horizon: int) -> float:
@@ -209,8 +248,40 @@ def a_valve_that_helps(path: Path, base: Simulation) -> str | None:
 
 
 def azp(run: Simulation, base: Simulation) -> float:
-    weighted = sum(weight * run.mean[name] for name, weight in base.weight.items())
-    return weighted / sum(base.weight.values())
+    """Without the zones that are ever cut off, where demand is fixed and pressure is nonsense."""
+    nonsense = set() if base.pressure_driven else set().union(*base.starved)
+    weights = {name: x for name, x in base.weight.items() if name not in nonsense} or base.weight
+    return sum(weight * run.mean[name] for name, weight in weights.items()) / sum(weights.values())
+
+
+def shortfall(run: Simulation, base: Simulation, name: str, limit: float) -> float:
+    """The most by which a junction's pressure is under what the pressure rule allows.
+
+    For any level up to the limit, it may spend 2% of the horizon longer under that level than it
+    does without valves, but none at all under its lowest pressure there.
+    """
+    if run.history[name].min() >= limit:
+        return limit - run.history[name].min()
+    excused = any(name in dry for dry in base.starved)
+
+    def supplied(each: Simulation) -> tuple[np.ndarray, np.ndarray]:
+        kept = np.array([not (excused and name in dry) for dry in each.starved])
+        return each.history[name][kept], np.array(each.spans)[kept]
+
+    (now, now_spans), (before, before_spans) = supplied(run), supplied(base)
+    if not len(now):
+        return -np.inf
+    grace = 0.02 * sum(base.spans) + max(now_spans.sum() - before_spans.sum(), 0)
+    levels = np.unique(np.minimum(np.r_[before, limit], limit))
+    # The lowest level may not be passed at all, and each next one for as long as it was before.
+    allowed = [before_spans[before < level].sum() + grace for level in levels[1:]]
+    worst = levels[0] - now.min() if np.isfinite(now).all() else np.inf
+    for level, seconds in zip(levels[1:], allowed, strict=True):
+        if now_spans[now < level].sum() > seconds:
+            order = np.argsort(now)
+            first_too_many = order[np.argmax(now_spans[order].cumsum() > seconds)]
+            worst = max(worst, level - now[first_too_many])
+    return worst
 
 
 def broken_rules(
@@ -223,10 +294,12 @@ def broken_rules(
 ) -> dict[str, str]:
     """Each rule that `run` breaks, with one place where it does."""
     broken = {}
-    for name, before in base.lowest.items():
+    for name in base.history:
         limit = min_pressure if name in base.customers else no_demand_pressure
-        if not run.lowest[name] >= min(limit, before) - 0.02:
-            broken["pressure"] = f"{name}: {run.lowest[name]:.3f} m"
+        if not (short := shortfall(run, base, name, limit)) <= 0.02:
+            broken["pressure"] = f"{name}: {short:.3f} m short"
+    if forced := run.forced_shut - base.forced_shut:
+        broken["standby"] = f"{min(forced)} is forced shut"
     for name, before in base.fastest.items():
         if not run.fastest[name] <= max(max_velocity, before) + 0.02:
             broken["velocity"] = f"{name}: {run.fastest[name]:.3f} m/s"

@@ -84,7 +84,10 @@ class Equations(SpecBuilder):
         return z
 
     def big_m(self, links: Ints) -> Floats:
-        """2 × steps × links: the highest head before each valve less the lowest after it."""
+        """2 × steps × links: the highest head before each valve less the lowest after it.
+
+        A valve loses no more than the drop along its pipe, and both heads are within their bounds.
+        """
         network, limits = self.network, self.problem.limits
         high, low = network.with_sources(limits.head_max), network.with_sources(limits.head_min)
         tail, tip = network.tail[links], network.tip[links]

@@ -27,7 +27,7 @@ def build(problem: Problem, at_most: bool = False) -> Model:
         rows = equations.constraints(f"{name}_loss", valve_loss.shape, upper=0, labels=labels)
         equations.add(rows, DIRECTION[side], valve_loss)
         equations.add(rows, -big_m[side], z[side])
-        # No water runs against a valve: ∓q ≤ Qmax·(1 − z).
+        # No water runs against a valve: ∓q ≤ Qmax·(1 − z), where Qmax is the pipe's limit.
         rows = equations.constraints(f"{name}_only", valve_loss.shape, upper=1, labels=labels)
         equations.add(rows, -DIRECTION[side], flow[:, candidates])
         equations.add(rows, 1, z[side])

@@ -1,6 +1,5 @@
 """Small models that are easy to get wrong. Right values are from EPANET 2.2 and 2.3."""
 
-import json
 import re
 from pathlib import Path
 
@@ -178,21 +177,14 @@ def test_a_nonsense_baseline_names_the_valve(command, cases, model, valve):
 def test_what_is_printed_as_exported_is_in_the_file(command, cases, frozen):
     arguments = cases / "tank-inlet.inp", "--valves", 1, "--fix", "P5:B", "--export", "out.inp"
     out = command("solve", *arguments, *frozen)[1]
-    printed = dict(re.findall(r"^(\d+):00 +(\S+)$", out, re.M))
+    printed = dict(re.findall(r"^(\d+):00 +(?:standby )?(\S+)$", out, re.M))
     text = Path("out.inp").read_text()
     controls = {hour: what for what, hour in re.findall(r"PRV1 (\S+) AT CLOCKTIME (\d+):00", text)}
-    now = re.search(r"PRV1 (CLOSED)\n", text) or re.search(r" PRV (\S+)", text)
-    now = now[1]
+    now = re.search(r" PRV (\S+)", text)[1]
     assert len(printed) == 24 and "as exported" in out
     for hour, shown in printed.items():
         now = controls.get(hour, now)
-        assert shown == (now if now == "CLOSED" else f"{float(now):.2f}")
-
-
-def test_closed_steps_are_in_the_result(command):
-    out = command("solve", "net25", "--valves", 5, "--export", "out.inp", "--json")[1]
-    closed = [shut for valve in json.loads(out)["replay"]["valves"] for shut in valve["closed"]]
-    assert len(closed) == 120 and any(closed) and "CLOSED" in Path("out.inp").read_text()
+        assert shown == f"{float(now):.2f}"
 
 
 @pytest.mark.parametrize("pipe", ["P1 R A", "P1 A R"])

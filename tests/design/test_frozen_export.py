@@ -74,10 +74,10 @@ def test_the_rest_of_the_model_is_kept(solve, devices_text, tmp_path):
 
 
 def test_an_export_can_be_exported_again(solve):
-    first = solve("net25", 1, fix="11", export="one.inp").replay
-    second = solve("one.inp", 1, fix="1", min_pressure=30, export="two.inp").replay
-    assert second.passed
-    assert second.azp < first.azp - 0.1
+    solve("net25", 1, fix="11", export="one.inp")
+    second = solve("one.inp", 1, min_pressure=30, export="two.inp")
+    assert second.replay.passed
+    assert second.replay.azp < second.azp_without_valves - 0.1
 
 
 def test_leaks_are_followed_until_the_replay_agrees(solve, model):

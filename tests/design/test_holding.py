@@ -67,9 +67,9 @@ def test_the_horizon(design, cases, name, horizon, hours):
     assert design(cases / f"{name}.inp", 1, horizon=horizon).check.horizon == hours * 3600
 
 
-def test_a_model_that_cannot_run_for_a_week_keeps_its_own_duration(design):
+def test_a_model_that_cannot_run_for_a_week_is_lengthened_while_it_is_sound(design):
     result = design(NETWORKS / "Net2.inp", 0)
-    assert result.check.horizon == 55 * 3600 and "cut off" in result.warnings[-1]
+    assert result.check.horizon == 59 * 3600 and "ends at 59:00" in result.warnings[-1]
 
 
 def test_a_larger_tank_drop_buys_a_lower_azp(design, cases, judged):

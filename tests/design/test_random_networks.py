@@ -4,11 +4,15 @@ import random
 
 import pytest
 
+from benchmarks import judge
 from valvebench import InputError
 
 
 def town(seed):
-    """A tree with loops, fed by gravity or a pump, with tanks, level controls and valves."""
+    """A tree with loops, fed by gravity or a pump, with tanks, level controls and valves.
+
+    Some have a daily shut-off. In some a timer stops the supply for good, so that a tank runs dry.
+    """
     rng = random.Random(seed)
     size = rng.randint(5, 9)
     junctions = [f"J{n} {rng.uniform(0, 25):.1f} {rng.choice([0, 1, 2, 4])}" for n in range(size)]
@@ -36,6 +40,15 @@ def town(seed):
         supply, controls = f"[RESERVOIRS]\nS {rng.randint(68, 90)}", ""
         pipes.append("PS S J0 400 200 110")
     pattern = " ".join(f"{rng.uniform(0.4, 1.7):.2f}" for _ in range(rng.choice([6, 7, 12])))
+    if seed % 2:
+        pipe, hour = rng.choice(["PU", *(f"P{n}" for n in range(size - 1))]), rng.randrange(20)
+        controls += f"\nLINK {pipe} CLOSED AT CLOCKTIME {hour}:00"
+        controls += f"\nLINK {pipe} OPEN AT CLOCKTIME {hour + rng.randint(1, 3)}:10"
+    if tanks and seed % 3 == 0:
+        feed = "W" if "PUMPS" in supply else "PS"
+        controls = (
+            controls.replace("LINK W", ";") + f"\nLINK {feed} CLOSED AT TIME {rng.randint(2, 20)}"
+        )
     return "\n".join(
         [
             *("[JUNCTIONS]", *junctions, supply, "[TANKS]", *tanks, "[PIPES]", *pipes),
@@ -59,5 +72,12 @@ def test_no_false_pass(design, model, judged, first):
             continue
         assert result.status == "solved", seed
         assert judged(path, no_demand_pressure=0)[0] == set(), seed
+        assert result.check.horizon == judge.without_valves(path).horizon, seed
         helped += result.check.azp < result.check.azp_without_valves - 0.1
     assert helped >= 7
+
+
+def test_the_towns_have_shut_offs_and_tanks_that_run_dry(model):
+    runs = [judge.simulate(model(town(seed)), judge.WEEK) for seed in range(40)]
+    assert sum(bool(run.cut_off) for run in runs) >= 10
+    assert sum(min(run.tank_lowest.values(), default=1) < 1e-3 for run in runs) >= 5

@@ -9,15 +9,17 @@ import pytest
 from valvebench import load_problem
 from valvebench.design.trials import Lab
 from valvebench.networks.export import Prv
+from valvebench.networks.library import find_network
 
 SNAPSHOT = ("DURATION 24:00", "DURATION 0")
+LOW_AT_THE_PEAK = ("C 10 5", "C 70 5")
 LOOP = ("[PATTERNS]", "P6 R D 100 50 120\n[PATTERNS]")
 
 
-def one_valve(path, link, head, forward=True, shut=False, **settings):
+def one_valve(path, link, head, forward=True, **settings):
     lab = Lab(load_problem(path, 1, frozen=False, **settings), math.inf, lambda _: None)
     heads = np.full(lab.network.n_steps, float(head))
-    valve = Prv(lab.network.link_ids.index(link), forward, heads, heads, (heads > 0) & shut)
+    valve = Prv(lab.network.link_ids.index(link), forward, heads, heads, heads < 0)
     trial = lab.run([valve])
     Path("out.inp").write_bytes(trial.model.to_bytes())
     return set(trial.breaches)
@@ -41,7 +43,12 @@ def one_valve(path, link, head, forward=True, shut=False, **settings):
         ("tank", [SNAPSHOT], ("P1", 80), {"snapshot"}),
         ("tank", [SNAPSHOT], ("P3", 40), set()),
         ("plain", [], ("P3", 60, False), {"pressure", "solvable"}),
-        ("plain", [], ("P3", 60, True, True), {"pressure", "solvable"}),
+        # H is cut off for an hour, and has its limit for the rest of the day.
+        ("hour-shut-off", [], ("P1", 73), set()),
+        ("hour-shut-off", [], ("P1", 64), {"pressure"}),
+        # C is under its limit at the peak, and may be so then, but no lower and at no other time.
+        ("plain", [LOW_AT_THE_PEAK], ("P4", 50), set()),
+        ("plain", [LOW_AT_THE_PEAK], ("P3", 84), {"pressure"}),
     ],
 )
 def test_both_judges_name_the_same_rules(cases, model, judged, case, edits, valve, broken):
@@ -66,3 +73,22 @@ def test_tank_drop_moves_the_storage_rule(cases, judged):
 def test_a_step_that_does_not_balance_is_a_breach(cases, model):
     path = model((cases / "tank.inp").read_text(), ("LPS", "LPS\nTRIALS 4\nUNBALANCED CONTINUE"))
     assert "solvable" in one_valve(path, "P1", 49)
+
+
+@pytest.mark.parametrize(("minutes", "broken"), [(20, set()), (40, {"pressure"})])
+def test_a_dip_may_last_two_percent_of_the_horizon_longer(cases, model, judged, minutes, broken):
+    """Without valves C dips for an hour. The edit makes that dip longer, and no deeper."""
+
+    def dipping(until, name):
+        times = ("6:00", 25), (until, 0.01)
+        controls = "".join(f"LINK V {x * 100} AT CLOCKTIME {when}\n" for when, x in times)
+        valve = f"[VALVES]\nV C2 C 100 TCV 1 0\n[CONTROLS]\n{controls}[TIMES]"
+        edits = ("P3 B C", "P3 B C2"), ("C 10 5", "C 30 5 flat\nC2 10 0"), ("[TIMES]", valve)
+        flat = ("[PATTERNS]", "[PATTERNS]\nflat 1")
+        return model((cases / "plain.inp").read_text(), *edits, flat, name=name)
+
+    path, longer = dipping("7:00", "model.inp"), dipping(f"7:{minutes}", "longer.inp")
+    lab = Lab(load_problem(path, 0, frozen=False), math.inf, lambda _: None)
+    trace = lab._trace(find_network(longer)[0], [], lab.rules.horizon, lambda _: True)
+    assert len(lab.rules.eased) == 1
+    assert set(lab.rules.breaches(trace)) == judged(path, longer)[0] == broken

@@ -69,3 +69,4 @@ def test_a_step_that_the_placement_cannot_serve_is_added(solve, model):
 def test_a_bound_on_the_smaller_problem_is_not_reported(solve):
     result = solve("net25", 1, method="prove", reduce=True, gap=5, duration=1)
     assert result.verified and result.lower_bound is None
+    assert result.status == "failed" and "prove" in result.message

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..common.errors import count
+from ..design.critical import critical_junctions
 from ..methods.curve import curve_of
 from ..methods.result import Check, Result
 from ..networks.window import HOUR
@@ -21,7 +22,7 @@ from .fonts import families_for
 from .maps import MAP_CAPTION, pressure_map, schedules
 from .plotting import COLOURS, STYLE, key, panels, short
 
-_MOST_PANELS, _CRITICAL = 12, 6
+_MOST_PANELS = 12
 _BEFORE: dict[str, Any] = {"color": "#b4bcc4", "linewidth": 3, "label": "Without valves"}
 _AFTER: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.4, "label": "With valves"}
 _LIMIT: dict[str, Any] = {"color": COLOURS[1], "linewidth": 1, "linestyle": "--", "label": "Limit"}
@@ -34,7 +35,7 @@ def design_page(problem: Problem, result: Result, sweep: Sequence[Result]) -> st
         blocks = [*_summary(result)]
         if result.solution is not None:
             blocks += [*_valves(problem, result, result.solution)]
-            blocks += [*_critical(problem, result.solution)]
+            blocks += [*_critical(problem, result, result.solution)]
         blocks += _tanks(result.check) if result.check and result.check.tanks else ()
         blocks += _curve(sweep) if len(sweep) > 1 else ()
         if result.warnings:
@@ -102,10 +103,10 @@ def _valves(problem: Problem, result: Result, solution: Solution) -> Iterator[Bl
         ],
     )
     design = [{**vars(v), "from": v.from_node, "to": v.to_node} for v in valves]
-    caption = "Each valve's outlet pressure. It is closed where its line has a gap."
+    caption = "Each valve's outlet pressure. In a gap it is idle, on a standby setting."
     yield Chart("schedules", caption, schedules(result.times, design))
     columns = [
-        ["closed" if shut else number(x, 2) for x, shut in zip_longest(v.settings, v.closed)]
+        ["standby " * bool(idle) + number(x, 2) for x, idle in zip_longest(v.settings, v.closed)]
         for v in valves
     ]
     rows = zip(map(network.when, result.times), *columns, strict=True)
@@ -121,33 +122,35 @@ def _before_and_after(size: int, xlabel: str, ylabel: str, *styles: dict[str, An
     return figure
 
 
-def _critical(problem: Problem, solution: Solution) -> Iterator[Block]:
+def _critical(problem: Problem, result: Result, solution: Solution) -> Iterator[Block]:
     network = problem.network
-    before, after, limit = map(
-        problem.pressure, (problem.baseline.head, solution.head, problem.limits.required_head)
-    )
-    spare = (after - limit).min(axis=0)
-    wanted = network.has_demand | (spare < 0.05) | ~network.has_demand.any()
-    wanted[list(network.unsupplied)] = False
-    # A junction that the valves do not touch limits nothing.
-    untouched = np.abs(after - before).max(axis=0) < 0.01
-    nodes = np.lexsort((spare, untouched, ~wanted))[: min(_CRITICAL, wanted.sum())]
+    if result.check:
+        junctions, span = result.check.critical, "over the whole check"
+        caption = "The lowest pressure while each step's setting applies, on any day of the check."
+    else:
+        heads = problem.baseline.head, solution.head, problem.limits.required_head
+        junctions, span = critical_junctions(network, network.has_demand, *heads), "at the steps"
+        caption = "Pressure at each of the steps that were optimised."
     yield Heading("Critical junctions")
-    yield Text("These have the least pressure to spare, and so limit how low the valves can go.")
+    yield Text(f"These have the least pressure to spare {span}, and so limit the valves.")
     yield Table.of(
         ["Junction", "Limit (m)", "Lowest without valves (m)", "Lowest with valves (m)"],
         [
-            [network.node_ids[node], *(number(x[:, node].min(), 2) for x in (limit, before, after))]
-            for node in nodes
+            [
+                each.id,
+                *(number(x, 2) for x in (each.limit, each.lowest_without_valves, each.lowest)),
+            ]
+            for each in junctions
         ],
     )
-    if network.n_steps > 1 and len(nodes):
-        figure = _before_and_after(len(nodes), "Hour", "Pressure (m)", _LIMIT)
-        for axes, node in zip(figure.axes, nodes, strict=True):
-            for values, style in ((before, _BEFORE), (after, _AFTER), (limit, _LIMIT)):
-                axes.plot(network.times / HOUR, values[:, node], **style)
-            axes.set_title(short(network.node_ids[node], 30))
-        yield Chart("critical", "Pressure at each of the steps that were optimised.", figure)
+    if network.n_steps > 1 and junctions:
+        figure = _before_and_after(len(junctions), "Hour", "Pressure (m)", _LIMIT)
+        for axes, each in zip(figure.axes, junctions, strict=True):
+            lines = each.pressures_without_valves, each.pressures, each.limits
+            for values, style in zip(lines, (_BEFORE, _AFTER, _LIMIT), strict=True):
+                axes.plot(network.times / HOUR, values, **style)
+            axes.set_title(short(each.id, 30))
+        yield Chart("critical", caption, figure)
 
 
 def _tanks(check: Check) -> Iterator[Block]:

@@ -104,7 +104,7 @@ def pressure_map(problem: Problem, head: Floats, placement: Floats) -> Figure:
 
 
 def schedules(times: Sequence[int], design: Sequence[Mapping[str, Any]]) -> Figure:
-    """`design` has the valves as in `--json`. A closed valve leaves a gap."""
+    """`design` has the valves as in `--json`. An idle valve leaves a gap."""
     figure, (axes,) = panels(1, 2.6)
     hours, valves = np.array(times) / HOUR, design[:MOST_LINES]
     edges = np.r_[hours, 2 * hours[-1] - hours[-2] if len(hours) > 1 else hours[0] + 1]

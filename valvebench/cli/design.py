@@ -34,6 +34,8 @@ def print_result(result: Result, export: str | None) -> None:
         say(f"Frozen   {figure(result.azp_frozen)} m is the benchmark problem's answer (--frozen)")
     if result.lower_bound is not None:
         _print_bound(result.lower_bound, result.azp_frozen, settings)
+        if result.azp is not None and check and check.repaired:
+            say("         The AZP above is EPANET's, for another problem, so it may be lower.")
     version = f" ({result.solver_version})" if result.solver_version else ""
     say(f"Method   {' '.join(filter(None, chosen))}{version}")
     say(f"Work     {count(result.iterations, 'iteration')} in {count(len(result.rounds), 'round')}")
@@ -91,13 +93,17 @@ def _print_settings(result: Result, valves: tuple[Valve, ...]) -> None:
         columns["clock"] = [clock((time + result.start_clock) % DAY) for time in result.times]
     for valve in valves:
         pairs = zip_longest(valve.settings, valve.closed)
-        columns[f"link {valve.link}"] = ["CLOSED" if shut else figure(x, 2) for x, shut in pairs]
+        columns[f"link {valve.link}"] = [
+            "standby " * bool(idle) + figure(x, 2) for x, idle in pairs
+        ]
     rows = list(zip(*columns.values(), strict=True))
     if result.settings.get("control", "hourly") != "hourly":
         # A row for each change.
         runs = groupby(rows, lambda row: row[-len(valves) :])
         rows, columns = [next(run) for _, run in runs], {"from": columns.pop("time"), **columns}
     table(list(columns), rows)
+    if any(idle for valve in valves for idle in valve.closed):
+        say("On standby a valve passes nothing, and opens if its outlet falls to that pressure.")
 
 
 def _span(seconds: int) -> str:

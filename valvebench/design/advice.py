@@ -36,7 +36,8 @@ def resetting_advice(lab: Lab, trial: Trial) -> Iterator[str]:
     for valves in (placed, placed & False):
         azps = []
         for each in (problem, freed):
-            each, mask = guard(lab, each, lab.rules.floor, lab.rules.fastest), valves.copy()
+            floor = lab.rules.pressure.floor_at(network.times)
+            each, mask = guard(lab, each, floor, lab.rules.fastest), valves.copy()
             mask[0, each.adjusted] = True
             solution = best_settings(each, mask)
             verdict = verify(replace(each, allowed=mask, fixed=mask), solution)

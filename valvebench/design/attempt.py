@@ -129,15 +129,14 @@ class Attempt:
 def _way_back(lab: Lab, anchor: Trial, trial: Trial) -> tuple[Floats, float]:
     """For each period, the share of the way to `anchor` that mends it; and the worst fault."""
     rules, network = lab.rules, lab.network
-    junctions, floor = network.n_junctions, rules.floor
-    if "supply" in trial.faults and network.full_supply_pressure is not None:
-        full = network.elevation[:junctions] + network.full_supply_pressure
-        full = np.minimum(full, rules.base.extremes.lowest[:-1, :junctions])
-        floor = np.where(rules.base.has_demand, np.maximum(floor, full), floor)
+    junctions, full = network.n_junctions, network.full_supply_head(rules.base.has_demand)
+    full = np.minimum(full, rules.base.extremes.lowest[:-1, :junctions])
 
     def slacks(each: Trial) -> tuple[Floats, Floats]:
-        lowest, peak = each.trace.extremes.lowest, each.trace.extremes.peak
-        return lowest[:-1, :junctions] - floor, (rules.fastest - peak[:-1]) / rules.area
+        spare, extremes = rules.pressure.spare(each.trace)[:-1], each.trace.extremes
+        if "supply" in trial.faults:
+            spare = np.fmin(spare, extremes.lowest[:-1, :junctions] - full)
+        return spare, (rules.fastest - extremes.peak[:-1]) / rules.area
 
     share, worst = np.zeros(network.n_steps), 0.0
     tolerances = PRESSURE_TOLERANCE, VELOCITY_TOLERANCE

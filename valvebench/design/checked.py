@@ -42,6 +42,7 @@ class CheckedRun:
         self._deadline = began + 0.97 * (time_limit or math.inf)
         self._finished: list[Result] = []
         self._last: Trial | None = None
+        self._on_standby: dict[Trial, Trial] = {}
         self._existing = len(problem.adjusted)
 
     def solve(self, method: str) -> Result:
@@ -120,6 +121,9 @@ class CheckedRun:
         return "time_limit" if frozen.status == "time_limit" else "solved"
 
     def _result(self, frozen: Result, design: Design, status: Status) -> Result:
+        if design.trial not in self._on_standby:
+            self._on_standby = {design.trial: self._lab.on_standby(design.trial)}
+        design = replace(design, trial=self._on_standby[design.trial])
         self._last = design.trial
         return described(frozen, self._lab, design, status, self._exporting)
 

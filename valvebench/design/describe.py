@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..methods.result import Check, Replay, Result, Status, Tank, new_and_adjusted
+from ..methods.result import Check, Junction, Replay, Result, Status, Tank, new_and_adjusted
 from ..networks.trace import Trace
 from ..networks.window import HOUR
 from ..problem.problem import Solution
+from .critical import critical_junctions
 from .designer import Design
-from .prvs import as_exported
+from .prvs import as_exported, idle_warnings, outside_the_window
 from .trials import Lab, Trial
 from .water import water_saved
 
@@ -26,6 +27,7 @@ def unchecked(frozen: Result) -> Result:
 def described(frozen: Result, lab: Lab, design: Design, status: Status, exporting: bool) -> Result:
     trial, check = design.trial, _check(lab, design.trial)
     warnings = [*frozen.warnings, *lab.warnings]
+    warnings += idle_warnings((*check.valves, *check.adjusted)) if check.holds else ()
     result = replace(frozen, check=check, warnings=tuple(warnings))
     if exporting:
         result = replace(result, replay=_replay(lab, design, check))
@@ -61,7 +63,6 @@ def _check(lab: Lab, trial: Trial) -> Check:
     pressure = trace.extremes.lowest[:, :junctions] - network.elevation[:junctions]
     if rules.base.has_demand.any():
         pressure[:, ~rules.base.has_demand] = np.inf
-    pressure[:, list(network.unsupplied)] = np.inf
     period, node = divmod(int(pressure.argmin()), junctions)
     after, before = (
         (rules.lowest_tank_heads(each) - network.elevation[tanks]).tolist()
@@ -70,12 +71,15 @@ def _check(lab: Lab, trial: Trial) -> Check:
     names = [network.node_ids[tank] for tank in tanks]
     hours = 1 if rules.horizon else 3600  # a snapshot counts as an hour
     when = network.when(trace.extremes.lowest_at[period, node])
+    valves = (
+        as_exported(network, trial.valves, trial.sites, lab.idle(trial)) if trial.valves else ()
+    )
     return Check(
         holds=not trial.breaches,
         horizon=rules.horizon,
         azp=trial.azp if trace.complete else None,
         azp_without_valves=lab.none.azp,
-        **new_and_adjusted(lab.problem, as_exported(network, trial.valves, trial.sites)),
+        **new_and_adjusted(lab.problem, valves),
         water=water_saved(lab, trial),
         tanks=tuple(map(Tank, names, after, before, _levels(lab, trace), _levels(lab, rules.base))),
         pump_kwh=trace.energy * hours,
@@ -84,7 +88,16 @@ def _check(lab: Lab, trial: Trial) -> Check:
         lowest_at=f"junction {network.node_ids[node]} at {when}",
         violations=tuple(trial.breaches.values()),
         epanet_runs=lab.runs,
+        critical=_critical(lab, trace),
     )
+
+
+def _critical(lab: Lab, trace: Trace) -> tuple[Junction, ...]:
+    """By each period's lowest head, on any day of the horizon."""
+    rules, junctions = lab.rules, lab.network.n_junctions
+    before, after = (each.extremes.lowest[:, :junctions] for each in (rules.base, trace))
+    limit = np.minimum(rules.pressure.limit, np.maximum(before, rules.floor))
+    return critical_junctions(lab.network, rules.base.has_demand, before, after, limit)
 
 
 def _levels(lab: Lab, trace: Trace) -> list[tuple[float, ...]]:
@@ -102,7 +115,7 @@ def _replay(lab: Lab, design: Design, check: Check) -> Replay:
     if trial.options:
         warnings.append(f"added to [OPTIONS], so that EPANET converges: {', '.join(trial.options)}")
     if trial.valves and lab.exporter.schedule.has_gaps(lab.rules.horizon):
-        warnings.append("outside the window the valves are open")
+        warnings.append(f"outside the window {outside_the_window(trial.sites)}")
     exact_azp, azp = design.frozen_azp, check.azp
     if exact_azp is not None:
         azp = lab.problem.azp(trial.trace.head[:, : lab.network.n_junctions])

@@ -247,7 +247,9 @@ class Designer:
     def _guarded_optima(self, first: Design | None) -> dict[int, Solution]:
         """Searched for once, and only where the guards change the problem."""
         network = self.lab.network
-        if len(network.tanks.nodes) == 0 and network.full_supply_pressure is None and first:
+        rules = self.lab.rules
+        supply = (network.full_supply_head(rules.base.has_demand) > rules.floor).any()
+        if first and not (len(network.tanks.nodes) or supply):
             return {}
         if self._searched is None:
             self.lab.check_time()
@@ -286,8 +288,7 @@ def _why_fewer(size: int, trial: Trial, attempts: list[Attempt], exhausted: bool
     parts = [f"{have}: no design found with more both holds and lowers AZP"]
     if reasons:
         parts.append(f"of {len(attempts)} tried, {reasons}")
-    floor = trial.rules.floor
-    spare = trial.trace.extremes.lowest.min(axis=0)[: len(floor)] - floor
+    spare = -trial.rules.pressure.shortfall(trial.trace)[0]
     if tight := int((spare < PRESSURE_TOLERANCE).sum()):
         parts.append(f"at {count(tight, 'junction')} there is no pressure to spare")
     return "; ".join(parts if exhausted else [*parts, "a higher --effort tries more"])

@@ -8,13 +8,13 @@ import numpy as np
 from ..common.errors import InputError, count
 from ..methods.reduced.settings import best_settings
 from ..methods.result import Replay, new_and_adjusted
-from ..networks.export import Exporter
+from ..networks.export import Exporter, Site
 from ..networks.network import Network
 from ..networks.replay import replay
 from ..networks.schedule import Schedule
 from ..problem.problem import Problem, Solution, refreeze
 from .designer import AZP_TOLERANCE
-from .prvs import as_exported, prvs_of, under_exact_law
+from .prvs import as_exported, idle_warnings, outside_the_window, prvs_of, under_exact_law
 from .rules import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE
 from .trials import CAREFUL_OPTIONS
 
@@ -60,14 +60,14 @@ def _try_design(
     """Replay with the model's own solver options, and if that fails with more careful ones."""
     attempts: list[tuple[Replay, Network | None]] = []
     prvs, exporter = list(prvs_of(frozen, solution)), Exporter(problem.network)
-    valves = as_exported(problem.network, prvs, exporter.sites(prvs))
+    valves = as_exported(problem.network, prvs, sites := exporter.sites(prvs))
     for options in ((), *CAREFUL_OPTIONS):
         source = exporter.write(prvs, options)
         design = Replay(
             False,
             frozen.azp(solution.head),
             **new_and_adjusted(problem, valves),
-            warnings=tuple(exporter.warnings()),
+            warnings=(*exporter.warnings(), *idle_warnings(valves)),
             model=source.to_bytes(),
         )
         if options:
@@ -79,13 +79,13 @@ def _try_design(
             reason = str(error).removeprefix(f"{source.name}: ")
             attempts.append((replace(design, violations=(f"the replay stops: {reason}",)), None))
             continue
-        attempts.append((_judge(problem, design, run), run))
+        attempts.append((_judge(problem, design, run, sites), run))
         if attempts[-1][0].passed:
             break
     return min(attempts, key=lambda attempt: _badness(attempt[0]))
 
 
-def _judge(problem: Problem, design: Replay, run: Network) -> Replay:
+def _judge(problem: Problem, design: Replay, run: Network, sites: list[Site]) -> Replay:
     network, azp = problem.network, problem.azp(run.epanet_head)
     violations = list(run.warnings)
 
@@ -120,11 +120,11 @@ def _judge(problem: Problem, design: Replay, run: Network) -> Replay:
         lowest_pressure=float(pressure.min()),
         lowest_at=f"junction {place(pressure.argmin(), network.node_ids, network.n_junctions)}",
         violations=tuple(violations),
-        warnings=(*design.warnings, *_cautions(problem, run)),
+        warnings=(*design.warnings, *_cautions(problem, run, sites)),
     )
 
 
-def _cautions(problem: Problem, run: Network) -> Iterator[str]:
+def _cautions(problem: Problem, run: Network, sites: list[Site]) -> Iterator[str]:
     """What happens outside the steps that were optimised."""
     network = problem.network
     floor = np.minimum(problem.limits.required_head.min(axis=0), network.epanet_lowest)
@@ -140,5 +140,5 @@ def _cautions(problem: Problem, run: Network) -> Iterator[str]:
         yield f"tank {tank} ends the window {drop.max():.2f} m lower than it does without valves"
     if network.times[0] or network.duration > network.times[-1] + network.step:
         gaps = Schedule.of(network).has_gaps(network.duration)
-        after = "the valves are open" if gaps else "the schedule repeats daily"
+        after = outside_the_window(sites) if gaps else "the schedule repeats daily"
         yield f"the model runs beyond the window, where {after} and nothing is checked"

@@ -38,7 +38,7 @@ class Guarded:
         def highest(valve: Prv, head: Floats) -> Floats:
             open_ = (steps[~valve.shut[steps]] for steps in self.members)
             pairs = zip(open_, self.members, strict=True)
-            return np.array([head[some if len(some) else every].max() for some, every in pairs])
+            return np.array([head[x].max() if len(x) else head[every].min() for x, every in pairs])
 
         return [
             replace(
@@ -67,7 +67,8 @@ def guarded_problem(lab: Lab, exact: Problem) -> Guarded:
         except InputError:
             pass
     problem = replace(problem, allowed=problem.allowed & exact.allowed, fixed=exact.fixed)
-    return Guarded(guard(lab, problem, lab.rules.floor, lab.rules.fastest), members)
+    floor = lab.rules.pressure.floor_at(problem.network.times)
+    return Guarded(guard(lab, problem, floor, lab.rules.fastest), members)
 
 
 def _hardest_instants(lab: Lab) -> list[Ints]:
@@ -89,13 +90,13 @@ def _hardest_instants(lab: Lab) -> list[Ints]:
 
 
 def guard(lab: Lab, problem: Problem, floor: Floats, fastest: Floats) -> Problem:
-    """`problem` with these limits, and with its tanks and pressure-driven customers protected."""
+    """`problem` with these limits, and with its tanks and its customers' supply protected.
+
+    `floor` is steps × junctions.
+    """
     network, baseline = problem.network, problem.baseline
-    head_min = np.tile(floor, (network.n_steps, 1))
-    if network.full_supply_pressure is not None:
-        full = network.elevation[: network.n_junctions] + network.full_supply_pressure
-        full = np.minimum(full, baseline.head - HEAD_MARGIN)
-        head_min = np.where(network.has_demand, np.maximum(head_min, full), head_min)
+    full = np.minimum(network.full_supply_head(network.has_demand), baseline.head - HEAD_MARGIN)
+    head_min = np.maximum(floor, full)
     if not problem.options.strict_limits:
         head_min = np.minimum(head_min, baseline.head - HEAD_MARGIN)
         fastest = np.maximum(fastest, np.abs(baseline.flow).max(axis=0) + FLOW_MARGIN)

@@ -1,9 +1,11 @@
 """From a frozen solution to PRVs, and from PRVs to what a result says of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from ..common.arrays import Mask
+from ..common.errors import some
 from ..methods.result import Valve
 from ..networks.checks import cut_off
 from ..networks.export import Prv, Site
@@ -11,6 +13,10 @@ from ..networks.network import Network
 from ..problem.control import highest
 from ..problem.problem import Problem, Solution, build_problem
 from ..problem.verify import FLOW_TOLERANCE
+
+STANDBY = 0.1
+"""Metres under its outlet's pressure at which an idle valve is set. It shuts by itself there, and
+opens when it is needed. Much nearer, EPANET would cycle between its states."""
 
 
 def under_exact_law(problem: Problem) -> Problem:
@@ -24,32 +30,55 @@ def under_exact_law(problem: Problem) -> Problem:
 def prvs_of(problem: Problem, solution: Solution) -> Iterator[Prv]:
     network = problem.network
     head, friction = network.with_sources(solution.head), problem.law.loss(solution.flow)
-    # A PRV on the verge of closing makes EPANET cycle between states, so such a valve is closed
-    # outright, unless it alone holds up the pressure behind it.
+    # A valve that passes nothing is idle, unless it alone holds up the pressure behind it.
     shut = (np.abs(solution.flow) < FLOW_TOLERANCE) & (solution.placement > 0.5).any(axis=0)
     for step in np.flatnonzero(shut.any(axis=1)).tolist():
         dry = cut_off(network, step, shut[step])
         shut[step] &= ~(dry[network.tail] | dry[network.tip])
     for link, side in np.argwhere(solution.placement.T > 0.5).tolist():
-        if setpoint := solution.setpoints.get(link):
-            always = highest(~shut[:, link], setpoint.groups) == 0
-            yield Prv(link, not side, setpoint.head, setpoint.head, always, setpoint.groups)
-            continue
         end = head[:, (network.tail if side else network.tip)[link]]
-        yield Prv(link, not side, end, end + (1 - 2 * side) * friction[:, link], shut[:, link])
+        if setpoint := solution.setpoints.get(link):
+            idle = highest(~shut[:, link], setpoint.groups) == 0
+            setting = np.where(idle, -highest(-end, setpoint.groups) - STANDBY, setpoint.head)
+            yield Prv(link, not side, setting, setting, idle, setpoint.groups)
+        else:
+            end = end - STANDBY * shut[:, link]
+            yield Prv(link, not side, end, end + (1 - 2 * side) * friction[:, link], shut[:, link])
 
 
 def as_exported(
-    network: Network, valves: Sequence[Prv], sites: Sequence[Site]
+    network: Network, valves: Sequence[Prv], sites: Sequence[Site], idle: Mask | None = None
 ) -> tuple[Valve, ...]:
-    """In the order of their links, with the file's settings in metres."""
+    """In the order of their links, with the file's settings in metres.
+
+    `idle` is valves × steps, as EPANET ran them. Without it, the valves' own word is taken.
+    """
+    rows = [valve.shut for valve in valves] if idle is None else list(idle)
     return tuple(
         Valve(
             network.link_ids[site.link],
             network.node_ids[site.start],
             network.node_ids[site.end],
             tuple((site.head - site.elevation).tolist()),
-            tuple(valve.shut.tolist()),
+            tuple(row.tolist()),
         )
-        for valve, site in sorted(zip(valves, sites, strict=True), key=lambda pair: pair[1].link)
+        for row, site in sorted(zip(rows, sites, strict=True), key=lambda pair: pair[1].link)
     )
+
+
+def idle_warnings(valves: Iterable[Valve]) -> Iterator[str]:
+    for valve in valves:
+        if all(valve.closed):
+            yield (
+                f"the valve on link {valve.link} is idle all day, so a shut boundary valve there "
+                "may be all that is needed; unlike a PRV on standby, that would not open in a fire"
+            )
+
+
+def outside_the_window(sites: Sequence[Site]) -> str:
+    """What the valves do when no step's setting applies."""
+    existing = [site.name for site in sites if site.existing]
+    parts = ["the valves are open"] * (not existing)
+    parts += ["the new valves are open"] * (0 < len(existing) < len(sites))
+    parts += [f"PRV {some(existing)} keeps its old setting"] * bool(existing)
+    return " and ".join(parts)

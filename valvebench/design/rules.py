@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Ints
 from ..common.errors import count, some
 from ..networks.network import Network
+from ..networks.schedule import Schedule
 from ..networks.trace import Trace
 from ..problem.options import ProblemOptions
+from .pressure import DRIFT, PressureRule
 
 PRESSURE_TOLERANCE = 0.02
 VELOCITY_TOLERANCE = 0.02
@@ -28,6 +30,15 @@ Breaches = dict[str, str]
 """What went wrong, by the rule's name."""
 
 
+def head_limits(network: Network, options: ProblemOptions, base: Trace) -> Floats:
+    """By junction: the user's pressure limit, as a head."""
+    idle = (
+        options.min_pressure if options.no_demand_pressure is None else options.no_demand_pressure
+    )
+    limit = np.where(base.has_demand, options.min_pressure, idle)
+    return network.elevation[: network.n_junctions] + limit
+
+
 @dataclass(frozen=True, eq=False)
 class Rules:
     """With `spare`, a test is a little stricter, so that another build of EPANET agrees."""
@@ -36,17 +47,18 @@ class Rules:
     options: ProblemOptions
     horizon: int
     base: Trace
+    eased: Ints
+    """The junctions that are ever under their limit without valves, unless limits are strict."""
 
     @cached_property
+    def pressure(self) -> PressureRule:
+        limit = head_limits(self.network, self.options, self.base)
+        return PressureRule(limit, self.eased, self.base, Schedule.of(self.network))
+
+    @property
     def floor(self) -> Floats:
-        """The lowest head allowed at each junction."""
-        network, options, junctions = self.network, self.options, self.network.n_junctions
-        idle = options.no_demand_pressure
-        idle = options.min_pressure if idle is None else idle
-        limit = np.where(self.base.has_demand, options.min_pressure, idle)
-        floor = network.elevation[:junctions] + limit
-        lowest = self.base.extremes.lowest[:, :junctions].min(axis=0)
-        return floor if options.strict_limits else np.minimum(floor, lowest)
+        """The lowest head that is ever allowed at each junction."""
+        return self.pressure.floor
 
     @cached_property
     def fastest(self) -> Floats:
@@ -90,14 +102,13 @@ class Rules:
 
     def _limits(self, trace: Trace, share: float) -> Iterator[tuple[str, str]]:
         network, extremes = self.network, trace.extremes
-        deficit = self.floor - extremes.lowest[:, : network.n_junctions]
-        if short := int((deficit.max(axis=0) > share * PRESSURE_TOLERANCE).sum()):
-            period, node = divmod(int(deficit.argmax()), network.n_junctions)
+        deficit, when = self.pressure.shortfall(trace, share * DRIFT)
+        if short := int((deficit > share * PRESSURE_TOLERANCE).sum()):
+            node = deficit.argmax()
             yield (
                 "pressure",
                 f"{count(short, 'junction')} under the pressure limit; the worst is "
-                f"{network.node_ids[node]} at {self._when(extremes.lowest_at[period, node])}, "
-                f"by {deficit.max():.2f} m",
+                f"{network.node_ids[node]} at {self._when(when[node])}, by {deficit.max():.2f} m",
             )
         excess = (extremes.peak - self.fastest) / self.area
         if fast := int((excess.max(axis=0) > share * VELOCITY_TOLERANCE).sum()):
@@ -149,13 +160,10 @@ class Rules:
 
     def _volumes(self, trace: Trace, spare: bool) -> Iterator[tuple[str, str]]:
         network, base = self.network, self.base
-        if trace.demand and trace.supplied < base.supplied * (
-            1 - SUPPLY_TOLERANCE * (SPARE if spare else 1)
-        ):
-            yield (
-                "supply",
-                f"customers lose {1 - trace.supplied / base.supplied:.1%} of their water",
-            )
+        # What an emitter sucks in is not real water.
+        lost = (base.supplied - trace.supplied if trace.demand else 0) + trace.sucked - base.sucked
+        if lost > base.supplied * SUPPLY_TOLERANCE * (SPARE if spare else 1) > 0:
+            yield "supply", f"customers lose {lost / base.supplied:.1%} of their water"
         for node in network.tanks.nodes.tolist():
             tank, name = node - network.n_junctions, network.node_ids[node]
             before, fall = base.exchanged[tank], base.inflow[tank] - trace.inflow[tank]

@@ -80,9 +80,9 @@ def _problems(lab: Lab, parent: Trial) -> tuple[Problem, Problem, list[int]]:
     link_place = {name: place for place, name in enumerate(network.link_ids)}
     junctions = [node_place[name] for name in ours.node_ids[: ours.n_junctions]]
     links = [link_place[name] for name in ours.link_ids]
-    floor = np.full(network.n_junctions, rules.floor.min())
+    floor = np.full(network.demand.shape, rules.floor.min())
     fastest, weights = problem.limits.flow_scale.copy(), np.zeros(network.n_junctions)
-    floor[junctions], fastest[links] = rules.floor, rules.fastest
+    floor[:, junctions], fastest[links] = rules.pressure.floor_at(network.times), rules.fastest
     weights[junctions] = lab.problem.weights
     careful = guard(lab, replace(problem, weights=weights), floor, fastest)
 

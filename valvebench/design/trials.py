@@ -8,18 +8,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..common.errors import count
+from ..common.arrays import Floats, Ints, Mask
+from ..common.errors import count, some
 from ..networks.export import Exporter, Prv, Site
 from ..networks.source import Source
 from ..networks.trace import Trace, Tracer
-from ..networks.window import DAY, clock
+from ..networks.window import DAY
 from ..problem.control import highest, usual_groups
-from ..problem.options import seconds
 from ..problem.problem import Problem
-from .rules import Breaches, Rules
+from .horizon import sound_horizon, wanted_horizon
+from .prvs import STANDBY
+from .rules import Breaches, Rules, head_limits
 
-WEEK = 7 * DAY
 CAREFUL_OPTIONS = (
     ("ACCURACY 0.00001", "TRIALS 500"),
     ("ACCURACY 0.00001", "TRIALS 500", "DAMPLIMIT 0.1"),
@@ -92,26 +92,38 @@ class Lab:
 
     def _rules(self) -> Rules:
         network, options = self.network, self.problem.options
-        asked = seconds(options.horizon) if options.horizon else 0
-        stores = network.duration and len(network.tanks.nodes)
-        horizon = max(network.duration, asked or (WEEK if stores else 0))
-        if 0 < asked < horizon:
-            self.warnings.append(f"the horizon is the model's own {clock(horizon)}, never less")
-        base = self._trace(network.source, [], horizon, lambda _: True)
-        if horizon > network.duration and (why := _fails_after(network.duration, base)):
-            self.warnings.append(f"the horizon stays at {clock(network.duration)}: {why}")
-            horizon = network.duration
+        wanted, self.warnings = wanted_horizon(network, options)
+        base = self._trace(network.source, [], wanted, lambda _: True)
+        horizon, notes = sound_horizon(network, base, wanted)
+        self.warnings += notes
+        if horizon < wanted:
             base = self._trace(network.source, [], horizon, lambda _: True)
-        if halted := base.halted:
-            earlier = [each for each in base.times if each < halted.time]
-            if not earlier:
-                raise halted
-            horizon = earlier[-1]
-            self.warnings.append(f"the horizon ends at {clock(horizon)}: {_fails_after(-1, base)}")
+        lowest = base.extremes.lowest[:, : network.n_junctions].min(axis=0)
+        self._leave_out_the_unsupplied(base)
+        if not options.strict_limits:
+            self._tracer.watched = np.flatnonzero(lowest < head_limits(network, options, base))
+        if len(self._tracer.watched) or self._tracer.unsupplied:
             base = self._trace(network.source, [], horizon, lambda _: True)
         if options.leakage and base.leaked is not None:
             self.warnings.append("leakage is not used, as the model has its own leaks or emitters")
-        return Rules(network, options, horizon, base)
+        return Rules(network, options, horizon, base, self._tracer.watched)
+
+    def _leave_out_the_unsupplied(self, base: Trace) -> None:
+        """Zones whose customers are cut off without valves: of the rules then, and of AZP."""
+        network, tracer = self.network, self._tracer
+        zones = frozenset().union(*(base.dry[time] for time in base.cut_off(base.has_demand)))
+        if not self.problem.options.strict_limits:
+            tracer.unsupplied = zones
+        # Under pressure-driven demand, EPANET's heads there stay near the ground.
+        counted = [node for node in sorted(zones) if tracer.weights[node]]
+        weights = np.where(np.isin(np.arange(network.n_junctions), counted), 0, tracer.weights)
+        if counted and weights.any() and network.full_supply_pressure is None:
+            tracer.weights = weights / weights.sum()
+            names = some([network.node_ids[node] for node in counted])
+            self.warnings.append(
+                f"without valves, junction {names} is cut off for part of the horizon, and is left "
+                "out of AZP over it"
+            )
 
     @cached_property
     def busy(self) -> Floats:
@@ -192,21 +204,36 @@ class Lab:
         trace = self._trace(model, sites, rules.horizon, go_on)
         return Trial(tuple(valves), options, sites, model, trace, rules, hopeless)
 
+    def idle(self, trial: Trial) -> Mask:
+        """Valves × periods: where the outlet stayed above the setting, so nothing passed."""
+        regulating = trial.outlets < trial.heads + STANDBY / 10
+        rows = [
+            highest(row, self.groups(v)) == 0
+            for row, v in zip(regulating, trial.valves, strict=True)
+        ]
+        return np.array(rows, bool)
+
+    def on_standby(self, trial: Trial) -> Trial:
+        """With each idle valve set just under its outlet's pressure, to open as soon as needed."""
+        if not trial.valves or trial.breaches:
+            return trial
+        pairs = zip(trial.outlets, trial.valves, strict=True)
+        wanted = np.array([-highest(-row, self.groups(valve)) for row, valve in pairs]) - STANDBY
+        low = self.idle(trial) & (trial.heads < wanted - STANDBY / 2)
+        if not low.any():
+            return trial
+        heads, work = np.where(low, wanted, trial.heads), self.work
+        for options in dict.fromkeys((trial.options, CAREFUL_OPTIONS[-1])):
+            raised = self.run(with_heads(trial.valves, heads, heads), options)
+            self.work = work  # this is no part of the search, and must not change it
+            if raised.faults.keys() <= trial.faults.keys() and not raised.breaches:
+                return raised
+        return trial
+
 
 def with_heads(valves: Sequence[Prv], heads: Floats, shut_up_to: Floats) -> tuple[Prv, ...]:
-    """The valves with new settings. One that is raised above `shut_up_to` is no longer shut."""
+    """The valves with new settings. One that is raised above `shut_up_to` is no longer idle."""
     return tuple(
         replace(valve, head_at_end=head, head_at_start=head, shut=valve.shut & (head <= top + 1e-9))
         for valve, head, top in zip(valves, heads, shut_up_to, strict=True)
     )
-
-
-def _fails_after(duration: int, base: Trace) -> str:
-    """Why the model cannot run beyond `duration` without valves, if it cannot."""
-    if base.halted:
-        return (
-            f'without valves EPANET stops at {clock(base.halted.time)}, saying "{base.halted.said}"'
-        )
-    if (first := min(base.cut_off(base.has_demand), default=-1)) > duration:
-        return f"without valves, customers are cut off at {clock(first)}"
-    return ""

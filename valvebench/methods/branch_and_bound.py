@@ -42,6 +42,7 @@ def _solve_globally(run: Run) -> Finish:
         preset["cutoff"] = (best - gap) * steps
     sequence.solve(None, preset)
     if sequence.outcome.status == "infeasible" and math.isfinite(best):
+        # SCIP has passed its test on a known point, and finds nothing under the cutoff.
         return Finish("solved", run.best_solution)
     return sequence.finish()
 
@@ -60,5 +61,6 @@ SCIP = Method(
     _solve_globally,
     {**{key: value for key, value in NLP_SETTINGS.items() if key != "backend"}, "gap": 0.05},
     {"backend": "scip"},
+    proves=True,
     integers=True,
 )

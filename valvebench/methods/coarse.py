@@ -27,6 +27,17 @@ def first_steps(problem: Problem) -> Ints:
 
 
 def solve_coarsely(run: Run, method: Method) -> Finish:
+    finish = _solve(run, method)
+    message = finish.message.replace("proven: ", "")
+    if method.proves and finish.status == "solved":
+        why = (
+            "nothing is proven with reduce, as a bound on the smaller problem is none on the whole"
+        )
+        return Finish("failed", finish.solution, "; ".join(filter(None, [why, message])))
+    return replace(finish, message=message)
+
+
+def _solve(run: Run, method: Method) -> Finish:
     problem, steps = run.problem, first_steps(run.problem)
     unmerged = np.zeros(problem.network.n_links, bool)
     with run.building():

@@ -31,6 +31,8 @@ class Method:
     """Whether it can do a problem's `control` and `adjust`."""
     runs_epanet: bool = False
     """Whether it needs the model's file, which a reduced problem does not match."""
+    proves: bool = False
+    """Whether `solved` means that its design is within a gap of a lower bound."""
 
 
 METHODS: Registry[Method] = Registry(

@@ -20,7 +20,7 @@ Status = Literal[
 ]
 
 BOUND_TOLERANCE = 2e-3
-"""Metres. The verifier's tolerances let a design lie a little under a true bound."""
+"""Metres: rounding errors. A verified design that is further under a bound discredits it."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Valve:
     settings: tuple[float, ...]
     """The pressure at `to_node` at each step, in metres; once exported, the file's setting."""
     closed: tuple[bool, ...] = ()
-    """Once exported: the steps at which the file says CLOSED in place of a setting."""
+    """Once checked or exported: the steps at which it is idle, and so has a standby setting."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,20 @@ class Tank:
     levels: tuple[float, ...] = field(default=(), repr=False)
     levels_without_valves: tuple[float, ...] = field(default=(), repr=False)
     """At evenly spaced times, from the start of the horizon to its end."""
+
+
+@dataclass(frozen=True)
+class Junction:
+    """A junction that has little pressure to spare. All values are pressures, in metres."""
+
+    id: str
+    limit: float
+    lowest: float
+    lowest_without_valves: float
+    limits: tuple[float, ...] = field(repr=False)
+    pressures: tuple[float, ...] = field(repr=False)
+    pressures_without_valves: tuple[float, ...] = field(repr=False)
+    """For each step: the lowest while that step's setting applies, on any day."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +118,7 @@ class Check:
     """Whether the design differs from the frozen optimum, so that the result's AZP is this one."""
     adjusted: tuple[Valve, ...] = ()
     water: Water | None = None
+    critical: tuple[Junction, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -76,6 +76,11 @@ class Run:
             self._bound = azp
             self._progress()
 
+    def withdraw_bound(self) -> None:
+        """Forget every bound so far, as what they rest on has been found wrong."""
+        self._bound, self._history = -math.inf, []
+        self._progress()
+
     @contextmanager
     def building(self) -> Iterator[None]:
         began = time.perf_counter()
@@ -140,7 +145,7 @@ class Run:
             message = (
                 f"the lower bound of {self._bound:.4f} m is wrong: a verified design is under it"
             )
-            self._bound, self._history = -math.inf, []
+            self.withdraw_bound()
         breaches = self.problem.limits.breaches
         if best is None and breaches and self.problem.options.strict_limits:
             message = "; ".join(

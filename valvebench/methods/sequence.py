@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Floats, Mask
+from ..problem.ceiling import why_no_ceiling
 from ..problem.verify import verify
 from ..spec.backend import BACKENDS, OptionValue, Point, Request
 from ..spec.complementarity import violation
@@ -76,6 +77,8 @@ class Sequence:
         options |= {**(preset or {}), **(chosen.options or {})}
         parameters = [] if parameter is None else [parameter]
         binary = self._model.spec.binary
+        bounds_it = self._whole and parameter is None and not why_no_ceiling(run.problem.law)
+        known = self._known_point() if bounds_it else None
         request = Request(
             self._point,
             parameters,
@@ -85,13 +88,18 @@ class Sequence:
             seconds,
             stop and (lambda x: stop(x[binary])),
             lambda x: run.offer(self._model.decode(x)),
+            known,
         )
         self.outcome = outcome = self._solver.solve(request)
         self.solution = solution = self._model.decode(outcome.point.x)
         keep_duals = run.options.warm_start == "primal-dual"
         self._point = outcome.point if keep_duals else Point(outcome.point.x)
         run.solver_version = outcome.solver
-        if outcome.lower_bound is not None and self._whole and parameter is None:
+        if (
+            bounds_it
+            and outcome.lower_bound is not None
+            and (known is not None or verify(run.problem, solution).verified)
+        ):
             run.bound(outcome.lower_bound / run.problem.network.n_steps)
         entry = Round(
             parameter or 0.0,
@@ -103,6 +111,14 @@ class Sequence:
         )
         run.record(entry, solution)
         return entry
+
+    def _known_point(self) -> Floats | None:
+        """The network without valves, which is the more exact, or else the best design so far."""
+        problem = self.run.problem
+        idle = replace(problem.without_valves(), placement=problem.fixed.astype(float))
+        verdict = verify(problem, idle)
+        known = idle if verdict.verified and not verdict.backwards else self.run.best_solution
+        return None if known is None else self._model.encode(known)
 
     def forget_multipliers(self) -> None:
         self._point = Point(self._point.x)

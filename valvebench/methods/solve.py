@@ -1,6 +1,7 @@
 """Solve a problem in this process."""
 
-from ..problem.verify import HEAD_TOLERANCE
+from ..problem.ceiling import why_no_ceiling
+from ..problem.verify import HEAD_TOLERANCE, verify
 from .configure import check_suits
 from .method import METHODS
 from .result import Result
@@ -11,7 +12,13 @@ def solve_run(run: Run) -> Result:
     """`run.options` must come from `configure`."""
     problem, limits = run.problem, run.problem.limits
     check_suits(run.options, problem.options)
-    if (limits.head_min > limits.head_max + HEAD_TOLERANCE).any():
+    too_high = (limits.head_min > limits.head_max + HEAD_TOLERANCE).any()
+    # This rests on the ceiling, so it too must give way to a point that is known to be feasible.
+    if (
+        too_high
+        and not why_no_ceiling(problem.law)
+        and not verify(problem, problem.without_valves()).verified
+    ):
         return run.finish(
             Finish("infeasible", message="proven: a pressure limit is above any possible head")
         )

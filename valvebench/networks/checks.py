@@ -99,13 +99,15 @@ def without_the_cut_off(network: Network, refuse: bool) -> Network:
 
     Unless that is refused, its demand is dropped at those steps, and it is left out of AZP.
     """
-    lost = np.zeros(network.demand.shape, bool)
+    lost, demand = np.zeros(network.demand.shape, bool), network.demand.copy()
     for step in np.flatnonzero((network.devices.mode == Mode.CLOSED).any(axis=1)).tolist():
         dry = cut_off(network, step)[: network.n_junctions]
         if (np.abs(network.demand[step, dry]) > 1e-6).any():
             lost[step] = dry
+        # Any less is what EPANET lets leak through closed links, which carry nothing here.
+        demand[step, dry] = 0
     if not lost.any():
-        return network
+        return replace(network, demand=demand)
     step = int(lost.any(axis=1).argmax())
     names = pick(network.node_ids, lost[step] & (np.abs(network.demand[step]) > 1e-6))
     fault = (
@@ -116,7 +118,7 @@ def without_the_cut_off(network: Network, refuse: bool) -> Network:
         raise InputError(f"{network.source.name}: {fault}")
     return replace(
         network,
-        demand=np.where(lost, 0, network.demand),
+        demand=demand,
         unsupplied=tuple(np.flatnonzero(lost.any(axis=0)).tolist()),
         warnings=(*network.warnings, f"without valves, {fault}: that zone is left out of AZP"),
     )

@@ -3,6 +3,7 @@
 The text is edited in place. EPANET's own writer would drop the comments and round every number.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask
 from .network import Kind, Network
-from .schedule import CLOSED, OPEN, Schedule
+from .schedule import OPEN, Schedule
 from .source import Source, replace_word
 from .units import pressure_unit_in_2_2
 
@@ -28,7 +29,7 @@ class Prv:
     """The head to hold at each step, if the PRV is at the pipe's downstream end."""
     head_at_start: Floats
     shut: Mask
-    """The steps at which it is simply closed."""
+    """The steps at which it is idle: its outlet is above its setting, so it shuts by itself."""
     groups: Ints | None = None
     """The steps that share a setting, if this valve has a timer of its own."""
 
@@ -87,6 +88,7 @@ class Exporter:
             (name, header, header + max((k for k, x in enumerate(body, 1) if x.strip()), default=0))
             for name, header, body in source.sections()
         ]
+        self._ranges = [(index, row) for index, row in source.rows("STATUS") if len(row) > 2]
         self._saved = [
             index
             for index, row in source.rows("OPTIONS")
@@ -141,8 +143,7 @@ class Exporter:
         new: dict[str, list[str]] = defaultdict(list, OPTIONS=list(options))
         first_edit = len(lines)
         for valve, site in zip(valves, self.sites(valves), strict=True):
-            numbers = [f"{x:.6f}" for x in (site.head - site.elevation) * network.pressure_unit]
-            settings = np.where(valve.shut, CLOSED, numbers).tolist()
+            settings = [f"{x:.6f}" for x in (site.head - site.elevation) * network.pressure_unit]
             if site.existing:
                 self._reset(site.name, settings, lines, new)
                 continue
@@ -161,9 +162,11 @@ class Exporter:
                     new["COORDINATES"].append(f"{node} {x:.6f} {y:.6f}")
 
             first = self.schedule.at_start(settings)
-            if first in (OPEN, CLOSED):
-                new["STATUS"].append(f"{name} {first}")
-                first = numbers[0]
+            # A range of IDs in the model's own [STATUS] may take in the new links too.
+            for link, status in zip(site.new_links, (first, OPEN), strict=False):
+                if self._statuses(link) or (link, status) == (name, OPEN):
+                    new["STATUS"].append(f"{link} {status}")
+            first = settings[0] if first == OPEN else first
             diameter = network.diameter[valve.link] / units.diameter
             entry = f"{name} {name}_IN {_quoted(site.outlet)} {diameter:g} PRV {first} 0"
             new["VALVES"].append(f"{entry} ; on pipe {row[0]}")
@@ -176,16 +179,26 @@ class Exporter:
         self, name: str, settings: list[str], lines: list[str], new: dict[str, list[str]]
     ) -> None:
         """Give an existing PRV new settings. Outside the window it keeps its old one."""
-        places = [(i, 5, row) for i, row in self._rows("VALVES")[name]]
-        places += [(i, 1, row) for i, row in self._rows("STATUS")[name] if len(row) == 2]
-        index, word, row = places[-1]
+        index, row = self._rows("VALVES")[name][-1]
+        word = 5
+        for later, status in self._statuses(name):
+            if later > index:
+                index, row, word = later, status, len(status) - 1
         first = self.schedule.at_start(settings, row[word])
-        if first == CLOSED and word == 5:
-            new["STATUS"].append(f"{_quoted(name)} {first}")
-        else:
+        if word in (1, 5):
             lines[index] = replace_word(lines[index], word, first)
+        else:
+            new["STATUS"].append(f"{_quoted(name)} {first}")  # the range's other links keep theirs
         changes = self.schedule.changes(settings, row[word])
         new["CONTROLS"] += (f"LINK {_quoted(name)} {what} AT {when}" for what, when in changes)
+
+    def _statuses(self, link: str) -> list[tuple[int, list[str]]]:
+        """The lines of [STATUS] that name a link, or a range of IDs that it is in."""
+        encoding = self.network.source.encoding
+        ranges = [
+            (i, row) for i, row in self._ranges if _is_between(link, row[0], row[1], encoding)
+        ]
+        return sorted([*(x for x in self._rows("STATUS")[link] if len(x[1]) == 2), *ranges])
 
     def _rows(self, section: str) -> dict[str, list[tuple[int, list[str]]]]:
         if section not in self._by_id:
@@ -243,6 +256,17 @@ def insert_valves(network: Network, valves: Sequence[Prv], options: Sequence[str
 
 def repeats_daily(network: Network) -> bool:
     return Schedule.of(network).daily
+
+
+def _is_between(link: str, first: str, last: str, encoding: str) -> bool:
+    """As EPANET reads a range: by the numbers that the IDs start with, or else by their bytes."""
+    low, number, high = (
+        int(digits[0]) if (digits := re.match(r"[-+]?[0-9]+", name)) else 0
+        for name in (first, link, last)
+    )
+    if low > 0 and high > 0:
+        return low <= number <= high
+    return first.encode(encoding) <= link.encode(encoding) <= last.encode(encoding)
 
 
 def _quoted(name: str) -> str:

@@ -85,6 +85,7 @@ class Network:
 
     node_ids: tuple[str, ...]
     elevation: Floats
+    """A reservoir has no ground level, so its lowest head stands in."""
     coordinates: Floats
     demand: Floats
     """Steps × junctions: all that leaves, with emitters and leaks."""
@@ -120,6 +121,16 @@ class Network:
     """Places in EPANET's order, from 0. They skip any dry island."""
     unsupplied: tuple[int, ...] = ()
     """The junctions of any zone with demand that is cut off at some step."""
+    sucking_emitters: tuple[int, ...] = ()
+    """The junctions whose emitters take water in if the pressure is negative."""
+
+    def full_supply_head(self, customers: Mask) -> Floats:
+        """By junction: the head under which customers get less real water; or minus infinity."""
+        pressure = np.full(self.n_junctions, -np.inf)
+        pressure[list(self.sucking_emitters)] = 0
+        if self.full_supply_pressure is not None:
+            pressure[customers] = self.full_supply_pressure
+        return self.elevation[: self.n_junctions] + pressure
 
     def when(self, seconds: int) -> str:
         return moment(seconds, self.start_clock)

@@ -81,6 +81,11 @@ def _read(project: Project, window: Window) -> Network:
     if not (np.isfinite(head).all() and np.isfinite(flow).all()):
         raise InputError(explain_not_a_number(source))
     pressure_unit = _pressure_unit(run["pressure"][0], head[0] - elevation)
+    # EPANET's figure is the base head, which a pattern may multiply.
+    reservoirs = np.setdiff1d(np.arange(junctions, len(nodes)), place[tanks])
+    elevation[reservoirs] = head[:, reservoirs].min(axis=0)
+    emitters = project.nodes(NodeValue.EMITTER)[nodes[:junctions]] > 0
+    emitters &= bool(project.get("getoption", Option.EMITTER_BACKFLOW, kinds="d"))
 
     links = np.flatnonzero((kind != Kind.PIPE) | (run["state"] < _OPEN).any(axis=0))
     setting = run["setting"][:, links]
@@ -133,6 +138,7 @@ def _read(project: Project, window: Window) -> Network:
         frozen=frozen,
         epanet_nodes=nodes,
         epanet_links=kept,
+        sucking_emitters=tuple(np.flatnonzero(emitters).tolist()),
     )
 
 

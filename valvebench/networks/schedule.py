@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.arrays import Ints
 from .network import Network
-from .window import DAY, HOUR, clock
+from .window import DAY, HOUR
 
 OPEN, CLOSED = "OPEN", "CLOSED"
 
@@ -66,5 +66,13 @@ class Schedule:
 
 
 def _time(seconds: int) -> str:
-    # EPANET turns a time into hours and then rounds down, which can lose a second.
-    return clock(seconds) if seconds % 900 == 0 else f"{(seconds + 0.25) / HOUR:.6f}"
+    """A time that EPANET reads to the second, in whole numbers, as other programs need."""
+    # EPANET turns a time into hours and then rounds down, which can lose a second. Another way to
+    # write the same time, such as 4:04:60 for 4:05, then rounds the right way.
+    for hours in range(seconds // HOUR, -1, -1):
+        for minutes in range((seconds - hours * HOUR) // 60, -1, -1):
+            rest = seconds - hours * HOUR - minutes * 60
+            if int(HOUR * (hours + minutes / 60 + rest / HOUR)) == seconds:
+                return f"{hours}:{minutes:02d}" + (f":{rest:02d}" if rest else "")
+    # Twelve odd seconds, all before 0:17, have no such form.
+    return f"{(seconds + 0.25) / HOUR:.6f}"

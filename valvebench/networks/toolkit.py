@@ -74,6 +74,7 @@ class Option(IntEnum):
     TRIALS = 0
     HEADLOSS_FORMULA = 7
     VISCOSITY = 13
+    EMITTER_BACKFLOW = 24
 
 
 def epyt_folder() -> Path:

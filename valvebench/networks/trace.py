@@ -67,6 +67,19 @@ class Trace:
     """Cubic metres out of emitters and leaking pipes, if the model has any."""
     tank_heads: list[Floats] = field(default_factory=list)
     """At each of `times`."""
+    watched_rows: list[Floats] = field(default_factory=list)
+    first_negative: Floats = field(default_factory=lambda: np.zeros(0))
+    """By junction, in a run without valves: when its pressure is first under zero, or infinity."""
+    sucked: float = 0.0
+    """Cubic metres that emitters take in where the pressure is negative."""
+    report_step: int = 0
+
+    @property
+    def watched(self) -> Floats:
+        """`times` × the tracer's `watched` junctions: heads."""
+        if len(self.watched_rows) > 1:
+            self.watched_rows[:] = [np.vstack(self.watched_rows)]
+        return self.watched_rows[0]
 
     @property
     def supplied(self) -> float:
@@ -90,6 +103,10 @@ class Tracer:
         self.network, self.weights, self.schedule = network, weights, Schedule.of(network)
         self.into_sources = network.incidence[:, network.n_junctions :].T.tocsr()
         self.leaks: bool | None = None
+        self.watched: Ints = np.zeros(0, np.int64)
+        """The junctions whose head is kept at every instant."""
+        self.unsupplied: frozenset[int] = frozenset()
+        """Junctions whose head means nothing while they are cut off. It then counts as infinite."""
         self._dry: dict[bytes, frozenset[int]] = {}
 
     def run(
@@ -148,6 +165,7 @@ class _Recorder:
         self._watched = np.r_[self._nodes, outlets].astype(np.int64)
         self._valves = [project.index("link", site.name) for site in sites]
         self._valve_pipes = [site.link for site in sites]
+        self._outlet_nodes = [site.end for site in sites]
         self._pumps = self._links[network.kind == Kind.PUMP]
 
         self._size = min(max(_CHUNK_VALUES // sum(sizes), 1), _MOST_ROWS)
@@ -188,6 +206,8 @@ class _Recorder:
             inflow=np.zeros(sources),
             exchanged=np.zeros(sources),
             passed=np.zeros(links),
+            first_negative=np.full(network.n_junctions, np.inf),
+            report_step=project.get("gettimeparam", Time.REPORT_STEP, kinds="l"),
         )
 
     def is_due(self, now: int) -> bool:
@@ -214,7 +234,14 @@ class _Recorder:
         spans, read = ends - times, {name: x[: len(times)] for name, x in self._rows.items()}
         head = read["HEAD"].take(self._watched, axis=1) * units.length
         flow = read["FLOW"].take(self._links, axis=1) * units.flow
-        _fold(trace.extremes, times, tracer.schedule.periods(times), head, flow)
+        closed = read["STATUS"].take(self._links, axis=1) == 0
+        closed[:, self._valve_pipes] |= read["STATUS"][:, self._valves] == 0
+        dry = list(tracer.dry(closed))
+        trace.dry.update((t, nodes) for t, nodes in zip(self._times, dry, strict=True) if nodes)
+        supplied = self._while_supplied(head, dry)
+        _fold(trace.extremes, times, tracer.schedule.periods(times), supplied, flow)
+        watched = supplied[:, tracer.watched]
+        trace.watched_rows.append(np.where(np.isnan(watched), -np.inf, watched))
 
         first, last = np.searchsorted(network.times, [times[0], max(ends[-1], times[-1] + 1)])
         covering = np.searchsorted(times, network.times[first:last], "right") - 1
@@ -229,23 +256,30 @@ class _Recorder:
         trace.spans += spans.tolist()
         pressure = head[:, :junctions] - network.elevation[:junctions]
         trace.azp += (pressure @ tracer.weights).tolist()
+        if not self._valves:
+            negative = np.where(pressure < 0, times[:, None], np.inf).min(axis=0)
+            trace.first_negative = np.minimum(trace.first_negative, negative)
         trace.tank_heads += list(head[:, network.tanks.nodes])
         if "LEAKED" in read:
             # A valve's own nodes count too, as they take over the leaks at the end of its pipe.
-            lost = spans @ (read["EMITTED"] + read["LEAKED"]).sum(axis=1) * units.flow
-            trace.leaked = (trace.leaked or 0) + float(lost)
+            out = np.array([read["EMITTED"], read["LEAKED"]]) * units.flow
+            trace.leaked = (trace.leaked or 0) + float(spans @ out.clip(min=0).sum(axis=(0, 2)))
+            trace.sucked -= float(spans @ out.clip(max=0).sum(axis=(0, 2)))
         if "ENERGY" in read:
             trace.energy += float(spans @ read["ENERGY"][:, self._pumps].sum(axis=1)) / 3600
         if "DELIVERED" in read:
             served = np.maximum(read["DELIVERED"][:, self._nodes[:junctions]], 0).sum(axis=1)
             trace.has_demand |= (read["FULL_DEMAND"][:, self._nodes[:junctions]] > 0).any(axis=0)
             trace.demand += (served * units.flow).tolist()
-
-        closed = read["STATUS"].take(self._links, axis=1) == 0
-        closed[:, self._valve_pipes] |= read["STATUS"][:, self._valves] == 0
-        pairs = zip(self._times, tracer.dry(closed), strict=True)
-        trace.dry.update((time, nodes) for time, nodes in pairs if nodes)
         self._times = []
+
+    def _while_supplied(self, head: Floats, dry: list[frozenset[int]]) -> Floats:
+        if not self._tracer.unsupplied:
+            return head
+        head, nodes = head.copy(), np.r_[np.arange(len(self._nodes)), self._outlet_nodes]
+        for row, cut_off in zip(head, dry, strict=True):
+            row[np.isin(nodes, list(cut_off & self._tracer.unsupplied))] = np.inf
+        return head
 
 
 @kernel
@@ -254,7 +288,8 @@ def _fold(extremes: Extremes, times: Ints, periods: Ints, head: Floats, flow: Fl
     for row, period in enumerate(periods):
         for node in range(head.shape[1]):
             value = -np.inf if np.isnan(head[row, node]) else head[row, node]
-            extremes.highest[node] = max(extremes.highest[node], value)
+            if value < np.inf:
+                extremes.highest[node] = max(extremes.highest[node], value)
             if value < extremes.lowest[period, node]:
                 extremes.lowest[period, node], extremes.lowest_at[period, node] = value, times[row]
         for link in range(flow.shape[1]):

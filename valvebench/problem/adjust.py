@@ -11,14 +11,25 @@ from ..networks.source import Source
 
 
 def driven_links(source: Source) -> set[str]:
-    """Those that the model's own controls or rules act on."""
-    driven = {row[1] for _, row in source.rows("CONTROLS") if len(row) > 1}
+    """Those that the model's own controls or rules act on, unless those are disabled."""
+    driven = {
+        row[1] for _, row in source.rows("CONTROLS") if len(row) > 1 and not _disables(row[-1])
+    }
+    rules: list[set[str]] = [set()]
     acting = False
     for _, row in source.rows("RULES"):
         word = row[0].upper()
         acting = word in ("THEN", "ELSE") or (acting and word == "AND")
-        driven.update(row[2:3] if acting else ())
-    return driven
+        if word == "RULE":
+            rules.append(set())
+        elif _disables(word):
+            rules[-1].clear()
+        rules[-1].update(row[2:3] if acting else ())
+    return driven.union(*rules)
+
+
+def _disables(word: str) -> bool:
+    return word.upper().startswith("DISABLED")
 
 
 def working_prvs(network: Network) -> dict[str, int]:

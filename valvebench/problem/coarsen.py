@@ -174,6 +174,7 @@ def _network(problem: Problem, merger: Merger, steps: Ints) -> Network:
         epanet_nodes=old.epanet_nodes[nodes],
         epanet_links=old.epanet_links[named],
         unsupplied=(),
+        sucking_emitters=(),
     )
 
 
@@ -206,7 +207,10 @@ def _limits(
     low, high = limits.head_min[steps], limits.head_max[steps]
     pinned = (low == high)[:, junctions]
     head_min = np.where(pinned, low[:, junctions], baseline.head - head_room(head - low))
-    head_max = np.maximum(high[:, junctions], np.where(pinned, -np.inf, baseline.head))
+    head_max, device_head_max = (
+        np.maximum(each[:, junctions], np.where(pinned, -np.inf, baseline.head))
+        for each in (high, np.broadcast_to(limits.device_head_max, limits.head_max.shape)[steps])
+    )
 
     low, high = limits.flow_min[steps], limits.flow_max[steps]
     rooms = np.array([flow - low, high - flow])
@@ -232,4 +236,5 @@ def _limits(
         surplus_max=np.where(low == high, high, np.maximum(high, surplus + HEAD_MARGIN)),
         flow_scale=scale,
         breaches=limits.breaches,
+        device_head_max=device_head_max,
     )

@@ -9,7 +9,9 @@ from ..common.errors import count, some
 from ..hydraulics.circuit import anchors
 from ..hydraulics.headloss import Law
 from ..hydraulics.simulate import State
+from ..networks.checks import cut_off
 from ..networks.network import Kind, Mode, Network
+from .ceiling import head_ceiling
 from .options import ProblemOptions
 
 # An eased limit sits this far beyond the no-valve value, so that the feasible set has an interior.
@@ -25,6 +27,7 @@ class Limits:
     """The pressure limit alone. `head_min` adds what keeps the devices in their states."""
     head_min: Floats
     head_max: Floats
+    """The lower of `device_head_max` and the ceiling, over which no best design goes."""
     flow_min: Floats
     flow_max: Floats
     surplus_min: Floats
@@ -34,6 +37,8 @@ class Limits:
     """The paper's Qmax for a pipe, and a like magnitude for other links."""
     breaches: tuple[str, ...]
     """Where the network breaks the user's limits before any valve is added."""
+    device_head_max: Floats | float = np.inf
+    """What keeps the devices in their states, and infinite elsewhere. The verifier uses this."""
 
 
 def set_limits(
@@ -48,7 +53,7 @@ def set_limits(
     fastest = np.where(network.is_pipe, network.area * options.max_velocity, np.inf)
     peak = np.abs(baseline.flow).max(axis=0)
     short, fast = baseline.head < lowest, peak > fastest
-    breaches = _describe(network, baseline, lowest, short, fast)
+    breaches = _describe(network, _while_supplied(network, baseline, options), lowest, fast)
 
     head_min = np.tile(lowest, (network.n_steps, 1))
     if not options.strict_limits:
@@ -75,7 +80,7 @@ def limits_from(
     limits = Limits(
         required_head=head_min.copy(),
         head_min=head_min,
-        head_max=np.repeat(_ceiling(network, operating), network.n_junctions, axis=1),
+        head_max=np.full(head_min.shape, np.inf),
         flow_min=-flow_max,
         flow_max=flow_max,
         surplus_min=surplus,
@@ -84,21 +89,10 @@ def limits_from(
         breaches=(),
     )
     _keep_device_states(network, law, operating, limits)
-    return limits
-
-
-def _ceiling(network: Network, baseline: State) -> Floats:
-    """Steps × 1. The highest source as in the paper, plus what pumps and inflows can add."""
-    sources = network.source_head.max(axis=1)
-    highest = np.maximum(sources, baseline.head.max(axis=1))
-    devices = network.devices
-    pumps = network.kind[devices.links] == Kind.PUMP
-    gain = -network.drop(baseline.head)[:, devices.links]
-    # A throttled pump climbs its curve, at most to its head at zero flow.
-    spare = np.where(pumps & (devices.mode == Mode.FREE), -devices.offset - gain, 0)
-    spread = highest - baseline.head.min(axis=1)
-    inflow = np.where((network.demand < 0).any(axis=1), spread, 0)
-    return (highest + np.maximum(spare, 0).sum(axis=1) + inflow)[:, None]
+    bounds = limits.head_min, limits.flow_min, limits.flow_max, limits.surplus_min
+    ceiling = head_ceiling(network, law, operating.head, *bounds)
+    head_max = np.minimum(limits.head_max, ceiling[:, None])
+    return replace(limits, head_max=head_max, device_head_max=limits.head_max)
 
 
 def _keep_device_states(network: Network, law: Law, baseline: State, limits: Limits) -> None:
@@ -145,10 +139,16 @@ def _keep_device_states(network: Network, law: Law, baseline: State, limits: Lim
     limits.surplus_max[:] = np.where(state == Mode.FREE, 0, most)
 
 
-def _describe(
-    network: Network, baseline: State, lowest: Floats, short: Mask, fast: Mask
-) -> tuple[str, ...]:
-    found = []
+def _while_supplied(network: Network, baseline: State, options: ProblemOptions) -> State:
+    """Without the heads of customers who are cut off, which have a warning of their own."""
+    if not network.unsupplied or options.strict_limits:
+        return baseline
+    dry = np.array([cut_off(network, step) for step in range(network.n_steps)])
+    return replace(baseline, head=np.where(dry[:, : network.n_junctions], np.inf, baseline.head))
+
+
+def _describe(network: Network, baseline: State, lowest: Floats, fast: Mask) -> tuple[str, ...]:
+    found, short = [], baseline.head < lowest
     if short.any():
         deficit = (lowest - baseline.head).max(axis=0)
         nodes = np.argsort(-deficit)[: short.any(axis=0).sum()]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask
 from ..common.errors import InputError
-from ..hydraulics.circuit import Layout, lay_out
+from ..hydraulics.circuit import Layout, anchors, lay_out
 from ..hydraulics.headloss import Law, exact_law, quadratic_law
 from ..hydraulics.simulate import State, simulate
 from ..networks.network import Network
@@ -19,6 +19,8 @@ from .placement import choices
 
 MATCH = 0.05
 """Metres: how closely the exact law should reproduce EPANET."""
+_ROUNDING = 1e-6
+"""m³/s: the most by which EPANET's flows may fail to add up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +103,7 @@ def build_problem(network: Network, options: ProblemOptions) -> Problem:
         law = quadratic_law(network, fit_to)
     layout = lay_out(network, law)
     baseline = simulate(network, layout)
+    network = _balanced(network, baseline)
     weights = (abs(network.incidence).T @ network.length)[: network.n_junctions]
     weights[list(network.unsupplied)] = 0
     if not weights.any():
@@ -115,6 +118,18 @@ def build_problem(network: Network, options: ProblemOptions) -> Problem:
     return Problem(
         network, options, law, layout, baseline, limits, weights, allowed, fixed, adjusted, as_read
     )
+
+
+def _balanced(network: Network, baseline: State) -> Network:
+    """A zone that only a flow control valve feeds must use just that flow, or no point is feasible.
+
+    EPANET's demands there are off by its rounding, which one junction of the zone takes up.
+    """
+    if not (anchored := anchors(network)).any():
+        return network
+    inflow = (network.incidence.T @ baseline.flow.T).T[:, : network.n_junctions]
+    rounding = anchored & (np.abs(inflow - network.demand) < _ROUNDING) & (np.abs(inflow) > 1e-12)
+    return replace(network, demand=np.where(rounding, inflow, network.demand))
 
 
 def refreeze(problem: Problem, network: Network) -> Problem:

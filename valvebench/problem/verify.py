@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Floats
-from ..networks.network import Network
+from ..networks.network import Kind, Mode, Network
 from ..networks.window import DAY
 from .placement import DIRECTION
 from .problem import Problem, Solution
@@ -75,7 +75,7 @@ def verify(problem: Problem, solution: Solution) -> Verdict:
         worst("mass balance", np.abs(inflow - network.demand), FLOW_TOLERANCE, "junction"),
         worst("energy balance", energy, HEAD_TOLERANCE, "link"),
         worst("minimum pressure", limits.head_min - head, HEAD_TOLERANCE, "junction"),
-        worst("maximum pressure", head - limits.head_max, HEAD_TOLERANCE, "junction"),
+        worst("maximum pressure", head - _highest(problem, head), HEAD_TOLERANCE, "junction"),
         worst(
             "flow limit", _outside(flow, limits.flow_min, limits.flow_max), FLOW_TOLERANCE, "link"
         ),
@@ -88,6 +88,25 @@ def verify(problem: Problem, solution: Solution) -> Verdict:
         checks += (worst("control", _off_setpoint(problem, solution), HEAD_TOLERANCE, "link"),)
     against = tuple(network.link_ids[link] for link in np.flatnonzero(backwards.any(axis=0)))
     return Verdict(problem.azp(head), checks, against)
+
+
+def _highest(problem: Problem, head: Floats) -> Floats:
+    """No junction stands above every place where water enters or is lifted, nor trips a device.
+
+    Those places' heads are the solution's own. `Limits.head_max` is derived, and is not trusted.
+    """
+    network, devices = problem.network, problem.network.devices
+    everywhere, kind = network.with_sources(head), network.kind[devices.links]
+    running = devices.mode != Mode.CLOSED
+    tail, tip = (everywhere[:, ends[devices.links]] for ends in (network.tail, network.tip))
+    places = (
+        network.source_head,
+        problem.baseline.head,
+        np.where(network.demand < 0, head, -np.inf),
+        np.where(running & (kind == Kind.PUMP), tip, -np.inf),
+        np.where(running & (kind == Kind.PBV), np.maximum(tail, tip), -np.inf),
+    )
+    return np.minimum(np.hstack(places).max(axis=1, keepdims=True), problem.limits.device_head_max)
 
 
 def _off_setpoint(problem: Problem, solution: Solution) -> Floats:

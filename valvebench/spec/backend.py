@@ -35,6 +35,8 @@ class Request:
     """A backend that `stops` shows it each iterate, and ends the solve there if it says so."""
     found: Callable[[Floats], None] | None = None
     """May be given promising points during a long solve, so that a killed run has one."""
+    known: Floats | None = None
+    """A feasible point. A solver that gives a lower bound should first show that it accepts it."""
 
 
 @dataclass(frozen=True, eq=False)

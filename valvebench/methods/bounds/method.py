@@ -13,7 +13,7 @@ import numpy as np
 from ...common.arrays import Floats
 from ...common.errors import count
 from ..method import Method
-from ..result import Round
+from ..result import BOUND_TOLERANCE, Round
 from ..run import Finish, Run
 from .pool import Pool
 from .region import FIRST_SECONDS, Region
@@ -25,7 +25,13 @@ _LEAST_ROOM = 0.08
 """Of a stage's gap: a region whose steps could only just reach the target is split instead."""
 
 
+class _Denied(Exception):
+    """SCIP has denied a point that exists, so nothing that it said of this problem counts."""
+
+
 class Proof:
+    """The regions of placements that are left, each with its bound, and the work on them."""
+
     def __init__(self, run: Run, workers: Workers) -> None:
         self.run, self._workers, problem = run, workers, run.problem
         with run.building():
@@ -53,6 +59,14 @@ class Proof:
         return self.run.seconds_left - self._reserve
 
     def solve(self, gap: float) -> Finish:
+        try:
+            return self._solve(gap)
+        except _Denied as why:
+            self._record(gap)
+            self.run.withdraw_bound()
+            return Finish("failed", message=f"no bound is reported: {why}")
+
+    def _solve(self, gap: float) -> Finish:
         run, problem = self.run, self.run.problem
         run.bound(self.bound)
         self._find_incumbent()
@@ -64,11 +78,23 @@ class Proof:
             worked = False
             while self._seconds_left > 0 and (region := self._lagging(stage)):
                 self._work_on(region, stage)
+                self._compare_with_pool()
                 worked = True
             self._record(stage)
             if not worked:
                 break
         return self._finish(gap)
+
+    def _compare_with_pool(self) -> None:
+        """A point that turns up later must not be under a bound that was proven earlier."""
+        for region in self._regions:
+            known = self._pool.estimates(self._pool.within(region.allowed, region.fixed))
+            for step in np.flatnonzero(region.bounds > known + BOUND_TOLERANCE)[:1]:
+                raise _Denied(f"at {self._when(step)} a known point is under SCIP's bound")
+
+    def _when(self, step: int) -> str:
+        network = self.run.problem.network
+        return network.when(network.times[self._indices[step]])
 
     def _next_stage(self, gap: float) -> float:
         """As small a gap as needs no splitting, and from then on half the last one."""
@@ -131,11 +157,13 @@ class Proof:
             # A new step is taken to be like most of the others, or as hard if it has only one try.
             usual = 2 * sum(self._hard.values()) > len(self._hard) if self._hard else last
             balance = balanced[step] = self._hard.get(step, usual)
-            return Question(
-                self._steps[step], region.allowed, region.fixed, cutoffs[step], seconds, balance
-            )
+            valves = region.allowed, region.fixed
+            known = self._pool.known_point(self._pool.within(*valves), step)
+            return Question(self._steps[step], *valves, cutoffs[step], seconds, balance, known)
 
         for step, answer in self._workers.answers(steps.tolist(), question):
+            if answer.denial:
+                raise _Denied(f"at {self._when(step)} {answer.denial}")
             region.bounds[step] = max(region.bounds[step], answer.bound)
             self._hard[step] = balanced[step] or answer.timed_out
             region.seconds[step] *= 3 if answer.timed_out else 1
@@ -158,11 +186,7 @@ class Proof:
         run.bound(self.bound)
         if self.bound == math.inf:
             steps = np.flatnonzero(np.all([np.isinf(r.bounds) for r in self._regions], axis=0))
-            when = (
-                f" at {problem.network.when(problem.network.times[self._indices[steps[0]]])}"
-                if len(steps)
-                else ""
-            )
+            when = f" at {self._when(steps[0])}" if len(steps) else ""
             most = count(problem.valves, "valve")
             return Finish(
                 "infeasible", message=f"proven: no design of up to {most} meets the limits{when}"
@@ -187,6 +211,7 @@ PROVE = Method(
     "search, and a lower bound from the time steps one by one",
     solve,
     {"gap": 0.05, "jobs": 1, "scheduler": None},
+    proves=True,
     requires=("pyscipopt",),
     install="pip install pyscipopt",
 )

@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.arrays import Floats, Ints, Mask
+from ...problem.placement import DIRECTION
 from ...problem.problem import Problem
 from ..options import SolverOptions
 from ..reduced.settings import Optimiser, Placement, Settings
 from ..run import Finish, Run
 from ..search.method import Search
+from .step import KnownPoint
 
 _KEPT = 8
 """Placements taken from each search."""
+_EXACTLY = 1e-7
+"""Of a typical flow limit: a known point has less backflow in a valve, which SCIP overlooks."""
 
 
 class _Scout(Search):
@@ -78,6 +82,18 @@ class Pool:
         ):
             self._run.offer(optimiser.solution(settings))
         return row
+
+    def known_point(self, rows: Mask, step: int) -> KnownPoint | None:
+        """The best state of this step that the hydraulic solver has, among these placements."""
+        problem, index = self._run.problem, self._steps[step]
+        place, scale = self._places[index], problem.limits.flow_scale
+        feasible = [s for row, s in self._known.values() if rows[row] and not s.violations[place]]
+        for settings in sorted(feasible, key=lambda each: each.values[place]):
+            point = KnownPoint.of(problem, self._optimiser.solution(settings), index)
+            along = (DIRECTION @ point.placement) * point.flow * np.maximum(scale, np.median(scale))
+            if along.min() > -_EXACTLY * np.median(scale):
+                return point
+        return None
 
     def within(self, allowed: Mask, fixed: Mask) -> Mask:
         outside = (self.placements & ~allowed) | (fixed & ~self.placements)

@@ -19,6 +19,8 @@ _TOUCH = np.geomspace(0.04, 0.8, 4)
 """The shares of a pipe's largest flow at which its power is estimated exactly."""
 _STEEPEST = 1e4
 """Steeper planes are left out, as they would strain SCIP's tolerances."""
+_SLACK = 1e-4
+"""The balance is an equality at real points, so without this, rounding could cut them off."""
 
 
 def planes(law: Law, top: float) -> list[tuple[float, float]]:
@@ -39,29 +41,38 @@ def planes(law: Law, top: float) -> list[tuple[float, float]]:
 
 
 class Balance:
-    """Gathers what each link uses at least, in one of SCIP's models."""
+    """Gathers what each link uses at least, in one of SCIP's models.
 
-    def __init__(self, model: Any, step: Step) -> None:
-        self._model, self._step, self._used = model, step, list[Any]()
+    `values` gains each new variable, with what it is at the model's known point.
+    """
 
-    def _power(self, link: int, signed: bool = False) -> Any:
+    def __init__(self, model: Any, step: Step, values: list[tuple[Any, float]]) -> None:
+        self._model, self._step, self._values, self._used = model, step, values, list[Any]()
+
+    def _power(self, link: int, known: float, signed: bool = False) -> Any:
         power = self._model.addVar(lb=None if signed else 0)
+        self._values.append((power, float(known if signed else max(known, 0))))
         self._used.append(float(self._step.scale[link]) / self._step.unit * power)
         return power
 
-    def add_friction(self, link: int, law: Law, top: float, flow: Any, friction: Any) -> None:
+    def add_friction(
+        self, link: int, law: Law, top: float, flow: Any, friction: Any, known: tuple[float, float]
+    ) -> None:
         """`friction` must be no more than the law gives for `flow`, which is at most `top`."""
-        power = self._power(link)
-        for a, b in planes(law, top):
+        pairs = planes(law, top)
+        power = self._power(link, max((a * known[1] - b * known[0] for a, b in pairs), default=0))
+        for a, b in pairs:
             self._model.addCons(power >= a * friction - b * flow)
 
-    def add_product(self, link: int, flow: Any, loss: Any, signed: bool = False) -> None:
+    def add_product(
+        self, link: int, flow: Any, loss: Any, known: float, signed: bool = False
+    ) -> None:
         """Only a `signed` product may be negative, as a pump's is."""
-        self._model.addCons(self._power(link, signed) >= flow * loss)
+        self._model.addCons(self._power(link, known, signed) >= flow * loss)
 
     def close(self, head: Sequence[Any], into_sources: Sequence[Any]) -> None:
         from pyscipopt import quicksum
 
         taken = [*(self._step.demand / self._step.unit).tolist(), *into_sources]
         at_nodes = (flow * each for flow, each in zip(taken, head, strict=True))
-        self._model.addCons(quicksum(self._used) + quicksum(at_nodes) <= 0)
+        self._model.addCons(quicksum(self._used) + quicksum(at_nodes) <= _SLACK)

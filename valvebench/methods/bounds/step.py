@@ -1,6 +1,6 @@
 """One time step's problem, as plain arrays that can travel to another machine."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +8,26 @@ import numpy as np
 from ...common.arrays import Floats, Ints, Mask, digest
 from ...common.errors import Unsupported
 from ...hydraulics.curves import SignedPower
+from ...problem.ceiling import why_no_ceiling
 from ...problem.placement import open_pipes
-from ...problem.problem import Problem
+from ...problem.problem import Problem, Solution
+
+_ROUNDING = 1e-4
+"""Metres by which the hydraulic solver's points may stand over a highest head."""
+
+
+@dataclass(frozen=True, eq=False)
+class KnownPoint:
+    """A state of one step that meets its equations, in the step's own units."""
+
+    head: Floats
+    flow: Floats
+    placement: Mask
+
+    @classmethod
+    def of(cls, problem: Problem, solution: Solution, index: int) -> "KnownPoint":
+        head = np.r_[solution.head[index], problem.network.source_head[index]]
+        return cls(head, solution.flow[index] / problem.limits.flow_scale, solution.placement > 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +58,13 @@ class Step:
     datum: float
     """The weighted head less this is the AZP."""
     valves: int
+    base_head: Floats
+    base_flow: Floats
+    """Without valves."""
+
+    @property
+    def without_valves(self) -> KnownPoint:
+        return KnownPoint(self.base_head, self.base_flow, np.zeros((2, len(self.tail)), bool))
 
     @cached_property
     def unit(self) -> float:
@@ -49,6 +74,30 @@ class Step:
     def azp(self, head: Floats) -> float:
         return float(self.weights @ head[: len(self.weights)] - self.datum)
 
+    def friction(self, link: int, flow: float) -> float:
+        """What the link loses at this flow, without its offset."""
+        curve = (flow**2 + self.smoothing[link] ** 2) ** ((self.exponent - 1) / 2)
+        slope = self.quadratic[link] * abs(flow) + self.linear[link] + self.resistance[link] * curve
+        return float(slope * flow)
+
+    def surplus(self, point: KnownPoint, link: int) -> float:
+        drop = point.head[self.tail[link]] - point.head[self.tip[link]]
+        return float(drop - self.friction(link, point.flow[link]) - self.offset[link])
+
+    def admitting(self, point: KnownPoint) -> "Step":
+        """With the user's limits eased to a point. The ceiling, which is ours, is to be tested."""
+        surplus = np.array([self.surplus(point, link) for link in range(len(self.tail))])
+        held = self.surplus_min < self.surplus_max
+        return replace(
+            self,
+            head_min=np.minimum(self.head_min, point.head),
+            head_max=np.clip(point.head, self.head_max, self.head_max + _ROUNDING),
+            flow_min=np.minimum(self.flow_min, point.flow),
+            flow_max=np.maximum(self.flow_max, point.flow),
+            surplus_min=np.where(held, np.minimum(self.surplus_min, surplus), self.surplus_min),
+            surplus_max=np.where(held, np.maximum(self.surplus_max, surplus), self.surplus_max),
+        )
+
 
 def check_covered(problem: Problem) -> None:
     if problem.law.curve is not None and not isinstance(problem.law.curve, SignedPower):
@@ -56,6 +105,8 @@ def check_covered(problem: Problem) -> None:
             f"{problem.network.source.name}: prove has no relaxation of the exact Darcy-Weisbach "
             "law, whose friction factor is not convex; use --headloss quadratic"
         )
+    if why := why_no_ceiling(problem.law):
+        raise Unsupported(f"{problem.network.source.name}: prove has no valid model: {why}")
 
 
 def distinct_steps(problem: Problem) -> tuple[list[Step], Ints, Floats]:
@@ -63,7 +114,8 @@ def distinct_steps(problem: Problem) -> tuple[list[Step], Ints, Floats]:
     found: dict[str, tuple[Step, list[int]]] = {}
     for index in range(problem.network.n_steps):
         step = _step(problem, index)
-        found.setdefault(digest(*astuple(step)), (step, []))[1].append(index)
+        # The state without valves follows from the rest, but for its last digits.
+        found.setdefault(digest(*astuple(step)[:-2]), (step, []))[1].append(index)
     steps, indices = zip(*found.values(), strict=True)
     shares = np.array([len(each) for each in indices]) / problem.network.n_steps
     return list(steps), np.array([each[0] for each in indices]), shares
@@ -77,6 +129,7 @@ def _step(problem: Problem, index: int) -> Step:
         problem.limits.flow_scale,
     )
     exponent = law.curve.exponent if isinstance(law.curve, SignedPower) else 2.0
+    base = KnownPoint.of(problem, problem.without_valves(), index)
     surplus = np.zeros((2, network.n_links))
     surplus[:, network.held] = limits.surplus_min[index], limits.surplus_max[index]
     return Step(
@@ -100,4 +153,6 @@ def _step(problem: Problem, index: int) -> Step:
         weights=problem.weights,
         datum=float(problem.weights @ network.elevation[: network.n_junctions]),
         valves=problem.valves,
+        base_head=base.head,
+        base_flow=base.flow,
     )
