@@ -155,6 +155,22 @@ def holds(paths: list[Path], valves: int = 3, time_limit: float = 600) -> None:
 
 
 @app.command()
+def proofs(networks: int = 2400, first: int = 0, jobs: int = 1) -> None:
+    """Test bounds on random networks against designs from EPANET. Exits with 1 if one is false."""
+    from .proofs import campaign
+
+    raise typer.Exit(not campaign(range(first, first + networks), jobs))
+
+
+@app.command()
+def interrupts(times: int = 100, seed: int = 0) -> None:
+    """Interrupt `run` at random moments. Exits with 1 if it hangs or loses a run."""
+    from .interrupts import campaign
+
+    raise typer.Exit(not campaign(times, seed))
+
+
+@app.command()
 def reading(names: list[str]) -> None:
     """Time reading a network and building its 24-step spec."""
     import resource

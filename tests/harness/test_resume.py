@@ -1,12 +1,16 @@
 import random
 import signal
 import sqlite3
+import subprocess
+import sys
 import time
+from concurrent.futures import Future
 from contextlib import closing
 
 import pytest
 
 import valvebench
+from valvebench.harness.executors import Executor
 from valvebench.harness.store import Store, exclusive
 
 
@@ -81,3 +85,66 @@ def test_a_foreign_database_is_left_alone(command, study, tmp_path, script, mess
         status, _, err = command(*arguments)
         assert status == 2 and message in err
     assert (tmp_path / "results.sqlite").read_bytes() == before
+
+
+@pytest.mark.parametrize("share", [0.9, 0.5, 0.21])
+def test_a_store_that_is_cut_short_gives_back_its_rows(command, study, tmp_path, share):
+    path = study(
+        ("seeds = 2", "seeds = 6"),
+        ('method = "pen2"\noptions = { tol = 1e-7, max_iter = 900 }', "effort = 0.5"),
+    )
+    command("run", path, "--out", "out")
+    file, whole = tmp_path / "out/results.sqlite", stored(tmp_path / "out")
+    file.write_bytes(cut := file.read_bytes()[: int(share * file.stat().st_size)])
+    status, _, err = command("report", "out")
+    assert "cut short" in err and "run the study again" in err and file.read_bytes() == cut
+    status, _, err = command("run", path, "--out", "out")
+    kept = whole.items() & stored(tmp_path / "out").items()
+    assert status == 0 and len(azps(tmp_path / "out")) == 24 and f"{len(kept)} stored" in err
+    assert 24 * (share - 0.35) < len(kept) < 24
+    assert (tmp_path / "out/results.sqlite.damaged-1").read_bytes() == cut
+
+
+@pytest.mark.parametrize("size", [0, 50, 3000])
+def test_a_store_with_nothing_left_names_the_step_to_take(command, study, tmp_path, size):
+    command("run", study(("seeds = 2", "seeds = 1")), "--out", "out")
+    file = tmp_path / "out/results.sqlite"
+    file.write_bytes(file.read_bytes()[:size])
+    status, _, err = command("report", "out")
+    assert status == 2 and "run the study again" in err
+
+
+def test_an_interrupt_waits_until_a_task_is_handed_over_and_a_result_kept():
+    def submit(task):
+        signal.raise_signal(signal.SIGINT) if task == "at submit" else None
+        steps.append("submitted")
+        (future := Future()).set_result(task)
+        return future
+
+    def keep(key, task):
+        signal.raise_signal(signal.SIGINT)
+        steps.append(f"kept {key}")
+
+    for tasks, expected in [
+        ({"a": "at submit"}, ["submitted"]),
+        ({"a": "", "b": ""}, ["submitted", "submitted", "kept a", "kept b"]),
+    ]:
+        steps, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+        with pytest.raises(KeyboardInterrupt):
+            Executor(submit, lambda: 2).run(tasks, keep)
+        assert steps == expected
+        assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+def test_an_interrupt_that_is_swallowed_still_ends_the_process():
+    script = """
+import signal, time
+from valvebench.common.interrupts import exit_soon_after_interrupt
+signal.signal(signal.SIGINT, signal.default_int_handler)
+exit_soon_after_interrupt()
+try:
+    signal.raise_signal(signal.SIGINT)
+except KeyboardInterrupt:
+    time.sleep(100)
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 130

@@ -69,7 +69,7 @@ def to_frame(runs: Iterable[dict[str, Any]]) -> pd.DataFrame:
     if not frame.empty:
         frame = frame.sort_values("problem", key=_first_seen, kind="stable", ignore_index=True)
     first = [*_FIRST, "problem", "solver", *_SETTINGS, *_NUMBERS]
-    columns = dict.fromkeys([*first, *frame.columns, *_LATER_NUMBERS])
+    columns = dict.fromkeys([*first, *frame.columns, *_LATER_NUMBERS, "message"])
     return frame.reindex(columns=list(columns)).astype(
         dict.fromkeys(_NUMBERS + _LATER_NUMBERS, float)
     )

@@ -9,6 +9,7 @@ from typing import Any
 import typer
 
 from ..common.errors import InputError, StoreWarning
+from ..common.interrupts import INTERRUPTED, STOP_SIGNALS, exit_soon_after_interrupt
 from ..harness.launch import allow_forking
 from . import listing, solving, studies, tracking
 from .output import note
@@ -62,7 +63,7 @@ def invoke(arguments: list[str]) -> int:
     except InputError as error:
         message = str(error)
     except (KeyboardInterrupt, typer.Abort):
-        return 130
+        return INTERRUPTED
     except Exception as error:
         # Usage errors: their base class has moved between Typer's releases, but not this method.
         if not hasattr(error, "format_message"):
@@ -72,15 +73,26 @@ def invoke(arguments: list[str]) -> int:
     return 2
 
 
+def _invoke_stoppably(arguments: list[str]) -> int:
+    interrupted = exit_soon_after_interrupt()
+    try:
+        return invoke(arguments)
+    except Exception:
+        # A library that is interrupted as it loads may raise an error of its own instead.
+        if interrupted.wait(0.1):
+            return INTERRUPTED
+        raise
+
+
 def main() -> None:
     # A shell starts a background job with SIGINT ignored, and `kill -INT` should still stop it.
-    for stop in (signal.SIGINT, signal.SIGTERM):
+    for stop in STOP_SIGNALS:
         signal.signal(stop, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # for consoles without α or ρ
     if sys.argv[1:2] != ["solve"]:
-        sys.exit(invoke(sys.argv[1:]))
+        sys.exit(_invoke_stoppably(sys.argv[1:]))
     # Most of a small solve's wait is imports, and a fifth of those is collecting no garbage.
     allow_forking()
     gc.disable()

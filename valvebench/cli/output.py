@@ -30,7 +30,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     columns = list(zip(header, *cells, strict=True))
     widths = [max(map(len, column)) for column in columns]
     numeric = [
-        all(re.fullmatch(r"[-+\d.,/%e]*|CLOSED", cell) for cell in column[1:]) for column in columns
+        all(re.fullmatch(r"(standby )?[-+\d.,/%e]*", cell) for cell in column[1:])
+        for column in columns
     ]
     for row in (header, ["-" * width for width in widths], *cells):
         parts = zip(row, widths, numeric, strict=True)

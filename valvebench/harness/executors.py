@@ -1,22 +1,28 @@
-"""Run tasks on local processes or on a Dask cluster, yielding each result as it comes."""
+"""Run tasks on local processes or on a Dask cluster, handing over each result as it comes."""
 
 import re
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Any
+from queue import Empty, SimpleQueue
+from typing import Any, Generic, TypeVar
 
 from ..common.cluster import connect
 from ..common.errors import InputError
+from ..common.interrupts import uninterrupted
 from ..methods.result import Result
 from .fingerprint import fingerprint
 from .pool import Closed, Pool, run_isolated
 from .task import Task
 
+Key = TypeVar("Key")
+
 _TRIES = 3
+_LOOK_SECONDS = 0.5
+"""Between looks at how many workers a cluster has, and at a signal that another thread took."""
 
 
 @dataclass(frozen=True)
@@ -26,26 +32,63 @@ class Executor:
     """How many tasks can run at once, just now."""
 
     def results(self, tasks: dict[str, Task]) -> Iterator[tuple[str, Result]]:
-        waiting, running = iter(tasks.items()), dict[Future[Result], str]()
-        left = len(tasks)
-        while left:
+        """Each task's key and result, once all have ended."""
+        found: dict[str, Result] = {}
+        self.run(tasks, found.__setitem__)
+        yield from found.items()
+
+    def run(self, tasks: dict[str, Task], keep: Callable[[str, Result], None]) -> None:
+        """Give each task's key and result to `keep`, which no interrupt cuts short."""
+        waiting, running = iter(tasks.items()), Running[str](self)
+        while True:
             for key, task in islice(waiting, max(self.slots() - len(running), 0)):
-                running[self.submit(task)] = key
-            done, _ = wait(running, timeout=2, return_when=FIRST_COMPLETED)
-            # Results first, so that an error in one task loses none that ended with it.
+                running.start(key, task)
+            if not running:
+                return
+            running.collect(keep)
+
+
+class Running(Generic[Key]):
+    """The tasks that an executor is working on. Ctrl-C may come at any point of waiting on them."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor, self._keys = executor, dict[Future[Result], Key]()
+        # Unlike the rest of the threading library, this queue leaves no lock held if interrupted.
+        self._finished = SimpleQueue[Future[Result]]()
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def start(self, key: Key, task: Task) -> None:
+        with uninterrupted():
+            self._keys[future := self._executor.submit(task)] = key
+            future.add_done_callback(self._finished.put)
+
+    def collect(self, keep: Callable[[Key, Result], None]) -> list[Key]:
+        """Wait a moment, give `keep` the tasks that have ended, and return their keys."""
+        try:
+            done = [self._finished.get(timeout=_LOOK_SECONDS)]
+        except Empty:
+            return []
+        keys = []
+        # Results first, so that an error or an interrupt loses none that has ended.
+        with uninterrupted():
+            done += [self._finished.get() for _ in range(self._finished.qsize())]
             for future in sorted(done, key=lambda each: each.exception() is not None):
-                left -= 1
-                yield running.pop(future), future.result()
+                keys.append(self._keys.pop(future))
+                keep(keys[-1], future.result())
+        return keys
 
 
 @contextmanager
 def local(jobs: int) -> Iterator[Executor]:
-    pool = Pool()
-    with ThreadPoolExecutor(jobs) as threads:
-        try:
-            yield Executor(lambda task: threads.submit(pool.run, task), lambda: jobs)
-        finally:
+    pool, threads = Pool(), ThreadPoolExecutor(jobs)
+    try:
+        yield Executor(lambda task: threads.submit(pool.run, task), lambda: jobs)
+    finally:
+        with uninterrupted():
             pool.close()
+            threads.shutdown()
 
 
 def _run_remotely(task: Task, code: dict[str, str]) -> Result:

@@ -1,7 +1,6 @@
 """Commit each finished run, or keep it elsewhere until the store has room again."""
 
 import json
-import os
 import sqlite3
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -9,7 +8,7 @@ from pathlib import Path
 
 from ..common.arrays import digest
 from ..common.errors import InputError
-from ..common.files import write_file
+from ..common.files import user_cache, write_file
 from ..methods.result import Result
 from .plan import PlannedRun
 from .store import Store, pack
@@ -19,8 +18,7 @@ class Recorder:
     def __init__(self, store: Store, folder: Path) -> None:
         """Commits whatever an earlier failure left waiting."""
         self._store = store
-        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        self._refuge = cache / "valvebench" / "unsaved" / digest(str(folder.resolve()))[:16]
+        self._refuge = (user_cache() or folder) / "unsaved" / digest(str(folder.resolve()))[:16]
         for file in self._refuge.glob("*.run"):
             result, _, solution = file.read_bytes().partition(b"\n")
             store.add(file.stem, result.decode(), solution or None)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -65,10 +66,13 @@ class Bench:
                 pending[key] = run.task
         report = progress or (lambda *_: None)
         report(len(planned) - len(pending), len(planned), None, None)
-        results = self.executor.results(pending)
-        for done, (key, result) in enumerate(results, len(planned) - len(pending) + 1):
+        done = count(len(planned) - len(pending) + 1)
+
+        def keep(key: str, result: Result) -> None:
             self.recorder.add(planned[key], result, self.executor.slots())
-            report(done, len(planned), planned[key], result)
+            report(next(done), len(planned), planned[key], result)
+
+        self.executor.run(pending, keep)
 
     def find_references(self, study: Study, problems: Iterable[PlannedProblem]) -> None:
         """Note what `search` finds at raised effort, as a yardstick from outside the study."""
@@ -81,8 +85,11 @@ class Bench:
             stopped = known.get("status") != "solved" and known.get("limits") != limits.model_dump()
             if known.get("run") != run.stem or stopped:
                 tasks[name] = run.task
-        for name, result in self.executor.results(tasks):
+
+        def keep(name: str, result: Result) -> None:
             self.store.set_notes({name: notes[name] | {"status": result.status, "azp": result.azp}})
+
+        self.executor.run(tasks, keep)
 
 
 @contextmanager

@@ -1,10 +1,12 @@
 """The SQLite store of a study's runs. docs/studies.md describes the format."""
 
 import io
+import itertools
 import json
 import sqlite3
+import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,10 @@ import numpy as np
 from pydantic import TypeAdapter
 from typing_extensions import TypedDict
 
-from ..common.errors import InputError
+from ..common.errors import InputError, StoreWarning, count
+from ..common.files import write_file
 from ..methods.result import Seconds, Status
+from .salvage import is_damaged, readable_rows
 
 FORMAT = 1
 FILE = "results.sqlite"
@@ -29,6 +33,7 @@ CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+_START_AGAIN = "restore it from a copy, or move it away and run the study again"
 _LABELS = ("key", "problem_key", "problem", "network", "solver")
 _SUMMARY = ("status", "recipe", "settings", "seconds", "peak_memory_mb")
 _Valve = TypedDict("_Valve", {"link": str, "from": str, "to": str})
@@ -173,18 +178,69 @@ def open_store(folder: Path, create: bool = False) -> Iterator[Store]:
     if not create and not path.is_file():
         raise InputError(f"{folder} holds no {FILE}; give the folder that `valvebench run` wrote")
     try:
-        with closing(sqlite3.connect(path, timeout=60)) as connection:
+        with closing(_connect(path, create)) as connection:
             (found,) = connection.execute("PRAGMA user_version").fetchone()
             empty = not connection.execute("SELECT 1 FROM sqlite_master").fetchone()
             if create and empty:
                 connection.executescript(_SCHEMA)
-            elif found > FORMAT:
-                raise InputError(f"{path} has format {found}, from a newer valvebench; upgrade")
-            elif found != FORMAT:
-                raise InputError(f"{path} is not a valvebench store")
+            else:
+                _check_format(path, found, empty)
             yield Store(connection)
     except sqlite3.Error as error:
+        if getattr(error, "sqlite_errorname", "") in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
+            raise InputError(f"{path}: {error}; {_START_AGAIN}") from None
         raise InputError(f"{path}: {error}; the runs already stored are kept") from None
+
+
+def _check_format(path: Path, found: int, empty: bool = False) -> None:
+    if found > FORMAT:
+        raise InputError(f"{path} has format {found}, from a newer valvebench; upgrade")
+    if empty:
+        raise InputError(f"{path} is empty; {_START_AGAIN}")
+    if found != FORMAT:
+        raise InputError(f"{path} is not a valvebench store; if it was one, {_START_AGAIN}")
+
+
+def _connect(path: Path, to_write: bool) -> sqlite3.Connection:
+    """To the store; or, if it is damaged, to the rows of it that can be read.
+
+    A writer puts those in the file's place, and keeps the damaged file beside it.
+    """
+    with ExitStack() as unless_sound:
+        connection = unless_sound.enter_context(closing(sqlite3.connect(path, timeout=60)))
+        if not is_damaged(connection):
+            unless_sound.pop_all()
+            return connection
+        rescued = _rescued(path, connection)
+    (runs,) = rescued.execute("SELECT count(*) FROM runs").fetchone()
+    if not runs and not to_write:
+        rescued.close()
+        raise InputError(f"{path} is damaged or cut short, and has no run left; {_START_AGAIN}")
+    step = "run the study again to mend it and do the rest"
+    if to_write:
+        names = (path.with_name(f"{path.name}.damaged-{n}") for n in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        write_file(aside, path.read_bytes())
+        with closing(rescued):
+            write_file(path, rescued.serialize())
+        rescued, step = sqlite3.connect(path, timeout=60), f"it is kept as {aside.name}"
+    message = f"{path} is damaged or cut short, and {count(runs, 'run')} of it can be read; {step}"
+    warnings.warn(message, StoreWarning, stacklevel=2)
+    return rescued
+
+
+def _rescued(path: Path, damaged: sqlite3.Connection) -> sqlite3.Connection:
+    damaged.execute("PRAGMA writable_schema = ON")
+    _check_format(path, *damaged.execute("PRAGMA user_version").fetchone())
+    rescued = sqlite3.connect(":memory:")
+    rescued.executescript(_SCHEMA)
+    with rescued:
+        for table in ("runs", "plan", "notes"):
+            for row in readable_rows(damaged, table):
+                with suppress(sqlite3.Error):
+                    places = ", ".join("?" * len(row))
+                    rescued.execute(f"INSERT OR IGNORE INTO {table} VALUES ({places})", row)
+    return rescued
 
 
 @contextmanager

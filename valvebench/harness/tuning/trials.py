@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Generator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ...common.arrays import digest
 from ...methods.result import Result
+from ..executors import Running
 from ..plan import PlannedRun
 from ..runner import Bench
 from .plan import TuningPlan
@@ -98,11 +98,14 @@ class Trials:
 
     def _drive(self, waiting: list[Trial], last: int, report: Callable[[Trial], None]) -> None:
         executor = self._bench.executor
-        running: dict[Future[Result], tuple[Trial, Steps, PlannedRun]] = {}
+        running = Running[tuple[Trial, Steps, PlannedRun]](executor)
+
+        def keep(key: tuple[Trial, Steps, PlannedRun], result: Result) -> None:
+            self._bench.recorder.add(key[2], result, executor.slots())
 
         def advance(trial: Trial, steps: Steps) -> None:
             if run := next(steps, None):
-                running[executor.submit(run.task)] = trial, steps, run
+                running.start((trial, steps, run), run.task)
             else:
                 self._save(trial)
                 report(trial)
@@ -115,9 +118,7 @@ class Trials:
                     else self._begin(propose(self._plan.space, self.scored(), len(self.all)))
                 )
                 advance(trial, self._steps(trial))
-            for future in wait(running, 2, FIRST_COMPLETED).done:
-                trial, steps, run = running.pop(future)
-                self._bench.recorder.add(run, future.result(), executor.slots())
+            for trial, steps, _ in running.collect(keep) if running else ():
                 advance(trial, steps)
 
     def _gap_cost(self, trial: Trial, run: PlannedRun, result: dict[str, Any]) -> float | None:
