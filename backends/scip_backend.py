@@ -32,6 +32,7 @@ OPTIONS = {
     "randomization/randomseedshift": Setting(int, None, low=0, high=2**31 - 1),
     "display/verblevel": Setting(int, 0, low=0, high=5),
 }
+_UNPOLISHED = "SCIP came near a better point, but could not reach its tolerance there"
 _STATUSES: dict[str, SolverStatus] = {
     "optimal": "converged",
     "gaplimit": "converged",
@@ -39,6 +40,7 @@ _STATUSES: dict[str, SolverStatus] = {
     "timelimit": "time_limit",
     "nodelimit": "iteration_limit",
     "sollimit": "iteration_limit",
+    _UNPOLISHED: "iteration_limit",
 }
 _TEST_SHARE = 0.25
 """Of the time: the most for the test on a known point, so that the solve itself has the rest."""
@@ -119,7 +121,7 @@ class ScipSolver:
         if cutoff is not None:
             bound = min(bound, cutoff)
         if near.lowest < model.getDualbound() - CLEARLY_ABOVE:
-            message = "it came near a point, but could not reach its tolerance there"
+            message = _UNPOLISHED
         return Outcome(
             _STATUSES.get(message, "failed"),
             message,

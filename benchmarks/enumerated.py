@@ -7,6 +7,7 @@ frozen problem only as docs/networks.md states it, and so has no highest head an
 import math
 import random
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -141,6 +142,23 @@ class _Network:
             return False
         return en.getstatistic(self.project, en.ITERATIONS) < 200
 
+    def head_error(self) -> float:
+        """Metres: about what the water that EPANET's answer loses is worth in the steepest pipe."""
+        project, gained, steepest = self.project, defaultdict[int, float](float), 0.0
+        for link in range(1, en.getcount(project, en.LINKCOUNT) + 1):
+            flow, (start, end) = (
+                en.getlinkvalue(project, link, en.FLOW),
+                en.getlinknodes(project, link),
+            )
+            gained[start] -= flow
+            gained[end] += flow
+            if flow and en.getlinktype(project, link) == en.PIPE:
+                steepest = max(
+                    steepest, 2 * en.getlinkvalue(project, link, en.HEADLOSS) / abs(flow)
+                )
+        errors = [gained[node] - en.getnodevalue(project, node, en.DEMAND) for node in gained]
+        return steepest * max(map(abs, errors))
+
     def nodes(self, what: int) -> np.ndarray:
         return np.array([en.getnodevalue(self.project, node, what) for node in self._nodes])
 
@@ -246,7 +264,8 @@ class Enumeration:
             or (np.abs(network.nodes(en.DEMAND) - self._demand) > 100 * _NOISE).any()
         ):
             return None
-        return self._azp(pressure)
+        # EPANET's error may be what keeps a limit, so the design is credited with that much less.
+        return self._azp(pressure) + network.head_error()
 
 
 def _greatest(counts: Callable[[float], bool]) -> float:

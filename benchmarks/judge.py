@@ -260,6 +260,8 @@ def shortfall(run: Simulation, base: Simulation, name: str, limit: float) -> flo
     For any level up to the limit, it may spend 2% of the horizon longer under that level than it
     does without valves, but none at all under its lowest pressure there.
     """
+    if not len(run.history[name]):
+        return np.inf  # EPANET could not solve even the first instant
     if run.history[name].min() >= limit:
         return limit - run.history[name].min()
     excused = any(name in dry for dry in base.starved)

@@ -83,10 +83,13 @@ def _pump_curve(
     x, y = np.array([project.get("getcurvevalue", curve, point, kinds="dd") for point in points]).T
     x, y = x * units.flow, y * units.length
     if pump_type == _POWER_FUNCTION:
-        shutoff, exponent = 4 / 3 * y[0], 2.0
+        shutoff, exponent, middle = 4 / 3 * y[0], 2.0, len(x) // 2
         if len(x) > 1:
             shutoff = y[0]
             exponent = np.log((y[0] - y[2]) / (y[0] - y[1])) / np.log(x[2] / x[1])
-        return exponent * np.maximum(speed**2 * shutoff - gain, 0) / (2 * flow**2), zero
+        # Near zero flow, EPANET's gain is too close to the shut-off head to give the slope.
+        least = (shutoff - y[middle]) * (_LEAST_PUMP_FLOW / speed / x[middle]) ** exponent
+        fall = np.maximum(speed**2 * shutoff - gain, speed**2 * least)
+        return exponent * fall / (2 * flow**2), zero
     segment = np.clip(np.searchsorted(x, flow / speed) - 1, 0, len(x) - 2)
     return zero, -speed * (np.diff(y) / np.diff(x))[segment]

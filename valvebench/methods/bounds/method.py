@@ -88,7 +88,7 @@ class Proof:
     def _compare_with_pool(self) -> None:
         """A point that turns up later must not be under a bound that was proven earlier."""
         for region in self._regions:
-            known = self._pool.estimates(self._pool.within(region.allowed, region.fixed))
+            known = self._pool.lowest_real(self._pool.within(region.allowed, region.fixed))
             for step in np.flatnonzero(region.bounds > known + BOUND_TOLERANCE)[:1]:
                 raise _Denied(f"at {self._when(step)} a known point is under SCIP's bound")
 

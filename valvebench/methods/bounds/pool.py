@@ -69,8 +69,7 @@ class Pool:
             optimiser.optimise(codes, start) for start in starts[: 1 + (starts[-1] is not None)]
         ]
         settings = Settings.best_of(tries)
-        values = np.where(settings.violations == 0, settings.values - optimiser.datum, np.inf)
-        values = values[self._places[self._steps]]
+        values = self._feasible_values(settings)
         if codes not in self._known:
             self.placements = np.r_[self.placements, [optimiser.mask(codes)]]
             self.values = np.r_[self.values, [values]]
@@ -95,10 +94,19 @@ class Pool:
                 return point
         return None
 
+    def lowest_real(self, rows: Mask) -> Floats:
+        """Like `estimates`, but without SCIP's own points, which meet the equations only nearly."""
+        real = [self._feasible_values(each) for row, each in self._known.values() if rows[row]]
+        return np.min([np.full(len(self._steps), np.inf), *real], axis=0)
+
+    def _feasible_values(self, settings: Settings) -> Floats:
+        values = np.where(settings.violations == 0, settings.values - self._optimiser.datum, np.inf)
+        return values[self._places[self._steps]]
+
     def within(self, allowed: Mask, fixed: Mask) -> Mask:
         outside = (self.placements & ~allowed) | (fixed & ~self.placements)
         return outside.sum(axis=(1, 2)) == 0
 
     def estimates(self, rows: Mask) -> Floats:
-        """Each step's lowest AZP among these placements: no true bound can be higher."""
+        """Each step's lowest AZP among these placements: no bound of SCIP's can be higher."""
         return self.values[rows].min(axis=0, initial=np.inf)
