@@ -157,7 +157,7 @@ class _Network:
                     steepest, 2 * en.getlinkvalue(project, link, en.HEADLOSS) / abs(flow)
                 )
         errors = [gained[node] - en.getnodevalue(project, node, en.DEMAND) for node in gained]
-        return steepest * max(map(abs, errors))
+        return steepest * sum(map(abs, errors))
 
     def nodes(self, what: int) -> np.ndarray:
         return np.array([en.getnodevalue(self.project, node, what) for node in self._nodes])
@@ -264,8 +264,12 @@ class Enumeration:
             or (np.abs(network.nodes(en.DEMAND) - self._demand) > 100 * _NOISE).any()
         ):
             return None
-        # EPANET's error may be what keeps a limit, so the design is credited with that much less.
-        return self._azp(pressure) + network.head_error()
+        # EPANET's error may be what keeps a limit, above all at the end of a pipe that is so steep
+        # that the pressure is negative. There it must be in hand; elsewhere it comes off the gain.
+        error, steep = network.head_error(), self._lowest < 0
+        if (pressure[steep] < self._lowest[steep] + error).any():
+            return None
+        return self._azp(pressure) + error
 
 
 def _greatest(counts: Callable[[float], bool]) -> float:

@@ -11,6 +11,8 @@ from .units import MINOR_LOSS, Units
 _CLOSED, _ACTIVE = 2, 4
 _CONSTANT_POWER, _POWER_FUNCTION = 0, 1
 _TRICKLE = 1e-7
+_NO_DROP = 1e-3
+"""Metres."""
 _DEAD_END_FLOW = 1e-6
 """m³/s. Less than this is only what EPANET lets leak through a closed link."""
 _LEAST_PUMP_FLOW = 1e-4
@@ -32,7 +34,8 @@ def freeze_devices(
 ) -> Devices:
     """All arrays are over `links`. `held_head` is the setting as a head, for PRVs and PSVs."""
     closed = state <= _CLOSED
-    active = state == _ACTIVE
+    # An FCV that is set to just the demand behind it holds nothing back, whatever EPANET calls it.
+    active = (state == _ACTIVE) & ~((kind == Kind.FCV) & (np.abs(drop) < _NO_DROP))
     mode = np.select(
         [closed, *(active & (kind == valve) for valve in (Kind.FCV, Kind.PRV, Kind.PSV))],
         [Mode.CLOSED, Mode.HOLDS_FLOW, Mode.HOLDS_OUTLET, Mode.HOLDS_INLET],

@@ -15,6 +15,11 @@ SAFE_SETTINGS = {
     # Reasoning from the objective squeezes variables into ranges under SCIP's own precision.
     "misc/allowstrongdualreds": False,
     "misc/allowweakdualreds": False,
+    # A trickle in a wide pipe has a square under the usual 1e-9, which SCIP would round to no flow.
+    "numerics/epsilon": 1e-12,
+    "numerics/sumepsilon": 1e-9,
+    # The linear solver cannot follow down to that, and would say so at every node.
+    "constraints/nonlinear/tightenlpfeastol": False,
 }
 _NEARLY = 1e-4
 """A constraint that is met to this is nearly met. It is 100 times SCIP's tolerance."""
@@ -56,7 +61,7 @@ class NearPoints:
         if all(low - _NEARLY <= point[row] <= high + _NEARLY for row, low, high in self._rows):
             self.lowest, self.values = objective, {x.name: point[x] for x, _, _ in self._ranges}
             if self._stop:
-                model.interruptSolve()
+                model.setParam("limits/time", 0)  # SCIP can forget an interrupt, and then fails
         model.freeSol(point)
 
 
