@@ -124,7 +124,12 @@ def test_scip_on_a_spec_that_denies_a_known_point_gives_no_bound(solve, monkeypa
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(12), range(12, 24), (76, 261, 386, 711, 916, 1198, 10192, 10257, 30424, 31622)]
+    "seeds",
+    [
+        range(12),
+        range(12, 24),
+        (76, 261, 386, 711, 916, 1198, 10192, 10257, 30424, 31622, 40646, 41772),
+    ],
 )
 def test_no_bound_is_above_a_design_that_epanet_finds(seeds):
     tested = [found for found in map(proofs.examine, seeds) if not found.left_out]

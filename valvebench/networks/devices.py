@@ -90,9 +90,8 @@ def _pump_curve(
         if len(x) > 1:
             shutoff = y[0]
             exponent = np.log((y[0] - y[2]) / (y[0] - y[1])) / np.log(x[2] / x[1])
-        # Near zero flow, EPANET's gain is too close to the shut-off head to give the slope.
-        least = (shutoff - y[middle]) * (_LEAST_PUMP_FLOW / speed / x[middle]) ** exponent
-        fall = np.maximum(speed**2 * shutoff - gain, speed**2 * least)
+        # From the curve, as at a low flow EPANET's gain is too near shut-off to give a slope.
+        fall = speed**2 * (shutoff - y[middle]) * (flow / speed / x[middle]) ** exponent
         return exponent * fall / (2 * flow**2), zero
     segment = np.clip(np.searchsorted(x, flow / speed) - 1, 0, len(x) - 2)
     return zero, -speed * (np.diff(y) / np.diff(x))[segment]

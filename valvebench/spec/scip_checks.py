@@ -11,7 +11,10 @@ SAFE_SETTINGS = {
     # Presolve substitutes variables and tightens coefficients, which multiplies rounding errors by
     # the ratios between them. With very wide or very short pipes, that cuts off true points.
     "presolving/maxrounds": 0,
+    "presolving/maxrestarts": 0,
     "lp/presolving": False,
+    # Trial branches fix variables for good on the word of bound tightening, which can be wrong.
+    "branching/relpscost/maxproprounds": 0,
     # Reasoning from the objective squeezes variables into ranges under SCIP's own precision.
     "misc/allowstrongdualreds": False,
     "misc/allowweakdualreds": False,
