@@ -72,6 +72,8 @@ def _bounds(path: Path, valves: int, law: str, design: float) -> Iterator[tuple[
 
 
 def examine(seed: int) -> Finding:
+    from valvebench.methods.bounds.step import check_covered
+
     network, valves = town(seed), 1 + seed % 2
     # Chezy-Manning is quadratic, so both of our laws are EPANET's there.
     law = "quadratic" if "manning" in network.features and seed % 4 < 2 else "exact"
@@ -79,6 +81,7 @@ def examine(seed: int) -> Finding:
         (path := Path(folder, "town.inp")).write_text(network.text())
         try:
             problem = valvebench.load_problem(path, valves, headloss=law)
+            check_covered(problem)
         except valvebench.InputError:
             return Finding(seed, network.features, "refused")
         designs = Enumeration(network, Path(folder))

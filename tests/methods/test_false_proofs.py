@@ -144,3 +144,10 @@ def test_the_campaign_finds_a_ceiling_that_is_too_low(monkeypatch):
 
     monkeypatch.setattr(limits, "head_ceiling", highest_without_valves)
     assert any(proofs.examine(seed).false_proofs for seed in (197, 200))
+
+
+@pytest.mark.parametrize("name", ["prove", "scip"])
+def test_a_zone_whose_heads_nothing_determines_is_refused(solve, model, name):
+    """Its customers take just what its FCV is set to, so EPANET's heads there are arbitrary."""
+    with pytest.raises(InputError, match="fed only through an active FCV"):
+        solve(model(proofs.town(51358).text()), 1, method=name)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from functools import partial
 
+from ..common.errors import Unsupported
+from ..problem.problem import why_no_bound
 from ..spec.backend import OptionValue
 from .defaults import TREE_SEARCH
 from .method import Method
@@ -32,6 +34,8 @@ def _solve_whole(preset: Mapping[str, OptionValue], run: Run) -> Finish:
 
 def _solve_globally(run: Run) -> Finish:
     assert run.options.gap is not None
+    if why := why_no_bound(run.problem):
+        raise Unsupported(f"{run.problem.network.source.name}: scip has no valid bound: {why}")
     sequence = Sequence(run, lambda spec: spec, at_most=True)
     if run.options.start == "search":
         run.offer(sequence.solution)

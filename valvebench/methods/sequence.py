@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Floats, Mask
-from ..problem.ceiling import why_no_ceiling
+from ..problem.problem import why_no_bound
 from ..problem.verify import verify
 from ..spec.backend import BACKENDS, OptionValue, Point, Request
 from ..spec.complementarity import violation
@@ -77,7 +77,7 @@ class Sequence:
         options |= {**(preset or {}), **(chosen.options or {})}
         parameters = [] if parameter is None else [parameter]
         binary = self._model.spec.binary
-        bounds_it = self._whole and parameter is None and not why_no_ceiling(run.problem.law)
+        bounds_it = self._whole and parameter is None and not why_no_bound(run.problem)
         known = self._known_point() if bounds_it else None
         request = Request(
             self._point,

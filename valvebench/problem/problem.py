@@ -10,8 +10,9 @@ from ..common.errors import InputError
 from ..hydraulics.circuit import Layout, anchors, lay_out
 from ..hydraulics.headloss import Law, exact_law, quadratic_law
 from ..hydraulics.simulate import State, simulate
-from ..networks.network import Network
+from ..networks.network import Mode, Network
 from .adjust import adjustable, released
+from .ceiling import why_no_ceiling
 from .control import Setpoint
 from .limits import Limits, set_limits
 from .options import ProblemOptions
@@ -145,3 +146,12 @@ def refreeze(problem: Problem, network: Network) -> Problem:
         baseline=state,
         limits=limits,
     )
+
+
+def why_no_bound(problem: Problem) -> str:
+    """Why a lower bound on this problem would not hold for the network; empty if it would."""
+    network, devices = problem.network, problem.network.devices
+    active = devices.links[np.isin(devices.mode, (Mode.HOLDS_FLOW, Mode.HOLDS_INLET)).any(axis=0)]
+    if anchors(network).sum() > anchors(released(network, active)).sum():
+        return "a zone is fed only through an active FCV or PSV, so nothing determines its heads"
+    return why_no_ceiling(problem.law)

@@ -8,9 +8,8 @@ import numpy as np
 from ...common.arrays import Floats, Ints, Mask, digest
 from ...common.errors import Unsupported
 from ...hydraulics.curves import SignedPower
-from ...problem.ceiling import why_no_ceiling
 from ...problem.placement import open_pipes
-from ...problem.problem import Problem, Solution
+from ...problem.problem import Problem, Solution, why_no_bound
 
 _ROUNDING = 1e-4
 """Metres by which the hydraulic solver's points may stand over a highest head."""
@@ -105,7 +104,7 @@ def check_covered(problem: Problem) -> None:
             f"{problem.network.source.name}: prove has no relaxation of the exact Darcy-Weisbach "
             "law, whose friction factor is not convex; use --headloss quadratic"
         )
-    if why := why_no_ceiling(problem.law):
+    if why := why_no_bound(problem):
         raise Unsupported(f"{problem.network.source.name}: prove has no valid model: {why}")
 
 
