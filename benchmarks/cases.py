@@ -56,7 +56,7 @@ class Case:
 
     def build(self) -> object:
         """Read the network, build the problem, and compile it for the backend if there is one."""
-        from valvebench.harness.task import make_task
+        from valvebench.solving.task import make_task
 
         backends = import_module("valvebench.backends.backend").BACKENDS
         task = make_task(self.network, {"valves": self.valves, **self.settings})

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from valvebench.common.arrays import Floats, Ints
+from valvebench.epanet.window import clock
 from valvebench.hydraulics.curves import SignedSquare
-from valvebench.networks.window import clock
 from valvebench.problem.problem import Problem, Solution
 from valvebench.spec.spec import OBJECTIVE, Labels, SpecBuilder
 

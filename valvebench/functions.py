@@ -8,13 +8,13 @@ from typing import Any
 from .common.errors import InputError
 from .common.files import check_output, write_file
 from .harness.pool import run_isolated
-from .harness.task import Task, make_task
 from .methods.configure import check_suits, configure
 from .methods.method import METHODS
 from .methods.options import SolverOptions
 from .methods.result import Result
 from .networks.library import input_file
 from .problem.problem import Problem
+from .solving.task import Task, make_task
 from .spec.formulation import FORMULATIONS
 from .spec.spec import ProblemSpec
 

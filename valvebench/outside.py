@@ -12,12 +12,12 @@ import numpy as np
 from .common.arrays import Ints
 from .common.errors import InputError
 from .common.files import check_output, write_file
-from .harness.task import make_task
+from .epanet.inp_file import read_source
 from .methods.result import Result
 from .methods.run import Finish, Run
 from .networks.library import input_file
-from .networks.source import read_source
 from .problem.problem import Problem
+from .solving.task import make_task
 from .spec.formulation import FORMULATIONS, Model
 from .spec.pyomo_model import build_model, write_nl
 from .spec.sol_file import is_ampl, read_ampl, read_named

@@ -6,8 +6,8 @@ import pytest
 
 import valvebench
 from benchmarks import judge
-from valvebench.harness.task import make_task
-from valvebench.networks.toolkit import epyt_folder
+from valvebench.epanet.toolkit import epyt_folder
+from valvebench.solving.task import make_task
 
 NETWORKS = epyt_folder() / "networks" / "asce-tf-wdst"
 
@@ -138,7 +138,7 @@ def test_whatever_a_killed_run_would_return_has_held(cases):
 
 def test_the_time_limit_returns_the_best_design_that_held(design, cases, judged, monkeypatch):
     """The clock runs out as soon as a design with a valve has held."""
-    from valvebench.design import checked
+    from valvebench.solving import checked
 
     clock, found = time.perf_counter, checked.CheckedRun._found
 

@@ -7,8 +7,8 @@ import pytest
 
 import valvebench
 from valvebench.harness import executors
-from valvebench.harness.task import make_task
 from valvebench.methods.result import Result
+from valvebench.solving.task import make_task
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_answers(

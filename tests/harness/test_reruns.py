@@ -11,8 +11,8 @@ import pytest
 
 import valvebench
 from valvebench.common.errors import StoreWarning
-from valvebench.harness.task import make_task
 from valvebench.harness.worker import Worker
+from valvebench.solving.task import make_task
 
 ROOT = Path(__file__).parents[2]
 METHOD = """
@@ -49,7 +49,7 @@ def test_an_edit_of_our_own_code_reruns_the_parts_that_use_it(tmp_path):
         shutil.copytree(ROOT / part, tmp_path / "valvebench" / part)
     script = (
         "from valvebench.harness.fingerprint import fingerprint as f\n"
-        "from valvebench.harness.task import make_task as t\n"
+        "from valvebench.solving.task import make_task as t\n"
         "for s in [{}, {'method': 'pen2'}, {'method': 'rel'}, {'backend': 'cyipopt'},"
         " {'start': 'search'}]: print(f(t('net25', {'valves': 1, **s})))"
     )

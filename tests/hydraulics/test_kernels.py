@@ -6,9 +6,9 @@ from scipy.sparse.csgraph import connected_components
 import valvebench
 from valvebench.hydraulics.power import power
 from valvebench.hydraulics.sensitivity import respond
-from valvebench.methods.reduced.settings import Optimiser
 from valvebench.methods.search.screening import promise
 from valvebench.networks.checks import components
+from valvebench.setpoints.optimiser import Optimiser
 
 
 def test_power_is_the_c_librarys():

@@ -10,7 +10,6 @@ import pytest
 
 import valvebench
 from valvebench import InputError
-from valvebench.harness.task import make_task
 from valvebench.methods.bounds import workers
 from valvebench.methods.bounds.method import Proof
 from valvebench.methods.bounds.pool import Pool
@@ -19,6 +18,7 @@ from valvebench.methods.bounds.step import distinct_steps
 from valvebench.methods.bounds.subproblem import MARGIN, Question, ask
 from valvebench.methods.method import Method
 from valvebench.methods.run import Finish
+from valvebench.solving.task import make_task
 
 JUNCTIONS, LEAST, FASTEST = 4, 15, 2
 

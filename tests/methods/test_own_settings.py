@@ -8,8 +8,8 @@ import pytest
 from valvebench import InputError
 from valvebench.common.settings import Setting
 from valvebench.harness.plan import plan_solvers
-from valvebench.harness.task import Task
 from valvebench.methods.method import METHODS
+from valvebench.solving.task import Task
 from valvebench.spec.backend import BACKENDS, Backend
 from valvebench.spec.formulation import FORMULATIONS
 

@@ -1,9 +1,9 @@
 import pytest
 
-from valvebench.harness.task import make_task
 from valvebench.methods.defaults import _TUNED
 from valvebench.methods.method import METHODS, Method
 from valvebench.methods.run import Finish
+from valvebench.solving.task import make_task
 
 SMALL = {"step": "8h"}
 

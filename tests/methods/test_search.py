@@ -6,7 +6,7 @@ import pytest
 
 import valvebench
 from valvebench.analysis.best_known import best_known
-from valvebench.methods.reduced.settings import Optimiser
+from valvebench.setpoints.optimiser import Optimiser
 
 
 def placed(result):

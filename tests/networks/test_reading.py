@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from valvebench import InputError, load_problem, verify
-from valvebench.networks import toolkit
+from valvebench.epanet import toolkit
+from valvebench.epanet.inp_file import Source
+from valvebench.epanet.toolkit import epyt_folder, open_project
 from valvebench.networks.generator import generate
 from valvebench.networks.library import CASES
 from valvebench.networks.network import Mode
-from valvebench.networks.source import Source
-from valvebench.networks.toolkit import epyt_folder, open_project
 
 # The files that are refused or warned about, and the words that must say why.
 EXPLAINED = {

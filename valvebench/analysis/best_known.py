@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from ..harness.task import make_task, problem_key
+from ..solving.task import make_task, problem_key
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..common.errors import count
-from ..design.critical import critical_junctions
+from ..epanet.window import HOUR
 from ..methods.curve import curve_of
 from ..methods.result import Check, Result
-from ..networks.window import HOUR
 from ..problem.problem import Problem, Solution
+from ..solving.critical import critical_junctions
 from .document import Block, Chart, Heading, Table, Text, number, to_html
 from .fonts import families_for
 from .maps import MAP_CAPTION, pressure_map, schedules

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy.sparse.csgraph import dijkstra
 
 from ..common.arrays import Floats
+from ..epanet.window import HOUR
 from ..networks.network import Network
-from ..networks.window import HOUR
 from ..problem.problem import Problem
 from .plotting import COLOURS, MOST_LINES, legend, line_style, panels, short
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..common.errors import StoreWarning
 from ..harness.store import Store, open_store
-from ..harness.task import RunOptions
 from ..problem.options import ProblemOptions
+from ..solving.task import RunOptions
 from .references import searched, with_gaps
 
 _FIRST = [

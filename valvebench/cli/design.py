@@ -5,9 +5,9 @@ from itertools import groupby, zip_longest
 from typing import Any
 
 from ..common.errors import count
+from ..epanet.window import DAY, HOUR, clock
 from ..methods.curve import curve_of, over_horizon
 from ..methods.result import Check, Replay, Result, Valve
-from ..networks.window import DAY, HOUR, clock
 from .output import figure, say, table
 
 _UNCHECKED = "unchecked: --frozen leaves out the check in EPANET, so the design may not hold"

@@ -217,7 +217,7 @@ def _settings(arguments: dict[str, Any], *omitted: str) -> dict[str, Any]:
 
 def _ids(text: str) -> list[str]:
     if text.startswith("@"):
-        from ..networks.source import read_source
+        from ..epanet.inp_file import read_source
 
         text = read_source(Path(text[1:])).text
     return [name.strip('"') for name in re.split(r"[,;\s]+", text, flags=re.ASCII) if name]

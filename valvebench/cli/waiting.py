@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ..harness.task import COMPILING
+from ..solving.task import COMPILING
 from .output import note
 
 _QUIET_SECONDS = 15

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.errors import InputError, some
-from ..methods.reduced.settings import best_settings
 from ..problem.adjust import driven_links, working_prvs
 from ..problem.problem import build_problem
 from ..problem.verify import verify
-from .guarded import guard
+from ..setpoints.optimiser import best_settings
+from .cautious import guard
 from .trials import Lab, Trial
 
 _WORTH_SAYING = 0.05

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..check.rules import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE
 from ..common.errors import InputError, count
-from ..methods.reduced.settings import best_settings
 from ..methods.result import Replay, new_and_adjusted
 from ..networks.export import Exporter, Site
 from ..networks.network import Network
 from ..networks.replay import replay
 from ..networks.schedule import Schedule
 from ..problem.problem import Problem, Solution, refreeze
-from .designer import AZP_TOLERANCE
+from ..setpoints.optimiser import best_settings
+from .choose import AZP_TOLERANCE
 from .prvs import as_exported, idle_warnings, outside_the_window, prvs_of, under_exact_law
-from .rules import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE
 from .trials import CAREFUL_OPTIONS
 
 _PASSES = 12

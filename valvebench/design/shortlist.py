@@ -8,13 +8,13 @@ import numpy as np
 
 from ..common.arrays import Floats, Mask
 from ..common.errors import InputError
+from ..epanet.window import DAY, Window
 from ..hydraulics.circuit import anchors
-from ..methods.reduced.settings import Optimiser
 from ..methods.search.screening import estimate, families, promise
 from ..networks.reader import read_network
-from ..networks.window import DAY, Window
 from ..problem.problem import Problem, build_problem
-from .guarded import guard
+from ..setpoints.optimiser import Optimiser
+from .cautious import guard
 from .trials import Lab, Trial
 
 Choice = tuple[int, bool]

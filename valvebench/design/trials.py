@@ -8,17 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
+from ..check.horizon import sound_horizon, wanted_horizon
+from ..check.rules import Breaches, Rules, head_limits
 from ..common.arrays import Floats, Ints, Mask
 from ..common.errors import count, some
+from ..epanet.inp_file import Source
+from ..epanet.window import DAY
 from ..networks.export import Exporter, Prv, Site
-from ..networks.source import Source
 from ..networks.trace import Trace, Tracer
-from ..networks.window import DAY
 from ..problem.control import highest, usual_groups
 from ..problem.problem import Problem
-from .horizon import sound_horizon, wanted_horizon
 from .prvs import STANDBY
-from .rules import Breaches, Rules, head_limits
 
 CAREFUL_OPTIONS = (
     ("ACCURACY 0.00001", "TRIALS 500"),

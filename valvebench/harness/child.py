@@ -25,7 +25,7 @@ from ..common.errors import InputError, telling_line
 from ..common.jit import on_compiling
 from ..methods.configure import settings_of
 from ..methods.result import Result, Status
-from .task import COMPILING, Task, make_task
+from ..solving.task import COMPILING, Task, make_task
 
 Send = Callable[[str, Any], None]
 

@@ -14,9 +14,9 @@ from ..common.cluster import connect
 from ..common.errors import InputError
 from ..common.interrupts import uninterrupted
 from ..methods.result import Result
+from ..solving.task import Task
 from .fingerprint import fingerprint
 from .pool import Closed, Pool, run_isolated
-from .task import Task
 
 Key = TypeVar("Key")
 

@@ -14,12 +14,12 @@ from typing import Any
 from ..common.arrays import digest
 from ..common.registry import Registry
 from ..methods.method import METHODS
+from ..solving.task import Task
 from ..spec.backend import BACKENDS
 from ..spec.formulation import FORMULATIONS
 from .provenance import versions
-from .task import Task
 
-_CORE = "valvebench.harness.task"
+_CORE = "valvebench.solving.task"
 _CORE_PACKAGES = ("epyt", "numba", "numpy", "scipy")
 _REGISTRIES: dict[str, Registry[Any]] = {
     "METHODS": METHODS,
@@ -43,6 +43,7 @@ def _fingerprint(
 ) -> dict[str, str]:
     unused = {
         (_CORE, "valvebench.design"): frozen,
+        (_CORE, "valvebench.solving.checked"): frozen,
         ("valvebench.methods.starts", "valvebench.methods.search"): not searches,
         ("valvebench.methods.solve", "valvebench.methods.coarse"): not reduces,
     }

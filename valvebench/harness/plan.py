@@ -12,6 +12,7 @@ from typing import Any
 from ..common.arrays import digest
 from ..common.errors import InputError, Unsupported, count, unknown
 from ..common.settings import Setting
+from ..epanet.inp_file import Source
 from ..methods.configure import (
     backend_of,
     check_keys,
@@ -24,13 +25,12 @@ from ..methods.configure import (
 from ..methods.options import SolverOptions
 from ..networks.library import find_network
 from ..networks.reader import read_network
-from ..networks.source import Source
 from ..problem.options import ProblemOptions
 from ..problem.problem import build_problem
+from ..solving.task import RunOptions, Task, problem_key
 from .fingerprint import fingerprint
 from .grid import check_size, grid, size
 from .study import Study
-from .task import RunOptions, Task, problem_key
 
 TABLE_KEYS = ("name", "max_seeds", "max_seconds")
 """What a [[solvers]] table holds beside settings."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from ..common.errors import InputError
 from ..methods.result import Result
-from .task import Task
+from ..solving.task import Task
 from .worker import Worker
 
 

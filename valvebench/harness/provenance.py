@@ -38,8 +38,9 @@ def packages() -> dict[str, str]:
 @cache
 def source_hash() -> str:
     """Of the code that can change a result, plug-ins included. Reports and the command are out."""
-    files = source_files("common", "networks", "hydraulics", "problem", "spec", "formulations")
-    files += source_files("backends", "methods", "design", "harness")
+    files = source_files("common", "epanet", "networks", "hydraulics", "problem", "spec", "check")
+    files += source_files("formulations", "backends", "setpoints", "methods", "design", "solving")
+    files += source_files("harness")
     for registry in (FORMULATIONS, BACKENDS, METHODS):
         for name in sorted(registry.plugins):
             spec = find_spec(registry.plugins[name].module.partition(".")[0])

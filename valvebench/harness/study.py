@@ -7,8 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from ..common.errors import InputError, unknown
 from ..common.options import Options
+from ..solving.task import Megabytes, RunOptions
 from .study_text import read_toml
-from .task import Megabytes, RunOptions
 
 BUNDLED = Path(__file__).parent / "studies"
 

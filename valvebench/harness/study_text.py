@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError
-from ..networks.source import decode
+from ..epanet.inp_file import decode
 
 MAX_BYTES = 20_000_000
 _BACKSLASH = (

@@ -21,10 +21,10 @@ import psutil
 
 from ..common.errors import InputError, telling_line
 from ..methods.result import Result, Status
+from ..solving.task import Task
 from . import watchdog
 from .launch import launch
 from .provenance import provenance
-from .task import Task
 
 WARM_UP_LIMIT = 600.0
 """Seconds. The first warm-up after an install compiles the hydraulic solver."""

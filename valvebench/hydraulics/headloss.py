@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.arrays import Floats
+from ..epanet.units import CUBIC_FOOT, FOOT, GRAVITY, MINOR_LOSS
 from ..networks.network import Kind, Network
-from ..networks.units import CUBIC_FOOT, FOOT, GRAVITY, MINOR_LOSS
 from .curves import NUMPY, Curve, Darcy, SignedPower
 
 HAZEN_WILLIAMS = 1.852

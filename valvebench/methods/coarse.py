@@ -9,9 +9,9 @@ from ..common.arrays import Ints, Mask
 from ..common.errors import count
 from ..problem.coarsen import LARGEST_SHARE, Merger, coarsen, merge
 from ..problem.problem import Problem
+from ..setpoints.controlled import optimiser_for
+from ..setpoints.optimiser import Optimiser, Settings
 from .method import Method
-from .reduced.controlled import optimiser_for
-from .reduced.settings import Optimiser, Settings
 from .result import Round
 from .run import Finish, Run
 

@@ -15,8 +15,8 @@ from ..networks.export import Exporter, Prv
 from ..networks.trace import Tracer
 from ..problem.placement import DIRECTION
 from ..problem.problem import Problem
+from ..setpoints.optimiser import best_settings
 from .method import Method
-from .reduced.settings import best_settings
 from .result import Round
 from .run import Finish, Run
 

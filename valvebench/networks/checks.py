@@ -7,9 +7,9 @@ import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask
 from ..common.errors import InputError, count, some
+from ..epanet.inp_file import Source
+from ..epanet.toolkit import Count, LinkValue, NodeValue, Project
 from .network import Kind, Mode, Network
-from .source import Source
-from .toolkit import Count, LinkValue, NodeValue, Project
 
 MAX_LINKS = 1_000_000
 MAX_STEPS = 10_000

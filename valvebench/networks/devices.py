@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..common.arrays import Floats, Ints
+from ..epanet.toolkit import Project
+from ..epanet.units import MINOR_LOSS, Units
 from .network import Devices, Kind, Mode
-from .toolkit import Project
-from .units import MINOR_LOSS, Units
 
 # EPANET's link states: up to CLOSED the link carries nothing.
 _CLOSED, _ACTIVE = 2, 4

@@ -12,10 +12,10 @@ from itertools import count
 import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask
+from ..epanet.inp_file import Source, replace_word
+from ..epanet.units import pressure_unit_in_2_2
 from .network import Kind, Network
 from .schedule import OPEN, Schedule
-from .source import Source, replace_word
-from .units import pressure_unit_in_2_2
 
 _STUB_LENGTH = 0.01
 _DEFINING = ("JUNCTIONS", "PIPES", "VALVES")

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError, unknown
-from .legacy import modernise
-from .source import Source, read_source
-from .toolkit import epyt_folder
+from ..epanet.inp_file import Source, read_source
+from ..epanet.legacy import modernise
+from ..epanet.toolkit import epyt_folder
 
 GENERATED = "generated-PIPES[-SEED]"
 GENERATED_SETTINGS = {"min_pressure": 15, "max_velocity": 2, "headloss": "exact"}

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ..common.arrays import Floats, Ints, Mask
-from .source import Source
-from .units import Units
-from .window import moment
+from ..epanet.inp_file import Source
+from ..epanet.units import Units
+from ..epanet.window import moment
 
 
 class Kind(IntEnum):

@@ -7,15 +7,15 @@ import numpy as np
 
 from ..common.arrays import Floats, Ints
 from ..common.errors import InputError, some
+from ..epanet.diagnose import explain_not_a_number
+from ..epanet.inp_file import Source
+from ..epanet.simulate import UNBALANCED, moments
+from ..epanet.toolkit import Count, LinkValue, NodeValue, Option, Project, Time, open_project
+from ..epanet.units import WATER_VISCOSITY, Units
+from ..epanet.window import Window, clock
 from . import checks
 from .devices import freeze_devices
-from .diagnose import explain_not_a_number
 from .network import Kind, Network, Tanks
-from .simulate import UNBALANCED, moments
-from .source import Source
-from .toolkit import Count, LinkValue, NodeValue, Option, Project, Time, open_project
-from .units import WATER_VISCOSITY, Units
-from .window import Window, clock
 
 _OPEN = 3
 _TANK = 2

@@ -4,10 +4,10 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from ..epanet.inp_file import Source
+from ..epanet.window import Window
 from .network import Devices, Network
 from .reader import read_network
-from .source import Source
-from .window import Window
 
 
 def replay(network: Network, exported: Source) -> Network:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Ints
+from ..epanet.window import DAY, HOUR
 from .network import Network
-from .window import DAY, HOUR
 
 OPEN, CLOSED = "OPEN", "CLOSED"
 

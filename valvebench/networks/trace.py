@@ -9,13 +9,13 @@ import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask
 from ..common.jit import kernel
+from ..epanet.inp_file import Source
+from ..epanet.simulate import UNBALANCED, Halted, steps
+from ..epanet.toolkit import Count, LinkValue, NodeValue, Option, Project, Time, open_project
 from .checks import components
 from .export import Site
 from .network import Kind, Network
 from .schedule import Schedule
-from .simulate import UNBALANCED, Halted, steps
-from .source import Source
-from .toolkit import Count, LinkValue, NodeValue, Option, Project, Time, open_project
 
 _CHUNK_VALUES = 20_000
 _MOST_ROWS = 96

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..common.arrays import Ints
 from ..common.errors import InputError, some, unknown
+from ..epanet.inp_file import Source
 from ..networks.network import Kind, Mode, Network
-from ..networks.source import Source
 
 
 def driven_links(source: Source) -> set[str]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask
+from ..epanet.window import DAY
 from ..networks.network import Network
-from ..networks.window import DAY
 
 
 @dataclass(frozen=True, eq=False)

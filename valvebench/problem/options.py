@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..common.errors import InputError
 from ..common.options import Options
-from ..networks.window import DAY, HOUR, Window
+from ..epanet.window import DAY, HOUR, Window
 
 _UNITS = {"s": 1, "m": 60, "h": HOUR, "d": DAY}
 _AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+) *(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?)?")

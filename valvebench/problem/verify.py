@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Floats
+from ..epanet.window import DAY
 from ..networks.network import Kind, Mode, Network
-from ..networks.window import DAY
 from .placement import DIRECTION
 from .problem import Problem, Solution
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ...epanet.inp_file import Source
 from ...harness.store import Store
 from ...networks.reader import read_network
-from ...networks.source import Source
 from ...problem.options import ProblemOptions
 from ...problem.problem import build_problem
 from ..document import Block, Chart, Heading, Text

@@ -7,8 +7,8 @@ import numpy as np
 from ...common.arrays import Floats, Ints, Mask
 from ...problem.placement import DIRECTION
 from ...problem.problem import Problem
+from ...setpoints.optimiser import Optimiser, Placement, Settings
 from ..options import SolverOptions
-from ..reduced.settings import Optimiser, Placement, Settings
 from ..run import Finish, Run
 from ..search.method import Search
 from .step import KnownPoint

@@ -14,7 +14,7 @@ from ...common.arrays import Floats, Ints, Mask
 from ...common.jit import kernel
 from ...hydraulics.circuit import Circuit
 from ...networks.network import Mode
-from ..reduced.crew import Crew
+from ...setpoints.threads import Crew
 
 MAX_INLETS = 8
 _SEEDS = 300

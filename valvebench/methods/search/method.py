@@ -10,9 +10,9 @@ import numpy as np
 from ...common.arrays import Ints
 from ...common.errors import count
 from ...problem.problem import Solution
+from ...setpoints.controlled import optimiser_for
+from ...setpoints.optimiser import Placement
 from ..method import Method
-from ..reduced.controlled import optimiser_for
-from ..reduced.settings import Placement
 from ..result import Round
 from ..run import Finish, Run
 from .moves import ROUGH, Effort, Moves

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Floats, Ints, Mask
-from ..reduced.linearise import Space
-from ..reduced.settings import Optimiser, Placement, Settings
-from ..reduced.simplex import PENALTY
+from ...setpoints.linearise import Space
+from ...setpoints.optimiser import Optimiser, Placement, Settings
+from ...setpoints.simplex import PENALTY
 from .cuts import inlet_groups
 from .screening import estimate, families, promise
 

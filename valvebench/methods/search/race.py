@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...common.arrays import Floats, Ints
-from ..reduced.settings import Placement, Settings
+from ...setpoints.optimiser import Placement, Settings
 from .moves import ROUGH, Moves
 
 _PROBES = 4

@@ -6,9 +6,9 @@ from ...common.arrays import Floats, Ints
 from ...common.jit import kernel
 from ...hydraulics.circuit import Circuit
 from ...hydraulics.sensitivity import conductances, gradient
-from ..reduced.linearise import Bounds, Space, copy, linearise
-from ..reduced.simplex import PENALTY, solve_program
-from ..reduced.slp import balance, differentiate, restart
+from ...setpoints.linearise import Bounds, Space, copy, linearise
+from ...setpoints.simplex import PENALTY, solve_program
+from ...setpoints.slp import balance, differentiate, restart
 
 _CLOSE_ENOUGH = 2e-5
 """Metres of imbalance."""

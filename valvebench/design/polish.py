@@ -7,7 +7,7 @@ import numpy as np
 from ..common.arrays import Floats
 from ..networks.export import Prv, Site
 from ..problem.control import highest
-from .attempt import FINEST, Attempt
+from .repair import FINEST, Attempt
 from .trials import Lab, Trial, with_heads
 
 WORTHWHILE = 1e-3

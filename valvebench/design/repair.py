@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..check.rules import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE
 from ..common.arrays import Floats
 from ..networks.export import Prv
-from .rules import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE
 from .trials import CAREFUL_OPTIONS, Lab, Trial, with_heads
 
 FINEST = 0.01

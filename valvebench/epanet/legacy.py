@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import count
 
 from ..common.errors import InputError, some
-from .source import Source, keep_words
+from .inp_file import Source, keep_words
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 

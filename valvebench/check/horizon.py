@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..epanet.window import DAY, clock
 from ..networks.network import Network
 from ..networks.trace import Trace
-from ..networks.window import DAY, clock
 from ..problem.options import ProblemOptions, seconds
 
 WEEK = 7 * DAY

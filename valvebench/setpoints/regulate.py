@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...common.jit import kernel
-from ...hydraulics.circuit import Circuit
+from ..common.arrays import Floats, Ints
+from ..common.jit import kernel
+from ..hydraulics.circuit import Circuit
 from .linearise import Bounds, Space, credit_of, sign_of
 from .slp import balance, differentiate
 

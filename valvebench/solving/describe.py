@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..design.choose import Design
+from ..design.prvs import as_exported, idle_warnings, outside_the_window
+from ..design.trials import Lab, Trial
+from ..epanet.window import HOUR
 from ..methods.result import Check, Junction, Replay, Result, Status, Tank, new_and_adjusted
 from ..networks.trace import Trace
-from ..networks.window import HOUR
 from ..problem.problem import Solution
 from .critical import critical_junctions
-from .designer import Design
-from .prvs import as_exported, idle_warnings, outside_the_window
-from .trials import Lab, Trial
 from .water import water_saved
 
 _MOST_LEVELS = 336

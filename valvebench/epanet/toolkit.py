@@ -23,7 +23,7 @@ import numpy as np
 from ..common.arrays import Floats
 from ..common.errors import InputError
 from .diagnose import explain
-from .source import Source
+from .inp_file import Source
 
 _SAVED_HYDRAULICS = re.compile(r"HYDR\w*[ \t]+(USE|SAVE)")
 

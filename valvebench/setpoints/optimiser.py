@@ -6,14 +6,14 @@ from itertools import pairwise, product, starmap
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints, Mask
-from ...hydraulics.newton import TOLERANCE
-from ...hydraulics.simulate import from_circuit, to_circuit
-from ...problem.problem import Problem, Solution
-from .crew import Crew
+from ..common.arrays import Floats, Ints, Mask
+from ..hydraulics.newton import TOLERANCE
+from ..hydraulics.simulate import from_circuit, to_circuit
+from ..problem.problem import Problem, Solution
 from .linearise import Space, existing_losses, new_bounds, new_space
 from .simplex import PENALTY
 from .slp import balance_steps, optimise_steps
+from .threads import Crew
 
 Placement = tuple[int, ...]
 """Valve codes, in increasing order."""

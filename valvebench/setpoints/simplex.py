@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...common.jit import kernel
+from ..common.arrays import Floats, Ints
+from ..common.jit import kernel
 
 PENALTY = 1e4
 """Metres of AZP for a metre of violation."""

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...common.jit import kernel
-from ...hydraulics.circuit import Circuit
+from ..common.arrays import Floats, Ints
+from ..common.jit import kernel
+from ..hydraulics.circuit import Circuit
 from .linearise import Bounds, Space, copy, linearise, measure, sign_of
 from .regulate import ACTIVE, OPEN, SHUT, Regulators, read_outlets, regulate
 from .simplex import PENALTY, Program, new_program, solve_program

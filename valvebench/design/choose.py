@@ -9,19 +9,19 @@ from functools import cached_property
 
 import numpy as np
 
+from ..check.rules import PRESSURE_TOLERANCE
 from ..common.errors import count
 from ..methods.options import SolverOptions
-from ..methods.reduced.settings import best_settings
 from ..methods.run import Run
 from ..methods.search.method import Search
 from ..networks.export import Prv
 from ..networks.network import Network
 from ..problem.problem import Problem, Solution
-from . import settle
-from .attempt import Attempt
-from .guarded import Guarded, guarded_problem
+from ..setpoints.optimiser import best_settings
+from . import polish as settle
+from .cautious import Guarded, guarded_problem
 from .prvs import prvs_of, under_exact_law
-from .rules import PRESSURE_TOLERANCE
+from .repair import Attempt
 from .shortlist import shortlist
 from .trials import CAREFUL_OPTIONS, Lab, Trial
 

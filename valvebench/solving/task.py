@@ -11,8 +11,8 @@ from pydantic import BeforeValidator, Field
 
 from ..common.arrays import digest
 from ..common.options import Options
-from ..design.checked import CheckedRun
 from ..design.frozen_export import export_design
+from ..epanet.inp_file import Source
 from ..methods.configure import check_keys, check_suits, configure
 from ..methods.options import SolverOptions
 from ..methods.result import Result
@@ -20,10 +20,10 @@ from ..methods.run import Run
 from ..methods.solve import solve_run
 from ..networks.library import find_network
 from ..networks.reader import read_network
-from ..networks.source import Source
 from ..problem.options import ProblemOptions
 from ..problem.problem import Problem, Solution, build_problem
 from ..spec.formulation import FORMULATIONS
+from .checked import CheckedRun
 
 COMPILING = "compiling the hydraulic solver: this takes up to a minute, once"
 

@@ -3,7 +3,7 @@
 import re
 
 from ..common.errors import count
-from .source import Source, words
+from .inp_file import Source, words
 
 _ERROR = re.compile(r"^\s*(?:Input )?Error (\d+):? *(.*)\n(.*)", re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,\d+([eE][-+]?\d+)?")

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...common.jit import inner, kernel
-from ...hydraulics.circuit import Circuit
-from ...hydraulics.newton import Workspace, new_workspace
-from ...hydraulics.sparse_lu import Factors, new_factors
-from ...networks.network import Mode
-from ...problem.problem import Problem
+from ..common.arrays import Floats, Ints
+from ..common.jit import inner, kernel
+from ..hydraulics.circuit import Circuit
+from ..hydraulics.newton import Workspace, new_workspace
+from ..hydraulics.sparse_lu import Factors, new_factors
+from ..networks.network import Mode
+from ..problem.problem import Problem
 from .simplex import Program, new_program
 
 

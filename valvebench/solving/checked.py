@@ -6,14 +6,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ..common.errors import count
+from ..design.advice import resetting_advice
+from ..design.choose import Design, Designer, gives_way
+from ..design.trials import Lab, OutOfTime, Trial
 from ..methods.result import Result, Status
 from ..methods.run import Run
 from ..methods.solve import solve_run
 from ..problem.problem import Problem
-from .advice import resetting_advice
 from .describe import described, unchecked
-from .designer import Design, Designer, gives_way
-from .trials import Lab, OutOfTime, Trial
 
 _FROZEN_SHARE, _SHARE_BEFORE_A_SEARCH = 0.8, 0.4
 """Of the time limit: what the frozen problem may take, so that the check has the rest."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..design.trials import Lab, Trial
+from ..epanet.window import DAY
 from ..methods.result import Water
 from ..networks.trace import Trace
-from ..networks.window import DAY
-from .trials import Lab, Trial
 
 
 def water_saved(lab: Lab, trial: Trial) -> Water | None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .source import Source
+from .inp_file import Source
 
 FOOT = 0.3048
 CUBIC_FOOT = FOOT**3

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...networks.export import before_pipe
-from ...problem.control import Setpoint, Timer, usual_groups
-from ...problem.problem import Problem, Solution
+from ..common.arrays import Floats, Ints
+from ..networks.export import before_pipe
+from ..problem.control import Setpoint, Timer, usual_groups
+from ..problem.problem import Problem, Solution
 from .linearise import Space
+from .optimiser import FINE, Optimiser, Placement, Settings
 from .regulate import Regulators, new_regulators
-from .setpoints import new_room, optimise_setpoints, outlets_at
-from .settings import FINE, Optimiser, Placement, Settings
+from .shared import new_room, optimise_setpoints, outlets_at
 
 
 class ControlledOptimiser(Optimiser):

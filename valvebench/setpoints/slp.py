@@ -6,11 +6,11 @@ valve's steps change direction, and its reach shrinks until they settle.
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...common.jit import inner, kernel
-from ...hydraulics.circuit import Circuit
-from ...hydraulics.newton import solve_step
-from ...hydraulics.sensitivity import respond
+from ..common.arrays import Floats, Ints
+from ..common.jit import inner, kernel
+from ..hydraulics.circuit import Circuit
+from ..hydraulics.newton import solve_step
+from ..hydraulics.sensitivity import respond
 from .linearise import Bounds, Space, copy, credit_of, linearise, measure, sign_of
 from .simplex import PENALTY, solve_program
 

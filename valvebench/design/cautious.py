@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..check.rules import INFLOW_TOLERANCE
 from ..common.arrays import Floats, Ints
 from ..common.errors import InputError
+from ..epanet.window import Window
 from ..networks.export import Prv
 from ..networks.network import Mode
 from ..networks.reader import read_network
-from ..networks.window import Window
 from ..problem.limits import FLOW_MARGIN, HEAD_MARGIN, limits_from
 from ..problem.problem import Problem, Solution, build_problem
 from .prvs import prvs_of
-from .rules import INFLOW_TOLERANCE
 from .trials import Lab
 
 _TANK_BAND = 0.05

@@ -1,0 +1,1 @@
+"""A design and a list of days in, a verdict out."""

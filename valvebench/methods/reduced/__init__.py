@@ -1,1 +1,0 @@
-"""Optimal settings for a fixed placement, in the space of the valve losses alone."""

@@ -1,0 +1,1 @@
+"""The best settings for a placement, found from the valves' head losses alone."""

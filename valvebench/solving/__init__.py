@@ -1,0 +1,1 @@
+"""The one pipeline from settings to a `Result`."""
