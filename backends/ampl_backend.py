@@ -42,6 +42,8 @@ _KNOWN = ("ipopt", "bonmin")
 
 
 class AmplSolver:
+    """Solves a spec by writing a `.nl` file and running a solver's program on it."""
+
     def __init__(
         self, usual: str, spec: ProblemSpec, exact_hessian: bool, program: str | None = None
     ) -> None:

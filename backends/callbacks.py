@@ -71,6 +71,8 @@ def _part(terms: Terms, objective: bool) -> Terms:
 
 
 class Callbacks:
+    """A spec's functions and derivatives in NumPy, in the form that cyipopt calls."""
+
     def __init__(self, spec: ProblemSpec) -> None:
         self.parameters: Floats = np.zeros(len(spec.parameters))
         self.iterations = 0

@@ -34,6 +34,8 @@ def expressions(spec: ProblemSpec) -> dict[str, Any]:
 
 
 class CasadiSolver:
+    """A spec compiled for CasADi's IPOPT."""
+
     def __init__(self, spec: ProblemSpec, exact_hessian: bool) -> None:
         import casadi
 

@@ -31,6 +31,8 @@ _STATUS_NAMES = {
 
 
 class CyipoptSolver:
+    """A spec compiled for cyipopt."""
+
     def __init__(self, spec: ProblemSpec, exact_hessian: bool) -> None:
         self._spec = spec
         self._callbacks = Callbacks(spec)

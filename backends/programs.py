@@ -18,6 +18,8 @@ _VERSION = re.compile(r"([A-Za-z][\w/-]*)\W+(?:version |v)?(\d+(?:\.\d+)+)")
 
 @dataclass(frozen=True)
 class Program:
+    """A solver's executable, with what identifies its build."""
+
     path: str
     """Or `bundled`."""
     family: str

@@ -30,6 +30,8 @@ def _version() -> str:
 
 
 class UnoSolver:
+    """A spec compiled for CasADi's Uno."""
+
     def __init__(self, spec: ProblemSpec, exact_hessian: bool) -> None:
         import casadi
 

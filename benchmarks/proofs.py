@@ -42,7 +42,7 @@ class Finding:
 def _bounds(path: Path, valves: int, law: str, design: float) -> Iterator[tuple[str, float | None]]:
     """None where the model has failed its own test, and so gives no bound."""
     from valvebench.methods.bounds.method import Proof
-    from valvebench.methods.bounds.pool import Pool
+    from valvebench.methods.bounds.pool import KnownPlacements
     from valvebench.methods.bounds.step import distinct_steps
     from valvebench.methods.bounds.subproblem import Question, ask
 
@@ -58,7 +58,7 @@ def _bounds(path: Path, valves: int, law: str, design: float) -> Iterator[tuple[
 
     yield "prove", solve("prove")
     yield "scip", solve("scip")
-    with patch.object(Pool, "scout"), patch.object(Proof, "_find_incumbent", no_valves):
+    with patch.object(KnownPlacements, "scout"), patch.object(Proof, "_find_incumbent", no_valves):
         yield "prove from a poor incumbent", solve("prove")
     # `prove` caps its bound at its own design, which would hide a model that cuts points off.
     problem = valvebench.load_problem(path, valves, headloss=law)

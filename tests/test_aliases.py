@@ -1,4 +1,4 @@
-"""`released/` is the example plug-in of the first release. Never edit it."""
+"""`released/` has the example plug-in of each release. Never edit those."""
 
 import os
 import subprocess
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from valvebench.aliases import ALIASES
+from valvebench.aliases import ALIASES, RENAMED
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -31,24 +31,43 @@ def test_an_old_path_is_the_same_module(old):
         "backends.conformance.BackendConformance",
         "formulations.formulation.Formulation",
         "formulations.equations.Equations",
+        "backends.casadi_backend.expressions",
+        "common.settings.Setting",
+        "hydraulics.curves.Maths",
+        "spec.backend.Backend",
+        "spec.conformance.BackendConformance",
+        "spec.formulation.Formulation",
+        "spec.pyomo_model.build_model",
     ],
 )
-def test_the_first_releases_docs_still_import(path):
+def test_what_a_releases_docs_name_still_imports(path):
     module, _, name = path.rpartition(".")
     assert getattr(import_module(f"valvebench.{module}"), name).__name__ == name
 
 
-def test_the_first_releases_plug_in_runs_unchanged(tmp_path):
-    groups = tomllib.loads((RELEASED / "pyproject.toml").read_text())["project"]["entry-points"]
+@pytest.mark.parametrize("home", RENAMED)
+def test_an_old_name_still_imports(home):
+    module = import_module(f"valvebench.{home}")
+    assert all(getattr(module, name) is not None for name in RENAMED[home])
+    assert not hasattr(module, "NeverThere")
+
+
+@pytest.mark.parametrize(("release", "passed"), [("b7a3a23", 12), ("0d6a8f6", 13)])
+def test_a_releases_plug_in_runs_unchanged(tmp_path, release, passed):
+    folder = RELEASED / release
+    groups = tomllib.loads((folder / "pyproject.toml").read_text())["project"]["entry-points"]
     (info := tmp_path / "example-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: example\nVersion: 1\n")
     (info / "entry_points.txt").write_text(
         "".join(f"[{g}]\n{k} = {v}\n" for g, points in groups.items() for k, v in points.items())
     )
-    env = {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path), str(RELEASED)])}
+    env = {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path), str(folder)])}
     solve = "solve net25 --valves 1 --duration 1 --method round-once --backend second-try"
-    tests = "pytest", "-q", "-p", "no:cacheprovider", str(RELEASED / "test_example.py")
-    for arguments, words in ((["valvebench", *solve.split()], "solved"), (tests, "12 passed")):
+    tests = "pytest", "-q", "-p", "no:cacheprovider", str(folder / "test_example.py")
+    for arguments, words in (
+        (["valvebench", *solve.split()], "solved"),
+        (tests, f"{passed} passed"),
+    ):
         command = [sys.executable, "-m", *arguments]
         done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
         assert done.returncode == 0 and words in done.stdout, done.stdout + done.stderr

@@ -1,9 +1,12 @@
 import ast
 import re
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
+
+import valvebench
 
 ROOT = Path(__file__).parents[1]
 CORE = ROOT / "valvebench"
@@ -54,3 +57,20 @@ def test_a_folder_imports_only_from_those_above_it(folder):
 def test_every_package_is_installed():
     files = (file for top in ("valvebench", *PARTS) for file in (ROOT / top).rglob("*.py"))
     assert {".".join(package_of(file.parent)) for file in files} == set(SETUP["packages"])
+
+
+def public_classes():
+    for file in (file for top in ("valvebench", *PARTS) for file in (ROOT / top).rglob("*.py")):
+        for node in ast.parse(file.read_text("utf-8")).body:
+            if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
+                yield node
+
+
+def test_each_public_class_has_a_docstring_and_a_name_of_its_own():
+    classes = list(public_classes())
+    assert [each.name for each in classes if not ast.get_docstring(each)] == []
+    assert [name for name, n in Counter(each.name for each in classes).items() if n > 1] == []
+
+
+def test_each_public_function_has_a_docstring():
+    assert [name for name in valvebench.__all__ if not getattr(valvebench, name).__doc__] == []

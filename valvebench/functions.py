@@ -52,8 +52,11 @@ def solve(
     if export is not None:
         check_output(Path(export), input_file(network))
     _check_report(report, network, export)
-    result = _execute(replace(task, sweep=report is not None and _sweeps(task)), isolate, progress)
-    smaller, result = result.sweep, replace(result, sweep=())
+    paged = report is not None
+    whole = _execute(
+        replace(task, sweep=paged and _sweeps(task), keeps_problem=paged), isolate, progress
+    )
+    result = replace(whole, sweep=(), problem=None)
     if export is not None and task.problem.frozen and result.solution is not None:
         limit = task.run.time_limit and max(task.run.time_limit - result.seconds.total, 1e-3)
         run = task.run.model_copy(update={"time_limit": limit})
@@ -62,7 +65,7 @@ def solve(
         result = replace(result, replay=exported.replay, warnings=(*result.warnings, *failure))
     if export is not None and result.replay is not None:
         write_file(Path(export), result.replay.model)
-    _write_report(report, task, result, smaller)
+    _write_report(report, task, whole.problem, result, whole.sweep)
     return result
 
 
@@ -84,12 +87,16 @@ def _check_report(
 
 
 def _write_report(
-    report: str | Path | None, task: Task, result: Result, curve: Sequence[Result]
+    report: str | Path | None,
+    task: Task,
+    problem: Problem | None,
+    result: Result,
+    curve: Sequence[Result],
 ) -> None:
     if report is not None:
         from .analysis.design_page import design_page
 
-        write_file(Path(report), design_page(task.build(), result, curve))
+        write_file(Path(report), design_page(problem, result, curve, task.inp.name))
 
 
 def sweep(
@@ -114,25 +121,27 @@ def sweep(
     if not (counts := sorted(set(valves))):
         raise InputError("valves holds no valve count")
     first, last = (_task(network, n, settings) for n in (counts[0], counts[-1]))
+    last = replace(last, keeps_problem=report is not None, sweep=_sweeps(last))
     _check_report(report, network, None)
-    if _sweeps(last):
+    if last.sweep:
         first.build()
-        whole = _execute(replace(last, sweep=True), isolate, progress)
+        whole = _execute(last, isolate, progress)
         reached = {each.settings["valves"]: each for each in whole.sweep}
         results = [
-            reached.get(n) or replace(whole, settings={**whole.settings, "valves": n}, sweep=())
+            reached.get(n) or replace(whole, settings={**whole.settings, "valves": n})
             for n in counts
         ]
     else:
-        results = [
-            solve(network, n, isolate=isolate, progress=progress, **settings) for n in counts
-        ]
+        tasks = [*(_task(network, n, settings) for n in counts[:-1]), last]
+        *_, whole = results = [_execute(task, isolate, progress) for task in tasks]
+    results = [replace(each, sweep=(), problem=None) for each in results]
     shown = next((each for each in reversed(results) if each.verified), results[-1])
-    _write_report(report, last, shown, results)
+    _write_report(report, last, whole.problem, shown, results)
     return results
 
 
 def load_problem(network: str | Path, valves: int, **settings: Any) -> Problem:
+    """Read a network and set up its frozen problem, with the settings that `solve` takes."""
     return make_task(network, {"valves": valves, **settings}).build()
 
 

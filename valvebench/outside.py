@@ -12,7 +12,7 @@ import numpy as np
 from .common.arrays import Ints
 from .common.errors import InputError
 from .common.files import check_output, write_file
-from .epanet.inp_file import read_source
+from .epanet.inp_file import read_inp
 from .methods.result import Result
 from .methods.run import Finish, Run
 from .networks.library import input_file
@@ -90,7 +90,7 @@ def verify_file(
     **settings: Any,
 ) -> Result:
     """Verify an answer to the problem that `write` gives for the same arguments."""
-    text = read_source(Path(sol)).text
+    text = read_inp(Path(sol)).text
     written = _written(network, valves, {"formulation": formulation, **settings})
     names, beside, said = written.column_names, Path(sol).with_suffix(".col"), ""
     try:
@@ -108,7 +108,7 @@ def verify_file(
             f"{sol} has {len(values):,} values, but this problem has {len(names):,} variables; "
             + _SAME_FLAGS
         )
-    if beside.is_file() and read_source(beside).text.split() != " ".join(names).split():
+    if beside.is_file() and read_inp(beside).text.split() != " ".join(names).split():
         raise InputError(f"{beside} names other variables than this problem has; {_SAME_FLAGS}")
     spec = written.model.spec
     x = np.clip(0.0, spec.lower, spec.upper)

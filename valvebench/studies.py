@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from .analysis.compare import Comparison
     from .analysis.tuning import Tuned
-    from .harness.tuning.trials import Trial
+    from .harness.tuning.trials import TuningTrial
 
 
 def run(
@@ -54,7 +54,7 @@ def tune(
     trials: int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
-    on_trial: "Callable[[Trial], None] | None" = None,
+    on_trial: "Callable[[TuningTrial], None] | None" = None,
     progress: Progress | None = None,
 ) -> "Tuned":
     """Search a study's `[tune.space]`, or resume the search, and test the winner."""

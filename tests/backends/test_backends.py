@@ -1,9 +1,13 @@
 import sys
+import time
 from typing import ClassVar
 
 import pytest
 
 from valvebench import InputError
+from valvebench.backends.callbacks import Callbacks
+from valvebench.methods.run import Run
+from valvebench.solving.task import Task
 from valvebench.spec import conformance
 from valvebench.spec.conformance import BackendConformance
 from valvebench.spec.solver_options import typed
@@ -43,7 +47,22 @@ def test_every_backend_finds_the_papers_valve(solve, backend):
     assert result.azp == pytest.approx(33.631, abs=5e-4)
     seconds = result.seconds
     assert min(seconds.build, seconds.solve, seconds.overhead) > 0
-    assert seconds.build + seconds.solve + seconds.overhead == pytest.approx(seconds.total)
+
+
+def test_each_kind_of_work_is_charged_to_its_own_time(solve, monkeypatch):
+    """The clock jumps by a known amount in each part, so the parts can be told apart."""
+    clock, jumped = time.perf_counter, []
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + sum(jumped))
+
+    def slow(work, seconds):
+        return lambda *given, **named: jumped.append(seconds) or work(*given, **named)
+
+    monkeypatch.setattr(Task, "build", slow(Task.build, 1e3))
+    monkeypatch.setattr(Callbacks, "hessian", slow(Callbacks.hessian, 1e4))
+    monkeypatch.setattr(Run, "finish", slow(Run.finish, 1e9))
+    seconds = solve("net25", 1, backend="cyipopt", duration=1).seconds
+    parts = 1e3, 1e4 * jumped.count(1e4), 1e9
+    assert (seconds.build, seconds.solve, seconds.overhead) == pytest.approx(parts, abs=500)
 
 
 def test_backends_start_from_the_same_point(solve):

@@ -10,7 +10,7 @@ import pytest
 import valvebench
 from benchmarks import judge
 from valvebench import InputError
-from valvebench.setpoints.controlled import optimiser_for
+from valvebench.setpoints.best import optimiser_for
 
 
 def controls():

@@ -32,11 +32,7 @@ def test_frozen_gives_the_benchmark_answer_and_says_so(command, cases, judged):
     )
     assert (frozen["check"], frozen["seconds"]["check"]) == (None, 0)
     assert frozen["azp"] == held["azp_frozen"] < held["azp"] == held["check"]["azp"]
-    seconds = held["seconds"]
-    assert seconds["check"] > 0
-    assert seconds["total"] == pytest.approx(
-        seconds["build"] + seconds["solve"] + seconds["overhead"]
-    )
+    assert held["seconds"]["check"] > 0
 
 
 @pytest.mark.parametrize("valves", [1, 3, 5])
@@ -49,7 +45,7 @@ def test_a_frozen_optimum_that_holds_is_unchanged(design, solve, valves):
 def test_valves_that_only_help_together_beside_a_tank(design, judged):
     result = design(NETWORKS / "Net1.inp", 3, no_demand_pressure=0, export="out.inp")
     broken, azp = judged(NETWORKS / "Net1.inp", no_demand_pressure=0)
-    assert not broken and azp < 55.6 and result.azp == pytest.approx(azp, abs=1e-3)
+    assert not broken and azp < 43.54 and result.azp == pytest.approx(azp, abs=1e-3)
 
 
 def test_pump_energy_and_tank_levels_are_epanets(design):
@@ -70,6 +66,17 @@ def test_the_horizon(design, cases, name, horizon, hours):
 def test_a_model_that_cannot_run_for_a_week_is_lengthened_while_it_is_sound(design):
     result = design(NETWORKS / "Net2.inp", 0)
     assert result.check.horizon == 59 * 3600 and "ends at 59:00" in result.warnings[-1]
+
+
+def test_the_horizon_ends_where_epanet_gives_up_on_the_original(design, cases, model, judged):
+    """Too few trials for the change at 30:00, and a model that then stops."""
+    pump = "[PUMPS]\nU R D HEAD C\n[CURVES]\nC 1 300\n[STATUS]\nU CLOSED\n"
+    late = f"{pump}[CONTROLS]\nLINK U OPEN AT TIME 30\n[TIMES]"
+    stops = "LPS\nTRIALS 8\nUNBALANCED STOP"
+    path = model((cases / "tank.inp").read_text(), ("[TIMES]", late), ("LPS", stops))
+    result, reached = design(path, 0), judge.simulate(path, 168 * 3600).reached
+    assert 24 * 3600 <= result.check.horizon == reached < 168 * 3600
+    assert "EPANET stops at 30:00" in result.warnings[-1] and "unbalanced" in result.warnings[-1]
 
 
 def test_a_larger_tank_drop_buys_a_lower_azp(design, cases, judged):

@@ -1,15 +1,16 @@
 """Each rule must say no where it should, and agree with a judge that shares no code with it."""
 
-import math
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from valvebench import load_problem
-from valvebench.design.trials import Lab
+from valvebench.check.judge import Judge
 from valvebench.networks.export import Prv
 from valvebench.networks.library import find_network
+from valvebench.networks.position import Position
+from valvebench.networks.trace import Tracer
 
 SNAPSHOT = ("DURATION 24:00", "DURATION 0")
 LOW_AT_THE_PEAK = ("C 10 5", "C 70 5")
@@ -17,12 +18,11 @@ LOOP = ("[PATTERNS]", "P6 R D 100 50 120\n[PATTERNS]")
 
 
 def one_valve(path, link, head, forward=True, **settings):
-    lab = Lab(load_problem(path, 1, frozen=False, **settings), math.inf, lambda _: None)
-    heads = np.full(lab.network.n_steps, float(head))
-    valve = Prv(lab.network.link_ids.index(link), forward, heads, heads, heads < 0)
-    trial = lab.run([valve])
+    judge = Judge(load_problem(path, 1, frozen=False, **settings))
+    position = Position(judge.network.link_ids.index(link), forward)
+    trial = judge.run([Prv.holding(position, np.full(judge.network.n_steps, float(head)))])
     Path("out.inp").write_bytes(trial.model.to_bytes())
-    return set(trial.breaches)
+    return set(trial.violations)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_tank_drop_moves_the_storage_rule(cases, judged):
     assert "storage" in emptied and emptied == judged(path, tank_drop=100)[0]
 
 
-def test_a_step_that_does_not_balance_is_a_breach(cases, model):
+def test_a_step_that_does_not_balance_is_a_violation(cases, model):
     path = model((cases / "tank.inp").read_text(), ("LPS", "LPS\nTRIALS 4\nUNBALANCED CONTINUE"))
     assert "solvable" in one_valve(path, "P1", 49)
 
@@ -88,7 +88,9 @@ def test_a_dip_may_last_two_percent_of_the_horizon_longer(cases, model, judged, 
         return model((cases / "plain.inp").read_text(), *edits, flat, name=name)
 
     path, longer = dipping("7:00", "model.inp"), dipping(f"7:{minutes}", "longer.inp")
-    lab = Lab(load_problem(path, 0, frozen=False), math.inf, lambda _: None)
-    trace = lab._trace(find_network(longer)[0], [], lab.rules.horizon, lambda _: True)
-    assert len(lab.rules.eased) == 1
-    assert set(lab.rules.breaches(trace)) == judged(path, longer)[0] == broken
+    judge = Judge(load_problem(path, 0, frozen=False))
+    tracer = Tracer(judge.network, judge.problem.weights)
+    tracer.watched = judge.rules.eased
+    trace = tracer.run(find_network(longer)[0], [], judge.rules.horizon)
+    assert len(judge.rules.eased) == 1
+    assert set(judge.rules.violations(trace)) == judged(path, longer)[0] == broken

@@ -1,14 +1,17 @@
-"""Stores and study files that a release wrote must open for good. Never regenerate `format1/`."""
+"""Stores and study files that a release wrote must open for good. Never regenerate them."""
 
 import shutil
 from pathlib import Path
+
+import pytest
 
 import valvebench
 from valvebench.harness.store import open_store
 
 
-def test_format_1_opens_whole(command, tmp_path):
-    old = shutil.copytree(Path(__file__).parent / "format1", tmp_path / "old")
+@pytest.mark.parametrize("folder", ["format1", "format1-0d6a8f6"])
+def test_a_releases_store_opens_whole(command, tmp_path, folder):
+    old = shutil.copytree(Path(__file__).parent / folder, tmp_path / "old")
     runs = valvebench.load_results(old)
     assert runs.status.value_counts().to_dict() == {"solved": 4, "skipped": 2}
     with open_store(old) as store:

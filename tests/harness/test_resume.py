@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 import valvebench
-from valvebench.harness.executors import Executor
+from valvebench.common.executor import Executor
 from valvebench.harness.store import Store, exclusive
 
 
@@ -131,7 +131,7 @@ def test_an_interrupt_waits_until_a_task_is_handed_over_and_a_result_kept():
     ]:
         steps, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
         with pytest.raises(KeyboardInterrupt):
-            Executor(submit, lambda: 2).run(tasks, keep)
+            Executor(submit, lambda: 2).run(iter(tasks.items()), keep)
         assert steps == expected
         assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
 

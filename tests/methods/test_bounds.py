@@ -10,7 +10,7 @@ import pytest
 
 import valvebench
 from valvebench import InputError
-from valvebench.methods.bounds import workers
+from valvebench.methods.bounds import method
 from valvebench.methods.bounds.method import Proof
 from valvebench.methods.bounds.pool import Pool
 from valvebench.methods.bounds.power import planes
@@ -118,7 +118,7 @@ def solve_with_balance(solve, monkeypatch):
 
     def solve_so(*arguments, **settings):
         with monkeypatch.context() as patch:
-            patch.setattr(workers, "ask", lambda question: ask(replace(question, balance=True)))
+            patch.setattr(method, "ask", lambda question: ask(replace(question, balance=True)))
             return solve(*arguments, **settings)
 
     return solve_so
@@ -184,7 +184,7 @@ def test_a_step_that_runs_out_of_time_gets_the_balance(solve, model, monkeypatch
         asked.append(question.balance)
         return ask(question if question.balance else replace(question, seconds=0))
 
-    monkeypatch.setattr(workers, "ask", slow_without_it)
+    monkeypatch.setattr(method, "ask", slow_without_it)
     assert solve(model(Town(1).text), 2, method="prove").status == "solved"
     assert not asked[0] and all(asked[1:])
 

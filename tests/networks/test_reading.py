@@ -7,7 +7,7 @@ import pytest
 
 from valvebench import InputError, load_problem, verify
 from valvebench.epanet import toolkit
-from valvebench.epanet.inp_file import Source
+from valvebench.epanet.inp_file import InpFile
 from valvebench.epanet.toolkit import epyt_folder, open_project
 from valvebench.networks.generator import generate
 from valvebench.networks.library import CASES
@@ -84,7 +84,7 @@ def test_flow_units_do_not_matter(model, tmp_path, formula, code):
     text = generate(30).replace("H-W", formula)
     if formula == "D-W":
         text = re.sub(r"(?m)^(P\d+ .*) \d+$", r"\1 0.3048", text)
-    with open_project(Source("", text)) as project:
+    with open_project(InpFile("", text)) as project:
         project.call("setflowunits", code)
         project.call("saveinpfile", os.fsencode(tmp_path / "converted.inp"))
     assert azp(tmp_path / "converted.inp") == pytest.approx(azp(model(text)), abs=1e-3)

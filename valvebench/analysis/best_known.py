@@ -11,6 +11,8 @@ from ..solving.task import make_task, problem_key
 
 @dataclass(frozen=True)
 class BestKnown:
+    """The lowest AZP that has been verified for a named problem, with any proven bound."""
+
     network: str
     headloss: str
     placement: tuple[str, ...]
@@ -23,7 +25,7 @@ class BestKnown:
     @property
     def problem_key(self) -> str:
         task = make_task(self.network, {"valves": len(self.placement), "headloss": self.headloss})
-        return problem_key(task.source, task.problem)
+        return problem_key(task.inp, task.problem)
 
 
 @cache

@@ -53,6 +53,8 @@ class Change:
 
 @dataclass(frozen=True)
 class Comparison:
+    """What changed between two sets of results, and whether any of it is a regression."""
+
     changes: tuple[Change, ...]
     warnings: tuple[str, ...]
     unpaired: pd.DataFrame

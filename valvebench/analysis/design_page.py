@@ -28,19 +28,22 @@ _AFTER: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.4, "label": "With 
 _LIMIT: dict[str, Any] = {"color": COLOURS[1], "linewidth": 1, "linestyle": "--", "label": "Limit"}
 
 
-def design_page(problem: Problem, result: Result, sweep: Sequence[Result]) -> str:
-    network = problem.network
-    names = ["".join(network.node_ids), "".join(network.link_ids)]
-    with matplotlib.rc_context(STYLE | {"font.family": families_for(names)}):
+def design_page(
+    problem: Problem | None, result: Result, sweep: Sequence[Result], name: str = ""
+) -> str:
+    """`problem` is None if the run was stopped before it had read the network called `name`."""
+    ids = ["".join((*problem.network.node_ids, *problem.network.link_ids))] if problem else []
+    name = problem.network.inp.name if problem else name
+    with matplotlib.rc_context(STYLE | {"font.family": families_for(ids)}):
         blocks = [*_summary(result)]
-        if result.solution is not None:
+        if problem and result.solution is not None:
             blocks += [*_valves(problem, result, result.solution)]
             blocks += [*_critical(problem, result, result.solution)]
         blocks += _tanks(result.check) if result.check and result.check.tanks else ()
         blocks += _curve(sweep) if len(sweep) > 1 else ()
         if result.warnings:
             blocks += [Heading("Warnings"), *map(Text, result.warnings)]
-        return to_html(f"Design: {Path(network.source.name).name}", blocks)
+        return to_html(f"Design: {Path(name).name}", blocks)
 
 
 def _summary(result: Result) -> Iterator[Block]:

@@ -23,6 +23,8 @@ _NUMERIC = re.compile(r"[-+]?[\d.,/]*(e[-+]?\d+)?%?( to [\d.]+)?|closed")
 
 @dataclass(frozen=True)
 class Heading:
+    """A section's title in a report."""
+
     text: str
 
     @property
@@ -46,6 +48,8 @@ class Picker:
 
 @dataclass(frozen=True)
 class Text:
+    """A paragraph of a report. `lead` goes first, in bold."""
+
     text: str
     lead: str = ""
     """Opening words, in bold."""
@@ -53,6 +57,8 @@ class Text:
 
 @dataclass(frozen=True)
 class Table:
+    """A table of a report, whose cells are plain text."""
+
     header: Sequence[str]
     rows: list[list[str]]
     name: str = ""
@@ -82,6 +88,8 @@ class Live:
 
 @dataclass(frozen=True)
 class Chart:
+    """A figure of a report, with its caption. `live` makes it interactive on the page."""
+
     name: str
     caption: str
     figure: "Figure"

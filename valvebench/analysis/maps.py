@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from ..common.arrays import Floats
 from ..epanet.window import HOUR
 from ..networks.network import Network
+from ..networks.position import positions
 from ..problem.problem import Problem
 from .plotting import COLOURS, MOST_LINES, legend, line_style, panels, short
 
@@ -18,7 +19,7 @@ MAP_CAPTION = "Mean pressure over the steps. Squares are sources, and triangles 
 _MOST_LABELS = 15
 
 
-def positions(network: Network) -> Floats:
+def drawn_at(network: Network) -> Floats:
     """The file's coordinates. Without them, a layout from distances along the links (pivot MDS)."""
     xy = network.coordinates.copy()
     known = np.isfinite(xy).all(axis=1)
@@ -37,7 +38,7 @@ def positions(network: Network) -> Floats:
 
 
 def pressure_map(problem: Problem, head: Floats, placement: Floats) -> Figure:
-    network, xy = problem.network, positions(problem.network)
+    network, xy = problem.network, drawn_at(problem.network)
     junctions, large = network.n_junctions, network.n_links > 500
     pressures = [problem.pressure(each).mean(axis=0) for each in (problem.baseline.head, head)]
     low, high = np.percentile(pressures, [1, 99])
@@ -67,8 +68,8 @@ def pressure_map(problem: Problem, head: Floats, placement: Floats) -> Figure:
         axes.set(title=title, adjustable="datalim", aspect="equal")
         axes.set_axis_off()
     middles = []
-    for side, link in np.argwhere(placement > 0.5).tolist():
-        start, end = segments[link][:: 1 - 2 * side]
+    for valve in positions(placement):
+        link, (start, end) = valve.link, xy[valve.ends(network)]
         angle = np.degrees(np.arctan2(*(end - start)[::-1])) - 90
         middle = (start + end) / 2
         both[1].plot(

@@ -51,6 +51,8 @@ class Gain:
 
 @dataclass(frozen=True)
 class Tuned:
+    """What `tune` found: the best settings, their gains on unseen runs, and which ones matter."""
+
     winner: dict[str, Any] | None
     """The best trial's solver table. None if no trial met the quality bound."""
     base_passed: bool

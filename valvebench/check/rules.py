@@ -7,15 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from ..common.arrays import Floats, Ints
-from ..common.errors import count, some
 from ..networks.network import Network
 from ..networks.schedule import Schedule
 from ..networks.trace import Trace
-from ..problem.options import ProblemOptions
+from ..problem.requirements import Requirements
+from .days import Day
+from .limits import Overrun, Violations, overrun_violations, speed_over, unsolvable
 from .pressure import DRIFT, PressureRule
 
-PRESSURE_TOLERANCE = 0.02
-VELOCITY_TOLERANCE = 0.02
 SUPPLY_TOLERANCE = 1e-3
 LEAST_TURNOVER = 0.5
 INFLOW_TOLERANCE = 0.01
@@ -26,33 +25,28 @@ _EMPTY = 1e-3
 _STILL = 1e-3
 """Cubic metres. A tank that exchanges less has no turnover to keep."""
 
-Breaches = dict[str, str]
-"""What went wrong, by the rule's name."""
-
-
-def head_limits(network: Network, options: ProblemOptions, base: Trace) -> Floats:
-    """By junction: the user's pressure limit, as a head."""
-    idle = (
-        options.min_pressure if options.no_demand_pressure is None else options.no_demand_pressure
-    )
-    limit = np.where(base.has_demand, options.min_pressure, idle)
-    return network.elevation[: network.n_junctions] + limit
-
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    """With `spare`, a test is a little stricter, so that another build of EPANET agrees."""
+    """The rules on one day, set by `base`, its run without valves.
 
-    network: Network
-    options: ProblemOptions
+    With `spare`, a test is a little stricter, so that another build of EPANET agrees.
+    """
+
+    required: Requirements
+    day: Day
     horizon: int
     base: Trace
     eased: Ints
     """The junctions that are ever under their limit without valves, unless limits are strict."""
 
+    @property
+    def network(self) -> Network:
+        return self.required.network
+
     @cached_property
     def pressure(self) -> PressureRule:
-        limit = head_limits(self.network, self.options, self.base)
+        limit = self.required.lowest_head(self.base.has_demand)
         return PressureRule(limit, self.eased, self.base, Schedule.of(self.network))
 
     @property
@@ -63,62 +57,37 @@ class Rules:
     @cached_property
     def fastest(self) -> Floats:
         """The greatest flow allowed in each link."""
-        network = self.network
-        limit = np.where(network.is_pipe, network.area * self.options.max_velocity, np.inf)
-        peak = self.base.extremes.peak.max(axis=0)
-        return limit if self.options.strict_limits else np.maximum(limit, peak)
-
-    @cached_property
-    def area(self) -> Floats:
-        return np.where(self.network.is_pipe, self.network.area, 1.0)
+        limit, peak = self.required.most_flow, self.base.extremes.peak.max(axis=0)
+        return limit if self.required.options.strict_limits else np.maximum(limit, peak)
 
     def lowest_tank_heads(self, trace: Trace) -> Floats:
         return trace.extremes.lowest[:, self.network.tanks.nodes].min(axis=0)
 
     def tank_floor(self, spare: bool) -> Floats:
         tanks, before = self.network.tanks, self.lowest_tank_heads(self.base)
-        drop = self.options.tank_drop / 100 * (tanks.top - tanks.bottom) * (0.995 if spare else 1)
+        drop = self.required.options.tank_drop / 100 * (tanks.top - tanks.bottom)
+        drop *= 0.995 if spare else 1
         clear = np.minimum(before, tanks.bottom + (0.02 if spare else _EMPTY))
         clear[before <= tanks.bottom + _EMPTY / 10] = -np.inf
         return np.maximum(before - drop, clear) - 1e-6
 
-    def breaches_so_far(self, trace: Trace, spare: bool) -> Breaches:
-        limits = self._limits(trace, SPARE if spare else 1)
-        return dict([*limits, *self._storage(trace, spare), *self._solvable(trace)])
+    def violations_so_far(self, trace: Trace, spare: bool) -> Violations:
+        share, network, extremes = SPARE if spare else 1, self.network, trace.extremes
+        deficit, when = self.pressure.shortfall(trace, share * DRIFT)
+        fast = Overrun(speed_over(network, extremes.peak, self.fastest), extremes.peak_at)
+        limits = overrun_violations(network, Overrun(deficit[None], when[None]), fast, share)
+        solvable = unsolvable(network, *self.troubled(trace), trace.halted)
+        return dict([*limits, *self._storage(trace, spare), *solvable])
 
-    def breaches(self, trace: Trace, spare: bool = False) -> Breaches:
+    def violations(self, trace: Trace, spare: bool = False) -> Violations:
         """None at all means that the design holds."""
-        found = self.breaches_so_far(trace, spare)
+        found = self.violations_so_far(trace, spare)
         if trace.complete:
             found |= self._volumes(trace, spare)
         elif not found:
-            found["unfinished"] = (
-                f"EPANET's steps grow too short after {self._when(trace.times[-1])}"
-            )
+            last = self.network.when(trace.times[-1])
+            found["unfinished"] = f"EPANET's steps grow too short after {last}"
         return found
-
-    def _when(self, seconds: int) -> str:
-        return self.network.when(seconds)
-
-    def _limits(self, trace: Trace, share: float) -> Iterator[tuple[str, str]]:
-        network, extremes = self.network, trace.extremes
-        deficit, when = self.pressure.shortfall(trace, share * DRIFT)
-        if short := int((deficit > share * PRESSURE_TOLERANCE).sum()):
-            node = deficit.argmax()
-            yield (
-                "pressure",
-                f"{count(short, 'junction')} under the pressure limit; the worst is "
-                f"{network.node_ids[node]} at {self._when(when[node])}, by {deficit.max():.2f} m",
-            )
-        excess = (extremes.peak - self.fastest) / self.area
-        if fast := int((excess.max(axis=0) > share * VELOCITY_TOLERANCE).sum()):
-            period, link = divmod(int(excess.argmax()), network.n_links)
-            yield (
-                "velocity",
-                f"{count(fast, 'pipe')} over the velocity limit; the worst is "
-                f"{network.link_ids[link]} at {self._when(extremes.peak_at[period, link])}, "
-                f"by {excess.max():.2f} m/s",
-            )
 
     def _storage(self, trace: Trace, spare: bool) -> Iterator[tuple[str, str]]:
         tanks, lowest = self.network.tanks, self.lowest_tank_heads(trace)
@@ -131,7 +100,10 @@ class Rules:
                 if lowest[tank] <= tanks.bottom[tank] + _EMPTY
                 else f"falls {fall:.2f} m under its lowest level without valves"
             )
-            yield "storage", f"tank {self.network.node_ids[node]} {how} at {self._when(when)}"
+            yield (
+                "storage",
+                f"tank {self.network.node_ids[node]} {how} at {self.network.when(when)}",
+            )
 
     def troubled(self, trace: Trace) -> tuple[list[int], dict[int, frozenset[int]]]:
         """The times of unbalanced steps, and customers cut off, that are new with the valves."""
@@ -147,16 +119,6 @@ class Rules:
             if (new := nodes - base.dry.get(before(time), frozenset()))
         }
         return unbalanced, cut_off
-
-    def _solvable(self, trace: Trace) -> Iterator[tuple[str, str]]:
-        unbalanced, cut_off = self.troubled(trace)
-        if cut_off:
-            names = [self.network.node_ids[node] for node in sorted(cut_off[min(cut_off)])]
-            yield "solvable", f"junction {some(names)} is cut off at {self._when(min(cut_off))}"
-        elif halted := trace.halted:
-            yield "solvable", f'EPANET stops at {self._when(halted.time)}, saying "{halted.said}"'
-        elif unbalanced:
-            yield "solvable", f"EPANET does not converge at {some([*map(self._when, unbalanced)])}"
 
     def _volumes(self, trace: Trace, spare: bool) -> Iterator[tuple[str, str]]:
         network, base = self.network, self.base

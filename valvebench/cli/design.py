@@ -8,6 +8,7 @@ from ..common.errors import count
 from ..epanet.window import DAY, HOUR, clock
 from ..methods.curve import curve_of, over_horizon
 from ..methods.result import Check, Replay, Result, Valve
+from ..problem.control import CONTROLS
 from .output import figure, say, table
 
 _UNCHECKED = "unchecked: --frozen leaves out the check in EPANET, so the design may not hold"
@@ -97,7 +98,7 @@ def _print_settings(result: Result, valves: tuple[Valve, ...]) -> None:
             "standby " * bool(idle) + figure(x, 2) for x, idle in pairs
         ]
     rows = list(zip(*columns.values(), strict=True))
-    if result.settings.get("control", "hourly") != "hourly":
+    if CONTROLS[result.settings.get("control", "hourly")].shares:
         # A row for each change.
         runs = groupby(rows, lambda row: row[-len(valves) :])
         rows, columns = [next(run) for _, run in runs], {"from": columns.pop("time"), **columns}

@@ -1,36 +1,32 @@
 """Flags that more than one command takes. None leaves the choice to the network or the study."""
 
-from typing import Annotated
+from collections.abc import Callable, Mapping
+from inspect import Parameter, Signature, signature
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
+Command = TypeVar("Command", bound=Callable[..., Any])
+
 Network = Annotated[str, Argument(help="A name from `list networks`, or an EPANET .inp file.")]
-Formulation = Annotated[str | None, Option(help="signed (default) or split, the paper's.")]
-Headloss = Annotated[str | None, Option(help="exact (default for a file) or quadratic.")]
-MinPressure = Annotated[float | None, Option(help="Metres; 15 for a file.")]
-NoDemandPressure = Annotated[
-    float | None,
-    Option(help="Metres, at junctions that never have demand; default --min-pressure."),
-]
-MaxVelocity = Annotated[float | None, Option(help="Metres a second; 2 for a file.")]
-StrictLimits = Annotated[
-    bool | None,
-    Option("--strict-limits", help="Keep limits that the network breaks even without valves."),
-]
-WindowStart = Annotated[str | None, Option(help="Elapsed time of the first step, such as 6:00.")]
-Duration = Annotated[str | None, Option(help="Length of the window; default up to 24h.")]
-Step = Annotated[str | None, Option(help="Time between steps, such as 15min; default 1h.")]
-Candidates = Annotated[
-    list[str] | None, Option(help="Only these links may take a valve: ID,ID or @FILE.")
-]
-Exclude = Annotated[list[str] | None, Option(help="These links may not: ID,ID or @FILE.")]
-Fix = Annotated[
-    list[str] | None, Option(help="Valves that must be placed, out of --valves: LINK or LINK:FROM.")
-]
-Encoding = Annotated[str | None, Option(help="The file's code page, such as cp1250.")]
-Set = Annotated[
-    list[str] | None, Option("--set", help="A part's own setting, KEY=VALUE; see `list settings`.")
-]
+_Ids = list[str] | None
+PROBLEM: dict[str, tuple[Any, str]] = {
+    "formulation": (str | None, "signed (default) or split, the paper's."),
+    "headloss": (str | None, "exact (default for a file) or quadratic."),
+    "min_pressure": (float | None, "Metres; 15 for a file."),
+    "no_demand_pressure": (float | None, "Metres, where there is never demand; default the same."),
+    "max_velocity": (float | None, "Metres a second; 2 for a file."),
+    "strict_limits": (bool | None, "Keep limits that the network breaks even without valves."),
+    "window_start": (str | None, "Elapsed time of the first step, such as 6:00."),
+    "duration": (str | None, "Length of the window; default up to 24h."),
+    "step": (str | None, "Time between steps, such as 15min; default 1h."),
+    "candidates": (_Ids, "Only these links may take a valve: ID,ID or @FILE."),
+    "exclude": (_Ids, "These links may not: ID,ID or @FILE."),
+    "fix": (_Ids, "Valves that must be placed, out of --valves: LINK or LINK:FROM."),
+    "encoding": (str | None, "The file's code page, such as cp1250."),
+    "set": (_Ids, "A part's own setting, KEY=VALUE; see `list settings`."),
+}
+"""The type and help of each flag that says which problem is meant."""
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds for a run, after which it is killed.")]
 MemoryLimit = Annotated[str | None, Option(help="For a run, such as 4GB, or 500 for megabytes.")]
@@ -42,3 +38,17 @@ Jobs = Annotated[
     Option(min=1, help="Local processes. More can slow each run, so compare times at one value."),
 ]
 Scheduler = Annotated[str | None, Option(help="A Dask scheduler's address, instead of --jobs.")]
+
+
+def with_flags(*tables: Mapping[str, tuple[Any, str]]) -> Callable[[Command], Command]:
+    """Give a command these flags. It receives them in its `**settings`."""
+
+    def decorate(command: Command) -> Command:
+        own = list(signature(command).parameters.values())[:-1]
+        for name, (kind, text) in (entry for table in tables for entry in table.items()):
+            hint = Annotated[kind, Option(f"--{name.replace('_', '-')}", help=text)]  # type: ignore[valid-type]
+            own.append(Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=hint))
+        vars(command)["__signature__"] = Signature(own)
+        return command
+
+    return decorate

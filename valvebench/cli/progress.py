@@ -16,7 +16,7 @@ from ..methods.result import Result
 from .output import figure, note
 
 if TYPE_CHECKING:
-    from ..harness.tuning.trials import Trial
+    from ..harness.tuning.trials import TuningTrial
 
 
 @contextmanager
@@ -58,7 +58,7 @@ def study_progress() -> Iterator[runner.Progress]:
         yield show
 
 
-def show_trial(trial: "Trial") -> None:
+def show_trial(trial: "TuningTrial") -> None:
     point = " ".join(f"{name}={value}" for name, value in trial.point.items()) or "the base solver"
     cost = (
         f"at a cost of {sum(trial.costs):.4g}" if trial.passed else f"in run {len(trial.costs) + 1}"

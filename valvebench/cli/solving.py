@@ -11,79 +11,50 @@ from ..common.errors import InputError
 from . import flags
 from .output import note, say
 
+_SOLVE: dict[str, tuple[Any, str]] = {
+    "method": (str | None, "search (default); see `list methods`."),
+    "effort": (float | None, "Search: widen it this many times."),
+    "reduce": (bool | None, "Place the valves on a smaller, merged network."),
+    "gap": (float | None, "Prove: stop within this many metres; 0.05."),
+    "jobs": (int | None, "Search and prove: how many cores to use."),
+    "alpha": (float | None, "Penalty: the first ρ over the objective."),
+    "beta": (float | None, "Penalty: ρ's growth each round."),
+    "factor": (float | None, "Relaxation: t's factor c each round."),
+    "backend": (str | None, "casadi (default); see `list backends`."),
+    "program": (str | None, "An AMPL solver executable, or bundled."),
+    "hessian": (str | None, "exact or lbfgs."),
+    "start": (str | None, "random (default), hydraulic or search."),
+    "seed": (int | None, "Default 0."),
+    "warm_start": (str | None, "primal (default) or primal-dual."),
+    "rounding": (bool | None, "Round and re-solve a stall."),
+    "max_rounds": (int | None, "Default 100."),
+    "defaults": (str | None, "The solver's options: tuned (default) or stock."),
+    "option": (list[str] | None, "An option of the solver, KEY=VALUE."),
+    "control": (str | None, "How valves are set: hourly (default), day-night or fixed."),
+    "adjust": (list[str] | None, "Existing PRVs to reset as well: ID,ID or @FILE, or all."),
+    "leakage": (float | None, "Percent of the demand that leaks, to estimate the water saved."),
+    "leak_exponent": (float | None, "Leakage goes as pressure to this power; default 1."),
+    "frozen": (bool | None, "Solve the benchmark problem alone, with no check."),
+    "tank_drop": (float | None, "Percent of its range by which a tank may fall; default 10."),
+    "horizon": (str | None, "Check for at least this long; default 7days with tanks."),
+}
 
+
+@flags.with_flags(flags.PROBLEM, _SOLVE)
 def solve(
     network: flags.Network,
     valves: Annotated[str, Option(help="How many valves to place, or a sweep such as 0..10.")],
-    method: Annotated[str | None, Option(help="search (default); see `list methods`.")] = None,
-    effort: Annotated[float | None, Option(help="Search: widen it this many times.")] = None,
-    reduce: Annotated[
-        bool | None, Option("--reduce", help="Place the valves on a smaller, merged network.")
-    ] = None,
-    gap: Annotated[float | None, Option(help="Prove: stop within this many metres; 0.05.")] = None,
-    jobs: Annotated[int | None, Option(help="Search and prove: how many cores to use.")] = None,
-    scheduler: flags.Scheduler = None,
-    alpha: Annotated[float | None, Option(help="Penalty: the first ρ over the objective.")] = None,
-    beta: Annotated[float | None, Option(help="Penalty: ρ's growth each round.")] = None,
-    factor: Annotated[float | None, Option(help="Relaxation: t's factor c each round.")] = None,
-    backend: Annotated[str | None, Option(help="casadi (default); see `list backends`.")] = None,
-    program: Annotated[str | None, Option(help="An AMPL solver executable, or bundled.")] = None,
-    formulation: flags.Formulation = None,
-    hessian: Annotated[str | None, Option(help="exact or lbfgs.")] = None,
-    headloss: flags.Headloss = None,
-    start: Annotated[str | None, Option(help="random (default), hydraulic or search.")] = None,
-    seed: Annotated[int | None, Option(help="Default 0.")] = None,
-    warm_start: Annotated[str | None, Option(help="primal (default) or primal-dual.")] = None,
-    rounding: Annotated[
-        bool | None, Option("--rounding", help="Round and re-solve a stall.")
-    ] = None,
-    max_rounds: Annotated[int | None, Option(help="Default 100.")] = None,
-    defaults: Annotated[
-        str | None, Option(help="The solver's options: tuned (default) or stock.")
-    ] = None,
-    option: Annotated[list[str] | None, Option(help="An option of the solver, KEY=VALUE.")] = None,
-    min_pressure: flags.MinPressure = None,
-    no_demand_pressure: flags.NoDemandPressure = None,
-    max_velocity: flags.MaxVelocity = None,
-    strict_limits: flags.StrictLimits = None,
-    window_start: flags.WindowStart = None,
-    duration: flags.Duration = None,
-    step: flags.Step = None,
-    candidates: flags.Candidates = None,
-    exclude: flags.Exclude = None,
-    fix: flags.Fix = None,
-    encoding: flags.Encoding = None,
-    control: Annotated[
-        str | None, Option(help="How valves are set: hourly (default), day-night or fixed.")
-    ] = None,
-    adjust: Annotated[
-        list[str] | None, Option(help="Existing PRVs to reset as well: ID,ID or @FILE, or all.")
-    ] = None,
-    leakage: Annotated[
-        float | None, Option(help="Percent of the demand that leaks, to estimate the water saved.")
-    ] = None,
-    leak_exponent: Annotated[
-        float | None, Option(help="Leakage goes as pressure to this power; default 1.")
-    ] = None,
-    frozen: Annotated[
-        bool | None, Option("--frozen", help="Solve the benchmark problem alone, with no check.")
-    ] = None,
-    tank_drop: Annotated[
-        float | None, Option(help="Percent of its range by which a tank may fall; default 10.")
-    ] = None,
-    horizon: Annotated[
-        str | None, Option(help="Check for at least this long; default 7days with tanks.")
-    ] = None,
-    time_limit: flags.TimeLimit = None,
-    memory_limit: flags.MemoryLimit = None,
     export: Annotated[str | None, Option(help="Write the design to this .inp file.")] = None,
     report: Annotated[str | None, Option(help="Write a page on it to this .html file.")] = None,
-    own: flags.Set = None,
     json: flags.Json = False,
+    time_limit: flags.TimeLimit = None,
+    memory_limit: flags.MemoryLimit = None,
+    scheduler: flags.Scheduler = None,
+    **given: Any,
 ) -> int:
     """Place valves in a network, and find their settings."""
-    settings = _settings(locals(), "json", "option")
-    settings["options"] = _pairs("--option", option or [])
+    settings = _settings(locals())
+    settings["options"] = _pairs("--option", settings.pop("option", []))
     settings["valves"] = _counts(valves)
     if isinstance(settings["valves"], range):
         return _sweep(settings, json)
@@ -139,24 +110,12 @@ def _sweep(settings: dict[str, Any], json: bool) -> int:
     return 0 if any(result.verified for result in results) else 1
 
 
+@flags.with_flags(flags.PROBLEM)
 def write(
     network: flags.Network,
     out: Annotated[str, Argument(help="The .nl file to write.")],
     valves: Annotated[int, Option(help="How many valves to place.")],
-    formulation: flags.Formulation = None,
-    headloss: flags.Headloss = None,
-    min_pressure: flags.MinPressure = None,
-    no_demand_pressure: flags.NoDemandPressure = None,
-    max_velocity: flags.MaxVelocity = None,
-    strict_limits: flags.StrictLimits = None,
-    window_start: flags.WindowStart = None,
-    duration: flags.Duration = None,
-    step: flags.Step = None,
-    candidates: flags.Candidates = None,
-    exclude: flags.Exclude = None,
-    fix: flags.Fix = None,
-    encoding: flags.Encoding = None,
-    own: flags.Set = None,
+    **given: Any,
 ) -> None:
     """Write the mixed-integer problem as an AMPL .nl file, with .col and .row names."""
     settings = _settings(locals())
@@ -166,28 +125,16 @@ def write(
     say(f"{out}: " + ", ".join(f"{number:,} {kind}" for kind, number in spec.size().items()))
 
 
+@flags.with_flags(flags.PROBLEM)
 def verify(
     network: flags.Network,
     sol: Annotated[str, Argument(help="A solver's answer to what `write` wrote.")],
     valves: Annotated[int, Option(help="How many valves the problem has.")],
-    formulation: flags.Formulation = None,
-    headloss: flags.Headloss = None,
-    min_pressure: flags.MinPressure = None,
-    no_demand_pressure: flags.NoDemandPressure = None,
-    max_velocity: flags.MaxVelocity = None,
-    strict_limits: flags.StrictLimits = None,
-    window_start: flags.WindowStart = None,
-    duration: flags.Duration = None,
-    step: flags.Step = None,
-    candidates: flags.Candidates = None,
-    exclude: flags.Exclude = None,
-    fix: flags.Fix = None,
-    encoding: flags.Encoding = None,
-    own: flags.Set = None,
     json: flags.Json = False,
+    **given: Any,
 ) -> int:
     """Verify an outside solver's answer. Give the flags that `write` had."""
-    settings = _settings(locals(), "json")
+    settings = _settings(locals())
     from ..outside import verify_file
     from .design import print_verdict
 
@@ -201,12 +148,11 @@ def verify(
     return 0 if result.verified else 1
 
 
-def _settings(arguments: dict[str, Any], *omitted: str) -> dict[str, Any]:
-    """A command's arguments as the API's settings, without the command's `omitted`."""
-    settings = {
-        key: value for key, value in arguments.items() if key not in omitted and value is not None
-    }
-    own = _pairs("--set", settings.pop("own", []))
+def _settings(arguments: dict[str, Any]) -> dict[str, Any]:
+    """A command's arguments as the API's settings."""
+    arguments = {**arguments, **arguments["given"]}
+    settings = {k: v for k, v in arguments.items() if v is not None and k not in ("given", "json")}
+    own = _pairs("--set", settings.pop("set", []))
     if clash := own.keys() & {*arguments, "isolate", "progress", "options", "warn"}:
         raise InputError(f"--set is for a part's own settings, and {min(clash)} is not one")
     settings |= own
@@ -217,9 +163,9 @@ def _settings(arguments: dict[str, Any], *omitted: str) -> dict[str, Any]:
 
 def _ids(text: str) -> list[str]:
     if text.startswith("@"):
-        from ..epanet.inp_file import read_source
+        from ..epanet.inp_file import read_inp
 
-        text = read_source(Path(text[1:])).text
+        text = read_inp(Path(text[1:])).text
     return [name.strip('"') for name in re.split(r"[,;\s]+", text, flags=re.ASCII) if name]
 
 

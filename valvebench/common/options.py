@@ -13,6 +13,8 @@ _SHORT.maxstring = 200
 
 
 class Options(BaseModel):
+    """A set of settings that is checked once, and cannot change afterwards."""
+
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
     )

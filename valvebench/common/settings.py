@@ -4,16 +4,28 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field, TypeAdapter, ValidationError
 
 from .errors import InputError, unknown
 
-_SWITCHES = {"true": True, "yes": True, "false": False, "no": False}
+_NUMBER = Annotated[float, Field(allow_inf_nan=False)]
+_KINDS: dict[type, tuple[Any, str]] = {
+    bool: (bool, "true or false"),
+    int: (Annotated[_NUMBER, Field(multiple_of=1)], "an integer"),
+    float: (_NUMBER, "a number"),
+}
+_TEXT = str | Path | int | float, "a word or a path"
+_adapter = cache(TypeAdapter[Any])
 
 
 @dataclass(frozen=True)
 class Setting:
+    """The type, default, help and allowed values of one setting."""
+
     kind: type
     """`bool`, `int`, `float`, `str` or `Path`."""
     default: Any = None
@@ -28,34 +40,22 @@ class Setting:
 
         A path comes back as text, and starts from `folder` unless it is a bare name.
         """
-        if self.kind is bool:
-            if str(value).lower() not in _SWITCHES:
-                raise InputError(f"{label} takes true or false, not {value!r}")
-            return _SWITCHES[str(value).lower()]
-        if self.kind in (int, float):
-            return self._number(label, value)
-        if isinstance(value, bool | list | tuple | dict):
-            raise InputError(f"{label} takes a word or a path, not {value!r}")
-        text = str(value)
-        if self.choices and text not in self.choices:
-            raise unknown(f"value for {label}:", text, self.choices)
-        if self.kind is Path and os.path.dirname(text):
-            return os.path.abspath(folder / os.path.expanduser(text))
-        return text
-
-    def _number(self, label: str, value: Any) -> int | float:
+        form, noun = _KINDS.get(self.kind, _TEXT)
         try:
-            number = math.nan if isinstance(value, bool) else float(value)
-        except (TypeError, ValueError, OverflowError):
-            number = math.nan
-        if not math.isfinite(number) or (self.kind is int and not number.is_integer()):
-            noun = "an integer" if self.kind is int else "a number"
-            raise InputError(f"{label} takes {noun}, not {value!r}")
-        if not self.low <= number <= self.high:
-            raise InputError(
-                f"{label} must be between {self.low:g} and {self.high:g}, not {value!r}"
-            )
-        return self.kind(number)
+            # To pydantic a switch is also a number, which here it must not be.
+            wrong = isinstance(value, bool) and self.kind is not bool
+            parsed = _adapter(form).validate_python(None if wrong else value)
+        except ValidationError:
+            raise InputError(f"{label} takes {noun}, not {value!r}") from None
+        if self.kind in _KINDS:
+            if not self.low <= parsed <= self.high:
+                allowed = f"between {self.low:g} and {self.high:g}"
+                raise InputError(f"{label} must be {allowed}, not {value!r}")
+            return self.kind(parsed)
+        if self.choices and str(parsed) not in self.choices:
+            raise unknown(f"value for {label}:", str(parsed), self.choices)
+        located = self.kind is Path and os.path.dirname(str(parsed))
+        return os.path.abspath(folder / os.path.expanduser(parsed)) if located else str(parsed)
 
 
 def declared(settings: Mapping[str, Any]) -> dict[str, Setting]:

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 
-def source_files(*folders: str) -> list[Path]:
+def code_files(*folders: str) -> list[Path]:
     files: list[Path] = []
     for folder in folders:
         spec = find_spec(f"..{folder}", __package__)

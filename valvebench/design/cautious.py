@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..check.rules import INFLOW_TOLERANCE
+from ..check.judge import Judge
+from ..check.rules import INFLOW_TOLERANCE, SPARE
 from ..common.arrays import Floats, Ints
 from ..common.errors import InputError
 from ..epanet.window import Window
@@ -18,16 +19,19 @@ from ..networks.reader import read_network
 from ..problem.limits import FLOW_MARGIN, HEAD_MARGIN, limits_from
 from ..problem.problem import Problem, Solution, build_problem
 from .prvs import prvs_of
-from .trials import Lab
 
 _TANK_BAND = 0.05
-"""The share of its mean flow by which a tank's flow may change."""
+"""The share of its mean flow by which a tank's flow may change: half of the usual --tank-drop."""
 _ENOUGH_VALUES = 1_000_000
-"""Links × steps, beyond which a period gets fewer instants."""
+"""Links × steps, beyond which a period gets fewer instants, to bound the search's time."""
+_MOST_INSTANTS = 4
+"""Of a period: its highest demand, its lowest AZP, and the two at which most junctions dip."""
 
 
 @dataclass(frozen=True, eq=False)
-class Guarded:
+class CautiousProblem:
+    """That problem, and how its steps map to the periods of the real one."""
+
     problem: Problem
     members: list[Ints]
     """Each period's steps."""
@@ -52,31 +56,31 @@ class Guarded:
         ]
 
 
-def guarded_problem(lab: Lab, exact: Problem) -> Guarded:
+def cautious_problem(judge: Judge, exact: Problem) -> CautiousProblem:
     """`exact` is the frozen problem under the exact law, whose steps serve if others cannot."""
-    chosen = _hardest_instants(lab)
+    chosen = _hardest_instants(judge)
     instants = np.unique(np.concatenate(chosen))
     problem, members = exact, list(np.arange(len(chosen))[:, None])
     if not np.array_equal(instants, exact.network.times):
         try:
-            window = Window(step=lab.network.step, instants=tuple(instants.tolist()))
+            window = Window(step=judge.network.step, instants=tuple(instants.tolist()))
             problem = build_problem(
-                read_network(lab.network.source, window, frozen=False), exact.options
+                read_network(judge.network.inp, window, frozen=False), exact.options
             )
             members = [np.searchsorted(instants, each) for each in chosen]
         except InputError:
             pass
     problem = replace(problem, allowed=problem.allowed & exact.allowed, fixed=exact.fixed)
-    floor = lab.rules.pressure.floor_at(problem.network.times)
-    return Guarded(guard(lab, problem, floor, lab.rules.fastest), members)
+    floor = judge.rules.pressure.floor_at(problem.network.times)
+    return CautiousProblem(with_caution(judge, problem, floor, judge.rules.fastest), members)
 
 
-def _hardest_instants(lab: Lab) -> list[Ints]:
+def _hardest_instants(judge: Judge) -> list[Ints]:
     """In each period: the highest demand, the lowest AZP, and where most junctions are lowest."""
-    base, network = lab.rules.base, lab.network
+    base, network = judge.rules.base, judge.network
     times, demand, azp = np.array(base.times), np.array(base.demand), np.array(base.azp)
-    periods = lab.exporter.schedule.periods(times)
-    most = int(np.clip(_ENOUGH_VALUES // (network.n_links * network.n_steps), 1, 4))
+    periods = judge.exporter.schedule.periods(times)
+    most = int(np.clip(_ENOUGH_VALUES // (network.n_links * network.n_steps), 1, _MOST_INSTANTS))
     chosen = []
     for period, start in enumerate(network.times):
         inside = np.flatnonzero(periods == period)
@@ -89,7 +93,7 @@ def _hardest_instants(lab: Lab) -> list[Ints]:
     return chosen
 
 
-def guard(lab: Lab, problem: Problem, floor: Floats, fastest: Floats) -> Problem:
+def with_caution(judge: Judge, problem: Problem, floor: Floats, fastest: Floats) -> Problem:
     """`problem` with these limits, and with its tanks and its customers' supply protected.
 
     `floor` is steps × junctions.
@@ -109,8 +113,11 @@ def guard(lab: Lab, problem: Problem, floor: Floats, fastest: Floats) -> Problem
         for link in links.tolist():
             flow, inwards = baseline.flow[:, link], network.tip[link] == tank
             less = more = _TANK_BAND * np.abs(flow).mean() + 1e-6
-            if not lab.rules.horizon:
-                less, more = 0.9 * INFLOW_TOLERANCE * lab.rules.base.demand[0] / len(links), np.inf
+            if not judge.rules.horizon:
+                less, more = (
+                    SPARE * INFLOW_TOLERANCE * judge.rules.base.demand[0] / len(links),
+                    np.inf,
+                )
             low, high = limits.flow_min[:, link], limits.flow_max[:, link]
             np.maximum(low, flow - (less if inwards else more) - FLOW_MARGIN, out=low)
             np.minimum(high, flow + (more if inwards else less) + FLOW_MARGIN, out=high)

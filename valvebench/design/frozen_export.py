@@ -1,24 +1,39 @@
 """Export a frozen design. EPANET replays the window's steps alone, which is not the check."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..check.rules import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE
-from ..common.errors import InputError, count
+from ..check.limits import PRESSURE_TOLERANCE, violations_at_steps
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..epanet.inp_file import InpFile
 from ..methods.result import Replay, new_and_adjusted
-from ..networks.export import Exporter, Site
+from ..networks.export import Exporter, WrittenPrv
 from ..networks.network import Network
 from ..networks.replay import replay
 from ..networks.schedule import Schedule
+from ..networks.trace import Trace, Tracer
 from ..problem.problem import Problem, Solution, refreeze
-from ..setpoints.optimiser import best_settings
-from .choose import AZP_TOLERANCE
-from .prvs import as_exported, idle_warnings, outside_the_window, prvs_of, under_exact_law
+from ..setpoints.best import best_settings
+from .prvs import (
+    AZP_TOLERANCE,
+    as_exported,
+    idle_warnings,
+    options_note,
+    outside_the_window,
+    prvs_of,
+    under_exact_law,
+)
 from .trials import CAREFUL_OPTIONS
 
 _PASSES = 12
+"""Each pass removes most of the error that leaks cause. Tanks that need more do not settle."""
+_SETTLED = PRESSURE_TOLERANCE / 4
+"""Metres between EPANET's heads and ours, under which another pass could change no verdict."""
+_TANK_FALL = 0.1
+"""Metres by which a tank may end the window lower without a warning."""
 
 
 def export_design(problem: Problem, solution: Solution) -> Replay:
@@ -32,10 +47,14 @@ def export_design(problem: Problem, solution: Solution) -> Replay:
     designs = []
     for _ in range(_PASSES):
         solution = best_settings(frozen, placement, solution)
-        design, run = _try_design(problem, frozen, solution)
+        design, model, head = _try_design(problem, frozen, solution)
         designs.append(design)
-        if run is None or np.abs(run.epanet_head - solution.head).max() < PRESSURE_TOLERANCE / 4:
+        if design.azp is None or np.abs(head - solution.head).max() < _SETTLED:
             break
+        try:
+            run = replay(problem.network, model)
+        except InputError:
+            break  # there is no frozen problem of that run
         if _same_conditions(frozen.network, run):
             break
         frozen = refreeze(problem, run)
@@ -56,89 +75,48 @@ def _same_conditions(network: Network, run: Network) -> bool:
 
 def _try_design(
     problem: Problem, frozen: Problem, solution: Solution
-) -> tuple[Replay, Network | None]:
+) -> tuple[Replay, InpFile, Floats]:
     """Replay with the model's own solver options, and if that fails with more careful ones."""
-    attempts: list[tuple[Replay, Network | None]] = []
-    prvs, exporter = list(prvs_of(frozen, solution)), Exporter(problem.network)
-    valves = as_exported(problem.network, prvs, sites := exporter.sites(prvs))
+    network, limits, tries = problem.network, problem.limits, []
+    prvs, exporter = list(prvs_of(frozen, solution)), Exporter(network)
+    valves = as_exported(network, prvs, written := exporter.written(prvs))
+    end, wanted = min(network.duration, network.times[-1] + network.step), frozen.azp(solution.head)
     for options in ((), *CAREFUL_OPTIONS):
-        source = exporter.write(prvs, options)
-        design = Replay(
-            False,
-            frozen.azp(solution.head),
-            **new_and_adjusted(problem, valves),
-            warnings=(*exporter.warnings(), *idle_warnings(valves)),
-            model=source.to_bytes(),
-        )
-        if options:
-            note = f"added to [OPTIONS], so that EPANET converges: {', '.join(options)}"
-            design = replace(design, warnings=(*design.warnings, note))
-        try:
-            run = replay(problem.network, source)
-        except InputError as error:
-            reason = str(error).removeprefix(f"{source.name}: ")
-            attempts.append((replace(design, violations=(f"the replay stops: {reason}",)), None))
-            continue
-        attempts.append((_judge(problem, design, run, sites), run))
-        if attempts[-1][0].passed:
+        model = exporter.write(prvs, options)
+        trace = Tracer(network, problem.weights).run(model, written, int(end), at_steps=True)
+        head = trace.head[:, : network.n_junctions]
+        found = violations_at_steps(network, trace, limits.required_head, limits.flow_scale)
+        warnings, ran = [*exporter.warnings(), *idle_warnings(valves), *options_note(options)], {}
+        if np.isfinite(azp := problem.azp(head)):
+            lowest, where = trace.lowest_pressure(network, network.has_demand, at_steps=True)
+            ran = dict[str, Any](azp=azp, lowest_pressure=lowest, lowest_at=where)
+            warnings += _cautions(problem, trace, written)
+        if abs(azp - wanted) > AZP_TOLERANCE:
+            found["azp"] = f"AZP is {azp - wanted:+.2f} m from the optimised value"
+        said: dict[str, Any] = {"violations": tuple(found.values()), "warnings": tuple(warnings)}
+        fields = new_and_adjusted(problem, valves) | ran | said
+        tries.append((Replay(not found, wanted, model=model.to_bytes(), **fields), model, head))
+        if not found:
             break
-    return min(attempts, key=lambda attempt: _badness(attempt[0]))
+    return min(tries, key=lambda each: _badness(each[0]))
 
 
-def _judge(problem: Problem, design: Replay, run: Network, sites: list[Site]) -> Replay:
-    network, azp = problem.network, problem.azp(run.epanet_head)
-    violations = list(run.warnings)
-
-    def place(flat: np.intp, ids: tuple[str, ...], width: int) -> str:
-        return f"{ids[flat % width]} at {network.when(network.times[flat // width])}"
-
-    deficit = problem.limits.required_head - run.epanet_head
-    if short := int((deficit.max(axis=0) > PRESSURE_TOLERANCE).sum()):
-        violations.append(
-            f"{count(short, 'junction')} under the pressure limit; the worst is "
-            f"{place(deficit.argmax(), network.node_ids, network.n_junctions)}, "
-            f"by {deficit.max():.2f} m"
-        )
-    excess = (np.abs(run.epanet_flow) - problem.limits.flow_scale) / np.where(
-        network.is_pipe, network.area, np.inf
-    )
-    if fast := int((excess.max(axis=0) > VELOCITY_TOLERANCE).sum()):
-        violations.append(
-            f"{count(fast, 'pipe')} over the velocity limit; the worst is "
-            f"{place(excess.argmax(), network.link_ids, network.n_links)}, "
-            f"by {excess.max():.2f} m/s"
-        )
-    if abs(azp - design.exact_azp) > AZP_TOLERANCE:
-        violations.append(f"AZP is {azp - design.exact_azp:+.2f} m from the optimised value")
-    pressure = problem.pressure(run.epanet_head)
-    if network.has_demand.any():
-        pressure[:, ~network.has_demand] = np.inf
-    return replace(
-        design,
-        passed=not violations,
-        azp=azp,
-        lowest_pressure=float(pressure.min()),
-        lowest_at=f"junction {place(pressure.argmin(), network.node_ids, network.n_junctions)}",
-        violations=tuple(violations),
-        warnings=(*design.warnings, *_cautions(problem, run, sites)),
-    )
-
-
-def _cautions(problem: Problem, run: Network, sites: list[Site]) -> Iterator[str]:
+def _cautions(problem: Problem, trace: Trace, written: list[WrittenPrv]) -> Iterator[str]:
     """What happens outside the steps that were optimised."""
-    network = problem.network
+    network, junctions = problem.network, problem.network.n_junctions
     floor = np.minimum(problem.limits.required_head.min(axis=0), network.epanet_lowest)
-    dip = np.minimum(floor, run.epanet_head.min(axis=0)) - run.epanet_lowest
+    lowest = trace.extremes.lowest[:-1, :junctions].min(axis=0)
+    dip = np.minimum(floor, trace.head[:, :junctions].min(axis=0)) - lowest
     if dip.max() > PRESSURE_TOLERANCE:
         yield (
             f"between the steps, junction {network.node_ids[dip.argmax()]} falls "
             f"{dip.max():.2f} m under its limit; a shorter --step would follow the demands"
         )
-    drop = network.source_head[-1] - run.source_head[-1]
-    if drop.max() > 0.1:
+    drop = network.source_head[-1] - trace.head[-1, junctions:]
+    if drop.max() > _TANK_FALL:
         tank = network.node_ids[network.n_junctions + drop.argmax()]
         yield f"tank {tank} ends the window {drop.max():.2f} m lower than it does without valves"
     if network.times[0] or network.duration > network.times[-1] + network.step:
         gaps = Schedule.of(network).has_gaps(network.duration)
-        after = outside_the_window(sites) if gaps else "the schedule repeats daily"
+        after = outside_the_window(written) if gaps else "the schedule repeats daily"
         yield f"the model runs beyond the window, where {after} and nothing is checked"

@@ -1,100 +1,80 @@
-"""Spend EPANET runs where they promise most: among rival attempts, and on the winner's settings."""
-
-from collections.abc import Callable, Iterator
+"""Step 3, polish: lower the settings of a design that holds, and drop valves that do nothing."""
 
 import numpy as np
 
-from ..common.arrays import Floats
-from ..networks.export import Prv, Site
-from ..problem.control import highest
-from .repair import FINEST, Attempt
-from .trials import Lab, Trial, with_heads
+from ..check.judge import Judge, Trial
+from ..common.arrays import Mask
+from .prvs import STANDBY
+from .repair import Repair
+from .trials import (
+    CAREFUL_OPTIONS,
+    FINEST,
+    WORTHWHILE,
+    Cutoff,
+    by_group,
+    lowest_setting,
+    try_out,
+    with_heads,
+)
 
-WORTHWHILE = 1e-3
-"""Metres of AZP."""
-_NEWCOMERS = 0.3
-"""The share of a race's work that goes to first runs."""
-_POLISH_RUNS = 5
-
-
-def lowest_setting(lab: Lab, site: Site) -> float:
-    """No lower outlet head can be of use."""
-    network, floor = lab.network, lab.rules.floor
-    if site.end < network.n_junctions:
-        return max(floor[site.end], network.elevation[site.end])
-    return lab.rules.base.extremes.lowest[:, site.end].min()
-
-
-def from_below(lab: Lab, parent: Trial, link: int, forward: bool) -> Attempt:
-    """One more valve, starting from its lowest setting."""
-    zeros = np.zeros(lab.network.n_steps)
-    site = lab.exporter.sites([Prv(link, forward, zeros, zeros, zeros > 0)])[0]
-    head = zeros + lowest_setting(lab, site)
-    return Attempt.adding(lab, parent, [Prv(link, forward, head, head, zeros > 0)])
+_STEPS = 0.5, 4, 32, 256
+"""Metres to lower by. Most settings have little to give, and a few have all of their range."""
+_RUNS_A_STEP = 5
+"""To raise again the periods that went too far. The first two do most of that."""
 
 
-def race(
-    lab: Lab,
-    started: list[Attempt],
-    newcomers: Iterator[Attempt],
-    beat: float,
-    limit: float,
-    found: Callable[[Trial], object],
-) -> None:
-    """Run the most promising attempt next, until the lab's work reaches `limit`.
-
-    `started` gains each newcomer that runs, and `found` is given each new best under `beat`.
-    """
-    began, on_newcomers = lab.work, 0
-
-    def promise(attempt: Attempt) -> float:
-        spent = attempt.work / lab.run_work
-        return (beat - attempt.hope) * 0.75**spent * 0.9**attempt.runs
-
-    while lab.work < limit:
-        alive = [each for each in started if not each.done and each.hope < beat]
-        wanted = not alive or on_newcomers < _NEWCOMERS * (lab.work - began)
-        if wanted and (attempt := next(newcomers, None)):
-            started.append(attempt)
-            attempt.finish(1, beat)
-            on_newcomers += attempt.work
-        elif alive:
-            attempt = max(alive, key=promise)
-            attempt.step(beat)
-        else:
-            return
-        if attempt.best and attempt.best.azp < beat:
-            beat = attempt.best.azp - WORTHWHILE
-            found(attempt.best)
-
-
-def _by_group(lab: Lab, trial: Trial, values: Floats) -> Floats:
-    pairs = zip(values, trial.valves, strict=True)
-    return np.array([highest(row, lab.groups(valve)) for row, valve in pairs])
-
-
-def polish(lab: Lab, trial: Trial, limit: float) -> Trial:
-    """Lower the settings of a design that holds: each valve's alone, and then all together."""
+def polish(judge: Judge, trial: Trial, limit: float) -> Trial:
+    """Lower each valve alone, and then all together, until the judge's work reaches `limit`."""
     size = len(trial.valves)
     for group in [*np.eye(size, dtype=bool)[::-1], *([np.ones(size, bool)] if size > 1 else [])]:
-        for step in (0.5, 4, 32, 256):
-            heads, outlets = trial.heads, trial.outlets
-            bottom = np.array([[lowest_setting(lab, site)] for site in trial.sites])
-            wanted = _by_group(lab, trial, np.minimum(heads, outlets)) - step
+        for step in _STEPS:
+            valves, heads, outlets = trial.valves, trial.heads, trial.outlets
+            bottom = np.array([[lowest_setting(judge, prv)] for prv in trial.written])
+            wanted = by_group(judge, valves, np.minimum(heads, outlets)) - step
             # Where the outlet is above the setting, the valve is shut already.
-            moving = group[:, None] & (_by_group(lab, trial, heads - outlets) > -FINEST)
-            moving &= heads > bottom + FINEST
-            moving &= ~np.array([valve.shut for valve in trial.valves])
-            if not moving.any() or lab.work > limit:
+            moving = group[:, None] & (by_group(judge, valves, heads - outlets) > -FINEST)
+            moving &= (heads > bottom + FINEST) & ~np.array([valve.shut for valve in valves])
+            if not moving.any() or judge.work > limit:
                 break
-            valves = with_heads(
-                trial.valves, np.where(moving, np.maximum(wanted, bottom), heads), heads
-            )
+            valves = with_heads(valves, np.where(moving, np.maximum(wanted, bottom), heads), heads)
             beat = trial.azp - WORTHWHILE
-            found = Attempt(lab, trial, valves, heads, outlets).finish(_POLISH_RUNS, beat)
+            found = Repair(judge, trial, valves, heads, outlets).finish(_RUNS_A_STEP, beat)
             if found is None or found.azp > beat:
                 break
             trial = found
             if not (moving & (found.heads < wanted + 1e-6)).any():
                 break
+    return trial
+
+
+def prune(judge: Judge, trial: Trial) -> Trial:
+    """Without the valves that gain nothing, unless they are fixed."""
+    for valve in trial.valves if len(trial.valves) > 1 else ():
+        if not judge.problem.fixed[:, valve.link].any():
+            others = [each for each in trial.valves if each is not valve]
+            fewer = try_out(judge, others, trial.options, Cutoff(judge, trial, trial.azp))
+            if not fewer.spare_violations and fewer.azp < trial.azp + WORTHWHILE:
+                trial = fewer
+    return trial
+
+
+def idle(judge: Judge, trial: Trial) -> Mask:
+    """Valves × periods: where the outlet stayed above the setting, so nothing passed."""
+    if not trial.valves:
+        return np.zeros((0, judge.network.n_steps), bool)
+    return by_group(judge, trial.valves, trial.heads + FINEST - trial.outlets) <= 0
+
+
+def on_standby(judge: Judge, trial: Trial) -> Trial:
+    """With each idle valve set just under its outlet's pressure, to open as soon as needed."""
+    if not trial.valves or trial.violations:
+        return trial
+    wanted = -by_group(judge, trial.valves, -trial.outlets) - STANDBY
+    low = idle(judge, trial) & (trial.heads < wanted - STANDBY / 2)
+    heads, work = np.where(low, wanted, trial.heads), judge.work
+    for options in dict.fromkeys((trial.options, CAREFUL_OPTIONS[-1])) if low.any() else ():
+        raised = try_out(judge, with_heads(trial.valves, heads, heads), options)
+        judge.work = work  # this is no part of the search, and must not change it
+        if not raised.violations and set(raised.spare_violations) <= set(trial.spare_violations):
+            return raised
     return trial

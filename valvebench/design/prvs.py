@@ -8,12 +8,15 @@ from ..common.arrays import Mask
 from ..common.errors import some
 from ..methods.result import Valve
 from ..networks.checks import cut_off
-from ..networks.export import Prv, Site
+from ..networks.export import Prv, WrittenPrv
 from ..networks.network import Network
-from ..problem.control import highest
+from ..networks.position import positions
+from ..problem.control.kind import highest
 from ..problem.problem import Problem, Solution, build_problem
 from ..problem.verify import FLOW_TOLERANCE
 
+AZP_TOLERANCE = 0.05
+"""Metres: how closely EPANET must confirm a frozen optimum's AZP, as our heads match its own."""
 STANDBY = 0.1
 """Metres under its outlet's pressure at which an idle valve is set. It shuts by itself there, and
 opens when it is needed. Much nearer, EPANET would cycle between its states."""
@@ -35,19 +38,19 @@ def prvs_of(problem: Problem, solution: Solution) -> Iterator[Prv]:
     for step in np.flatnonzero(shut.any(axis=1)).tolist():
         dry = cut_off(network, step, shut[step])
         shut[step] &= ~(dry[network.tail] | dry[network.tip])
-    for link, side in np.argwhere(solution.placement.T > 0.5).tolist():
-        end = head[:, (network.tail if side else network.tip)[link]]
+    for valve in sorted(positions(solution.placement)):
+        link, end = valve.link, head[:, valve.ends(network)[1]]
         if setpoint := solution.setpoints.get(link):
             idle = highest(~shut[:, link], setpoint.groups) == 0
             setting = np.where(idle, -highest(-end, setpoint.groups) - STANDBY, setpoint.head)
-            yield Prv(link, not side, setting, setting, idle, setpoint.groups)
+            yield Prv(*valve, setting, setting, idle, setpoint.groups)
         else:
             end = end - STANDBY * shut[:, link]
-            yield Prv(link, not side, end, end + (1 - 2 * side) * friction[:, link], shut[:, link])
+            yield Prv(*valve, end, end + valve.sign * friction[:, link], shut[:, link])
 
 
 def as_exported(
-    network: Network, valves: Sequence[Prv], sites: Sequence[Site], idle: Mask | None = None
+    network: Network, valves: Sequence[Prv], written: Sequence[WrittenPrv], idle: Mask | None = None
 ) -> tuple[Valve, ...]:
     """In the order of their links, with the file's settings in metres.
 
@@ -56,13 +59,13 @@ def as_exported(
     rows = [valve.shut for valve in valves] if idle is None else list(idle)
     return tuple(
         Valve(
-            network.link_ids[site.link],
-            network.node_ids[site.start],
-            network.node_ids[site.end],
-            tuple((site.head - site.elevation).tolist()),
+            network.link_ids[prv.link],
+            network.node_ids[prv.start],
+            network.node_ids[prv.end],
+            tuple((prv.head - prv.elevation).tolist()),
             tuple(row.tolist()),
         )
-        for row, site in sorted(zip(rows, sites, strict=True), key=lambda pair: pair[1].link)
+        for row, prv in sorted(zip(rows, written, strict=True), key=lambda pair: pair[1].link)
     )
 
 
@@ -75,10 +78,14 @@ def idle_warnings(valves: Iterable[Valve]) -> Iterator[str]:
             )
 
 
-def outside_the_window(sites: Sequence[Site]) -> str:
+def outside_the_window(written: Sequence[WrittenPrv]) -> str:
     """What the valves do when no step's setting applies."""
-    existing = [site.name for site in sites if site.existing]
+    existing = [prv.name for prv in written if prv.existing]
     parts = ["the valves are open"] * (not existing)
-    parts += ["the new valves are open"] * (0 < len(existing) < len(sites))
+    parts += ["the new valves are open"] * (0 < len(existing) < len(written))
     parts += [f"PRV {some(existing)} keeps its old setting"] * bool(existing)
     return " and ".join(parts)
+
+
+def options_note(options: Sequence[str]) -> list[str]:
+    return [f"added to [OPTIONS], so that EPANET converges: {', '.join(options)}"] * bool(options)

@@ -6,51 +6,56 @@ from itertools import chain
 
 import numpy as np
 
-from ..common.arrays import Floats, Mask
+from ..check.judge import Judge, Trial
+from ..common.arrays import Floats
 from ..common.errors import InputError
 from ..epanet.window import DAY, Window
 from ..hydraulics.circuit import anchors
 from ..methods.search.screening import estimate, families, promise
+from ..networks.position import Position
 from ..networks.reader import read_network
 from ..problem.problem import Problem, build_problem
 from ..setpoints.optimiser import Optimiser
-from .cautious import guard
-from .trials import Lab, Trial
-
-Choice = tuple[int, bool]
-"""A link, and whether the valve points along it."""
+from .cautious import with_caution
 
 _INSTANTS = 6
+"""Of the first day, spread from its lowest AZP to its highest."""
 _ESTIMATED = 600
+"""Valves that get a linear estimate at each instant. A race never reaches further down."""
 _PER_FAMILY = 2
+"""Near-identical valves that go first. Two, as the best by its estimate may break a rule."""
+_CLEARLY_MORE, _CLEARLY_METRES = 1.05, 0.01
+"""A valve gains from parts that give way if its estimate rises by this factor and these metres."""
+_NO_GAIN = 1e-4
+"""Metres: an estimate under this is rounding."""
 
 
-def shortlist(lab: Lab, parent: Trial, allowed: Mask, ordinary: bool = True) -> list[Choice]:
+def shortlist(judge: Judge, parent: Trial, ordinary: bool = True) -> list[Position]:
     """Every allowed valve that points with its pipe's mean flow, the most promising first.
 
     Two rankings take turns. One keeps tanks and existing valves as they are. The other lets them
     give way, and so finds the valves that only EPANET can judge. Unless `ordinary`, the list
     has just the valves that gain from that.
     """
-    usable = allowed & np.array([parent.trace.passed > 0, parent.trace.passed < 0])
+    usable = judge.problem.allowed & np.array([parent.trace.passed > 0, parent.trace.passed < 0])
     usable[:, [valve.link for valve in parent.valves]] = False
     by_volume = np.argsort(-np.abs(parent.trace.passed), kind="stable")
     rankings = []
     try:
-        careful, hopeful, places = _problems(lab, parent)
+        cautious, yielding, places = _problems(judge, parent)
     except InputError:
         pass  # the frozen model cannot follow this run, and the volumes alone give the order
     else:
-        family = families(careful.layout.circuit)[careful.layout.link_place[places]].tolist()
-        both = [np.where(usable, _gains(p)[:, places], 0).max(axis=0) for p in (careful, hopeful)]
+        family = families(cautious.layout.circuit)[cautious.layout.link_place[places]].tolist()
+        both = [np.where(usable, _gains(p)[:, places], 0).max(axis=0) for p in (cautious, yielding)]
         if not ordinary:
-            usable &= both[1] > 1.05 * both[0] + 0.01
+            usable &= both[1] > _CLEARLY_MORE * both[0] + _CLEARLY_METRES
         for gains in both:
-            links = np.argsort(-gains, kind="stable")[: (gains > 1e-4).sum()].tolist()
+            links = np.argsort(-gains, kind="stable")[: (gains > _NO_GAIN).sum()].tolist()
             rankings.append(_varied(links, family))
     turns = sorted((rank, link) for each in rankings for rank, link in enumerate(each))
     links = list(dict.fromkeys(chain((link for _, link in turns), by_volume.tolist())))
-    return [(link, bool(usable[0, link])) for link in links if usable[:, link].any()]
+    return [Position(link, bool(usable[0, link])) for link in links if usable[:, link].any()]
 
 
 def _varied(links: list[int], family: list[int]) -> list[int]:
@@ -63,9 +68,9 @@ def _varied(links: list[int], family: list[int]) -> list[int]:
     return [links[place] for place in np.argsort(late, kind="stable")]
 
 
-def _problems(lab: Lab, parent: Trial) -> tuple[Problem, Problem, list[int]]:
+def _problems(judge: Judge, parent: Trial) -> tuple[Problem, Problem, list[int]]:
     """`parent`'s model at a few instants, twice, and where our links are in it."""
-    ours, rules, trace = lab.network, lab.rules, parent.trace
+    ours, rules, trace = judge.network, judge.rules, parent.trace
     times = np.array(trace.times)
     first_day = np.flatnonzero(times <= ours.times[0] + DAY)
     by_azp = first_day[np.argsort(np.array(trace.azp)[first_day], kind="stable")]
@@ -74,7 +79,7 @@ def _problems(lab: Lab, parent: Trial) -> tuple[Problem, Problem, list[int]]:
     network = read_network(parent.model, window, frozen=False)
     plain = {"valves": 0, "fix": (), "candidates": None, "exclude": (), "headloss": "exact"}
     plain |= {"adjust": (), "control": "hourly"}
-    problem = build_problem(network, lab.problem.options.model_copy(update=plain))
+    problem = build_problem(network, judge.problem.options.model_copy(update=plain))
 
     node_place = {name: place for place, name in enumerate(network.node_ids)}
     link_place = {name: place for place, name in enumerate(network.link_ids)}
@@ -83,10 +88,10 @@ def _problems(lab: Lab, parent: Trial) -> tuple[Problem, Problem, list[int]]:
     floor = np.full(network.demand.shape, rules.floor.min())
     fastest, weights = problem.limits.flow_scale.copy(), np.zeros(network.n_junctions)
     floor[:, junctions], fastest[links] = rules.pressure.floor_at(network.times), rules.fastest
-    weights[junctions] = lab.problem.weights
-    careful = guard(lab, replace(problem, weights=weights), floor, fastest)
+    weights[junctions] = judge.problem.weights
+    cautious = with_caution(judge, replace(problem, weights=weights), floor, fastest)
 
-    limits = careful.limits
+    limits = cautious.limits
     free = np.full(limits.surplus_min.shape, np.inf)
     top = np.tile(np.maximum(fastest, np.abs(problem.baseline.flow).max(axis=0)), (len(free), 1))
     head_min = np.where(anchors(network), -np.inf, limits.required_head)
@@ -100,7 +105,7 @@ def _problems(lab: Lab, parent: Trial) -> tuple[Problem, Problem, list[int]]:
         surplus_min=-free,
         surplus_max=free,
     )
-    return careful, replace(careful, limits=loose), links
+    return cautious, replace(cautious, limits=loose), links
 
 
 def _gains(problem: Problem) -> Floats:

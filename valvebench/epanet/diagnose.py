@@ -3,7 +3,7 @@
 import re
 
 from ..common.errors import count
-from .inp_file import Source, words
+from .inp_file import InpFile, words
 
 _ERROR = re.compile(r"^\s*(?:Input )?Error (\d+):? *(.*)\n(.*)", re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,\d+([eE][-+]?\d+)?")
@@ -12,20 +12,20 @@ _DUPLICATE_ID = "215"
 _LONGEST_ID = 31
 
 
-def explain(source: Source, report: str, fallback: str) -> str:
+def explain(inp: InpFile, report: str, fallback: str) -> str:
     errors = [
         match.groups()
         for line in re.finditer(r"^.*Error \d+", report, re.MULTILINE)
         if (match := _ERROR.match(report, line.start())) and match[1] not in _SUMMARY_CODES
     ]
     if not errors:
-        return f"{source.name}: EPANET cannot use the file: {fallback}{_hint(source, source.text)}"
+        return f"{inp.name}: EPANET cannot use the file: {fallback}{_hint(inp, inp.text)}"
     code, cause, quoted = errors[0]
     cause = " ".join(cause.split()).rstrip(":")
-    place = source.name
+    place = inp.name
     if section := re.search(r"in \[(\w+)\] section", cause):
         wanted = words(quoted)
-        lines = [index for index, row in source.rows(section[1].upper()) if row == wanted]
+        lines = [index for index, row in inp.rows(section[1].upper()) if row == wanted]
         if lines:
             place += f", line {lines[-1 if code == _DUPLICATE_ID else 0] + 1}"
         commas = [word for word in wanted[1:] if _DECIMAL_COMMA.fullmatch(word)]
@@ -35,28 +35,28 @@ def explain(source: Source, report: str, fallback: str) -> str:
                 "write numbers as 1234.5"
             )
         for word in wanted:
-            if (size := len(word.encode(source.encoding, "replace"))) > _LONGEST_ID:
-                unit = "characters" if size == len(word) else f"bytes in {source.encoding}"
+            if (size := len(word.encode(inp.encoding, "replace"))) > _LONGEST_ID:
+                unit = "characters" if size == len(word) else f"bytes in {inp.encoding}"
                 cause = f"an ID in [{section[1]}] has {size} {unit}, over EPANET's limit of 31"
                 break
         cause += f": {' '.join(wanted)!r}"
     more = f" (and {count(len(errors) - 1, 'more error')})" if len(errors) > 1 else ""
-    return f"{place}: {cause}{more}{_hint(source, cause)}"
+    return f"{place}: {cause}{more}{_hint(inp, cause)}"
 
 
-def _hint(source: Source, text: str) -> str:
-    if not source.guessed or text.isascii():
+def _hint(inp: InpFile, text: str) -> str:
+    if not inp.guessed or text.isascii():
         return ""
     return (
-        f"; the file was read as {source.encoding}, so if it has another code page, "
+        f"; the file was read as {inp.encoding}, so if it has another code page, "
         "name it with --encoding, such as shift_jis or gbk"
     )
 
 
-def explain_not_a_number(source: Source) -> str:
+def explain_not_a_number(inp: InpFile) -> str:
     """EPANET reads `nan` and `inf` as numbers, and its heads then are not."""
-    for index, line in enumerate(source.text.split("\n")):
+    for index, line in enumerate(inp.text.split("\n")):
         for word in words(line)[1:]:
             if re.fullmatch(r"[-+]?(nan|inf|infinity)", word, re.IGNORECASE):
-                return f"{source.name}, line {index + 1}: {word} is not a usable number"
-    return f"{source.name}: EPANET's heads overflow; look for an extreme length, size or demand"
+                return f"{inp.name}, line {index + 1}: {word} is not a usable number"
+    return f"{inp.name}: EPANET's heads overflow; look for an extreme length, size or demand"

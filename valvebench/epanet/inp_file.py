@@ -24,7 +24,7 @@ _TOKEN = re.compile(r'"[^"]*"|[^ \t]+')
 
 
 @dataclass(frozen=True)
-class Source:
+class InpFile:
     """A model's text, with `\\n` line ends. It travels to workers in place of the file."""
 
     name: str
@@ -87,7 +87,7 @@ def keep_words(line: str, number: int, ending: str) -> str:
     return line[: found[number].start()] + ending + line[found[-1].end() :]
 
 
-def read_source(path: Path, encoding: str | None = None) -> Source:
+def read_inp(path: Path, encoding: str | None = None) -> InpFile:
     try:
         with path.open("rb") as file:
             # A pipe or a device has no size to ask for.
@@ -108,7 +108,7 @@ def read_source(path: Path, encoding: str | None = None) -> Source:
     text = mend_spaces(text)
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
-    return Source(str(path), text, encoding, newline, warnings, guessed=bool(warnings))
+    return InpFile(str(path), text, encoding, newline, warnings, guessed=bool(warnings))
 
 
 def decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, str, tuple[str, ...]]:

@@ -1,14 +1,21 @@
-"""Step through an EPANET simulation."""
+"""The one loop that runs EPANET. It hands over what it reads, a few instants at a time."""
 
 import ctypes
 from collections.abc import Iterator, Sequence
 from math import gcd
+from typing import NamedTuple
 
+import numpy as np
+
+from ..common.arrays import Floats, Ints
 from ..common.errors import InputError
-from .toolkit import Project, Time
+from .toolkit import Count, LinkValue, NodeValue, Option, Project, Time
 from .window import clock
 
-UNBALANCED = 1
+_UNBALANCED, _ITERATIONS = 1, 0
+"""EPANET's codes for that warning and that statistic."""
+_LOT_VALUES, _MOST_INSTANTS = 20_000, 96
+"""A lot's size: large enough to spread NumPy's overhead, and small enough to stay in the cache."""
 
 
 class Halted(InputError):
@@ -22,46 +29,70 @@ class Halted(InputError):
         )
 
 
-def steps(project: Project, end: int) -> Iterator[tuple[int, int]]:
-    """Solve every moment; yield each time and its warning code. It must reach `end`."""
+class Lot(NamedTuple):
+    """Consecutive instants of a run. Its arrays are overwritten by the next lot."""
+
+    times: Ints
+    ends: Ints
+    """When each instant's state ends. The run's last instant lasts no time."""
+    values: dict[str, Floats]
+    """By the name of what was wanted: instants × nodes or links, in the file's units."""
+    iterations: int
+    unbalanced: list[int]
+    """These two cover what was solved since the last lot, which includes the next one's first."""
+
+
+def stop_at(project: Project, times: range) -> None:
+    """Make EPANET solve at each of these times, as it does at every reporting time."""
+    report_step = project.get("gettimeparam", Time.REPORT_STEP, kinds="l")
+    project.set_time(Time.REPORT_STEP, gcd(report_step, times.start, times.step))
+
+
+def simulate(
+    project: Project, end: int, wanted: Sequence[NodeValue | LinkValue], breaks: Sequence[int] = ()
+) -> Iterator[Lot]:
+    """Run the model. A lot ends before each of `breaks`, so that a caller may stop there.
+
+    If EPANET gives up before `end`, this raises `Halted` after the last lot.
+    """
+    sizes = {"node": project.get("getcount", Count.NODES)}
+    sizes["link"] = project.get("getcount", Count.LINKS)
+    size = min(max(_LOT_VALUES // sum(sizes.values()), 1), _MOST_INSTANTS)
+    values, getters = dict[str, Floats](), []
+    for value in wanted:
+        kind = "link" if isinstance(value, LinkValue) else "node"
+        values[value.name] = rows = np.zeros((size, sizes[kind]))
+        getter = project.bind(f"get{kind}values", int(value))
+        getters.append((getter, rows.ctypes.data, rows.strides[0]))
+    now, advance, taken = ctypes.c_long(), ctypes.c_long(), ctypes.c_double()
+    solve = project.bind("runH", ctypes.byref(now))
+    move_on = project.bind("nextH", ctypes.byref(advance))
+    count_iterations = project.bind("getstatistic", _ITERATIONS, ctypes.byref(taken))
+    trials = project.get("getoption", Option.TRIALS, kinds="d")
+    times, iterations, unbalanced = list[int](), 0, list[int]()
+
+    def lot(until: int) -> Lot:
+        read = {name: rows[: len(times)] for name, rows in values.items()}
+        return Lot(np.array(times), np.array([*times[1:], until]), read, iterations, unbalanced)
+
     project.call("openH")
     project.call("initH", 0)
-    now, advance = ctypes.c_long(), ctypes.c_long()
-    run, move = (
-        project.bind("runH", ctypes.byref(now)),
-        project.bind("nextH", ctypes.byref(advance)),
-    )
-    while (code := run()) <= 100:
-        yield now.value, code
-        if (failure := move()) > 100:
-            code = failure
+    while (code := solve()) <= 100:
+        count_iterations()
+        iterations += int(taken.value)
+        # Past its trials EPANET holds the links' states still, which may be wrong.
+        if code == _UNBALANCED or taken.value > trials:
+            unbalanced.append(now.value)
+        if len(times) == size or (times and any(times[-1] < t <= now.value for t in breaks)):
+            yield lot(now.value)
+            times, iterations, unbalanced = [], 0, []
+        for getter, first, stride in getters:
+            getter(ctypes.c_void_p(first + len(times) * stride))
+        times.append(now.value)
+        if (failure := move_on()) > 100 or not advance.value:
+            code = failure if failure > 100 else code
             break
-        if advance.value == 0:
-            if now.value >= end:
-                return
-            break
-    raise Halted(project.source.name, now.value, project.last_words(code))
-
-
-def moments(project: Project, times: Sequence[int]) -> Iterator[tuple[int, int]]:
-    """The steps up to the end of the window.
-
-    EPANET stops at each reporting time, so the reporting step is refined to fall on a range of
-    `times`. Any other sequence must hold times at which it stops anyway.
-    """
-    duration, end = project.get("gettimeparam", Time.DURATION, kinds="l"), times[-1] + 1
-    if not isinstance(times, range):
-        project.set_time(Time.DURATION, max(duration, times[-1]))
-    elif duration:
-        report_step = project.get("gettimeparam", Time.REPORT_STEP, kinds="l")
-        project.set_time(Time.REPORT_STEP, gcd(report_step, times.start, times.step))
-        end = times[-1] + times.step
-    reached = -1
-    try:
-        for reached, code in steps(project, times[-1]):
-            if reached >= end:
-                return
-            yield reached, code
-    except Halted:
-        if reached < times[-1]:
-            raise
+    if times:
+        yield lot(times[-1])
+    if code > 100 or now.value < end:
+        raise Halted(project.inp.name, now.value, project.last_words(code))

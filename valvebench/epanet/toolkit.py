@@ -23,12 +23,14 @@ import numpy as np
 from ..common.arrays import Floats
 from ..common.errors import InputError
 from .diagnose import explain
-from .inp_file import Source
+from .inp_file import InpFile
 
 _SAVED_HYDRAULICS = re.compile(r"HYDR\w*[ \t]+(USE|SAVE)")
 
 
 class Count(IntEnum):
+    """EPANET's codes for what it can count."""
+
     NODES = 0
     SOURCES = 1
     LINKS = 2
@@ -37,6 +39,8 @@ class Count(IntEnum):
 
 
 class NodeValue(IntEnum):
+    """EPANET's codes for what it can tell of a node."""
+
     ELEVATION = 0
     EMITTER = 3
     DEMAND = 9
@@ -51,6 +55,8 @@ class NodeValue(IntEnum):
 
 
 class LinkValue(IntEnum):
+    """EPANET's codes for what it can tell of a link."""
+
     DIAMETER = 0
     LENGTH = 1
     ROUGHNESS = 2
@@ -65,12 +71,16 @@ class LinkValue(IntEnum):
 
 
 class Time(IntEnum):
+    """EPANET's codes for a model's times."""
+
     DURATION = 0
     REPORT_STEP = 5
     START_CLOCK = 10
 
 
 class Option(IntEnum):
+    """EPANET's codes for a model's options."""
+
     TRIALS = 0
     HEADLOSS_FORMULA = 7
     VISCOSITY = 13
@@ -106,8 +116,8 @@ def _message(code: int) -> str:
 class Project:
     """An open EPANET project. Indices are EPANET's, from 1, and values are in the file's units."""
 
-    def __init__(self, source: Source, folder: Path) -> None:
-        self.source = source
+    def __init__(self, inp: InpFile, folder: Path) -> None:
+        self.inp = inp
         self._report = folder / "report.txt"
         self._handle = ctypes.c_void_p()
         _library().EN_createproject(ctypes.byref(self._handle))
@@ -123,23 +133,25 @@ class Project:
         """Call `EN_<name>`. Returns its warning code, and raises on an error."""
         code = self.try_call(name, *arguments)
         if code > 100:
-            raise InputError(explain(self.source, self._final_report(), _message(code)))
+            raise InputError(explain(self.inp, self._final_report(), _message(code)))
         return code
 
     def _final_report(self) -> str:
         self.close()  # flushes the report, where EPANET puts the details
         report = self._report.read_bytes() if self._report.exists() else b""
-        return report.decode(self.source.encoding, "replace")
+        return report.decode(self.inp.encoding, "replace")
 
     def last_words(self, code: int) -> str:
-        """What EPANET said as it gave up a run with this code. Closes the project."""
-        reasons = re.findall(r"System (?:unbalanced|ill-cond|disconn).*", self._final_report())
+        """What EPANET said as it gave up a run with this code."""
+        self.call("copyreport", os.fsencode(copy := self._report.with_name("so-far.txt")))
+        report = copy.read_text(self.inp.encoding, "replace")
+        reasons = re.findall(r"System (?:unbalanced|ill-cond|disconn).*", report)
         said = [_message(code)] if code > 100 or not reasons else []
         return "; ".join(" ".join(each.split()).rstrip(".") for each in (*said, *reasons[-2:]))
 
     def index(self, kind: str, name: str) -> int:
         """A node's or link's place, from 0."""
-        return self.get(f"get{kind}index", name.encode(self.source.encoding)) - 1
+        return self.get(f"get{kind}index", name.encode(self.inp.encoding)) - 1
 
     def get(self, name: str, *arguments: int | bytes, kinds: str = "i") -> Any:
         """Call a getter whose outputs are int, long or double: one letter of `kinds` each."""
@@ -153,7 +165,7 @@ class Project:
         found = []
         for index in range(1, number + 1):
             self.call(f"get{kind}id", index, buffer)
-            found.append(buffer.value.decode(self.source.encoding, "replace"))
+            found.append(buffer.value.decode(self.inp.encoding, "replace"))
         return tuple(found)
 
     def nodes(self, value: NodeValue) -> Floats:
@@ -188,19 +200,19 @@ class Project:
 
 
 @contextmanager
-def open_project(source: Source) -> Iterator[Project]:
+def open_project(inp: InpFile) -> Iterator[Project]:
     """Open a private copy of the model, so that nothing is ever written beside the original."""
-    text = source.text
+    text = inp.text
     if _SAVED_HYDRAULICS.search(text.upper()):
         lines = text.split("\n")
-        for index, words in source.rows("OPTIONS"):
+        for index, words in inp.rows("OPTIONS"):
             if words[0].upper().startswith("HYDR"):  # HYDRAULICS USE or SAVE names another file
                 lines[index] = ""
         text = "\n".join(lines)
     with TemporaryDirectory(prefix="valvebench-") as folder:
         model = Path(folder, "model.inp")
-        model.write_bytes(f"{text}\n".encode(source.encoding))
-        project = Project(source, Path(folder))
+        model.write_bytes(f"{text}\n".encode(inp.encoding))
+        project = Project(inp, Path(folder))
         try:
             project.call("open", os.fsencode(model), os.fsencode(project._report), b"")
             project.call("setstatusreport", 0)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .inp_file import Source
+from .inp_file import InpFile
 
 FOOT = 0.3048
 CUBIC_FOOT = FOOT**3
@@ -32,6 +32,8 @@ _KPA_PER_PSI = 6.895
 
 @dataclass(frozen=True)
 class Units:
+    """A file's unit of flow, and the factors that turn its numbers into SI units."""
+
     name: str
     flow: float
     length: float
@@ -44,14 +46,14 @@ class Units:
         return cls(name, CUBIC_FOOT / per_cfs, length, diameter)
 
 
-def pressure_unit_in_2_2(source: Source, units: Units) -> tuple[str, float | None]:
+def pressure_unit_in_2_2(inp: InpFile, units: Units) -> tuple[str, float | None]:
     """The options that set the pressure unit, and how many of it EPANET 2.2 takes for a metre.
 
     That version has psi with US flow units, and metres or kPa with the others, each scaled by the
     specific gravity. It knows neither bars nor feet, which gives None.
     """
     unit, gravity, options = "", 1.0, {}
-    for _, row in source.rows("OPTIONS"):
+    for _, row in inp.rows("OPTIONS"):
         key, second = (word.upper() for word in [*row, ""][:2])
         if key.startswith("PRES") and second and not second.startswith("EXP"):
             unit, options["unit"] = second, " ".join(row)

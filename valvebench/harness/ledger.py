@@ -18,6 +18,8 @@ _UNHURRIED = 0.4
 
 @dataclass(frozen=True)
 class Entry:
+    """Whether a planned run is in the store already, and if not, why it must be done."""
+
     stored: bool
     reason: str = ""
     same_as: str = ""

@@ -12,7 +12,7 @@ from typing import Any
 from ..common.arrays import digest
 from ..common.errors import InputError, Unsupported, count, unknown
 from ..common.settings import Setting
-from ..epanet.inp_file import Source
+from ..epanet.inp_file import InpFile
 from ..methods.configure import (
     backend_of,
     check_keys,
@@ -39,19 +39,23 @@ _SELF_EXPLANATORY = ("method", "backend", "formulation", "hessian")
 
 @dataclass(frozen=True)
 class PlannedProblem:
+    """One problem of a study, with its label and its model's text."""
+
     label: str
     network: str
-    source: Source
+    inp: InpFile
     options: ProblemOptions
     formulation: str | None = None
 
     @cached_property
     def key(self) -> str:
-        return problem_key(self.source, self.options)
+        return problem_key(self.inp, self.options)
 
 
 @dataclass(frozen=True)
 class PlannedRun:
+    """One solver on one problem with one seed. `skip` says why it cannot be done, if so."""
+
     problem: PlannedProblem
     solver: str
     task: Task
@@ -139,14 +143,12 @@ def plan_problems(
                 formulation = SolverOptions.parse(
                     {"formulation": settings.pop("formulation", None)}
                 )
-                source, own = find(name, encoding and str(encoding), path.parent)
+                inp, own = find(name, encoding and str(encoding), path.parent)
                 options = ProblemOptions.parse({**own, **settings})
-                build_problem(read(source, options.window, options.frozen), options)
+                build_problem(read(inp, options.window, options.frozen), options)
                 changed = options.model_dump(include=set(settings) - {"valves"})
                 label = ", ".join([name, count(options.valves, "valve"), *_describe(changed)])
-                planned.append(
-                    PlannedProblem(label, name, source, options, formulation.formulation)
-                )
+                planned.append(PlannedProblem(label, name, inp, options, formulation.formulation))
     return planned
 
 
@@ -199,7 +201,7 @@ def plan_run(
             check_suits(options, problem.options)
     except Unsupported as error:
         skip = str(error)
-    return PlannedRun(problem, label, Task(problem.source, problem.options, options, run), skip)
+    return PlannedRun(problem, label, Task(problem.inp, problem.options, options, run), skip)
 
 
 def plan_study(study: Study, path: Path) -> list[PlannedRun]:

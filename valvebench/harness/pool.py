@@ -5,16 +5,15 @@ import threading
 from collections.abc import Callable
 
 from ..common.errors import InputError
+from ..common.executor import Closed
 from ..methods.result import Result
 from ..solving.task import Task
 from .worker import Worker
 
 
-class Closed(RuntimeError):
-    """This process is ending, and took the run with it. That is no fault of the solver."""
+class WorkerPool:
+    """Gives each task an idle child process, or a new one."""
 
-
-class Pool:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._idle: list[Worker] = []
@@ -52,7 +51,7 @@ class Pool:
             worker.close()
 
 
-_SHARED = Pool()
+_SHARED = WorkerPool()
 atexit.register(_SHARED.close)
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.arrays import digest
-from ..common.sources import source_files
+from ..common.sources import code_files
 from ..methods.method import METHODS
 from ..spec.backend import BACKENDS
 from ..spec.formulation import FORMULATIONS
@@ -36,11 +36,11 @@ def packages() -> dict[str, str]:
 
 
 @cache
-def source_hash() -> str:
+def code_hash() -> str:
     """Of the code that can change a result, plug-ins included. Reports and the command are out."""
-    files = source_files("common", "epanet", "networks", "hydraulics", "problem", "spec", "check")
-    files += source_files("formulations", "backends", "setpoints", "methods", "design", "solving")
-    files += source_files("harness")
+    files = code_files("common", "epanet", "networks", "hydraulics", "problem", "spec", "check")
+    files += code_files("formulations", "backends", "setpoints", "methods", "design", "solving")
+    files += code_files("harness")
     for registry in (FORMULATIONS, BACKENDS, METHODS):
         for name in sorted(registry.plugins):
             spec = find_spec(registry.plugins[name].module.partition(".")[0])
@@ -54,7 +54,7 @@ def source_hash() -> str:
 
 @cache
 def code_key() -> str:
-    return digest(source_hash(), packages())
+    return digest(code_hash(), packages())
 
 
 def _commit() -> str:
@@ -85,7 +85,7 @@ def _cpu() -> str:
 def provenance() -> dict[str, Any]:
     return {
         "valvebench": version("valvebench"),
-        "code": source_hash(),
+        "code": code_hash(),
         "commit": _commit(),
         "python": platform.python_version(),
         "packages": packages(),

@@ -15,6 +15,8 @@ from .store import Store, pack
 
 
 class Recorder:
+    """Stores each finished run, or keeps it elsewhere while the store cannot be written."""
+
     def __init__(self, store: Store, folder: Path) -> None:
         """Commits whatever an earlier failure left waiting."""
         self._store = store

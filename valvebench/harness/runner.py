@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError, StoreWarning
+from ..common.executor import Executor
 from ..methods.result import Result
-from .executors import Executor, cluster, local
+from ..solving.task import Task
+from .executors import cluster, local
 from .ledger import take_stock
 from .plan import PlannedProblem, PlannedRun, plan_run, plan_solvers
 from .recorder import Recorder
@@ -29,18 +31,18 @@ class Bench:
 
     store: Store
     recorder: Recorder
-    executor: Executor
+    executor: Executor[Task, Result]
 
     def publish(self, study: Study, runs: Sequence[PlannedRun]) -> None:
         """Make `runs` the ones that reports of this folder show."""
         rows = [(r.key, r.problem.key, r.problem.label, r.problem.network, r.solver) for r in runs]
         notes: dict[str, Any] = {"study": study.model_dump(mode="json")}
         for problem in {run.problem.key: run.problem for run in runs}.values():
-            model = f"model:{problem.source.content_hash}"
-            notes[model] = problem.source.text
+            model = f"model:{problem.inp.content_hash}"
+            notes[model] = problem.inp.text
             notes[f"problem:{problem.key}"] = {
                 "model": model,
-                "encoding": problem.source.encoding,
+                "encoding": problem.inp.encoding,
                 "options": problem.options.model_dump(),
             }
         self.store.set_plan(rows, notes)
@@ -72,7 +74,7 @@ class Bench:
             self.recorder.add(planned[key], result, self.executor.slots())
             report(next(done), len(planned), planned[key], result)
 
-        self.executor.run(pending, keep)
+        self.executor.run(iter(pending.items()), keep)
 
     def find_references(self, study: Study, problems: Iterable[PlannedProblem]) -> None:
         """Note what `search` finds at raised effort, as a yardstick from outside the study."""
@@ -89,7 +91,7 @@ class Bench:
         def keep(name: str, result: Result) -> None:
             self.store.set_notes({name: notes[name] | {"status": result.status, "azp": result.azp}})
 
-        self.executor.run(tasks, keep)
+        self.executor.run(iter(tasks.items()), keep)
 
 
 @contextmanager

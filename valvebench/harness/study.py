@@ -14,6 +14,8 @@ BUNDLED = Path(__file__).parent / "studies"
 
 
 class Study(Options):
+    """A study file's content: the problems, solvers and seeds to combine, and the limits."""
+
     name: str = ""
     description: str = ""
     seeds: tuple[Annotated[int, Field(ge=0, lt=2**63)], ...] = Field(

@@ -100,7 +100,8 @@ class Worker:
                     True,
                 )
             elif kind in ("progress", "done"):
-                last, peak = value, max(peak, value.peak_memory_mb or resting)
+                last = replace(value, problem=value.problem or last.problem)
+                peak = max(peak, value.peak_memory_mb or resting)
                 if value.lower_bound is not None:
                     stage = f"lower bound {value.lower_bound:.3f} m"
                     if value.azp_frozen is not None:

@@ -11,7 +11,7 @@ from ..networks.checks import components
 from ..networks.network import Mode, Network
 from .curves import Darcy, SignedPower
 from .headloss import Law
-from .skeleton import reduce
+from .skeleton import skeleton_of
 from .sparse_lu import Pattern, analyse, elimination_order
 
 
@@ -102,7 +102,7 @@ def lay_out(network: Network, law: Law) -> Layout:
     junctions, n_nodes, held = network.n_junctions, len(network.node_ids), network.held
     keep = np.arange(n_nodes) >= junctions
     keep[network.tail[held]] = keep[network.tip[held]] = True
-    skeleton = reduce(network.tail, network.tip, keep)
+    skeleton = skeleton_of(network.tail, network.tip, keep)
     link, before, after, starts = (
         skeleton.link,
         skeleton.before,

@@ -30,6 +30,8 @@ _ANCHOR_GAIN = 1.0
 
 
 class Workspace(NamedTuple):
+    """Arrays that Newton's method works in, so that it need allocate none."""
+
     factors: Factors
     valve_loss: Floats
     """The input: each link's extra loss, along the circuit's direction."""

@@ -12,6 +12,8 @@ from .newton import Workspace, new_workspace, solve_step
 
 @dataclass(frozen=True, eq=False)
 class State:
+    """The heads at the junctions and the flows in the links, with the step first."""
+
     head: Floats
     """Steps × junctions."""
     flow: Floats
@@ -35,7 +37,7 @@ def simulate(network: Network, layout: Layout, guess: State | None = None) -> St
     failed = _solve_steps(layout.circuit, new_workspace(layout.circuit), head, flow)
     if failed >= 0:
         raise InputError(
-            f"{network.source.name}: the network cannot be balanced at "
+            f"{network.inp.name}: the network cannot be balanced at "
             f"{network.when(network.times[failed])} with its pumps and valves as EPANET runs them"
         )
     return from_circuit(network, layout, head, flow)

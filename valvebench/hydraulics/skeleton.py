@@ -1,4 +1,4 @@
-"""Reduce a network to the nodes whose heads are unknowns of Newton's method.
+"""Strip a network down to the nodes whose heads are unknowns of Newton's method.
 
 A tree branch carries a flow that its demands fix. Pipes in series carry one flow, less the
 demands along the way. Removing both is exact: their heads follow from a walk outwards.
@@ -24,7 +24,7 @@ class Skeleton:
     """Where each chain starts in the walk; the last entry is where the trees start."""
 
 
-def reduce(tail: Ints, tip: Ints, keep: Mask) -> Skeleton:
+def skeleton_of(tail: Ints, tip: Ints, keep: Mask) -> Skeleton:
     """Remove trees and series nodes, but never a node in `keep`."""
     kept = keep.tolist()
     neighbours: list[dict[int, int]] = [{} for _ in kept]

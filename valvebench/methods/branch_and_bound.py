@@ -35,7 +35,7 @@ def _solve_whole(preset: Mapping[str, OptionValue], run: Run) -> Finish:
 def _solve_globally(run: Run) -> Finish:
     assert run.options.gap is not None
     if why := why_no_bound(run.problem):
-        raise Unsupported(f"{run.problem.network.source.name}: scip has no valid bound: {why}")
+        raise Unsupported(f"{run.problem.network.inp.name}: scip has no valid bound: {why}")
     sequence = Sequence(run, lambda spec: spec, at_most=True)
     if run.options.start == "search":
         run.offer(sequence.solution)

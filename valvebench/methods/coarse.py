@@ -7,9 +7,10 @@ import numpy as np
 
 from ..common.arrays import Ints, Mask
 from ..common.errors import count
+from ..networks.position import Position, placement_of, positions
 from ..problem.coarsen import LARGEST_SHARE, Merger, coarsen, merge
 from ..problem.problem import Problem
-from ..setpoints.controlled import optimiser_for
+from ..setpoints.best import optimiser_for
 from ..setpoints.optimiser import Optimiser, Settings
 from .method import Method
 from .result import Round
@@ -59,8 +60,8 @@ def _solve(run: Run, method: Method) -> Finish:
         if method.runs_epanet:
             return Finish(found.status, found.solution, found.message)
 
-        placed = np.argwhere(found.solution.placement > 0.5).tolist()
-        settings = _placed(run, optimiser, [merger.valves(*valve) for valve in placed])
+        placed = positions(found.solution.placement)
+        settings = _placed(run, optimiser, [merger.valves(valve) for valve in placed])
         if settings.feasible:
             size = f"{count(small.network.n_links, 'link')} and {count(len(steps), 'step')}"
             note = "; ".join(filter(None, [f"placed on {size}", found.message]))
@@ -70,8 +71,8 @@ def _solve(run: Run, method: Method) -> Finish:
         unserved = optimiser.order[np.argsort(-settings.violations, kind="stable")]
         new = [s for s in unserved[: np.count_nonzero(settings.violations)] if s not in steps]
         before, steps = unmerged.sum(), np.union1d(steps, np.array(new[:1], np.int64))
-        for _, link in () if new else placed:
-            unmerged[merger.chains[link]] = True
+        for valve in () if new else placed:
+            unmerged[merger.chains[valve.link]] = True
         if not new and unmerged.sum() == before:
             break
     if run.best_solution is None:
@@ -94,24 +95,21 @@ def _merger(problem: Problem, unmerged: Mask) -> Merger:
 
 def _thinned(problem: Problem, merger: Merger) -> Problem:
     """Only the first candidate on each merged pipe, each way."""
-    allowed = problem.fixed.copy()
-    for side, link in np.ndindex(2, len(merger.chains)):
-        for valve in [each for each in merger.valves(side, link) if problem.allowed[each]][:1]:
-            allowed[valve] = True
-    return replace(problem, allowed=allowed)
+    merged = positions(np.ones((2, len(merger.chains))))
+    usable = ([each for each in merger.valves(x) if problem.allowed[each.cell]] for x in merged)
+    firsts = placement_of((each[0] for each in usable if each), problem.network.n_links)
+    return replace(problem, allowed=problem.fixed | firsts)
 
 
-def _placed(run: Run, optimiser: Optimiser, options: list[list[tuple[int, int]]]) -> Settings:
+def _placed(run: Run, optimiser: Optimiser, options: list[list[Position]]) -> Settings:
     """Put each valve on the best of its pipes, and offer as much of that design as is feasible."""
     problem, clock, before = run.problem, time.perf_counter(), optimiser.iterations
 
-    def optimised(valves: list[tuple[int, int]]) -> Settings:
-        mask = np.zeros_like(problem.allowed)
-        for valve in valves:
-            mask[valve] = True
+    def optimised(valves: list[Position]) -> Settings:
+        mask = placement_of(valves, problem.network.n_links)
         return optimiser.optimise(tuple(optimiser.codes(mask).tolist()))
 
-    options = [[valve for valve in each if problem.allowed[valve]] for each in options]
+    options = [[valve for valve in each if problem.allowed[valve.cell]] for each in options]
     chosen = [each[0] for each in options]
     best = optimised(chosen)
     for place, valves in enumerate(options):
@@ -120,7 +118,7 @@ def _placed(run: Run, optimiser: Optimiser, options: list[list[tuple[int, int]]]
             if other.merits.mean() < best.merits.mean():
                 best, chosen[place] = other, valve
     kept = best
-    while not kept.feasible and (loose := [each for each in chosen if not problem.fixed[each]]):
+    while not kept.feasible and (loose := [x for x in chosen if not problem.fixed[x.cell]]):
         tries = [[each for each in chosen if each != valve] for valve in loose]
         kept, chosen = min(((optimised(t), t) for t in tries), key=lambda x: x[0].merits.mean())
     solution, iterations = optimiser.solution(kept), optimiser.iterations - before

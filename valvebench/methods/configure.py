@@ -21,28 +21,9 @@ from .result import Result
 _SHARED = SolverOptions.model_fields
 _REGISTRIES: tuple[Registry[Any], ...] = (METHODS, BACKENDS, FORMULATIONS)
 _RESERVED = {*ProblemOptions.model_fields, *Result.__dataclass_fields__, "seed", "time_limit"}
-_RESERVED |= {
-    "memory_limit",
-    "encoding",
-    "name",
-    "max_seeds",
-    "max_seconds",
-    "network",
-    "problem",
-    "solver",
-}
-_RESERVED |= {
-    "key",
-    "gap",
-    "export",
-    "isolate",
-    "progress",
-    "json",
-    "option",
-    "set",
-    "out",
-    "report",
-}
+_RESERVED |= {"report", "problem"}
+_RESERVED |= {"memory_limit", "encoding", "name", "max_seeds", "max_seconds", "network", "solver"}
+_RESERVED |= {"key", "gap", "export", "isolate", "progress", "json", "option", "set", "out"}
 
 
 def own_settings(part: Any) -> dict[str, Setting]:
@@ -191,7 +172,7 @@ def _configure_backend(chosen: dict[str, Any], method: Method) -> None:
 
 def check_suits(options: SolverOptions, problem: ProblemOptions) -> None:
     check_law(options, problem.headloss)
-    asked = [f"control = {problem.control}"] * (problem.control != "hourly")
+    asked = [f"control = {problem.control}"] * problem.control_kind.shares
     asked += ["adjust"] * bool(problem.adjust)
     if asked and not METHODS[str(options.method)].controls:
         who = (

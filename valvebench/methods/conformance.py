@@ -17,15 +17,17 @@ from .solve import solve_run
 
 
 class MethodConformance:
+    """Tests that every method must pass. Subclass this in pytest, and set `name`."""
+
     name: str
     settings: ClassVar[dict[str, Any]] = {}
     """Any of the method's settings, such as a smaller budget."""
 
     def solve(self, valves: int, time_limit: float | None = None, **settings: Any) -> Result:
         """On one step of net25."""
-        source, own = find_network("net25")
+        inp, own = find_network("net25")
         options = ProblemOptions.parse({**own, "valves": valves, "duration": 1, **settings})
-        self.problem = build_problem(read_network(source, options.window), options)
+        self.problem = build_problem(read_network(inp, options.window), options)
         solver = configure(SolverOptions.parse({"method": self.name, **self.settings}))
         return solve_run(Run(self.problem, solver, seed=1, time_limit=time_limit))
 

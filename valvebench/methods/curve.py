@@ -7,7 +7,7 @@ from .result import Result
 
 
 @dataclass(frozen=True)
-class Point:
+class CurvePoint:
     """Metres of AZP, and cubic metres a day. `further` is over the point before."""
 
     valves: int
@@ -27,14 +27,14 @@ def _less(a: float | None, b: float | None) -> float | None:
     return None if a is None or b is None else a - b
 
 
-def curve_of(results: Sequence[Result], in_epanet: bool) -> list[Point]:
+def curve_of(results: Sequence[Result], in_epanet: bool) -> list[CurvePoint]:
     """`in_epanet` takes the AZPs over the horizon, of the designs that were checked."""
-    points = [Point(0, None, None, None, None, None)]
+    points = [CurvePoint(0, None, None, None, None, None)]
     for result in results:
         check = result.check if result.verified else None
         shown = check if in_epanet and check else result
         fall, last = _less(shown.azp_without_valves, shown.azp), points[-1]
         saved = check.water.saved if check and check.water else None
         further = _less(fall, last.fall), saved, _less(saved, last.saved)
-        points.append(Point(result.settings["valves"], shown.azp, fall, *further))
+        points.append(CurvePoint(result.settings["valves"], shown.azp, fall, *further))
     return points[1:]

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from ..check.limits import at_steps
 from ..common.arrays import Floats, Mask
 from ..common.settings import Setting
 from ..networks.export import Exporter, Prv
+from ..networks.position import Position, placement_of, positions
 from ..networks.trace import Tracer
 from ..problem.placement import DIRECTION
 from ..problem.problem import Problem
-from ..setpoints.optimiser import best_settings
+from ..setpoints.best import best_settings
 from .method import Method
 from .result import Round
 from .run import Finish, Run
@@ -23,6 +25,7 @@ from .run import Finish, Run
 _SLACK = 0.01
 """Metres, and metres a second: EPANET's own error."""
 _UNSOLVABLE = 1e6
+"""The score of a design that EPANET cannot run: worse than any that it can."""
 _JUMP = 0.3
 """The share of children in which a valve moves to any other pipe."""
 _FINALISTS = 5
@@ -36,33 +39,28 @@ class Fitness:
         self._exporter, self._tracer = Exporter(network), Tracer(network, problem.weights)
         flow = DIRECTION[:, None] * network.epanet_flow.mean(axis=0)
         useful = problem.allowed & ((flow >= 0) | ~problem.allowed[::-1]) & ~problem.fixed
-        choices = np.argwhere(useful)
         # Pipes that follow each other in the network have like genes.
-        self._choices = choices[np.argsort(problem.layout.link_place[choices[:, 1]], kind="stable")]
-        self._fixed = np.argwhere(problem.fixed)
+        self._choices = sorted(positions(useful), key=lambda x: problem.layout.link_place[x.link])
+        self._fixed = positions(problem.fixed)
         demand = network.demand.sum(axis=1)
         self._busy = (demand - demand.min()) / (np.ptp(demand) or 1)
         floor = np.minimum(limits.required_head, network.epanet_head)
         self._floor, self._top = map(network.with_sources, (floor, network.epanet_head))
         self._fastest = np.maximum(limits.flow_scale, np.abs(network.epanet_flow).max(axis=0))
-        self.best: dict[tuple[tuple[int, int], ...], tuple[float, float]] = {}
+        self.best: dict[tuple[Position, ...], tuple[float, float]] = {}
         """Each placement's least violation, and then its least AZP."""
 
     def __call__(self, genes: Floats) -> tuple[float, float]:
         """The violation of the limits, and the AZP."""
         network, valves = self.problem.network, self._valves(genes.reshape(-1, 3))
-        model, sites = self._exporter.write(valves), self._exporter.sites(valves)
-        trace = self._tracer.run(model, sites, int(network.times[-1]), lambda _: True)
-        score = _UNSOLVABLE, _UNSOLVABLE
+        model, written = self._exporter.write(valves), self._exporter.written(valves)
+        trace = self._tracer.run(model, written, int(network.times[-1]))
+        score, junctions = (_UNSOLVABLE, _UNSOLVABLE), network.n_junctions
         if trace.complete and np.isfinite(trace.head).all():
-            fast = (np.abs(trace.flow) - self._fastest)[:, network.is_pipe]
-            fast /= network.area[network.is_pipe]
-            short = (self._floor - trace.head)[:, : network.n_junctions]
-            violation = sum(
-                np.maximum(each.max(axis=1) - _SLACK, 0).mean() for each in (short, fast)
-            )
-            score = float(violation), self.problem.azp(trace.head[:, : network.n_junctions])
-        placement = tuple(sorted((int(not valve.forward), valve.link) for valve in valves))
+            overruns = at_steps(network, trace, self._floor[:, :junctions], self._fastest)
+            violation = sum(np.maximum(x.max(axis=1) - _SLACK, 0).mean() for x, _ in overruns)
+            score = float(violation), self.problem.azp(trace.head[:, :junctions])
+        placement = tuple(sorted(valve.position for valve in valves))
         self.best[placement] = min(score, self.best.get(placement, score))
         return score
 
@@ -70,20 +68,17 @@ class Fitness:
         network, valves = self.problem.network, dict[int, Prv]()
         size = len(self._choices)
         picks = np.minimum(genes[len(self._fixed) :, 0] * size, size - 1).astype(int)
-        places = [*self._fixed.tolist(), *self._choices[picks].tolist()]
-        for (side, link), (_, quiet, busy) in zip(places, genes, strict=True):
-            outlet = (network.tail if side else network.tip)[link]
+        places = [*self._fixed, *(self._choices[pick] for pick in picks)]
+        for place, (_, quiet, busy) in zip(places, genes, strict=True):
+            outlet = place.ends(network)[1]
             share = quiet + (busy - quiet) * self._busy
             head = (1 - share) * self._top[:, outlet] + share * self._floor[:, outlet]
-            valves.setdefault(link, Prv(link, not side, head, head, np.zeros(len(head), bool)))
+            valves.setdefault(place.link, Prv.holding(place, head))
         return list(valves.values())
 
     def ranking(self) -> list[Mask]:
-        masks = []
-        for placement in sorted(self.best, key=self.best.__getitem__)[: 10 * _FINALISTS]:
-            masks.append(mask := np.zeros_like(self.problem.allowed))
-            mask[tuple(np.transpose(placement))] = True
-        return masks
+        leaders = sorted(self.best, key=self.best.__getitem__)[: 10 * _FINALISTS]
+        return [placement_of(each, self.problem.network.n_links) for each in leaders]
 
 
 def _algorithm(run: Run) -> Any:

@@ -11,6 +11,8 @@ from .run import Finish, Run
 
 @dataclass(frozen=True)
 class Method:
+    """A way to place valves: its `solve` function, its settings, and what it can do."""
+
     description: str
     solve: Callable[[Run], Finish]
     settings: Mapping[str, Any] = field(default_factory=dict)

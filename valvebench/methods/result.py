@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..networks.position import positions
 from ..problem.problem import Problem, Solution
 
 Status = Literal[
@@ -39,6 +40,8 @@ class Round:
 
 @dataclass(frozen=True)
 class Valve:
+    """A valve as a result shows it: by the model's IDs, with its settings in metres."""
+
     link: str
     from_node: str
     to_node: str
@@ -50,6 +53,8 @@ class Valve:
 
 @dataclass(frozen=True)
 class Seconds:
+    """Where a run's time went. `solve` is the time inside the solver."""
+
     build: float = 0.0
     """Reading the network, and building and compiling the problem."""
     solve: float = 0.0
@@ -62,6 +67,8 @@ class Seconds:
 
 @dataclass(frozen=True)
 class Tank:
+    """A tank's levels over the check, in metres, with and without the valves."""
+
     id: str
     lowest_level: float
     lowest_level_without_valves: float
@@ -182,6 +189,8 @@ class Result:
     """The time of day, in seconds, at which `times` is 0."""
     adjusted: tuple[Valve, ...] = ()
     """The existing PRVs that are reset. They are not among `valves`."""
+    problem: Problem | None = field(default=None, repr=False)
+    """Only on the way to a design's page."""
 
     def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "Result":
         """This interim result, for a run that was ended after `total` seconds."""
@@ -200,7 +209,9 @@ class Result:
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
-        names = (name for name in vars(value) if name not in ("solution", "model", "sweep"))
+        names = (
+            name for name in vars(value) if name not in ("solution", "model", "sweep", "problem")
+        )
         return {name.removesuffix("_node"): _plain(getattr(value, name)) for name in names}
     if isinstance(value, tuple | list):
         return [_plain(each) for each in value]
@@ -209,9 +220,9 @@ def _plain(value: Any) -> Any:
 
 def valves_of(problem: Problem, solution: Solution) -> tuple[Valve, ...]:
     network, valves = problem.network, []
-    head, ends = network.with_sources(solution.head), np.array([network.tail, network.tip])
-    for link, side in np.argwhere(solution.placement.T > 0.5).tolist():
-        start, end = ends[side, link], ends[1 - side, link]
+    head = network.with_sources(solution.head)
+    for valve in sorted(positions(solution.placement)):
+        link, (start, end) = valve.link, valve.ends(network)
         setting = solution.setpoints[link].head if solution.setpoints else head[:, end]
         names = network.link_ids[link], network.node_ids[start], network.node_ids[end]
         valves.append(Valve(*names, tuple((setting - network.elevation[end]).tolist())))

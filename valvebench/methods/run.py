@@ -24,6 +24,8 @@ class Finish:
 
 
 class Run:
+    """One solve as a method sees it: the problem, the settings, the clock and the best point."""
+
     def __init__(
         self,
         problem: Problem,
@@ -146,10 +148,10 @@ class Run:
                 f"the lower bound of {self._bound:.4f} m is wrong: a verified design is under it"
             )
             self.withdraw_bound()
-        breaches = self.problem.limits.breaches
-        if best is None and breaches and self.problem.options.strict_limits:
+        violations = self.problem.limits.violations
+        if best is None and violations and self.problem.options.strict_limits:
             message = "; ".join(
-                filter(None, [message, *(f"without valves, {b}" for b in breaches)])
+                filter(None, [message, *(f"without valves, {b}" for b in violations)])
             )
         return replace(self._result(status, message, best), claimed=finish.status == "solved")
 

@@ -35,6 +35,8 @@ SCHEDULE_SETTINGS = {**NLP_SETTINGS, "warm_start": "primal", "rounding": False, 
 
 
 class Sequence:
+    """Compiles a run's formulation on its backend, changed by `transform`, and solves rounds."""
+
     def __init__(
         self, run: Run, transform: Callable[[ProblemSpec], ProblemSpec], at_most: bool = False
     ) -> None:

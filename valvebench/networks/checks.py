@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask
 from ..common.errors import InputError, count, some
-from ..epanet.inp_file import Source
+from ..epanet.inp_file import InpFile
 from ..epanet.toolkit import Count, LinkValue, NodeValue, Project
 from .network import Kind, Mode, Network
 
@@ -23,20 +23,20 @@ def pick(ids: Sequence[str], mask: Mask) -> list[str]:
     return [ids[index] for index in np.flatnonzero(mask).tolist()]
 
 
-def check_text(source: Source) -> None:
+def check_text(inp: InpFile) -> None:
     """What can be refused before EPANET spends time on the file."""
     sizes: dict[str, int] = {}
-    for name, _, body in source.sections():
+    for name, _, body in inp.sections():
         sizes[name] = sizes.get(name, 0) + sum(line.lstrip()[:1] not in ";" for line in body)
     if not sizes.get("JUNCTIONS"):
-        raise InputError(f"{source.name}: no [JUNCTIONS] found; is this an EPANET .inp file?")
-    check_size(source, sum(sizes.get(name, 0) for name in ("PIPES", "PUMPS", "VALVES")), 1)
+        raise InputError(f"{inp.name}: no [JUNCTIONS] found; is this an EPANET .inp file?")
+    check_size(inp, sum(sizes.get(name, 0) for name in ("PIPES", "PUMPS", "VALVES")), 1)
 
 
-def check_size(source: Source, links: int, steps: int) -> None:
+def check_size(inp: InpFile, links: int, steps: int) -> None:
     if links > MAX_LINKS or steps > MAX_STEPS or links * steps > MAX_LINK_STEPS:
         raise InputError(
-            f"{source.name}: {count(links, 'link')} × {count(steps, 'step')} is over the limits of "
+            f"{inp.name}: {count(links, 'link')} × {count(steps, 'step')} is over the limits of "
             f"{MAX_LINKS:,} links, {MAX_STEPS:,} steps and {MAX_LINK_STEPS:,} links × steps"
         )
 
@@ -54,10 +54,10 @@ def components(nodes: int, tail: Ints, tip: Ints) -> Ints:
     return label
 
 
-def connected(source: Source, nodes: int, junctions: int, tail: Ints, tip: Ints) -> Mask:
+def connected(inp: InpFile, nodes: int, junctions: int, tail: Ints, tip: Ints) -> Mask:
     """The nodes from which links lead to a reservoir or tank."""
     if junctions == nodes:
-        raise InputError(f"{source.name}: the model has no reservoir or tank")
+        raise InputError(f"{inp.name}: the model has no reservoir or tank")
     label = components(nodes, tail, tip)
     return np.isin(label, label[junctions:])
 
@@ -68,7 +68,7 @@ def check_islands(project: Project, node_ids: Sequence[str], stranded: Mask) -> 
         demands = range(1, project.get("getnumdemands", node) + 1)
         if any(project.get("getbasedemand", node, each, kinds="d") for each in demands):
             raise InputError(
-                f"{project.source.name}: unconnected junction {some(pick(node_ids, stranded))}: "
+                f"{project.inp.name}: unconnected junction {some(pick(node_ids, stranded))}: "
                 "no links lead from it to a reservoir or tank"
             )
     if names := pick(node_ids, stranded):
@@ -78,10 +78,10 @@ def check_islands(project: Project, node_ids: Sequence[str], stranded: Mask) -> 
         )
 
 
-def check_diameters(source: Source, ids: Sequence[str], diameter: Floats, pipe: Mask) -> None:
+def check_diameters(inp: InpFile, ids: Sequence[str], diameter: Floats, pipe: Mask) -> None:
     if thin := pick(ids, pipe & (diameter < SMALLEST_DIAMETER)):
         raise InputError(
-            f"{source.name}: placeholder diameter, under 1 mm, on pipe {some(thin)}; "
+            f"{inp.name}: placeholder diameter, under 1 mm, on pipe {some(thin)}; "
             "this is a design problem whose pipes still need sizes"
         )
 
@@ -110,17 +110,17 @@ def without_the_cut_off(network: Network, refuse: bool) -> Network:
         return replace(network, demand=demand)
     step = int(lost.any(axis=1).argmax())
     names = pick(network.node_ids, lost[step] & (np.abs(network.demand[step]) > 1e-6))
-    fault = (
+    cause = (
         f"at {network.when(network.times[step])} closed links or an empty tank cut junction "
         f"{some(names)} off from every source, though it has demand"
     )
     if refuse or lost.any(axis=0).all():
-        raise InputError(f"{network.source.name}: {fault}")
+        raise InputError(f"{network.inp.name}: {cause}")
     return replace(
         network,
         demand=demand,
         unsupplied=tuple(np.flatnonzero(lost.any(axis=0)).tolist()),
-        warnings=(*network.warnings, f"without valves, {fault}: that zone is left out of AZP"),
+        warnings=(*network.warnings, f"without valves, {cause}: that zone is left out of AZP"),
     )
 
 
@@ -133,15 +133,15 @@ def check_sane(network: Network) -> None:
     starving &= (np.abs(network.epanet_flow) > 1e-6) & ~np.isin(network.tip, network.unsupplied)
     for step, link in np.argwhere(starving)[:1].tolist():
         raise InputError(
-            f"{network.source.name}: EPANET 2.3's own answer without valves is nonsense: at "
+            f"{network.inp.name}: EPANET 2.3's own answer without valves is nonsense: at "
             f"{network.when(network.times[step])} it has {lowest[step, network.tip[link]]:,.0f} m "
             f"of pressure behind {Kind(network.kind[link]).name} {network.link_ids[link]}, which "
             "cannot keep its setting and pass the demand beyond it; change that setting"
         )
 
 
-def assumptions(source: Source) -> Iterator[str]:
-    if not any(row[0].upper().startswith("UNIT") for _, row in source.rows("OPTIONS")):
+def assumptions(inp: InpFile) -> Iterator[str]:
+    if not any(row[0].upper().startswith("UNIT") for _, row in inp.rows("OPTIONS")):
         yield "the file has no UNITS line, so GPM is assumed, with lengths in feet"
 
 

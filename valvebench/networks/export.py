@@ -1,28 +1,29 @@
-"""Insert PRVs with timed settings into a model's text.
-
-The text is edited in place. EPANET's own writer would drop the comments and round every number.
-"""
+"""Write PRVs with timed settings into a model's text."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask
-from ..epanet.inp_file import Source, replace_word
+from ..epanet.edits import DEFINING, Edits
+from ..epanet.inp_file import InpFile
 from ..epanet.units import pressure_unit_in_2_2
 from .network import Kind, Network
+from .position import Position
 from .schedule import OPEN, Schedule
 
 _STUB_LENGTH = 0.01
-_DEFINING = ("JUNCTIONS", "PIPES", "VALVES")
+"""Of the pipe between a node and a PRV that may not touch it: too short to lose any head."""
 
 
 @dataclass(frozen=True, eq=False)
 class Prv:
+    """A valve of a design: its position, and its setting at each step."""
+
     link: int
     forward: bool
     head_at_end: Floats
@@ -33,9 +34,18 @@ class Prv:
     groups: Ints | None = None
     """The steps that share a setting, if this valve has a timer of its own."""
 
+    @classmethod
+    def holding(cls, position: Position, head: Floats) -> "Prv":
+        """One that is never idle, and holds `head` at whichever end of its pipe it goes."""
+        return cls(*position, head, head, np.zeros(len(head), bool))
+
+    @property
+    def position(self) -> Position:
+        return Position(self.link, self.forward)
+
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class WrittenPrv:
     """A PRV as the file has it."""
 
     name: str
@@ -62,17 +72,17 @@ class Site:
         return (self.name,) if self.at_end else (self.name, f"{self.name}_STUB")
 
 
-def before_pipe(network: Network, valves: Iterable[tuple[int, bool]]) -> Iterator[bool]:
-    """For each link and whether its valve points along it: must the PRV go at its start?
+def before_pipe(network: Network, valves: Iterable[Position]) -> Iterator[bool]:
+    """For each valve: must it go at its pipe's start?
 
     EPANET lets a PRV touch neither a source nor a node that another valve regulates.
     """
     links = network.devices.links
     links = links[np.isin(network.kind[links], (Kind.PRV, Kind.PSV, Kind.FCV))]
     regulated = {*network.tail[links].tolist(), *network.tip[links].tolist()}
-    for link, forward in valves:
-        end = int((network.tip if forward else network.tail)[link])
-        yield network.kind[link] != Kind.PRV and (end >= network.n_junctions or end in regulated)
+    for valve in valves:
+        end, new = valve.ends(network)[1], network.kind[valve.link] != Kind.PRV
+        yield new and (end >= network.n_junctions or end in regulated)
         regulated.add(end)
 
 
@@ -80,23 +90,19 @@ class Exporter:
     """Reads the text once, for any number of designs."""
 
     def __init__(self, network: Network) -> None:
-        self.network, self.schedule, source = network, Schedule.of(network), network.source
-        self._lines = source.text.split("\n")
-        self._pipes = {row[0]: (index, row) for index, row in source.rows("PIPES")}
+        self.network, self.schedule, inp = network, Schedule.of(network), network.inp
+        self._edits = Edits(inp)
+        self._pipes = {row[0]: (index, row) for index, row in inp.rows("PIPES")}
         self._by_id: dict[str, dict[str, list[tuple[int, list[str]]]]] = {}
-        self._spans = [
-            (name, header, header + max((k for k, x in enumerate(body, 1) if x.strip()), default=0))
-            for name, header, body in source.sections()
-        ]
-        self._ranges = [(index, row) for index, row in source.rows("STATUS") if len(row) > 2]
+        self._ranges = [(index, row) for index, row in inp.rows("STATUS") if len(row) > 2]
         self._saved = [
             index
-            for index, row in source.rows("OPTIONS")
+            for index, row in inp.rows("OPTIONS")
             if " ".join(row).upper().startswith("HYDR") and "USE" in map(str.upper, row[1:2])
         ]
         for index in self._saved:
-            self._lines[index] = f";{self._lines[index]}"
-        rows = [row for name in (*_DEFINING, "PUMPS") for _, row in source.rows(name)]
+            self._edits.comment_out(index)
+        rows = [row for name in (*DEFINING, "PUMPS") for _, row in inp.rows(name)]
         self._taken = {name.upper() for name in (*network.node_ids, *(row[0] for row in rows))}
 
     def warnings(self) -> Iterator[str]:
@@ -107,24 +113,23 @@ class Exporter:
                 f"line {index + 1}, HYDRAULICS USE, is commented out in the export: "
                 "those saved results are of the model without valves"
             )
-        option, factor = pressure_unit_in_2_2(network.source, network.units)
+        option, factor = pressure_unit_in_2_2(network.inp, network.units)
         if factor is None or abs(factor / network.pressure_unit - 1) > 1e-3:
             does = "does not know" if factor is None else "reads valve settings differently under"
             yield f"run the export in EPANET 2.3 or later: EPANET 2.2 {does} {option}"
 
-    def sites(self, valves: Sequence[Prv]) -> list[Site]:
-        network, sites = self.network, []
+    def written(self, valves: Sequence[Prv]) -> list[WrittenPrv]:
+        network, written = self.network, []
         names = (
             f"PRV{n}"
             for n in count(1)
             if not {f"PRV{n}{end}" for end in ("", "_IN", "_OUT", "_STUB")} & self._taken
         )
-        flags = before_pipe(network, [(valve.link, valve.forward) for valve in valves])
+        flags = before_pipe(network, [valve.position for valve in valves])
         for valve, at_start in zip(valves, flags, strict=True):
             existing = bool(network.kind[valve.link] == Kind.PRV)
             name = network.link_ids[valve.link] if existing else next(names)
-            ends = [int(network.tail[valve.link]), int(network.tip[valve.link])]
-            start, end = ends if valve.forward else ends[::-1]
+            start, end = valve.position.ends(network)
             if at_end := not at_start:
                 outlet, head = network.node_ids[end], valve.head_at_end
                 elevation = network.elevation[end]
@@ -132,52 +137,47 @@ class Exporter:
                 outlet, head = f"{name}_OUT", valve.head_at_start
                 elevation = min(network.elevation[start], network.elevation[end], head.min())
             head = np.maximum(head, elevation)
-            sites.append(
-                Site(name, valve.link, start, end, at_end, outlet, elevation, head, existing)
+            written.append(
+                WrittenPrv(name, valve.link, start, end, at_end, outlet, elevation, head, existing)
             )
-        return sites
+        return written
 
-    def write(self, valves: Sequence[Prv], options: Sequence[str] = ()) -> Source:
+    def write(self, valves: Sequence[Prv], options: Sequence[str] = ()) -> InpFile:
         """`options` are lines to add to [OPTIONS]."""
-        network, units, lines = self.network, self.network.units, self._lines.copy()
-        new: dict[str, list[str]] = defaultdict(list, OPTIONS=list(options))
-        first_edit = len(lines)
-        for valve, site in zip(valves, self.sites(valves), strict=True):
-            settings = [f"{x:.6f}" for x in (site.head - site.elevation) * network.pressure_unit]
-            if site.existing:
-                self._reset(site.name, settings, lines, new)
+        network, units, edits = self.network, self.network.units, self._edits.fork()
+        edits.add("OPTIONS", *options)
+        for valve, prv in zip(valves, self.written(valves), strict=True):
+            settings = [f"{x:.6f}" for x in (prv.head - prv.elevation) * network.pressure_unit]
+            if prv.existing:
+                self._reset(prv.name, settings, edits)
                 continue
-            name, (index, row) = site.name, self._pipes[network.link_ids[valve.link]]
-            first_edit = min(first_edit, index)
+            name, (index, row) = prv.name, self._pipes[network.link_ids[valve.link]]
             start_word, end_word = (1, 2) if valve.forward else (2, 1)
-            if site.at_end:
-                lines[index] = replace_word(lines[index], end_word, f"{name}_IN")
+            if prv.at_end:
+                edits.replace_word(index, end_word, f"{name}_IN")
             else:
-                lines[index] = replace_word(lines[index], start_word, site.outlet)
+                edits.replace_word(index, start_word, prv.outlet)
                 stub = f"{_quoted(row[start_word])} {name}_IN {_STUB_LENGTH} {' '.join(row[4:6])}"
-                new["PIPES"].append(f"{name}_STUB {stub}")
-            for node, (x, y) in zip(site.new_nodes, self._places(valve, site), strict=True):
-                new["JUNCTIONS"].append(f"{node} {site.elevation / units.length:.6f} 0")
+                edits.add("PIPES", f"{name}_STUB {stub}")
+            for node, (x, y) in zip(prv.new_nodes, self._places(valve, prv), strict=True):
+                edits.add("JUNCTIONS", f"{node} {prv.elevation / units.length:.6f} 0")
                 if np.isfinite(x + y):
-                    new["COORDINATES"].append(f"{node} {x:.6f} {y:.6f}")
+                    edits.add("COORDINATES", f"{node} {x:.6f} {y:.6f}")
 
             first = self.schedule.at_start(settings)
             # A range of IDs in the model's own [STATUS] may take in the new links too.
-            for link, status in zip(site.new_links, (first, OPEN), strict=False):
+            for link, status in zip(prv.new_links, (first, OPEN), strict=False):
                 if self._statuses(link) or (link, status) == (name, OPEN):
-                    new["STATUS"].append(f"{link} {status}")
+                    edits.add("STATUS", f"{link} {status}")
             first = settings[0] if first == OPEN else first
             diameter = network.diameter[valve.link] / units.diameter
-            entry = f"{name} {name}_IN {_quoted(site.outlet)} {diameter:g} PRV {first} 0"
-            new["VALVES"].append(f"{entry} ; on pipe {row[0]}")
-            new["CONTROLS"] += (
-                f"LINK {name} {what} AT {when}" for what, when in self.schedule.changes(settings)
-            )
-        return replace(network.source, text=self._add_lines(lines, new, first_edit))
+            entry = f"{name} {name}_IN {_quoted(prv.outlet)} {diameter:g} PRV {first} 0"
+            edits.add("VALVES", f"{entry} ; on pipe {row[0]}")
+            for what, when in self.schedule.changes(settings):
+                edits.add("CONTROLS", f"LINK {name} {what} AT {when}")
+        return edits.result()
 
-    def _reset(
-        self, name: str, settings: list[str], lines: list[str], new: dict[str, list[str]]
-    ) -> None:
+    def _reset(self, name: str, settings: list[str], edits: Edits) -> None:
         """Give an existing PRV new settings. Outside the window it keeps its old one."""
         index, row = self._rows("VALVES")[name][-1]
         word = 5
@@ -186,15 +186,15 @@ class Exporter:
                 index, row, word = later, status, len(status) - 1
         first = self.schedule.at_start(settings, row[word])
         if word in (1, 5):
-            lines[index] = replace_word(lines[index], word, first)
+            edits.replace_word(index, word, first)
         else:
-            new["STATUS"].append(f"{_quoted(name)} {first}")  # the range's other links keep theirs
-        changes = self.schedule.changes(settings, row[word])
-        new["CONTROLS"] += (f"LINK {_quoted(name)} {what} AT {when}" for what, when in changes)
+            edits.add("STATUS", f"{_quoted(name)} {first}")  # the range's other links keep theirs
+        for what, when in self.schedule.changes(settings, row[word]):
+            edits.add("CONTROLS", f"LINK {_quoted(name)} {what} AT {when}")
 
     def _statuses(self, link: str) -> list[tuple[int, list[str]]]:
         """The lines of [STATUS] that name a link, or a range of IDs that it is in."""
-        encoding = self.network.source.encoding
+        encoding = self.network.inp.encoding
         ranges = [
             (i, row) for i, row in self._ranges if _is_between(link, row[0], row[1], encoding)
         ]
@@ -203,54 +203,26 @@ class Exporter:
     def _rows(self, section: str) -> dict[str, list[tuple[int, list[str]]]]:
         if section not in self._by_id:
             self._by_id[section] = defaultdict(list)
-            for index, row in self.network.source.rows(section):
+            for index, row in self.network.inp.rows(section):
                 self._by_id[section][row[0]].append((index, row))
         return self._by_id[section]
 
-    def _places(self, valve: Prv, site: Site) -> list[Floats]:
+    def _places(self, valve: Prv, prv: WrittenPrv) -> list[Floats]:
         """Where the new nodes are drawn: on the pipe's last segment, or on its first."""
         network = self.network
         rows = self._rows("VERTICES")[network.link_ids[valve.link]]
-        bends = [row[1:3] for _, row in rows][:: 1 if valve.forward else -1]
+        bends = [row[1:3] for _, row in rows][:: valve.position.sign]
         try:
             middle = [np.array([float(x), float(y)]) for x, y in bends]
         except ValueError:
             middle = []
-        path = [network.coordinates[site.start], *middle, network.coordinates[site.end]]
-        if site.at_end:
+        path = [network.coordinates[prv.start], *middle, network.coordinates[prv.end]]
+        if prv.at_end:
             return [0.1 * path[-2] + 0.9 * path[-1]]
         return [(1 - share) * path[0] + share * path[1] for share in (0.1, 0.2)]
 
-    def _add_lines(self, lines: list[str], new: dict[str, list[str]], first_edit: int) -> str:
-        """Append to each section where the file has it in a usable place, or else start one.
 
-        EPANET needs an ID defined above any line that uses it.
-        """
-        above = [span for span in self._spans if span[1] < first_edit]
-        ends = {name: end for name, _, end in self._spans if name != "JUNCTIONS"}
-        ends |= {name: end for name, _, end in above if name == "JUNCTIONS"}
-        last = self._spans[-1][2]
-        insertions: dict[int, list[str]] = defaultdict(list)
-        defined = 0
-        for name in (*_DEFINING, "STATUS", "CONTROLS", "OPTIONS", "COORDINATES"):
-            exists = ends.get(name, -1) >= defined
-            elsewhere = {"JUNCTIONS": above[-1][1] - 1, "VALVES": defined}.get(name, last)
-            place = ends[name] if exists else elsewhere
-            if new[name]:
-                opened = exists and not insertions[place]
-                insertions[place] += [
-                    *([] if opened else ["", f"[{name}]"]),
-                    "; Added by valvebench",
-                    *new[name],
-                ]
-            if name in _DEFINING:
-                defined = place
-        for place in sorted(insertions, reverse=True):
-            lines[place + 1 : place + 1] = insertions[place]
-        return "\n".join(lines)
-
-
-def insert_valves(network: Network, valves: Sequence[Prv], options: Sequence[str] = ()) -> Source:
+def insert_valves(network: Network, valves: Sequence[Prv], options: Sequence[str] = ()) -> InpFile:
     return Exporter(network).write(valves, options)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError, unknown
-from ..epanet.inp_file import Source, read_source
+from ..epanet.inp_file import InpFile, read_inp
 from ..epanet.legacy import modernise
 from ..epanet.toolkit import epyt_folder
 
@@ -17,6 +17,8 @@ GENERATED_SETTINGS = {"min_pressure": 15, "max_velocity": 2, "headloss": "exact"
 
 @dataclass(frozen=True)
 class Case:
+    """A named network: its file, its credit, and the limits that it is solved under."""
+
     file: str
     """Ours, or else under `epyt`'s networks folder."""
     pipes: int
@@ -105,19 +107,19 @@ CASES = {
 
 def find_network(
     network: str | Path, encoding: str | None = None, folder: Path = Path()
-) -> tuple[Source, Mapping[str, Any]]:
+) -> tuple[InpFile, Mapping[str, Any]]:
     """A named network with its settings, or else a file, relative to `folder`."""
     if isinstance(network, str):
         if case := CASES.get(network):
-            return replace(read_source(case.path), name=network, warnings=()), case.settings
+            return replace(read_inp(case.path), name=network, warnings=()), case.settings
         if match := re.fullmatch(r"generated-(\d{1,18})(?:-(\d{1,18}))?", network):
             from .generator import generate
 
-            return Source(network, generate(int(match[1]), int(match[2] or 0))), GENERATED_SETTINGS
+            return InpFile(network, generate(int(match[1]), int(match[2] or 0))), GENERATED_SETTINGS
     path = folder / Path(network).expanduser()
     if not path.exists() and not path.suffix and len(Path(network).parts) == 1:
         raise InputError(f"{unknown('network', network, [*CASES, GENERATED])}, and no such file")
-    return modernise(read_source(path, encoding)), {}
+    return modernise(read_inp(path, encoding)), {}
 
 
 def input_file(network: str | Path) -> Path:

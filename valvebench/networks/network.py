@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..common.arrays import Floats, Ints, Mask
-from ..epanet.inp_file import Source
+from ..epanet.inp_file import InpFile
 from ..epanet.units import Units
 from ..epanet.window import moment
 
@@ -61,6 +61,8 @@ class Devices:
 
 @dataclass(frozen=True, eq=False)
 class Tanks:
+    """The nodes that are tanks, and how far each can empty and fill."""
+
     nodes: Ints
     bottom: Floats
     top: Floats
@@ -71,7 +73,7 @@ class Tanks:
 class Network:
     """Nodes are the junctions, then the sources (reservoirs and tanks)."""
 
-    source: Source
+    inp: InpFile
     units: Units
     formula: str
     """`H-W`, `D-W` or `C-M`."""
@@ -124,6 +126,11 @@ class Network:
     sucking_emitters: tuple[int, ...] = ()
     """The junctions whose emitters take water in if the pressure is negative."""
 
+    @property
+    def source(self) -> InpFile:
+        """An earlier name of `inp`."""
+        return self.inp
+
     def full_supply_head(self, customers: Mask) -> Floats:
         """By junction: the head under which customers get less real water; or minus infinity."""
         pressure = np.full(self.n_junctions, -np.inf)
@@ -154,6 +161,16 @@ class Network:
     @property
     def area(self) -> Floats:
         return np.pi / 4 * self.diameter**2
+
+    @property
+    def pipe_area(self) -> Floats:
+        """With 1 for the other links, which may have no diameter."""
+        return np.where(self.is_pipe, self.area, 1.0)
+
+    @property
+    def reacts_to_valves(self) -> bool:
+        """Whether the model has parts that react to valves in ways that freezing hides."""
+        return bool(self.frozen or len(self.held))
 
     @cached_property
     def incidence(self) -> sparse.csr_array:

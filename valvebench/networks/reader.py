@@ -1,6 +1,5 @@
 """Read a model through EPANET, and run its no-valve simulation."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,8 +7,8 @@ import numpy as np
 from ..common.arrays import Floats, Ints
 from ..common.errors import InputError, some
 from ..epanet.diagnose import explain_not_a_number
-from ..epanet.inp_file import Source
-from ..epanet.simulate import UNBALANCED, moments
+from ..epanet.inp_file import InpFile
+from ..epanet.simulate import Halted, simulate, stop_at
 from ..epanet.toolkit import Count, LinkValue, NodeValue, Option, Project, Time, open_project
 from ..epanet.units import WATER_VISCOSITY, Units
 from ..epanet.window import Window, clock
@@ -19,12 +18,14 @@ from .network import Kind, Network, Tanks
 
 _OPEN = 3
 _TANK = 2
+_OF_NODES = NodeValue.HEAD, NodeValue.PRESSURE, NodeValue.DEMAND, NodeValue.FULL_DEMAND
+_OF_LINKS = LinkValue.FLOW, LinkValue.STATE, LinkValue.SETTING
 
 
-def read_network(source: Source, window: Window | None = None, frozen: bool = True) -> Network:
+def read_network(inp: InpFile, window: Window | None = None, frozen: bool = True) -> Network:
     """The `frozen` problem has no meaning where customers are cut off, and is then refused."""
-    checks.check_text(source)
-    with open_project(source) as project:
+    checks.check_text(inp)
+    with open_project(inp) as project:
         network = _read(project, window or Window())
     network = checks.without_the_cut_off(network, refuse=frozen)
     checks.check_sane(network)
@@ -32,15 +33,15 @@ def read_network(source: Source, window: Window | None = None, frozen: bool = Tr
 
 
 def _read(project: Project, window: Window) -> Network:
-    source = project.source
+    inp = project.inp
     n_nodes, n_links = project.get("getcount", Count.NODES), project.get("getcount", Count.LINKS)
     junctions = n_nodes - project.get("getcount", Count.SOURCES)
     duration = project.get("gettimeparam", Time.DURATION, kinds="l")
     try:
         times = window.times(duration)
     except InputError as error:
-        raise InputError(f"{source.name}: {error}") from None
-    checks.check_size(source, n_links, len(times))
+        raise InputError(f"{inp.name}: {error}") from None
+    checks.check_size(inp, n_links, len(times))
 
     units = Units.of(project.get("getflowunits"))
     formula = ("H-W", "D-W", "C-M")[
@@ -51,8 +52,8 @@ def _read(project: Project, window: Window) -> Network:
     kind = np.array([project.get("getlinktype", link) for link in indices], np.int64)
     ends = [project.get("getlinknodes", link, kinds="ii") for link in indices]
     tail, tip = np.array(ends, np.int64).reshape(-1, 2).T.copy() - 1
-    joined = checks.connected(source, n_nodes, junctions, tail, tip)
-    warnings = [*source.warnings, *checks.assumptions(source)]
+    joined = checks.connected(inp, n_nodes, junctions, tail, tip)
+    warnings = [*inp.warnings, *checks.assumptions(inp)]
     warnings += checks.check_islands(project, node_ids, ~joined)
     sources = range(junctions, n_nodes)
     tanks = np.array([n for n in sources if project.get("getnodetype", n + 1) == _TANK], np.int64)
@@ -69,7 +70,7 @@ def _read(project: Project, window: Window) -> Network:
     pipe = kind <= Kind.PIPE
     diameter = project.links(LinkValue.DIAMETER)[kept] * units.diameter
     elevation = project.nodes(NodeValue.ELEVATION)[nodes] * units.length
-    checks.check_diameters(source, link_ids, diameter, pipe)
+    checks.check_diameters(inp, link_ids, diameter, pipe)
     bottom, top = (
         elevation[place[tanks]] + project.nodes(level)[tanks] * units.length
         for level in (NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL)
@@ -77,18 +78,18 @@ def _read(project: Project, window: Window) -> Network:
     driven, _, full_supply, _ = project.get("getdemandmodel", kinds="iddd")
 
     run = _simulate(project, times, nodes, kept, warnings)
-    head, flow = run["head"] * units.length, run["flow"] * units.flow
+    head, flow = run["HEAD"] * units.length, run["FLOW"] * units.flow
     if not (np.isfinite(head).all() and np.isfinite(flow).all()):
-        raise InputError(explain_not_a_number(source))
-    pressure_unit = _pressure_unit(run["pressure"][0], head[0] - elevation)
+        raise InputError(explain_not_a_number(inp))
+    pressure_unit = _pressure_unit(run["PRESSURE"][0], head[0] - elevation)
     # EPANET's figure is the base head, which a pattern may multiply.
     reservoirs = np.setdiff1d(np.arange(junctions, len(nodes)), place[tanks])
     elevation[reservoirs] = head[:, reservoirs].min(axis=0)
     emitters = project.nodes(NodeValue.EMITTER)[nodes[:junctions]] > 0
     emitters &= bool(project.get("getoption", Option.EMITTER_BACKFLOW, kinds="d"))
 
-    links = np.flatnonzero((kind != Kind.PIPE) | (run["state"] < _OPEN).any(axis=0))
-    setting = run["setting"][:, links]
+    links = np.flatnonzero((kind != Kind.PIPE) | (run["STATE"] < _OPEN).any(axis=0))
+    setting = run["SETTING"][:, links]
     regulated = np.where(kind == Kind.PSV, tail, tip)[links]
     devices = freeze_devices(
         project,
@@ -97,14 +98,14 @@ def _read(project: Project, window: Window) -> Network:
         kept[links],
         kind[links],
         diameter[links],
-        run["state"][:, links].astype(np.int64),
+        run["STATE"][:, links].astype(np.int64),
         setting,
         flow[:, links],
         drop=head[:, tail[links]] - head[:, tip[links]],
         held_head=elevation[regulated] + setting / pressure_unit,
     )
     return Network(
-        source=source,
+        inp=inp,
         units=units,
         formula=formula,
         viscosity=project.get("getoption", Option.VISCOSITY, kinds="d") * WATER_VISCOSITY,
@@ -115,8 +116,8 @@ def _read(project: Project, window: Window) -> Network:
         node_ids=node_ids,
         elevation=elevation,
         coordinates=project.coordinates(n_nodes)[nodes],
-        demand=run["demand"][:, :junctions] * units.flow,
-        has_demand=run["wanted"][:, :junctions].max(axis=0) > 0,
+        demand=run["DEMAND"][:, :junctions] * units.flow,
+        has_demand=run["FULL_DEMAND"][:, :junctions].max(axis=0) > 0,
         source_head=head[:, junctions:].copy(),
         link_ids=link_ids,
         kind=kind,
@@ -130,7 +131,7 @@ def _read(project: Project, window: Window) -> Network:
         devices=devices,
         epanet_head=head[:, :junctions].copy(),
         epanet_flow=flow,
-        epanet_lowest=run["lowest"][0, :junctions] * units.length,
+        epanet_lowest=run["LOWEST"][:junctions] * units.length,
         warnings=tuple(warnings),
         start_clock=project.get("gettimeparam", Time.START_CLOCK, kinds="l"),
         tanks=Tanks(place[tanks], bottom, top),
@@ -145,28 +146,35 @@ def _read(project: Project, window: Window) -> Network:
 def _simulate(
     project: Project, times: Sequence[int], nodes: Ints, links: Ints, warnings: list[str]
 ) -> dict[str, Floats]:
-    """Steps × elements, in the file's units. Appends to `warnings`."""
-    samples: dict[str, list[Floats]] = defaultdict(list)
-    unbalanced = []
-    for now, code in moments(project, times):
-        if now >= times[0]:
-            head = project.nodes(NodeValue.HEAD)[nodes]
-            samples["lowest"] = [np.min([head, *samples["lowest"]], axis=0)]
-        if now not in times:
-            continue
-        if code == UNBALANCED:
-            unbalanced.append(clock(now))
-        samples["head"].append(head)
-        samples["demand"].append(project.nodes(NodeValue.DEMAND)[nodes])
-        samples["wanted"].append(project.nodes(NodeValue.FULL_DEMAND)[nodes])
-        samples["flow"].append(project.links(LinkValue.FLOW)[links])
-        samples["state"].append(project.links(LinkValue.STATE)[links])
-        samples["setting"].append(project.links(LinkValue.SETTING)[links])
-        if now == times[0]:
-            samples["pressure"].append(project.nodes(NodeValue.PRESSURE)[nodes])
+    """Steps × elements in the file's units, by the value's name. Appends to `warnings`.
+
+    Unless `times` is a range, it must hold times at which EPANET solves anyway.
+    """
+    duration, end = project.get("gettimeparam", Time.DURATION, kinds="l"), times[-1] + 1
+    if not isinstance(times, range):
+        project.set_time(Time.DURATION, max(duration, times[-1]))
+    elif duration:
+        stop_at(project, times)
+        end = times[-1] + times.step
+    steps, lowest, unbalanced = np.array(times), np.full(len(nodes), np.inf), []
+    places = {x.name: nodes for x in _OF_NODES} | {x.name: links for x in _OF_LINKS}
+    run = {name: np.full((len(steps), len(each)), np.nan) for name, each in places.items()}
+    try:
+        for lot in simulate(project, times[-1], (*_OF_NODES, *_OF_LINKS), [end]):
+            heads = lot.values["HEAD"][lot.times >= times[0]][:, nodes]
+            lowest = np.minimum(lowest, heads.min(axis=0, initial=np.inf))
+            rows = np.flatnonzero(np.isin(lot.times, steps))
+            for name, each in places.items():
+                run[name][np.searchsorted(steps, lot.times[rows])] = lot.values[name][rows][:, each]
+            unbalanced += [clock(time) for time in lot.unbalanced if time in times]
+            if lot.ends[-1] >= end:
+                break
+    except Halted as error:
+        if error.time <= times[-1]:
+            raise
     if unbalanced:
         warnings.append(f"EPANET's own run does not converge at {some(unbalanced)}")
-    return {name: np.array(rows) for name, rows in samples.items()}
+    return run | {"LOWEST": lowest}
 
 
 def _pressure_unit(reported: Floats, metres: Floats) -> float:

@@ -4,13 +4,13 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ..epanet.inp_file import Source
+from ..epanet.inp_file import InpFile
 from ..epanet.window import Window
 from .network import Devices, Network
 from .reader import read_network
 
 
-def replay(network: Network, exported: Source) -> Network:
+def replay(network: Network, exported: InpFile) -> Network:
     """`network`, with all that EPANET simulates taken from a run of `exported`."""
     window = Window(int(network.times[0]), network.n_steps * network.step, network.step)
     run = read_network(exported, window)

@@ -1,6 +1,5 @@
 """Run a model in EPANET just as its file says, and keep what every hydraulic step adds up to."""
 
-import ctypes
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,17 +8,16 @@ import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask
 from ..common.jit import kernel
-from ..epanet.inp_file import Source
-from ..epanet.simulate import UNBALANCED, Halted, steps
-from ..epanet.toolkit import Count, LinkValue, NodeValue, Option, Project, Time, open_project
+from ..epanet.inp_file import InpFile
+from ..epanet.simulate import Halted, Lot, simulate, stop_at
+from ..epanet.toolkit import Count, LinkValue, NodeValue, Project, Time, open_project
 from .checks import components
-from .export import Site
+from .export import WrittenPrv
 from .network import Kind, Network
 from .schedule import Schedule
 
-_CHUNK_VALUES = 20_000
-_MOST_ROWS = 96
-_ITERATIONS = 0
+_EARLY = 4
+"""A run gets a first chance to stop after a quarter of the window, and another at its end."""
 
 
 class Extremes(NamedTuple):
@@ -90,6 +88,18 @@ class Trace:
         of = {nodes: frozenset(filter(has_demand.item, nodes)) for nodes in set(self.dry.values())}
         return {time: of[nodes] for time, nodes in self.dry.items() if of[nodes]}
 
+    def lowest_pressure(
+        self, network: Network, has_demand: Mask, at_steps: bool = False
+    ) -> tuple[float, str]:
+        """Among the customers, if there are any, in metres; with its place and time."""
+        junctions = network.n_junctions
+        head = (self.head if at_steps else self.extremes.lowest)[:, :junctions]
+        counts = has_demand | ~has_demand.any()
+        pressure = np.where(counts, head - network.elevation[:junctions], np.inf)
+        row, node = divmod(int(pressure.argmin()), junctions)
+        when = network.when(network.times[row] if at_steps else self.extremes.lowest_at[row, node])
+        return float(pressure.min()), f"junction {network.node_ids[node]} at {when}"
+
     def mean_azp(self, until: float = np.inf) -> float:
         """Weighted by time."""
         spans = np.clip(until - np.array(self.times), 0, self.spans)
@@ -110,32 +120,34 @@ class Tracer:
         self._dry: dict[bytes, frozenset[int]] = {}
 
     def run(
-        self, model: Source, sites: Sequence[Site], horizon: int, go_on: Callable[[Trace], bool]
+        self,
+        model: InpFile,
+        written: Sequence[WrittenPrv],
+        horizon: int,
+        go_on: Callable[[Trace], bool] = lambda _: True,
+        at_steps: bool = False,
     ) -> Trace:
-        """Run `model`, which is the network with PRVs at `sites`, while `go_on` says so."""
+        """Run `model`, which is the network with these PRVs, while `go_on` says so.
+
+        `at_steps` makes EPANET solve at each of the network's steps, which its file may not.
+        """
+        network, end = self.network, self.schedule.end
         with open_project(model) as project:
             project.set_time(Time.DURATION, horizon)
-            if sites:
+            if at_steps and horizon:
+                stop_at(project, range(network.times[0], end, network.step))
+            if written:
                 project.call("setreport", b"MESSAGES NO")
-            recorder = _Recorder(self, project, sites)
-            trace, trials = recorder.trace, project.get("getoption", Option.TRIALS, kinds="d")
-            taken = ctypes.c_double()
-            count_iterations = project.bind("getstatistic", _ITERATIONS, ctypes.byref(taken))
+            adder = _Adder(self, project, written)
+            trace = adder.trace
             try:
-                for now, code in steps(project, horizon):
-                    count_iterations()
-                    trace.iterations += int(taken.value)
-                    # Past its trials EPANET holds the links' states still, which may be wrong.
-                    if code == UNBALANCED or taken.value > trials:
-                        trace.unbalanced.append(now)
-                    if recorder.is_due(now):
-                        recorder.flush(now)
-                        if not go_on(trace):
-                            return trace
-                    recorder.read(now)
+                for lot in simulate(project, horizon, adder.wanted, (end // _EARLY, end)):
+                    # A snapshot counts as one second.
+                    adder.add(lot if horizon else lot._replace(ends=lot.ends + 1))
+                    if lot.ends[-1] > lot.times[-1] and not go_on(trace):
+                        return trace
             except Halted as error:
                 trace.halted = error
-            recorder.flush(None if horizon else 1)
         trace.complete = trace.halted is None
         return trace
 
@@ -150,28 +162,27 @@ class Tracer:
             yield self._dry[key]
 
 
-class _Recorder:
-    """Reads a few steps into rows of arrays, and then sums them up in one go."""
+class _Adder:
+    """Adds each lot of a run's instants to its trace. `wanted` is what must be read for that."""
 
-    def __init__(self, tracer: Tracer, project: Project, sites: Sequence[Site]) -> None:
+    def __init__(self, tracer: Tracer, project: Project, written: Sequence[WrittenPrv]) -> None:
         self._tracer, network = tracer, tracer.network
         sizes = project.get("getcount", Count.NODES), project.get("getcount", Count.LINKS)
-        new_nodes = [project.index("node", name) for site in sites for name in site.new_nodes]
-        new_links = [project.index("link", name) for site in sites for name in site.new_links]
+        new_nodes = [project.index("node", name) for prv in written for name in prv.new_nodes]
+        new_links = [project.index("link", name) for prv in written for name in prv.new_links]
         # EPANET keeps the order of the old nodes and links, wherever the new ones come.
         self._nodes = np.delete(np.arange(sizes[0]), new_nodes)[network.epanet_nodes]
         self._links = np.delete(np.arange(sizes[1]), new_links)[network.epanet_links]
-        outlets = [project.index("node", site.outlet) for site in sites]
+        outlets = [project.index("node", prv.outlet) for prv in written]
         self._watched = np.r_[self._nodes, outlets].astype(np.int64)
-        self._valves = [project.index("link", site.name) for site in sites]
-        self._valve_pipes = [site.link for site in sites]
-        self._outlet_nodes = [site.end for site in sites]
+        self._valves = [project.index("link", prv.name) for prv in written]
+        self._valve_pipes = [prv.link for prv in written]
+        self._outlet_nodes = [prv.end for prv in written]
         self._pumps = self._links[network.kind == Kind.PUMP]
 
-        self._size = min(max(_CHUNK_VALUES // sum(sizes), 1), _MOST_ROWS)
         wanted: list[NodeValue | LinkValue] = [NodeValue.HEAD, LinkValue.FLOW, LinkValue.STATUS]
         # Valves cannot change fixed demands, so those are read in the run without valves alone.
-        if not sites or network.full_supply_pressure is not None:
+        if not written or network.full_supply_pressure is not None:
             wanted += [NodeValue.DELIVERED, NodeValue.FULL_DEMAND]
         if tracer.leaks is None:
             sizes_of_holes = (
@@ -180,15 +191,7 @@ class _Recorder:
             )
             tracer.leaks = any(map(np.any, (project.nodes(NodeValue.EMITTER), *sizes_of_holes)))
         wanted += [NodeValue.EMITTED, NodeValue.LEAKED] if tracer.leaks else []
-        wanted += [LinkValue.ENERGY] if len(self._pumps) else []
-        self._rows: dict[str, Floats] = {}
-        self._getters = []
-        for value in wanted:
-            kind = "link" if isinstance(value, LinkValue) else "node"
-            self._rows[value.name] = rows = np.zeros((self._size, sizes[kind == "link"]))
-            getter = project.bind(f"get{kind}values", int(value))
-            self._getters.append((getter, rows.ctypes.data, rows.strides[0]))
-        self._times: list[int] = []
+        self.wanted = wanted + ([LinkValue.ENERGY] if len(self._pumps) else [])
 
         periods, watched, links = network.n_steps + 1, len(self._watched), network.n_links
         sources = len(self._nodes) - network.n_junctions
@@ -210,34 +213,18 @@ class _Recorder:
             report_step=project.get("gettimeparam", Time.REPORT_STEP, kinds="l"),
         )
 
-    def is_due(self, now: int) -> bool:
-        """The rows are also summed up early on, and after a day, for runs that may stop there."""
-        if not self._times:
-            return False
-        end = self._tracer.schedule.end
-        return len(self._times) == self._size or any(
-            self._times[-1] < t <= now for t in (end // 4, end)
-        )
-
-    def read(self, now: int) -> None:
-        for getter, first, stride in self._getters:
-            getter(ctypes.c_void_p(first + len(self._times) * stride))
-        self._times.append(now)
-
-    def flush(self, following: int | None) -> None:
-        """`following` is when the last step read ends, or None if it is the run's last instant."""
-        if not self._times:
-            return
+    def add(self, lot: Lot) -> None:
         tracer, trace, network = self._tracer, self.trace, self._tracer.network
-        times, junctions, units = np.array(self._times), network.n_junctions, network.units
-        ends = np.array([*self._times[1:], self._times[-1] if following is None else following])
-        spans, read = ends - times, {name: x[: len(times)] for name, x in self._rows.items()}
+        junctions, units = network.n_junctions, network.units
+        times, ends, spans, read = lot.times, lot.ends, lot.ends - lot.times, lot.values
+        trace.iterations += lot.iterations
+        trace.unbalanced += lot.unbalanced
         head = read["HEAD"].take(self._watched, axis=1) * units.length
         flow = read["FLOW"].take(self._links, axis=1) * units.flow
         closed = read["STATUS"].take(self._links, axis=1) == 0
         closed[:, self._valve_pipes] |= read["STATUS"][:, self._valves] == 0
         dry = list(tracer.dry(closed))
-        trace.dry.update((t, nodes) for t, nodes in zip(self._times, dry, strict=True) if nodes)
+        trace.dry.update((t, nodes) for t, nodes in zip(times.tolist(), dry, strict=True) if nodes)
         supplied = self._while_supplied(head, dry)
         _fold(trace.extremes, times, tracer.schedule.periods(times), supplied, flow)
         watched = supplied[:, tracer.watched]
@@ -252,7 +239,7 @@ class _Recorder:
             trace.inflow = inflow[:, 0]
         trace.exchanged += np.abs(inflow) @ spans
         trace.passed += spans @ flow
-        trace.times += self._times
+        trace.times += times.tolist()
         trace.spans += spans.tolist()
         pressure = head[:, :junctions] - network.elevation[:junctions]
         trace.azp += (pressure @ tracer.weights).tolist()
@@ -271,7 +258,6 @@ class _Recorder:
             served = np.maximum(read["DELIVERED"][:, self._nodes[:junctions]], 0).sum(axis=1)
             trace.has_demand |= (read["FULL_DEMAND"][:, self._nodes[:junctions]] > 0).any(axis=0)
             trace.demand += (served * units.flow).tolist()
-        self._times = []
 
     def _while_supplied(self, head: Floats, dry: list[frozenset[int]]) -> Floats:
         if not self._tracer.unsupplied:

@@ -6,18 +6,16 @@ import numpy as np
 
 from ..common.arrays import Ints
 from ..common.errors import InputError, some, unknown
-from ..epanet.inp_file import Source
+from ..epanet.inp_file import InpFile
 from ..networks.network import Kind, Mode, Network
 
 
-def driven_links(source: Source) -> set[str]:
+def driven_links(inp: InpFile) -> set[str]:
     """Those that the model's own controls or rules act on, unless those are disabled."""
-    driven = {
-        row[1] for _, row in source.rows("CONTROLS") if len(row) > 1 and not _disables(row[-1])
-    }
+    driven = {row[1] for _, row in inp.rows("CONTROLS") if len(row) > 1 and not _disables(row[-1])}
     rules: list[set[str]] = [set()]
     acting = False
-    for _, row in source.rows("RULES"):
+    for _, row in inp.rows("RULES"):
         word = row[0].upper()
         acting = word in ("THEN", "ELSE") or (acting and word == "AND")
         if word == "RULE":
@@ -43,7 +41,7 @@ def adjustable(network: Network, names: tuple[str, ...]) -> Ints:
     """The links of these PRVs, or of all."""
     if not names:
         return np.zeros(0, np.int64)
-    prvs, where = working_prvs(network), network.source.name
+    prvs, where = working_prvs(network), network.inp.name
     if names == ("all",) and "all" not in prvs:
         if not prvs:
             raise InputError(f"{where}: there is no PRV to adjust that is ever open")
@@ -55,7 +53,7 @@ def adjustable(network: Network, names: tuple[str, ...]) -> Ints:
             is_prv = network.kind[network.link_ids.index(name)] == Kind.PRV
             why = "is shut at every step" if is_prv else "is not a PRV"
             raise InputError(f"{where}: link {name!r} {why}, so it cannot be adjusted")
-    driven = driven_links(network.source)
+    driven = driven_links(network.inp)
     if refused := [name for name in names if name in driven]:
         others = [name for name in prvs if name not in driven]
         raise InputError(

@@ -16,8 +16,9 @@ from ..hydraulics.circuit import lay_out
 from ..hydraulics.curves import NUMPY
 from ..hydraulics.headloss import Law
 from ..hydraulics.simulate import State, simulate
-from ..hydraulics.skeleton import Skeleton, reduce
+from ..hydraulics.skeleton import Skeleton, skeleton_of
 from ..networks.network import Devices, Kind, Mode, Network, Tanks
+from ..networks.position import Position
 from .limits import HEAD_MARGIN, Limits
 from .problem import Problem
 
@@ -42,10 +43,10 @@ class Merger:
     nearest: Ints
     """By old node: the new node that keeps its pressure limits."""
 
-    def valves(self, side: int, link: int) -> list[tuple[int, int]]:
-        """The old valves that a new one stands for, as sides and links, in the water's order."""
-        links = self.chains[link][:: -1 if side else 1].tolist()
-        return [(side ^ int(self.sign[each] < 0), each) for each in links]
+    def valves(self, new: Position) -> list[Position]:
+        """The old valves that a new one stands for, in the water's order."""
+        links = self.chains[new.link][:: new.sign].tolist()
+        return [Position(each, bool(self.sign[each] == new.sign)) for each in links]
 
     def over_chains(self, operation: np.ufunc, values: Any) -> Any:
         """Combine each chain's values, along the last axis."""
@@ -66,8 +67,8 @@ def merge(problem: Problem, keep_links: Mask, share: float = LARGEST_SHARE) -> M
     weights = np.r_[problem.weights, np.zeros(len(keep) - network.n_junctions)]
     # Keeping the end of a heavy branch makes a chain of its trunk, which may be cut in turn.
     for _ in range(2):
-        keep |= _heavy(reduce(network.tail, network.tip, keep), weights.copy(), share)
-    skeleton = reduce(network.tail, network.tip, keep)
+        keep |= _heavy(skeleton_of(network.tail, network.tip, keep), weights.copy(), share)
+    skeleton = skeleton_of(network.tail, network.tip, keep)
 
     size, place = len(keep), np.cumsum(skeleton.kept) - 1
     ends, along = np.array([place, place]), np.zeros(size)
@@ -235,6 +236,6 @@ def _limits(
         surplus_min=np.where(low == high, low, np.minimum(low, surplus - HEAD_MARGIN)),
         surplus_max=np.where(low == high, high, np.maximum(high, surplus + HEAD_MARGIN)),
         flow_scale=scale,
-        breaches=limits.breaches,
+        violations=limits.violations,
         device_head_max=device_head_max,
     )

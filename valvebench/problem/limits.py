@@ -13,6 +13,7 @@ from ..networks.checks import cut_off
 from ..networks.network import Kind, Mode, Network
 from .ceiling import head_ceiling
 from .options import ProblemOptions
+from .requirements import Requirements
 
 # An eased limit sits this far beyond the no-valve value, so that the feasible set has an interior.
 HEAD_MARGIN = 1e-4
@@ -21,7 +22,7 @@ FLOW_MARGIN = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """All but `flow_scale` and `breaches` have the time step first."""
+    """All but `flow_scale` and `violations` have the time step first."""
 
     required_head: Floats
     """The pressure limit alone. `head_min` adds what keeps the devices in their states."""
@@ -35,32 +36,33 @@ class Limits:
     """Over `Network.held`: the head drop beyond what the link's law loses."""
     flow_scale: Floats
     """The paper's Qmax for a pipe, and a like magnitude for other links."""
-    breaches: tuple[str, ...]
+    violations: tuple[str, ...]
     """Where the network breaks the user's limits before any valve is added."""
     device_head_max: Floats | float = np.inf
     """What keeps the devices in their states, and infinite elsewhere. The verifier uses this."""
+
+    @property
+    def breaches(self) -> tuple[str, ...]:
+        """An earlier name of `violations`."""
+        return self.violations
 
 
 def set_limits(
     network: Network, options: ProblemOptions, law: Law, baseline: State, operating: State
 ) -> Limits:
     """Limits are eased to `baseline`. The devices' states are those of `operating`."""
-    elevation = network.elevation[: network.n_junctions]
-    idle = (
-        options.min_pressure if options.no_demand_pressure is None else options.no_demand_pressure
-    )
-    lowest = elevation + np.where(network.has_demand, options.min_pressure, idle)
-    fastest = np.where(network.is_pipe, network.area * options.max_velocity, np.inf)
+    required = Requirements(network, options)
+    lowest, fastest = required.lowest_head(network.has_demand), required.most_flow
     peak = np.abs(baseline.flow).max(axis=0)
     short, fast = baseline.head < lowest, peak > fastest
-    breaches = _describe(network, _while_supplied(network, baseline, options), lowest, fast)
+    violations = _describe(network, _while_supplied(network, baseline, options), lowest, fast)
 
     head_min = np.tile(lowest, (network.n_steps, 1))
     if not options.strict_limits:
         head_min[short] = baseline.head[short] - HEAD_MARGIN
         fastest = np.where(fast, peak * (1 + 1e-6) + FLOW_MARGIN, fastest)
     limits = limits_from(network, options, law, operating, head_min, fastest, peak)
-    return replace(limits, breaches=breaches)
+    return replace(limits, violations=violations)
 
 
 def limits_from(
@@ -76,7 +78,8 @@ def limits_from(
     peak = np.abs(operating.flow).max(axis=0) if peak is None else peak
     flow_max = np.tile(fastest, (network.n_steps, 1))
     surplus = np.zeros((network.n_steps, len(network.held)))
-    typical = np.maximum(np.maximum(2 * peak, 1e-3), network.area * options.max_velocity)
+    at_top_speed = Requirements(network, options).flow_at_top_speed
+    typical = np.maximum(np.maximum(2 * peak, 1e-3), at_top_speed)
     limits = Limits(
         required_head=head_min.copy(),
         head_min=head_min,
@@ -86,7 +89,7 @@ def limits_from(
         surplus_min=surplus,
         surplus_max=surplus.copy(),
         flow_scale=np.where(network.is_pipe, fastest, typical),
-        breaches=(),
+        violations=(),
     )
     _keep_device_states(network, law, operating, limits)
     bounds = limits.head_min, limits.flow_min, limits.flow_max, limits.surplus_min

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..common.errors import InputError
 from ..common.options import Options
 from ..epanet.window import DAY, HOUR, Window
+from .control import CONTROLS, Control
 
 _UNITS = {"s": 1, "m": 60, "h": HOUR, "d": DAY}
 _AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+) *(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?)?")
@@ -62,7 +63,7 @@ class ProblemOptions(Options):
     candidates: Ids | None = None
     exclude: Ids = ()
     fix: Ids = ()
-    control: Literal["hourly", "day-night", "fixed"] = "hourly"
+    control: Literal[*CONTROLS] = "hourly"  # type: ignore[valid-type]
     adjust: Ids = ()
     frozen: bool = True
     """The benchmark problem alone, with no check in EPANET. `solve` turns this off by default."""
@@ -82,6 +83,10 @@ class ProblemOptions(Options):
         if self.leak_exponent != 1 and self.leakage is None:
             raise InputError("leak_exponent is for the estimate from leakage, so give that too")
         return self
+
+    @property
+    def control_kind(self) -> Control:
+        return CONTROLS[self.control]
 
     @property
     def window(self) -> Window:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from ..hydraulics.simulate import State, simulate
 from ..networks.network import Mode, Network
 from .adjust import adjustable, released
 from .ceiling import why_no_ceiling
-from .control import Setpoint
+from .control.kind import Setpoint
 from .limits import Limits, set_limits
 from .options import ProblemOptions
 from .placement import choices
+from .requirements import Requirements
 
 MATCH = 0.05
 """Metres: how closely the exact law should reproduce EPANET."""
@@ -26,6 +28,8 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Solution(State):
+    """Heads and flows at every step, with the valves that give them."""
+
     placement: Floats
     """The paper's z, as 2 × links. Fractional until a method has finished."""
     setpoints: Mapping[int, Setpoint] = field(default_factory=dict)
@@ -34,17 +38,28 @@ class Solution(State):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """Place up to `valves` valves, and set each at every step, so that AZP is least.
+
+    At every step the heads and flows must balance under `law` and stay within `limits`. A valve
+    may only lose head, in its own direction. This is the frozen problem of docs/networks.md.
+    """
+
     network: Network
     options: ProblemOptions
+    """As the user gave them."""
     law: Law
+    """How much head each link loses at a given flow."""
     layout: Layout
+    """The network as the hydraulic solver numbers it."""
     baseline: State
     """The network without valves, under `law`."""
     limits: Limits
     weights: Floats
     """The paper's w/W: each junction's share of the pipe length."""
     allowed: Mask
+    """Where a valve may go, as 2 × links: row 0 points along a link, and row 1 against it."""
     fixed: Mask
+    """Where a valve must go, in the same form. These count towards `valves`."""
     adjusted: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """The existing PRVs to reset. They are among `fixed`, and `network` has them wide open."""
     as_read: Network | None = None
@@ -55,10 +70,19 @@ class Problem:
         """With the adjusted ones."""
         return self.options.valves + len(self.adjusted)
 
+    def new_among(self, valves: int) -> int:
+        """How many of a design's valves must be bought: all but the adjusted ones."""
+        return int(valves) - len(self.adjusted)
+
+    @cached_property
+    def usual_groups(self) -> Ints:
+        """The steps that share a setting, for a valve that has no timer of its own."""
+        return self.options.control_kind.usual_groups(self.network)
+
     @property
     def warnings(self) -> tuple[str, ...]:
         action = "strict limits are kept" if self.options.strict_limits else "limit eased there"
-        notes = (f"without valves, {breach}: {action}" for breach in self.limits.breaches)
+        notes = (f"without valves, {each}: {action}" for each in self.limits.violations)
         frozen = self.network.frozen if self.options.frozen else ()
         return (*self.network.warnings, *frozen, *notes, *self._mismatch())
 
@@ -98,7 +122,7 @@ def build_problem(network: Network, options: ProblemOptions) -> Problem:
     if options.headloss == "exact":
         law = exact_law(network)
     else:
-        fit_to = network.area * options.max_velocity
+        fit_to = Requirements(network, options).flow_at_top_speed
         if not options.strict_limits:
             fit_to = np.maximum(fit_to, np.abs(network.epanet_flow).max(axis=0))
         law = quadratic_law(network, fit_to)
@@ -108,7 +132,7 @@ def build_problem(network: Network, options: ProblemOptions) -> Problem:
     weights = (abs(network.incidence).T @ network.length)[: network.n_junctions]
     weights[list(network.unsupplied)] = 0
     if not weights.any():
-        raise InputError(f"{network.source.name}: no pipe reaches a junction, so AZP is undefined")
+        raise InputError(f"{network.inp.name}: no pipe reaches a junction, so AZP is undefined")
     allowed, fixed = choices(network, options, baseline.flow)
     adjusted, as_read = adjustable(network, options.adjust), None
     if len(adjusted):

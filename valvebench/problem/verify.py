@@ -8,6 +8,7 @@ import numpy as np
 from ..common.arrays import Floats
 from ..epanet.window import DAY
 from ..networks.network import Kind, Mode, Network
+from ..networks.position import positions
 from .placement import DIRECTION
 from .problem import Problem, Solution
 
@@ -19,7 +20,7 @@ BINARY_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Check:
+class Residual:
     """The worst residual of one kind of constraint, and where it is."""
 
     name: str
@@ -37,13 +38,15 @@ class Check:
 
 @dataclass(frozen=True)
 class Verdict:
+    """What the verifier found: the AZP, and how well each kind of constraint is met."""
+
     azp: float
-    checks: tuple[Check, ...]
+    checks: tuple[Residual, ...]
     backwards: tuple[str, ...]
     """Links whose valve lets water run the wrong way. `split` allows it; a real PRV does not."""
 
     @property
-    def failures(self) -> tuple[Check, ...]:
+    def failures(self) -> tuple[Residual, ...]:
         return tuple(check for check in self.checks if not check.passed)
 
     @property
@@ -52,6 +55,10 @@ class Verdict:
 
 
 def verify(problem: Problem, solution: Solution) -> Verdict:
+    """Test a solution against every constraint of the frozen problem. It runs no solver.
+
+    The answer's `verified` says whether all hold, within the tolerances in docs/model.md.
+    """
     network, limits = problem.network, problem.limits
     head, flow, z = solution.head, solution.flow, solution.placement
     placed = z > 0.5
@@ -67,11 +74,11 @@ def verify(problem: Problem, solution: Solution) -> Verdict:
     inflow = (network.incidence.T @ flow.T).T[:, : network.n_junctions]
     misplaced = (placed & ~problem.allowed) | (problem.fixed & ~placed)
 
-    def worst(name: str, residual: Floats, tolerance: float, noun: str) -> Check:
+    def worst(name: str, residual: Floats, tolerance: float, noun: str) -> Residual:
         ids = network.node_ids if noun == "junction" else network.link_ids
         return _worst(name, residual, tolerance, noun, ids, network)
 
-    checks: tuple[Check, ...] = (
+    checks: tuple[Residual, ...] = (
         worst("mass balance", np.abs(inflow - network.demand), FLOW_TOLERANCE, "junction"),
         worst("energy balance", energy, HEAD_TOLERANCE, "link"),
         worst("minimum pressure", limits.head_min - head, HEAD_TOLERANCE, "junction"),
@@ -82,9 +89,9 @@ def verify(problem: Problem, solution: Solution) -> Verdict:
         worst("integrality", np.abs(z - placed).max(axis=0), BINARY_TOLERANCE, "link"),
         worst("one valve a pipe", placed.sum(axis=0) - 1.0, 0, "link"),
         worst("candidates", misplaced.sum(axis=0) * 1.0, 0, "link"),
-        Check("valve count", float(max(placed.sum() - problem.valves, 0)), 0, ""),
+        Residual("valve count", float(max(placed.sum() - problem.valves, 0)), 0, ""),
     )
-    if problem.options.control != "hourly":
+    if problem.options.control_kind.shares:
         checks += (worst("control", _off_setpoint(problem, solution), HEAD_TOLERANCE, "link"),)
     against = tuple(network.link_ids[link] for link in np.flatnonzero(backwards.any(axis=0)))
     return Verdict(problem.azp(head), checks, against)
@@ -110,19 +117,19 @@ def _highest(problem: Problem, head: Floats) -> Floats:
 
 
 def _off_setpoint(problem: Problem, solution: Solution) -> Floats:
-    """Steps × links: how far each valve is from what a PRV with one or two settings would do."""
+    """Steps × links: how far each valve is from what a PRV with its kind of control would do."""
     network, off = problem.network, np.zeros(solution.flow.shape)
     head, friction = network.with_sources(solution.head), problem.law.loss(solution.flow)
     by_clock = np.argsort(network.times % DAY, kind="stable")
-    for side, link in np.argwhere(solution.placement > 0.5).tolist():
-        setpoint, sign = solution.setpoints.get(link), DIRECTION[side]
+    for valve in positions(solution.placement):
+        link, setpoint = valve.link, solution.setpoints.get(valve.link)
         wanted = setpoint.head if setpoint else np.full(network.n_steps, np.nan)
         switches = np.count_nonzero(wanted[by_clock] != np.roll(wanted[by_clock], 1))
-        if not setpoint or switches > 2 * (problem.options.control == "day-night"):
+        if not setpoint or switches > problem.options.control_kind.most_switches:
             off[:, link] = np.inf
             continue
-        start, end = head[:, [network.tail[link], network.tip[link]]].T[:: int(sign)]
-        loss = start - end - sign * friction[:, link]
+        start, end = head[:, valve.ends(network)].T
+        loss = start - end - valve.sign * friction[:, link]
         above = (start - loss if setpoint.at_start else end) - wanted
         passing = np.abs(solution.flow[:, link]) > FLOW_TOLERANCE
         off[:, link] = np.maximum(np.minimum(-above, loss), above * passing)
@@ -135,10 +142,10 @@ def _outside(values: Floats, lower: Floats, upper: Floats) -> Floats:
 
 def _worst(
     name: str, residual: Floats, tolerance: float, noun: str, ids: Sequence[str], network: Network
-) -> Check:
+) -> Residual:
     # argmax finds a NaN first, and a NaN fails its check.
     place = np.unravel_index(np.argmax(residual), residual.shape)
     where = f"at {noun} {ids[int(place[-1])]}" + (
         f", {network.when(network.times[place[0]])}" if len(place) > 1 else ""
     )
-    return Check(name, float(np.maximum(residual[place], 0)), tolerance, where)
+    return Residual(name, float(np.maximum(residual[place], 0)), tolerance, where)

@@ -14,7 +14,7 @@ from ..hydraulics.newton import Workspace, new_workspace
 from ..hydraulics.sparse_lu import Factors, new_factors
 from ..networks.network import Mode
 from ..problem.problem import Problem
-from .simplex import Program, new_program
+from .simplex import LinearProgram, new_program
 
 
 class Bounds(NamedTuple):
@@ -41,7 +41,7 @@ class Space(NamedTuple):
     """The current point, and room to work."""
 
     work: Workspace
-    lp: Program
+    lp: LinearProgram
     head: Floats
     flow: Floats
     loss: Floats
@@ -195,7 +195,9 @@ def _add_row(
 
 
 @inner
-def _ranges(lp: Program, n: int, now: Floats, slopes: Floats, least: Floats, most: Floats) -> None:
+def _ranges(
+    lp: LinearProgram, n: int, now: Floats, slopes: Floats, least: Floats, most: Floats
+) -> None:
     """The least and the most that each head or flow can become within the program's box."""
     for index in range(len(least)):
         least[index] = most[index] = now[index]

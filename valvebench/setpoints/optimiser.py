@@ -10,10 +10,10 @@ from ..common.arrays import Floats, Ints, Mask
 from ..hydraulics.newton import TOLERANCE
 from ..hydraulics.simulate import from_circuit, to_circuit
 from ..problem.problem import Problem, Solution
-from .linearise import Space, existing_losses, new_bounds, new_space
+from .linearise import Space, new_bounds, new_space
 from .simplex import PENALTY
 from .slp import balance_steps, optimise_steps
-from .threads import Crew
+from .threads import Threads
 
 Placement = tuple[int, ...]
 """Valve codes, in increasing order."""
@@ -21,7 +21,7 @@ Placement = tuple[int, ...]
 FINE = 1e-6
 """Metres of AZP: when a step's optimisation stops, for a final design."""
 _RUN = 12
-"""Steps that are optimised one from another."""
+"""Steps that are optimised one from another. More share more work; fewer suit more threads."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,8 @@ class Settings:
 
 
 class Optimiser:
+    """Finds the best loss of each valve at each step, for placements of one problem."""
+
     def __init__(self, problem: Problem, valves: int, jobs: int = 1) -> None:
         """For placements of up to `valves` valves, on `jobs` threads."""
         self.problem, self.circuit = problem, problem.layout.circuit
@@ -66,8 +68,8 @@ class Optimiser:
             # An adjusted valve's loss counts from its present one, so that zero is the base state.
             present = self.bounds.credit * problem.layout.to_links(problem.layout.link_sign)
             self.circuit = self.circuit._replace(offset=self.circuit.offset + present)
-        self.crew = Crew([new_space(self.circuit, self.bounds, valves) for _ in range(jobs)])
-        self.space = self.crew.spaces[0]
+        self.threads = Threads([new_space(self.circuit, self.bounds, valves) for _ in range(jobs)])
+        self.space = self.threads.spaces[0]
         self.datum = -problem.azp(np.zeros((1, problem.network.n_junctions)))
         """The weighted head less this is the AZP."""
         # Neighbours in this order are alike, so each is a good start for the next.
@@ -77,7 +79,7 @@ class Optimiser:
 
     @property
     def iterations(self) -> int:
-        return sum(int(space.iterations[0]) for space in self.crew.spaces)
+        return sum(int(space.iterations[0]) for space in self.threads.spaces)
 
     def codes(self, valves: Mask) -> Ints:
         """From a 2 × links mask."""
@@ -109,7 +111,7 @@ class Optimiser:
         values, violations = np.zeros((2, *starts.shape[:2]))
         # Each of these runs of steps starts afresh, so the answer is the same on any thread.
         breaks = [*range(0, len(steps), _RUN), len(steps)]
-        size = len(codes) if len(self.crew.spaces) == 1 and len(breaks) == 2 else 1
+        size = len(codes) if len(self.threads.spaces) == 1 and len(breaks) == 2 else 1
         afresh = starts[:, breaks[:-1]]
         starts[:, breaks[:-1]] = np.where(np.isnan(afresh), starts[:, :1], afresh)
 
@@ -121,7 +123,7 @@ class Optimiser:
             )
 
         parts = [slice(first, first + size) for first in range(0, len(codes), size or 1)]
-        self.crew.map(work, list(product(parts, starmap(slice, pairwise(breaks)))))
+        self.threads.map(work, list(product(parts, starmap(slice, pairwise(breaks)))))
         return [
             Settings(*each) for each in zip(placements, starts, values, violations, strict=True)
         ]
@@ -151,20 +153,6 @@ class Optimiser:
             last = min(first + _RUN, len(head))
             balance_steps(self.circuit, self.bounds, space, codes, first, losses[:last], head, flow)
 
-        self.crew.map(work, range(0, len(head), _RUN))
+        self.threads.map(work, range(0, len(head), _RUN))
         state = from_circuit(problem.network, layout, head, flow)
         return Solution(state.head, state.flow, self.mask(settings.placement).astype(float))
-
-
-def best_settings(problem: Problem, valves: Mask, near: Solution | None = None) -> Solution:
-    """The best solution found with exactly these valves, which may be an infeasible one."""
-    from .controlled import optimiser_for
-
-    optimiser = optimiser_for(problem, int(valves.sum()))
-    codes, start = optimiser.codes(valves), None
-    if near is not None:
-        surplus = problem.network.drop(near.head) - problem.law.loss(near.flow)
-        surplus -= existing_losses(problem)
-        along = problem.layout.to_links(surplus * problem.layout.link_sign)[:, codes >> 1]
-        start = (along * (1 - 2 * (codes & 1)))[optimiser.order]
-    return optimiser.solution(optimiser.optimise(tuple(codes.tolist()), start))

@@ -18,6 +18,8 @@ _MAX_ITERATIONS = 25
 
 
 class Regulators(NamedTuple):
+    """A placement's valves as real PRVs: each one's setpoint and state, and room to work."""
+
     valves: Ints
     at_start: Ints
     setpoint: Floats

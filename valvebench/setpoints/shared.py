@@ -9,7 +9,7 @@ from ..common.jit import kernel
 from ..hydraulics.circuit import Circuit
 from .linearise import Bounds, Space, copy, linearise, measure, sign_of
 from .regulate import ACTIVE, OPEN, SHUT, Regulators, read_outlets, regulate
-from .simplex import PENALTY, Program, new_program, solve_program
+from .simplex import PENALTY, LinearProgram, new_program, solve_program
 from .slp import FEASIBLE, balance, differentiate, restart
 
 _TIGHTEST = 12
@@ -19,7 +19,7 @@ _UNSETTLED = 1.0
 """The violation, in metres, of a step whose valves find no state."""
 
 
-class Outcome(NamedTuple):
+class StepStates(NamedTuple):
     """By step, at one set of setpoints."""
 
     losses: Floats
@@ -29,26 +29,28 @@ class Outcome(NamedTuple):
     setpoint: Floats
 
 
-class Room(NamedTuple):
-    lp: Program
-    now: Outcome
-    best: Outcome
+class SharedWork(NamedTuple):
+    """Arrays for optimising the setpoints that a group of steps share, and the best so far."""
+
+    lp: LinearProgram
+    now: StepStates
+    best: StepStates
     highest: Floats
     """Each valve's highest outlet head at a step where it passes water."""
     reach: Floats
     last_step: Floats
 
 
-def new_room(losses: Floats) -> Room:
+def new_shared_work(losses: Floats) -> SharedWork:
     """`losses`, steps × valves, are optimal for each step alone."""
     steps, n = losses.shape
 
-    def outcome() -> Outcome:
+    def outcome() -> StepStates:
         states = np.zeros((steps, n), np.int64)
-        return Outcome(losses.copy(), np.zeros(steps), np.zeros(steps), states, np.zeros(n))
+        return StepStates(losses.copy(), np.zeros(steps), np.zeros(steps), states, np.zeros(n))
 
     lp = new_program(n, steps * (_TIGHTEST + 2 * n))
-    return Room(lp, outcome(), outcome(), *np.zeros((3, n)))
+    return SharedWork(lp, outcome(), outcome(), *np.zeros((3, n)))
 
 
 @kernel
@@ -74,7 +76,7 @@ def outlets_at(
 
 
 @kernel
-def _add_rows(space: Space, prvs: Regulators, rows: int, lp: Program, m: int) -> int:
+def _add_rows(space: Space, prvs: Regulators, rows: int, lp: LinearProgram, m: int) -> int:
     """Turn a step's rows in the losses into rows in the setpoints, and add the telling ones."""
     own, n, turned, room = space.lp, len(prvs.valves), space.lp.entering, space.row_scale
     for row in range(rows):
@@ -114,13 +116,13 @@ def _evaluate(
     space: Space,
     prvs: Regulators,
     steps: Ints,
-    room: Room,
+    work: SharedWork,
     tolerance: float,
 ) -> int:
     """Fill `room.now` and the program at the current setpoints. Returns the number of rows."""
-    lp, now, n, m = room.lp, room.now, len(prvs.valves), 0
+    lp, now, n, m = work.lp, work.now, len(prvs.valves), 0
     lp.cost[:] = 0
-    room.highest[:] = -np.inf
+    work.highest[:] = -np.inf
     copy(prvs.setpoint, now.setpoint)
     for place, step in enumerate(steps):
         restart(bounds, space, step)
@@ -135,10 +137,10 @@ def _evaluate(
         for j in range(n):
             now.losses[place, j], now.states[place, j] = space.loss[j], prvs.state[j]
             if prvs.state[j] != SHUT:
-                room.highest[j] = max(room.highest[j], prvs.outlet[j])
+                work.highest[j] = max(work.highest[j], prvs.outlet[j])
             space.reach[j] = 0
             for k in range(n):
-                space.reach[j] += abs(prvs.system[j, k + 1]) * room.reach[k]
+                space.reach[j] += abs(prvs.system[j, k + 1]) * work.reach[k]
         if settled:
             rows = linearise(circuit, bounds, space, step, prvs.valves)
             for k in range(n):
@@ -149,7 +151,7 @@ def _evaluate(
 
 
 @kernel
-def _keep(now: Outcome, best: Outcome) -> None:
+def _keep(now: StepStates, best: StepStates) -> None:
     copy(now.values, best.values)
     copy(now.violations, best.violations)
     copy(now.setpoint, best.setpoint)
@@ -164,31 +166,31 @@ def optimise_setpoints(
     space: Space,
     prvs: Regulators,
     steps: Ints,
-    room: Room,
+    work: SharedWork,
     tolerance: float,
 ) -> None:
     """From `prvs.setpoint`. The answer is `room.best`."""
-    lp, now, n, record = room.lp, room.now, len(prvs.valves), np.inf
-    room.reach[:] = bounds.most_loss / 4
+    lp, now, n, record = work.lp, work.now, len(prvs.valves), np.inf
+    work.reach[:] = bounds.most_loss / 4
     for iteration in range(_MAX_ITERATIONS):
-        m = _evaluate(circuit, bounds, space, prvs, steps, room, tolerance)
+        m = _evaluate(circuit, bounds, space, prvs, steps, work, tolerance)
         merit, violation = 0.0, 0.0
         for place in range(len(steps)):
             merit += now.values[place] + PENALTY * now.violations[place]
             violation = max(violation, now.violations[place])
         if merit < record or not iteration:
             record = merit
-            _keep(now, room.best)
+            _keep(now, work.best)
         for k in range(n):
             # A valve with no effect is not moved.
-            reach = room.reach[k] if lp.cost[k] != 0 else 0.0
+            reach = work.reach[k] if lp.cost[k] != 0 else 0.0
             lp.low[k], lp.high[k] = -reach, reach
         change = solve_program(lp, n, m)
         # A setpoint above all that its valve can reach has no slope, so it is brought down.
         idle = False
         for k in range(n):
-            if iteration < 3 and -np.inf < room.highest[k] < prvs.setpoint[k] - 1e-3:
-                prvs.setpoint[k], idle = room.highest[k] - 1e-3, True
+            if iteration < 3 and -np.inf < work.highest[k] < prvs.setpoint[k] - 1e-3:
+                prvs.setpoint[k], idle = work.highest[k] - 1e-3, True
         if violation == 0 and change > -tolerance and not idle:
             break
         stuck = violation > 0 and (lp.step[n] > 0.98 * violation or lp.step[n] == 0 == change)
@@ -198,10 +200,10 @@ def optimise_setpoints(
             move = lp.step[k]
             if stuck and not idle:
                 # The last step went where no slope leads back from.
-                move = (room.best.setpoint[k] - prvs.setpoint[k]) / 2
-            if move * room.last_step[k] < 0 or iteration > 12:
-                room.reach[k] = min(room.reach[k], max(abs(move), abs(room.last_step[k]))) / 2
+                move = (work.best.setpoint[k] - prvs.setpoint[k]) / 2
+            if move * work.last_step[k] < 0 or iteration > 12:
+                work.reach[k] = min(work.reach[k], max(abs(move), abs(work.last_step[k]))) / 2
             if lp.step[n] > 0 and not stuck:
-                room.reach[k] = max(room.reach[k], 2 * abs(move))
-            room.reach[k], room.last_step[k] = max(room.reach[k], 1e-6), move
+                work.reach[k] = max(work.reach[k], 2 * abs(move))
+            work.reach[k], work.last_step[k] = max(work.reach[k], 1e-6), move
             prvs.setpoint[k] += move

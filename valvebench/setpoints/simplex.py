@@ -18,7 +18,9 @@ PENALTY = 1e4
 _TOLERANCE = 1e-9
 
 
-class Program(NamedTuple):
+class LinearProgram(NamedTuple):
+    """The program above, with its solution and room to work."""
+
     cost: Floats
     low: Floats
     high: Floats
@@ -33,9 +35,9 @@ class Program(NamedTuple):
     entering: Floats
 
 
-def new_program(variables: int, rows: int) -> Program:
+def new_program(variables: int, rows: int) -> LinearProgram:
     size = variables + 1
-    return Program(
+    return LinearProgram(
         cost=np.zeros(size),
         low=np.zeros(size),
         high=np.zeros(size),
@@ -50,7 +52,7 @@ def new_program(variables: int, rows: int) -> Program:
 
 
 @kernel
-def solve_program(lp: Program, n: int, m: int) -> float:
+def solve_program(lp: LinearProgram, n: int, m: int) -> float:
     """Solve with the first `n` variables and `m` rows, and return cost·d."""
     x, inverse, entering = lp.step, lp.inverse, lp.entering
     lp.cost[n], lp.low[n], lp.high[n] = PENALTY, 0.0, np.inf

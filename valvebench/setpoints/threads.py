@@ -10,7 +10,9 @@ Piece = TypeVar("Piece")
 Answer = TypeVar("Answer")
 
 
-class Crew:
+class Threads:
+    """One thread for each of `spaces`, counting the caller's own."""
+
     def __init__(self, spaces: list[Space]) -> None:
         self.spaces = spaces
         self._threads = ThreadPoolExecutor(max(len(spaces) - 1, 1))

@@ -5,10 +5,12 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+from ..check.judge import Judge, Trial
 from ..common.errors import count
 from ..design.advice import resetting_advice
-from ..design.choose import Design, Designer, gives_way
-from ..design.trials import Lab, OutOfTime, Trial
+from ..design.choose import Designer
+from ..design.polish import on_standby
+from ..design.propose import Design, Proposer
 from ..methods.result import Result, Status
 from ..methods.run import Run
 from ..methods.solve import solve_run
@@ -19,6 +21,16 @@ _FROZEN_SHARE, _SHARE_BEFORE_A_SEARCH = 0.8, 0.4
 """Of the time limit: what the frozen problem may take, so that the check has the rest."""
 _MOST_RESERVE = 60
 """Seconds. Repairing one placement needs no more on any network that those methods can solve."""
+_IN_TIME = 0.97
+"""Of the time limit: when the check stops, so that its answer arrives before a kill."""
+_ADVICE_SECONDS = 5
+"""Advice is left out if less time remains, as it cannot be interrupted."""
+_TELL_SECONDS = 0.2
+"""Between two notes on progress."""
+
+
+class _OutOfTime(Exception):
+    pass
 
 
 class CheckedRun:
@@ -38,16 +50,15 @@ class CheckedRun:
         """`start` makes the frozen run from its time limit, its `report` and its `sweep`."""
         self._start, self._problem, self._limit = start, problem, time_limit
         self._report, self._tell, self._sweep, self._exporting = report, tell, sweep, exporting
-        # A little early, so that the answer arrives before the process is killed.
-        self._deadline = began + 0.97 * (time_limit or math.inf)
+        self._deadline = began + _IN_TIME * (time_limit or math.inf)
         self._finished: list[Result] = []
         self._last: Trial | None = None
         self._on_standby: dict[Trial, Trial] = {}
-        self._existing = len(problem.adjusted)
+        self._stage, self._told = "running the model without valves", 0.0
 
     def solve(self, method: str) -> Result:
         searching = method == "search"
-        long_check = searching and gives_way(self._problem.network)
+        long_check = searching and self._problem.network.reacts_to_valves
         share = _SHARE_BEFORE_A_SEARCH if long_check else _FROZEN_SHARE
         report = self._report
         run = self._start(
@@ -58,60 +69,65 @@ class CheckedRun:
         )
         frozen = solve_run(run)
         self._frozen, self._clock = replace(frozen, sweep=()), time.perf_counter()
-        self._by_size = {each.settings["valves"] + self._existing: each for each in frozen.sweep}
-        self._by_size[self._problem.valves] = self._frozen
+        self._by_size = {each.settings["valves"]: each for each in frozen.sweep}
+        self._by_size[self._problem.options.valves] = self._frozen
         if frozen.solution is None and not searching:
             return frozen
         self._latest = self._stopped(unchecked(self._frozen), "before any design was checked")
         self._send()
         try:
-            self._lab = Lab(self._problem, self._deadline, self._tell)
-            designer = Designer(self._lab, run.options.effort or 1, run.seed, self._found)
+            self._judge, effort = Judge(self._problem, tick=self._tick), run.options.effort or 1
+            proposer = Proposer(self._judge, effort, run.seed, self._deadline)
+            designer = Designer(self._judge, proposer, effort, self._found)
+            self._stage = "checking the design in EPANET"
             if searching or not self._problem.valves:
                 self._search(designer)
             else:
                 self._repair(designer)
-        except OutOfTime:
+        except _OutOfTime:
             return self._timed(self._latest)
         return self._timed(self._advised(self._finished[-1]))
 
+    def _tick(self, runs: int) -> None:
+        if (now := time.perf_counter()) > self._deadline:
+            raise _OutOfTime
+        if now > self._told + _TELL_SECONDS:
+            self._told = now
+            self._tell(f"{self._stage}, after {count(runs, 'EPANET run')}")
+
     def _advised(self, result: Result) -> Result:
-        if self._last is None or not result.verified or time.perf_counter() > self._deadline - 5:
+        late = time.perf_counter() > self._deadline - _ADVICE_SECONDS
+        if self._last is None or not result.verified or late:
             return result
-        result = replace(
-            result, warnings=(*result.warnings, *resetting_advice(self._lab, self._last))
-        )
+        advice = resetting_advice(self._judge, self._last)
+        result = replace(result, warnings=(*result.warnings, *advice))
         self._finished[-1] = self._timed(result, whole=False)
         return result
 
     def _repair(self, designer: Designer) -> None:
-        solution = self._frozen.solution
-        assert solution is not None
-        self._lab.stage = "checking the design in EPANET"
-        design = designer.repaired(solution, designer.as_it_is(solution))
+        assert self._frozen.solution is not None
+        design = designer.repaired(self._frozen.solution)
         self._finished.append(self._result(self._frozen, design, self._frozen.status))
 
     def _search(self, designer: Designer) -> None:
-        problem, lab = self._problem, self._lab
-        optima = {size: each.solution for size, each in self._by_size.items() if each.solution}
-        fixed, design = int(problem.fixed.sum()), None
-        if fixed == self._existing and not lab.none.breaches:
-            self._found(Design(lab.none))
-        if not (self._sweep or gives_way(lab.network)) and problem.valves in optima:
+        problem, without, optimum = self._problem, self._judge.without_valves, self._frozen.solution
+        fixed, design = problem.new_among(problem.fixed.sum()), None
+        if not fixed and not without.violations:
+            self._found(Design(without))
+        if optimum and not (self._sweep or problem.network.reacts_to_valves):
             # With nothing frozen, the smaller designs matter only if this one cannot hold.
-            lab.stage = "checking the design in EPANET"
-            solution = optima[problem.valves]
-            first = designer.repaired(solution, designer.as_it_is(solution))
+            first = designer.repaired(optimum)
             if designer.is_final(first):
                 self._finished.append(self._result(self._frozen, first, self._status(self._frozen)))
                 return
-        for size in range(fixed, problem.valves + 1):
+        for size in range(fixed, problem.options.valves + 1):
             frozen = self._by_size.get(size) or replace(
                 unchecked(self._frozen),
                 azp_frozen=None,
-                settings={**self._frozen.settings, "valves": size - self._existing},
+                settings={**self._frozen.settings, "valves": size},
             )
-            design = designer.best(size, optima, design)
+            self._stage = f"searching for {count(size, 'valve')} in EPANET"
+            design = designer.best(size, frozen.solution, design)
             result = self._result(frozen, design, self._status(frozen)) if design else frozen
             self._finished.append(self._timed(result, whole=False))
             self._send()
@@ -122,15 +138,14 @@ class CheckedRun:
 
     def _result(self, frozen: Result, design: Design, status: Status) -> Result:
         if design.trial not in self._on_standby:
-            self._on_standby = {design.trial: self._lab.on_standby(design.trial)}
+            self._on_standby = {design.trial: on_standby(self._judge, design.trial)}
         design = replace(design, trial=self._on_standby[design.trial])
         self._last = design.trial
-        return described(frozen, self._lab, design, status, self._exporting)
+        return described(frozen, self._judge, design, status, self._exporting)
 
     def _found(self, design: Design) -> None:
-        placed = sum(not site.existing for site in design.trial.sites)
-        frozen = self._frozen
-        links = {self._lab.network.link_ids[valve.link] for valve in design.trial.valves}
+        frozen, placed = self._frozen, design.trial.new_valves
+        links = {self._judge.network.link_ids[valve.link] for valve in design.trial.valves}
         if links != {valve.link for valve in (*frozen.valves, *frozen.adjusted)}:
             design = replace(design, frozen_azp=None)
         result = self._result(frozen, design, "time_limit")

@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field
 from ..common.arrays import digest
 from ..common.options import Options
 from ..design.frozen_export import export_design
-from ..epanet.inp_file import Source
+from ..epanet.inp_file import InpFile
 from ..methods.configure import check_keys, check_suits, configure
 from ..methods.options import SolverOptions
 from ..methods.result import Result
@@ -44,6 +44,8 @@ Megabytes = Annotated[float, BeforeValidator(_as_megabytes), Field(gt=0)]
 
 
 class RunOptions(Options):
+    """The settings of a run that belong to neither the problem nor the solver."""
+
     seed: int = Field(default=0, ge=0, lt=2**63)
     time_limit: float | None = Field(default=None, gt=0)
     memory_limit: Megabytes | None = None
@@ -51,7 +53,9 @@ class RunOptions(Options):
 
 @dataclass(frozen=True)
 class Task:
-    source: Source
+    """A model's text with all of a run's settings. It can be sent to another process."""
+
+    inp: InpFile
     problem: ProblemOptions
     solver: SolverOptions
     run: RunOptions
@@ -60,6 +64,13 @@ class Task:
     sweep: bool = False
     exporting: bool = False
     """Whether a checked result is to carry its exported model."""
+    keeps_problem: bool = False
+    """Whether to hand back the problem, for a page: in the first report, or else the result."""
+
+    @property
+    def source(self) -> InpFile:
+        """An earlier name of `inp`."""
+        return self.inp
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -70,7 +81,7 @@ class Task:
         }
 
     def build(self) -> Problem:
-        network = read_network(self.source, self.problem.window, self.problem.frozen)
+        network = read_network(self.inp, self.problem.window, self.problem.frozen)
         return build_problem(network, self.problem)
 
     def execute(
@@ -88,22 +99,24 @@ class Task:
         if self.export is not None:
             tell("exporting the design")
             return Result("solved", replay=export_design(problem, self.export))
+        if self.keeps_problem and report:
+            report(Result("time_limit", settings=self.settings, problem=problem))
 
         def start(limit: float | None, report: Callable[[Result], None] | None, sweep: bool) -> Run:
             tell(f"placing valves with {self.solver.method}")
             return Run(problem, self.solver, seed, limit, began, report, self.settings, sweep)
 
         if self.problem.frozen:
-            return solve_run(start(limit, report, self.sweep))
-        run = CheckedRun(start, problem, began, limit, report, tell, self.sweep, self.exporting)
-        return run.solve(str(self.solver.method))
+            result = solve_run(start(limit, report, self.sweep))
+        else:
+            run = CheckedRun(start, problem, began, limit, report, tell, self.sweep, self.exporting)
+            result = run.solve(str(self.solver.method))
+        return replace(result, problem=problem) if self.keeps_problem and not report else result
 
 
-def problem_key(source: Source, options: ProblemOptions) -> str:
+def problem_key(inp: InpFile, options: ProblemOptions) -> str:
     """The same for the same problem, whatever its file is called and wherever it is."""
-    return digest(source.content_hash, sorted(options.model_dump(exclude_defaults=True).items()))[
-        :24
-    ]
+    return digest(inp.content_hash, sorted(options.model_dump(exclude_defaults=True).items()))[:24]
 
 
 def make_task(network: str | Path, settings: Mapping[str, Any]) -> Task:
@@ -116,11 +129,11 @@ def make_task(network: str | Path, settings: Mapping[str, Any]) -> Task:
         for group in (ProblemOptions, RunOptions)
     )
     configured = configure(SolverOptions.parse({k: v for k, v in given.items() if k not in others}))
-    source, own = find_network(network, settings.get("encoding"))
+    inp, own = find_network(network, settings.get("encoding"))
     options = ProblemOptions.parse({**own, **problem})
     if "headloss" not in problem and configured.formulation:
         laws = FORMULATIONS[configured.formulation].laws
         if options.headloss not in laws:
             options = options.model_copy(update={"headloss": laws[0]})
     check_suits(configured, options)
-    return Task(source, options, configured, RunOptions.parse(run))
+    return Task(inp, options, configured, RunOptions.parse(run))

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..design.trials import Lab, Trial
+from ..check.judge import Judge, Trial
 from ..epanet.window import DAY
 from ..methods.result import Water
 from ..networks.trace import Trace
 
 
-def water_saved(lab: Lab, trial: Trial) -> Water | None:
+def water_saved(judge: Judge, trial: Trial) -> Water | None:
     """From EPANET if the model has leaks, else from the user's figure, else nothing."""
-    base, options = lab.rules.base, lab.problem.options
+    base, options = judge.rules.base, judge.problem.options
     if not trial.trace.complete:
         return None
 

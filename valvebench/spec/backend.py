@@ -24,6 +24,8 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Request:
+    """One solve that a backend is asked for: the start, bounds, parameters and options."""
+
     start: Point
     parameters: Sequence[float]
     lower: Floats
@@ -41,6 +43,8 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """How one solve ended, in our terms and in the solver's own words, with its last point."""
+
     status: SolverStatus
     message: str
     """The solver's own words for its status."""
@@ -62,6 +66,8 @@ class Solver(Protocol):
 
 @dataclass(frozen=True)
 class Backend:
+    """A way to solve a `ProblemSpec`: its `compile` function, its options, and what it can do."""
+
     description: str
     compile: Callable[..., Solver]
     """Takes the spec, whether to use the exact Hessian, and each of `settings` by name."""

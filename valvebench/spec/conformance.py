@@ -25,6 +25,8 @@ def _spec(binary: bool = False, area: float = 4, pull: float = 2.8) -> ProblemSp
 
 
 class BackendConformance:
+    """Tests that every backend must pass. Subclass this in pytest, and set `name`."""
+
     name: str
     settings: ClassVar[dict[str, Any]] = {}
     """The backend's own, where the defaults will not do."""

@@ -24,6 +24,8 @@ class Model:
 
 @dataclass(frozen=True)
 class Formulation:
+    """A way to write a `Problem` as equations, with the head loss laws that it takes."""
+
     description: str
     laws: tuple[str, ...]
     build: Callable[..., Model]

@@ -52,6 +52,12 @@ class Terms:
 
 @dataclass(frozen=True, eq=False)
 class ProblemSpec:
+    """Minimise f(x, p), with x between `lower` and `upper` and g(x, p) between the row bounds.
+
+    f and g are sums of `terms`. p are the `parameters`, which change from round to round.
+    It is plain sparse data, from which each backend builds its own model.
+    """
+
     variables: tuple[Block, ...]
     lower: Floats
     upper: Floats

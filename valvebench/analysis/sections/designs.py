@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ...epanet.inp_file import Source
+from ...epanet.inp_file import InpFile
 from ...harness.store import Store
 from ...networks.reader import read_network
 from ...problem.options import ProblemOptions
@@ -26,8 +26,8 @@ def designs(runs: pd.DataFrame, store: Store) -> Iterator[Block]:
             yield Text(f"The stored design of {run.problem} is damaged; run the study again.")
             continue
         options = ProblemOptions.parse(about["options"])
-        source = Source(run.Index, store.note(about["model"]), about["encoding"])
-        problem = build_problem(read_network(source, options.window, options.frozen), options)
+        inp = InpFile(run.Index, store.note(about["model"]), about["encoding"])
+        problem = build_problem(read_network(inp, options.window, options.frozen), options)
         yield Heading(f"Best design: {run.problem}")
         yield Text(
             f"AZP falls from {run.azp_without_valves:.3f} m to {run.azp:.3f} m. "

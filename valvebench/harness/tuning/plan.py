@@ -13,7 +13,7 @@ from ...common.options import Options
 from ..grid import size
 from ..plan import PlannedProblem, PlannedRun, place, plan_problems, plan_run, plan_solvers
 from ..study import Study
-from .space import Space, read_space
+from .space import TuningSpace, read_space
 
 WINNER = "tuned"
 Instance = tuple[PlannedProblem, int]
@@ -21,6 +21,8 @@ Instance = tuple[PlannedProblem, int]
 
 
 class TuneOptions(Options):
+    """The `[tune]` table of a study file."""
+
     minimise: Literal["time", "iterations", "gap"] = "time"
     delta: float = Field(default=0.1, gt=0)
     trials: int = Field(default=40, ge=1, le=100_000)
@@ -31,9 +33,11 @@ class TuneOptions(Options):
 
 @dataclass(frozen=True)
 class TuningPlan:
+    """What to tune, on which runs, and the runs that are held back to test the winner."""
+
     study: Study
     options: TuneOptions
-    space: Space
+    space: TuningSpace
     baselines: Mapping[str, Mapping[str, Any]]
     """Solver tables by label. The first is the space's base."""
     training: Sequence[Instance]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...common.errors import InputError
-from .space import Point, Range, Space
+from .space import Choices, Range, TuningSpace
 
 try:
     import optuna
@@ -13,7 +13,7 @@ try:
 except ImportError:
     raise InputError("tune needs Optuna: `pip install optuna`") from None
 
-Scored = Sequence[tuple[Point, float]]
+Scored = Sequence[tuple[Choices, float]]
 _FEWEST_FOR_IMPORTANCE = 8
 
 
@@ -25,7 +25,9 @@ def _distribution(dimension: Range | list[Any]) -> Any:
     return FloatDistribution(dimension.low, dimension.high, log=dimension.log)
 
 
-def _study(space: Space, scored: Scored, seed: int = 0) -> tuple[optuna.Study, dict[str, Any]]:
+def _study(
+    space: TuningSpace, scored: Scored, seed: int = 0
+) -> tuple[optuna.Study, dict[str, Any]]:
     """Built anew from the trials each time, so that our store is the only record."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
@@ -35,7 +37,7 @@ def _study(space: Space, scored: Scored, seed: int = 0) -> tuple[optuna.Study, d
     return study, shapes
 
 
-def propose(space: Space, scored: Scored, number: int) -> Point:
+def propose(space: TuningSpace, scored: Scored, number: int) -> Choices:
     """Numbers have three significant figures, so that the winner is written as it was run."""
     study, shapes = _study(space, scored, number)
     point = study.ask(shapes).params
@@ -45,7 +47,7 @@ def propose(space: Space, scored: Scored, number: int) -> Point:
     return point
 
 
-def importance(space: Space, scored: Scored) -> dict[str, float]:
+def importance(space: TuningSpace, scored: Scored) -> dict[str, float]:
     """PED-ANOVA shares, the largest first. Nothing, if there are too few trials to tell."""
     if len(scored) < _FEWEST_FOR_IMPORTANCE:
         return {}

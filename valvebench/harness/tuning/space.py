@@ -12,13 +12,15 @@ from ...methods.configure import check_keys, configure, implied_method, located,
 from ...methods.options import SolverOptions
 from ..plan import TABLE_KEYS, place
 
-Point = dict[str, Any]
+Choices = dict[str, Any]
 """Values by name, where a solver option is named `options.NAME`."""
 _OPTION = "options."
 _PARTS = ("method", "backend", "formulation")
 
 
 class Range(Options):
+    """The numbers that a setting may take while it is tuned."""
+
     low: float
     high: float
     log: bool = False
@@ -26,14 +28,16 @@ class Range(Options):
 
 
 @dataclass(frozen=True)
-class Space:
+class TuningSpace:
+    """The settings that stay as they are, and the range or choices of each that is tuned."""
+
     base: Mapping[str, Any]
     """The solver table that gives whatever is not tuned."""
     dimensions: Mapping[str, Range | list[Any]]
     folder: Path = Path()
     """Where paths start from."""
 
-    def table(self, point: Point) -> dict[str, Any]:
+    def table(self, point: Choices) -> dict[str, Any]:
         table = {
             key: value for key, value in self.base.items() if key not in (*TABLE_KEYS, "options")
         }
@@ -49,7 +53,9 @@ class Space:
         return table
 
 
-def read_space(base: Mapping[str, Any], given: Mapping[str, Any], folder: Path = Path()) -> Space:
+def read_space(
+    base: Mapping[str, Any], given: Mapping[str, Any], folder: Path = Path()
+) -> TuningSpace:
     """Checks every choice, and both ends of every range."""
     flat = {key: value for key, value in given.items() if key != "options"}
     check_keys(flat, ())
@@ -61,10 +67,10 @@ def read_space(base: Mapping[str, Any], given: Mapping[str, Any], folder: Path =
     # Each setting is tried with the first choice of parts that takes it.
     parts = {name: flat[name] for name in _PARTS if isinstance(flat.get(name), list)}
     contexts = [dict(zip(parts, each, strict=True)) for each in product(*parts.values())]
-    space, dimensions = Space(base, {}, folder), {}
+    space, dimensions = TuningSpace(base, {}, folder), {}
     for name, value in flat.items():
         with place(name):
-            context: Point | None = {}
+            context: Choices | None = {}
             if parts and contexts and name != "method":
                 key, sample = (
                     name.partition(".")[0],
@@ -75,10 +81,10 @@ def read_space(base: Mapping[str, Any], given: Mapping[str, Any], folder: Path =
             if context is None:
                 raise InputError(f"none of the {next(iter(parts))}s takes it")
             dimensions[name] = _dimension(space, context, name, value)
-    return Space(base, dimensions, folder)
+    return TuningSpace(base, dimensions, folder)
 
 
-def _dimension(space: Space, context: Point, name: str, given: Any) -> Range | list[Any]:
+def _dimension(space: TuningSpace, context: Choices, name: str, given: Any) -> Range | list[Any]:
     def as_used(value: Any) -> Any:
         table = space.table({**context, name: value})
         settings = configure(SolverOptions.parse(table), space.folder).given()

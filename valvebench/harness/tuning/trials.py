@@ -6,13 +6,13 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ...common.arrays import digest
+from ...common.executor import Running
 from ...methods.result import Result
-from ..executors import Running
 from ..plan import PlannedRun
 from ..runner import Bench
 from .plan import TuningPlan
 from .sampler import propose
-from .space import Point
+from .space import Choices
 
 LEEWAY = 2.0
 """A trial is cut once it has cost this many times what the leader had, over the same runs."""
@@ -25,10 +25,12 @@ Steps = Generator[PlannedRun, None, None]
 
 
 @dataclass
-class Trial:
+class TuningTrial:
+    """One choice of settings, with what it cost on each training run so far."""
+
     number: int
     """0 is the base solver as it stands."""
-    point: Point
+    point: Choices
     pace: list[float]
     """The leader's costs when this trial began."""
     costs: list[float] = field(default_factory=list)
@@ -48,17 +50,19 @@ class Trial:
 
 
 class Trials:
+    """Runs a tuning's trials, drops those that fall behind, and keeps all in the store."""
+
     def __init__(self, plan: TuningPlan, bench: Bench, best: Mapping[str, float]) -> None:
         """`best` is the best known AZP, by problem key."""
         self._plan, self._bench, self._best = plan, bench, best
         runs = [plan.run(instance, plan.space.base).key for instance in plan.training]
         goal = plan.options.minimise, plan.options.delta, sorted(plan.space.dimensions.items())
         self._name = f"trial:{digest(sorted(runs), goal)[:16]}"
-        self.all: list[Trial] = []
+        self.all: list[TuningTrial] = []
         while saved := bench.store.note(f"{self._name}:{len(self.all)}"):
-            self.all.append(Trial(**saved))
+            self.all.append(TuningTrial(**saved))
 
-    def scored(self) -> list[tuple[Point, float]]:
+    def scored(self) -> list[tuple[Choices, float]]:
         """Log costs. A cut trial is worse than any that passed, and the more so the sooner cut."""
         size, by_time = len(self._plan.training), self._plan.options.minimise == "time"
         most = size * (self._plan.study.time_limit if by_time else _MOST_ITERATIONS)
@@ -74,11 +78,11 @@ class Trials:
             if t.outcome
         ]
 
-    def leader(self, first: int = 0) -> Trial | None:
+    def leader(self, first: int = 0) -> TuningTrial | None:
         passed = (trial for trial in self.all[first:] if trial.passed)
         return min(passed, key=lambda trial: sum(trial.costs), default=None)
 
-    def complete(self, report: Callable[[Trial], None]) -> None:
+    def complete(self, report: Callable[[TuningTrial], None]) -> None:
         """`report` is called as each trial ends."""
         if not self.all:
             self._begin({})
@@ -87,23 +91,25 @@ class Trials:
         unfinished = [trial for trial in self.all if not trial.outcome]
         self._drive(unfinished, self._plan.options.trials, report)
 
-    def _begin(self, point: Point) -> Trial:
+    def _begin(self, point: Choices) -> TuningTrial:
         leader = self.leader()
-        self.all.append(trial := Trial(len(self.all), point, leader.costs if leader else []))
+        self.all.append(trial := TuningTrial(len(self.all), point, leader.costs if leader else []))
         self._save(trial)
         return trial
 
-    def _save(self, trial: Trial) -> None:
+    def _save(self, trial: TuningTrial) -> None:
         self._bench.store.set_notes({f"{self._name}:{trial.number}": asdict(trial)})
 
-    def _drive(self, waiting: list[Trial], last: int, report: Callable[[Trial], None]) -> None:
+    def _drive(
+        self, waiting: list[TuningTrial], last: int, report: Callable[[TuningTrial], None]
+    ) -> None:
         executor = self._bench.executor
-        running = Running[tuple[Trial, Steps, PlannedRun]](executor)
+        running = Running[tuple[TuningTrial, Steps, PlannedRun]](executor)
 
-        def keep(key: tuple[Trial, Steps, PlannedRun], result: Result) -> None:
+        def keep(key: tuple[TuningTrial, Steps, PlannedRun], result: Result) -> None:
             self._bench.recorder.add(key[2], result, executor.slots())
 
-        def advance(trial: Trial, steps: Steps) -> None:
+        def advance(trial: TuningTrial, steps: Steps) -> None:
             if run := next(steps, None):
                 running.start((trial, steps, run), run.task)
             else:
@@ -121,7 +127,9 @@ class Trials:
             for trial, steps, _ in running.collect(keep) if running else ():
                 advance(trial, steps)
 
-    def _gap_cost(self, trial: Trial, run: PlannedRun, result: dict[str, Any]) -> float | None:
+    def _gap_cost(
+        self, trial: TuningTrial, run: PlannedRun, result: dict[str, Any]
+    ) -> float | None:
         """Metres above the reference, with time to break ties; or None, with the trial ended."""
         if result["status"] != "solved":
             trial.outcome = result["status"]
@@ -135,7 +143,7 @@ class Trials:
             return None
         return cost
 
-    def _steps(self, trial: Trial) -> Steps:
+    def _steps(self, trial: TuningTrial) -> Steps:
         """Yields each run that the store lacks, and expects it there on going on."""
         plan, store = self._plan, self._bench.store
         by_time = plan.options.minimise == "time"

@@ -7,13 +7,15 @@ from typing import Any
 from ..runner import Bench, Progress
 from .plan import WINNER, TuningPlan
 from .sampler import importance
-from .trials import Trial, Trials
+from .trials import Trials, TuningTrial
 
 
 @dataclass(frozen=True)
 class Tuning:
+    """A finished tuning, before it is reported."""
+
     plan: TuningPlan
-    trials: list[Trial]
+    trials: list[TuningTrial]
     winner: dict[str, Any] | None
     """A solver table, unless no trial passed."""
     importance: dict[str, float]
@@ -25,7 +27,7 @@ def tune(
     plan: TuningPlan,
     bench: Bench,
     known: Mapping[str, float],
-    on_trial: Callable[[Trial], None] | None = None,
+    on_trial: Callable[[TuningTrial], None] | None = None,
     progress: Progress | None = None,
 ) -> Tuning:
     """`known` holds best known AZPs by problem key. `search` may improve on them."""

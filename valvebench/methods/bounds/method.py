@@ -7,19 +7,20 @@ about. The gap that is aimed at shrinks in stages, so that the bound rises all a
 
 import math
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import count
+from ...common.executor import Executor, in_threads, on_cluster
 from ..method import Method
 from ..result import BOUND_TOLERANCE, Round
 from ..run import Finish, Run
-from .pool import Pool
+from .pool import KnownPlacements
 from .region import FIRST_SECONDS, Region
 from .step import check_covered, distinct_steps
-from .subproblem import Question
-from .workers import Workers, open_workers
+from .subproblem import Answer, Question, ask
 
 _LEAST_ROOM = 0.08
 """Of a stage's gap: a region whose steps could only just reach the target is split instead."""
@@ -32,11 +33,11 @@ class _Denied(Exception):
 class Proof:
     """The regions of placements that are left, each with its bound, and the work on them."""
 
-    def __init__(self, run: Run, workers: Workers) -> None:
+    def __init__(self, run: Run, workers: Executor[Question, Answer]) -> None:
         self.run, self._workers, problem = run, workers, run.problem
         with run.building():
             self._steps, self._indices, self._shares = distinct_steps(problem)
-            self._pool = Pool(run, self._indices)
+            self._pool = KnownPlacements(run, self._indices)
         free = np.array([step.azp(step.head_min) for step in self._steps])
         self._ceiling = np.array([step.azp(step.head_max) + 1 for step in self._steps])
         seconds = np.full(len(free), FIRST_SECONDS)
@@ -139,7 +140,7 @@ class Proof:
     def _ask(self, region: Region, cutoffs: Floats) -> None:
         """Try to raise each step's bound to its cutoff."""
         steps = np.flatnonzero(cutoffs > region.bounds)
-        slots = min(self._workers.slots, len(steps))
+        slots = min(self._workers.slots(), len(steps))
         # With no time to ask again for longer, this is the last pass, and shares out what is left.
         last = 3 * region.seconds[steps].sum() > self._seconds_left * slots
         # Steps that end early leave their time to those after them, so the quiet hours, which are
@@ -149,19 +150,19 @@ class Proof:
         ]
         balanced: dict[int, bool] = {}
 
-        def question(step: int, left: int) -> Question | None:
-            if self._seconds_left <= 0 or self._bound(region) >= self.run.best_azp:
-                return None
-            share = self._seconds_left / math.ceil(left / slots)
-            seconds = share if last else region.seconds[step]
-            # A new step is taken to be like most of the others, or as hard if it has only one try.
-            usual = 2 * sum(self._hard.values()) > len(self._hard) if self._hard else last
-            balance = balanced[step] = self._hard.get(step, usual)
-            valves = region.allowed, region.fixed
-            known = self._pool.known_point(self._pool.within(*valves), step)
-            return Question(self._steps[step], *valves, cutoffs[step], seconds, balance, known)
+        def questions() -> Iterator[tuple[int, Question]]:
+            for done, step in enumerate(steps.tolist()):
+                if self._seconds_left <= 0 or self._bound(region) >= self.run.best_azp:
+                    return
+                share = self._seconds_left / math.ceil((len(steps) - done) / slots)
+                # A new step is taken to be like most others, or as hard if it has only one try.
+                usual = 2 * sum(self._hard.values()) > len(self._hard) if self._hard else last
+                balanced[step], valves = self._hard.get(step, usual), (region.allowed, region.fixed)
+                known = self._pool.known_point(self._pool.within(*valves), step)
+                limits = cutoffs[step], share if last else region.seconds[step]
+                yield step, Question(self._steps[step], *valves, *limits, balanced[step], known)
 
-        for step, answer in self._workers.answers(steps.tolist(), question):
+        def keep(step: int, answer: Answer) -> None:
             if answer.denial:
                 raise _Denied(f"at {self._when(step)} {answer.denial}")
             region.bounds[step] = max(region.bounds[step], answer.bound)
@@ -171,6 +172,8 @@ class Proof:
             if answer.placement is not None and answer.losses is not None:
                 self._pool.add_point(step, answer.azp, answer.placement, answer.losses)
             self.run.bound(self.bound)
+
+        self._workers.run(questions(), keep)
 
     def _record(self, stage: float) -> None:
         now, status = time.perf_counter(), count(len(self._regions), "region")
@@ -203,7 +206,8 @@ class Proof:
 def solve(run: Run) -> Finish:
     check_covered(run.problem)
     assert run.options.gap is not None
-    with open_workers(run.options.jobs or 1, run.options.scheduler) as workers:
+    address, jobs = run.options.scheduler, run.options.jobs or 1
+    with on_cluster(address, ask) if address else in_threads(jobs, ask) as workers:
         return Proof(run, workers).solve(run.options.gap)
 
 

@@ -29,7 +29,9 @@ class _Scout(Search):
         pass
 
 
-class Pool:
+class KnownPlacements:
+    """The placements met so far. They give `prove` its estimates, known points and designs."""
+
     def __init__(self, run: Run, steps: Ints) -> None:
         """`steps` are the distinct ones. Each placement that is added is offered to `run`."""
         self._run, self._steps = run, steps

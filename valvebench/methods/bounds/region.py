@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...common.arrays import Floats, Mask
-from .pool import Pool
+from ...networks.position import Position, positions
+from .pool import KnownPlacements
 
 FIRST_SECONDS = 40.0
 _PLENTY = 1.4
@@ -14,6 +15,8 @@ _PLENTY = 1.4
 
 @dataclass(eq=False)
 class Region:
+    """The placements that have every `fixed` valve and only `allowed` ones, with their bounds."""
+
     allowed: Mask
     fixed: Mask
     bounds: Floats
@@ -22,7 +25,7 @@ class Region:
     spent: bool = False
     """Whether nothing more can be done for it."""
 
-    def split(self, valve: tuple[int, int], valves: int) -> list["Region"]:
+    def split(self, valve: Position, valves: int) -> list["Region"]:
         """Without the valve, and with it. Each keeps the bounds of the whole."""
         without, within = (
             replace(
@@ -34,13 +37,13 @@ class Region:
             )
             for _ in range(2)
         )
-        without.allowed[valve], within.fixed[valve] = False, True
-        within.allowed[1 - valve[0], valve[1]] = False
+        without.allowed[valve.cell], within.fixed[valve.cell] = False, True
+        within.allowed[Position(valve.link, not valve.forward).cell] = False
         if within.fixed.sum() == valves:
             within.allowed = within.fixed.copy()
         return [without, within]
 
-    def disputed(self, pool: Pool, shares: Floats, ceiling: Floats) -> tuple[int, int] | None:
+    def disputed(self, pool: KnownPlacements, shares: Floats, ceiling: Floats) -> Position | None:
         """Of the valves that the steps' favourites disagree about, the best one to split on."""
         rows = pool.within(self.allowed, self.fixed)
         if not rows.any():
@@ -48,13 +51,13 @@ class Region:
         favourites = pool.placements[rows][np.unique(pool.values[rows].argmin(axis=0))]
         whole = shares @ np.minimum(pool.estimates(rows), ceiling)
 
-        def promise(valve: tuple[int, int]) -> float:
-            has = pool.placements[:, valve[0], valve[1]]
+        def promise(valve: Position) -> float:
+            has = pool.placements[:, *valve.cell]
             parts = (np.minimum(pool.estimates(rows & side), ceiling) for side in (has, ~has))
             return float(np.prod([shares @ part - whole + 1e-3 for part in parts]))
 
-        options = np.argwhere(favourites.any(axis=0) & ~favourites.all(axis=0)).tolist()
-        return max(((side, link) for side, link in options), key=promise, default=None)
+        options = positions(favourites.any(axis=0) & ~favourites.all(axis=0))
+        return max(options, key=promise, default=None)
 
     def cutoffs(self, estimates: Floats, shares: Floats, target: float) -> Floats:
         """Bounds that would reach `target`, from few steps, each well under its estimate.

@@ -101,11 +101,11 @@ class Step:
 def check_covered(problem: Problem) -> None:
     if problem.law.curve is not None and not isinstance(problem.law.curve, SignedPower):
         raise Unsupported(
-            f"{problem.network.source.name}: prove has no relaxation of the exact Darcy-Weisbach "
+            f"{problem.network.inp.name}: prove has no relaxation of the exact Darcy-Weisbach "
             "law, whose friction factor is not convex; use --headloss quadratic"
         )
     if why := why_no_bound(problem):
-        raise Unsupported(f"{problem.network.source.name}: prove has no valid model: {why}")
+        raise Unsupported(f"{problem.network.inp.name}: prove has no valid model: {why}")
 
 
 def distinct_steps(problem: Problem) -> tuple[list[Step], Ints, Floats]:

@@ -35,6 +35,8 @@ _WITH_BALANCE = {
 
 @dataclass(frozen=True, eq=False)
 class Question:
+    """Has this step any point under `cutoff`, with valves from `allowed` and all of `fixed`?"""
+
     step: Step
     allowed: Mask
     fixed: Mask
@@ -48,6 +50,8 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """What SCIP showed about a `Question`: a bound, and perhaps a point under the cutoff."""
+
     bound: float
     """No point has a lower AZP. Infinite if there is no point at all."""
     nodes: int

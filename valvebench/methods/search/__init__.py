@@ -1,1 +1,1 @@
-"""`search`: a placement search over settings optimised in the reduced space."""
+"""`search`: a placement search that gives each placement its best settings."""

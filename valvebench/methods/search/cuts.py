@@ -14,14 +14,20 @@ from ...common.arrays import Floats, Ints, Mask
 from ...common.jit import kernel
 from ...hydraulics.circuit import Circuit
 from ...networks.network import Mode
-from ...setpoints.threads import Crew
+from ...setpoints.threads import Threads
 
 MAX_INLETS = 8
-_SEEDS = 300
-_PASSES = 4
+"""Cuts with more are too many to list, and more valves than a zone is given in practice."""
+_SEEDS, _SEEDS_A_LOT = 300, 50
+"""Balls that are grown, which bounds the time on a large network; and a thread's share at once."""
+_MOST_CUTS = 80
+"""Of one ball, which grows by half for each two: enough to cover any network."""
+_PASSES, _COMMON = 4, 1 / 3
+"""A cut around this share of the seeds is the mains. Each further pass looks beyond one layer."""
 _PLACES = 8
 """About how many places along a long chain are tried as the ends of a stretch."""
 _UNCUTTABLE = 1000
+"""The capacity of an arc that can take no valve: more than any cut of interest."""
 _SHUT_STIFFNESS = 1e10
 """A chain this stiff passes under 0.03 L/s for 10 m of head: a shut valve in all but name."""
 
@@ -113,7 +119,13 @@ def _grow(graph: _Graph, seed: int, most: int, found: Ints) -> int:
 
 
 def inlet_groups(
-    circuit: Circuit, step: int, allowed: Mask, promise: Floats, most: int, seed: int, crew: Crew
+    circuit: Circuit,
+    step: int,
+    allowed: Mask,
+    promise: Floats,
+    most: int,
+    seed: int,
+    threads: Threads,
 ) -> dict[int, Ints]:
     """Valve codes by the group's size, from 2 to `most`.
 
@@ -122,7 +134,9 @@ def inlet_groups(
     most = min(most, MAX_INLETS)
     if most < 2:
         return {}
-    groups = _zones(circuit, step, allowed, promise, most, seed, crew) if circuit.unknowns else {}
+    groups = (
+        _zones(circuit, step, allowed, promise, most, seed, threads) if circuit.unknowns else {}
+    )
     stretches = _stretches(circuit, allowed)
     return {**groups, 2: np.vstack([groups.get(2, stretches[:0]), stretches])}
 
@@ -158,7 +172,13 @@ def _small_zones(
 
 
 def _zones(
-    circuit: Circuit, step: int, allowed: Mask, promise: Floats, most: int, seed: int, crew: Crew
+    circuit: Circuit,
+    step: int,
+    allowed: Mask,
+    promise: Floats,
+    most: int,
+    seed: int,
+    threads: Threads,
 ) -> dict[int, Ints]:
     nodes, starts = circuit.unknowns, circuit.chain_start.astype(np.int64)
     # A valve may sit at the first or the last usable link as water enters along an arc.
@@ -183,6 +203,7 @@ def _zones(
     capacity = np.where(high >= 0, 1, _UNCUTTABLE)
     graph = _Graph(start, arcs, tip, capacity.copy(), *scratch)
 
+    # Every node keeps a small chance, as there may be fewer promising ones than seeds.
     chance = promise[:nodes] + 1e-3 * promise[:nodes].mean() + 1e-12
     seeds = np.random.default_rng(seed).choice(
         nodes, min(nodes, _SEEDS), False, chance / chance.sum()
@@ -190,18 +211,18 @@ def _zones(
 
     def around(_: object, some: Ints) -> list[tuple[int, ...]]:
         own = _Graph(*graph[:4], *(each.copy() for each in graph[4:]))
-        found = np.empty((80, most), np.int64)
+        found = np.empty((_MOST_CUTS, most), np.int64)
         lists = (found[: _grow(own, node, most, found)].tolist() for node in some.tolist())
         return [cut for each in lists for cut in set(map(tuple, each))]
 
-    lots = np.array_split(seeds, 1 + len(seeds) // 50)
+    lots = np.array_split(seeds, 1 + len(seeds) // _SEEDS_A_LOT)
     cuts: set[tuple[int, ...]] = set()
     for _ in range(_PASSES):
-        seen = Counter(cut for found in crew.map(around, lots) for cut in found)
+        seen = Counter(cut for found in threads.map(around, lots) for cut in found)
         cuts |= seen.keys()
         # The mains are a small cut around every ball, and hide all cuts with more inlets.
-        mains = [arc for cut, times in seen.items() if times > len(seeds) / 3 for arc in cut]
-        if not mains or sum(cut[-1] >= 0 for cut in seen) > len(seeds) / 3:
+        mains = [arc for cut, times in seen.items() if times > _COMMON * len(seeds) for arc in cut]
+        if not mains or sum(cut[-1] >= 0 for cut in seen) > _COMMON * len(seeds):
             break
         graph.capacity[[arc for arc in mains if arc >= 0]] = _UNCUTTABLE
     cuts |= _small_zones(graph, capacity, seeds.tolist(), most)

@@ -20,6 +20,10 @@ ROUGH = 2e-4
 """Metres of AZP: when a step's optimisation stops, while placements are being compared."""
 _OPTIMISM = 1.5
 """How many times its linear estimate a valve is taken to gain at most."""
+_GROUPS_ESTIMATED = 3
+"""Times as many groups as single valves get a linear estimate, as their ranking is rougher."""
+_POOL = 20
+"""Times that number are looked at for variety. Further down, no valve is worth having."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Effort:
     exact: int = 32
     """Additions that are then optimised on the typical step."""
     per_family: int = 3
+    """Near-identical additions that pass a sieve (twice as many, the first), lest they fill it."""
     beam: int = 4
     """Placements of each size that are extended, for each valve that they will then have."""
     probed: int = 24
@@ -46,7 +51,7 @@ class Effort:
         return Effort(*(math.ceil(factor * number) for number in astuple(self)))
 
 
-class _Brood(NamedTuple):
+class _Additions(NamedTuple):
     """A placement with each of some additions."""
 
     parent: Placement
@@ -61,6 +66,8 @@ class _Brood(NamedTuple):
 
 
 class Moves:
+    """Finds the additions worth trying for a placement, and judges them on a typical step."""
+
     def __init__(self, optimiser: Optimiser, effort: Effort, seed: int) -> None:
         self.optimiser, self.effort = optimiser, effort
         problem, circuit, bounds = optimiser.problem, optimiser.circuit, optimiser.bounds
@@ -82,7 +89,7 @@ class Moves:
             bounds.weights * spare,
             problem.valves,
             seed,
-            optimiser.crew,
+            optimiser.threads,
         )
         self.typical: dict[Placement, Settings] = {}
         """Every placement tried, at the typical step."""
@@ -136,18 +143,18 @@ class Moves:
         Children whose merit cannot come near `cutoff` are left out, or only estimated.
         """
         new = [each for each in dict.fromkeys(parents) if (each, size) not in self._children]
-        crew, starts = self.optimiser.crew, dict[Placement, Floats]()
-        broods = crew.map(partial(self._brood, size, cutoff), new)
-        cores = len(crew.spaces)
-        crew.map(self._estimate, [(each, k, cores) for each in broods for k in range(cores)])
-        for brood in broods:
-            found = self._worth_trying(brood)
-            self._children[brood.parent, size] = list(found)
+        threads, starts = self.optimiser.threads, dict[Placement, Floats]()
+        groups = threads.map(partial(self._promising, size, cutoff), new)
+        cores = len(threads.spaces)
+        threads.map(self._estimate, [(each, k, cores) for each in groups for k in range(cores)])
+        for group in groups:
+            found = self._worth_trying(group)
+            self._children[group.parent, size] = list(found)
             starts |= {child: x for child, x in found.items() if child not in self.typical}
         self.try_out(list(starts), np.array(list(starts.values())), cutoff)
         return [child for parent in parents for child in self._children[parent, size]]
 
-    def _brood(self, size: int, cutoff: float, space: Space, parent: Placement) -> _Brood:
+    def _promising(self, size: int, cutoff: float, space: Space, parent: Placement) -> _Additions:
         """The additions that promise enough to get a linear estimate."""
         optimiser, old, more = self.optimiser, np.array(parent, np.int64), size - len(parent)
         additions = self._groups.get(more, np.zeros((0, more), np.int64))
@@ -159,33 +166,35 @@ class Moves:
         free[old] = free[old ^ 1] = False
         if more == 1:
             additions = np.flatnonzero(free & ((bound >= 0) | bool(parent)))[:, None]
-            hope = alone[additions[:, 0]]
+            best_case = alone[additions[:, 0]]
         else:
             additions = additions[free[additions].all(axis=1)]
-            hope = bound[additions].sum(axis=1)
+            best_case = bound[additions].sum(axis=1)
         needed = -np.inf if self.typical[parent].violations.item() else self.merit[parent] - cutoff
         if more > 1 and len(additions) <= self.effort.exact:
             needed = -np.inf  # a group can gain many times its estimate
-        order = np.argsort(-hope, kind="stable")
-        order = order[_OPTIMISM * np.maximum(hope[order], 0) >= needed]
+        order = np.argsort(-best_case, kind="stable")
+        order = order[_OPTIMISM * np.maximum(best_case[order], 0) >= needed]
         additions = additions[self._first(additions, order, more)]
         codes = np.empty((len(additions), size), np.int64)
         codes[:, : len(old)], codes[:, len(old) :] = old, additions
         against = (bound[additions[:, 0]] < 0) & (more == 1)
-        return _Brood(parent, codes, against, needed, np.empty(codes.shape), np.empty(len(codes)))
+        return _Additions(
+            parent, codes, against, needed, np.empty(codes.shape), np.empty(len(codes))
+        )
 
-    def _estimate(self, space: Space, piece: tuple[_Brood, int, int]) -> None:
+    def _estimate(self, space: Space, piece: tuple[_Additions, int, int]) -> None:
         """One of a brood's equal parts."""
-        brood, part, parts = piece
-        rows = slice(len(brood.codes) * part // parts, len(brood.codes) * (part + 1) // parts)
+        group, part, parts = piece
+        rows = slice(len(group.codes) * part // parts, len(group.codes) * (part + 1) // parts)
         if rows.start < rows.stop:
             where = self.optimiser.circuit, self.optimiser.bounds, space, self._step
-            known = self.typical[brood.parent].losses[0]
-            estimate(*where, brood.codes[rows], known, brood.losses[rows], brood.gains[rows])
+            known = self.typical[group.parent].losses[0]
+            estimate(*where, group.codes[rows], known, group.losses[rows], group.gains[rows])
 
-    def _worth_trying(self, brood: _Brood) -> dict[Placement, Floats]:
+    def _worth_trying(self, group: _Additions) -> dict[Placement, Floats]:
         """With their losses by the linear estimate."""
-        parent, codes, against, needed, losses, gains = brood
+        parent, codes, against, needed, losses, gains = group
         # A valve against the flow is of use only if the others can turn the flow round.
         gains[(against & (gains < 0)) | (_OPTIMISM * np.maximum(gains, 0) < needed)] = -np.inf
         rows = np.array(self._shortlist(codes[:, len(parent) :], gains), np.int64)[:, None]
@@ -194,10 +203,10 @@ class Moves:
 
     def _first(self, additions: Ints, order: Ints, more: int) -> Ints:
         """As many of `order` as get a linear estimate, with only a few from each family."""
-        most = self.effort.linear * (1 if more == 1 else 3)
+        most = self.effort.linear * (1 if more == 1 else _GROUPS_ESTIMATED)
         if len(order) <= most:
             return order
-        order = order[: 20 * most]
+        order = order[: _POOL * most]
         labels = self._families[additions[order]].sum(axis=1)
         by_label = np.argsort(labels, kind="stable")
         rank = np.arange(len(order)) - np.searchsorted(labels[by_label], labels[by_label])

@@ -9,6 +9,9 @@ from ...setpoints.optimiser import Placement, Settings
 from .moves import ROUGH, Moves
 
 _PROBES = 4
+"""Steps that stand for the day: about its night, its peak and two between."""
+_SPREAD = 40
+"""The margin grows by a metre for each so many by which the leader's gain varies over the day."""
 _MARGIN = 0.05
 """Metres. A placement that trails the leader by more than this on the probes is dropped."""
 _PATIENCE = 4
@@ -27,6 +30,8 @@ def _probes(flow: Floats) -> tuple[Ints, Floats]:
 
 
 class Race:
+    """Compares placements of one size, and keeps the settings of those that finish."""
+
     def __init__(self, moves: Moves) -> None:
         self.moves, self.optimiser = moves, moves.optimiser
         bounds, order = self.optimiser.bounds, self.optimiser.order
@@ -50,11 +55,11 @@ class Race:
         """The merit on the typical step beyond which a placement cannot catch the leader."""
         leader, merit = self._leader(size), self.moves.merit
         # The typical step alone cannot tell what sharing a setting with the others will cost.
-        if leader is None or self.optimiser.problem.options.control != "hourly":
+        if leader is None or self.optimiser.problem.options.control_kind.shares:
             return np.inf
         settings = self.finished[leader]
         falls = self._base - settings.values
-        return merit[leader] + self.moves.effort.margin * (_MARGIN + np.ptp(falls) / 40)
+        return merit[leader] + self.moves.effort.margin * (_MARGIN + np.ptp(falls) / _SPREAD)
 
     def run(self, placements: Iterable[Placement], size: int) -> None:
         """`placements` have been tried on the typical step."""

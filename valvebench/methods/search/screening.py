@@ -11,7 +11,7 @@ from ...setpoints.simplex import PENALTY, solve_program
 from ...setpoints.slp import balance, differentiate, restart
 
 _CLOSE_ENOUGH = 2e-5
-"""Metres of imbalance."""
+"""Metres of imbalance. Estimates need no more, and it saves a Newton step."""
 
 
 @kernel
@@ -71,6 +71,7 @@ def promise(
         spare[circuit.before[link]] = min(spare[circuit.before[link]], spare[circuit.after[link]])
     for link in range(len(by_flow)):
         a, b, flow = circuit.before[link], circuit.after[link], space.flow[link]
+        # The link's own friction is freed as its flow falls. A metre more keeps ties apart.
         more = abs(space.head[a] - space.head[b]) + 1
         result[2 * link] = max(-by_flow[link], 0.0) * (spare[b] + more) if flow > -1e-9 else -1.0
         result[2 * link + 1] = max(by_flow[link], 0.0) * (spare[a] + more) if flow < 1e-9 else -1.0

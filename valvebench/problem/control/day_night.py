@@ -1,24 +1,16 @@
-"""Which steps share a valve's setting: each its own, two groups on a timer, or all one."""
+"""Two settings, and a timer that switches between them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints, Mask
-from ..epanet.window import DAY
-from ..networks.network import Network
+from ...common.arrays import Floats, Ints
+from ...epanet.window import DAY
+from ...networks.network import Network
+from .kind import Control
 
-
-@dataclass(frozen=True, eq=False)
-class Setpoint:
-    """What a valve is set to hold. It is open where it cannot, and shut where it need not."""
-
-    head: Floats
-    groups: Ints
-    """Steps with the same number have the same head."""
-    at_start: bool
-    """Whether the valve is before its pipe, and holds the head there."""
+_DIGITS = 4
+"""AZPs that agree to this many decimals are a tie, which the earlier cut wins."""
 
 
 class Timer:
@@ -49,16 +41,28 @@ class Timer:
             yield (cut[0] + a) % self.slots, (cut[1] + b) % self.slots
 
 
-def usual_groups(network: Network, control: str) -> Ints:
-    """Before any valve is known. Friction, and so the setting, goes with the demand's square."""
-    if control == "day-night":
+class DayNight(Control):
+    """One setting for a part of the day, and another for the rest."""
+
+    most_switches = 2
+
+    def usual_groups(self, network: Network) -> Ints:
         timer = Timer(network)
-        return timer.groups(timer.best_cut(network.demand.sum(axis=1, keepdims=True) ** 2))
-    return np.arange(network.n_steps) * (control == "hourly")
+        return timer.groups(timer.best_cut(_friction(network)))
+
+    def best_groups(
+        self, network: Network, needs: Floats, azps: Callable[[list[Ints]], list[float]]
+    ) -> Ints:
+        """From three first cuts, of which one is no cut at all, move the times while that pays."""
+        timer, tried = Timer(network), dict[tuple[int, int], float]()
+        cuts = [(0, 0), timer.best_cut(needs), timer.best_cut(_friction(network))]
+        while cuts := [cut for cut in dict.fromkeys(cuts) if cut not in tried]:
+            tried.update(zip(cuts, azps([*map(timer.groups, cuts)]), strict=True))
+            best = min(tried, key=lambda cut: round(tried[cut], _DIGITS))
+            cuts = list(timer.neighbours(best))
+        return timer.groups(best)
 
 
-def highest(values: Floats | Mask, groups: Ints) -> Floats:
-    """At each step, the greatest of its group's values."""
-    peaks = np.full(groups.max() + 1, -np.inf)
-    np.maximum.at(peaks, groups, values)
-    return peaks[groups]
+def _friction(network: Network) -> Floats:
+    """Steps × 1. Friction, and so the setting that is needed, goes with the demand's square."""
+    return network.demand.sum(axis=1, keepdims=True) ** 2
