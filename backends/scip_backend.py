@@ -20,9 +20,11 @@ from valvebench.spec.scip_checks import (
 )
 from valvebench.spec.spec import OBJECTIVE, ProblemSpec
 
+_LEAST_GAP = 1e-5
+"""Points meet the constraints to 1e-6, so SCIP could branch for ever on a gap much under this."""
 OPTIONS = {
     "cutoff": Setting(float, None, "Look only for points with a lower objective"),
-    "limits/absgap": Setting(float, None, "In the objective's units", low=0),
+    "limits/absgap": Setting(float, _LEAST_GAP, "In the objective's units", low=0),
     "limits/gap": Setting(float, None, "The relative gap at which to stop", low=0),
     "limits/nodes": Setting(int, None, low=0),
     "limits/solutions": Setting(int, None, low=0, high=2**31 - 1),
