@@ -20,8 +20,6 @@ _TRIALS_A_SIZE, _LEAST_WORK, _MOST_WORK = 24, 1_500_000, 8_000_000
 """The work for each number of valves: that many whole trials, but about 1.5 to 8 seconds."""
 _POLISH_SHARE, _LEAST_POLISH = 0.2, 3
 """Of that work, what the race leaves for the polish; and the whole trials that it always gets."""
-_FIRST_RUNS = 2
-"""What a proposal gets before the race. One correction is enough for most."""
 
 
 class Designer:
@@ -94,15 +92,13 @@ class Designer:
             holding.extend([self._keep(trial)] if trial else [])
 
         proposals = list(self._proposer.placements(size, optimum, first))
-        for repair in proposals:
-            found(repair.finish(_FIRST_RUNS, _to_beat(holding)))
         for repair in () if holding else proposals:
             found(repair.finish())
         if not holding:
             return self.repaired(optimum, first) if optimum else None
 
         parent = smaller.trial if smaller and not smaller.trial.violations else None
-        started, newcomers = self._additions(parent, first) if parent else ([], iter(()))
+        started, newcomers = self._additions(parent) if parent else ([], iter(()))
         started += proposals
         race_limit = limit - _POLISH_SHARE * self._work
         race(judge, started, newcomers, _to_beat(holding), race_limit, found)
@@ -114,15 +110,10 @@ class Designer:
             return first
         return Design(best, note=why_fewer(size, best, started, judge.work < race_limit))
 
-    def _additions(
-        self, parent: Trial, first: Design | None
-    ) -> tuple[list[Repair], Iterator[Repair]]:
+    def _additions(self, parent: Trial) -> tuple[list[Repair], Iterator[Repair]]:
         """The repairs of `parent` with one more valve: those that have started, and the rest."""
         if parent not in self._growing:
-            # Without tanks, a frozen optimum that stands has weighed every ordinary valve.
-            judge = self._judge
-            stands = first and first.frozen_azp is not None and self._is_useful(first.trial)
-            choices = shortlist(judge, parent, not stands or len(judge.network.tanks.nodes) > 0)
+            judge, choices = self._judge, shortlist(self._judge, parent)
             self._growing[parent] = [], (Repair.from_below(judge, parent, x) for x in choices)
         return self._growing[parent]
 

@@ -9,14 +9,6 @@ from ..common.errors import count
 from .repair import Repair
 from .trials import WORTHWHILE
 
-_NEWCOMERS = 0.3
-"""The share of the work that goes to first runs, as a valve's worth is unknown until it has one."""
-_DOUBT_A_TRIAL = 0.75
-"""What is left of a repair's promise after each whole trial's work. Most best cases are never met,
-and without this the repair with the wildest one would take all the runs."""
-_DOUBT_A_RUN = 0.9
-"""The same for each run, however early it is cut short."""
-
 
 def race(
     judge: Judge,
@@ -30,24 +22,14 @@ def race(
 
     `started` gains each newcomer that runs, and `found` is given each new best under `beat`.
     """
-    began, on_newcomers = judge.work, 0
-
-    def promise(repair: Repair) -> float:
-        doubted = (beat - repair.best_case) * _DOUBT_A_TRIAL ** (repair.work / judge.run_work)
-        return doubted * _DOUBT_A_RUN**repair.runs
-
     while judge.work < limit:
-        alive = [each for each in started if not each.done and each.best_case < beat]
-        wanted = not alive or on_newcomers < _NEWCOMERS * (judge.work - began)
-        if wanted and (repair := next(newcomers, None)):
-            started.append(repair)
-            repair.finish(1, beat)
-            on_newcomers += repair.work
-        elif alive:
-            repair = max(alive, key=promise)
-            repair.step(beat)
+        if alive := [each for each in started if not each.done and each.best_case < beat]:
+            repair = min(alive, key=lambda each: each.best_case)
+        elif newcomer := next(newcomers, None):
+            started.append(repair := newcomer)
         else:
             return
+        repair.step(beat)
         if repair.best and repair.best.azp < beat:
             beat = repair.best.azp - WORTHWHILE
             found(repair.best)

@@ -22,20 +22,14 @@ from .trials import CAREFUL_OPTIONS, FINEST, Cutoff, lowest_setting, try_out, wi
 _OF_TANKS = {"storage", "turnover", "snapshot"}
 _SWING = 0.2
 """Of a setting's range: higher by day and lower by night, which moves more water through tanks."""
-_EASE = 0.05
-"""Of the way back to no valves: what older valves give up, to leave a tank room for a new one."""
 _MOST_RUNS = 24
 """Twelve bisect a range of 40 m down to the finest setting, and each may need a correction."""
 _UNCURED = 0.7
 """A correction that leaves this share of the worst violation has not met its cause."""
 _OVERSHOOT = 1e-3
 """Metres added to each correction, so that it does not end just short of the limit."""
-_PATIENCE, _TO_CEILING = 2, 3
-"""After this many failures a period's interpolation is no guide. That many more reach the top."""
 _BLIND_SHARE = 0.1
 """Of the way back: the correction for a period that EPANET cannot solve, which gives no measure."""
-_NOTICED = 0.25
-"""Of a tolerance: a period that uses more is corrected too, before it becomes the next to fail."""
 
 
 class Repair:
@@ -54,8 +48,6 @@ class Repair:
         self._low, self._share, self._high, self._swing = 0.0, 0.0, 1.0, 0.0
         self._mended: tuple[float, Floats, Floats] | None = None
         """The worst violation, `_need` and `_failures` before the last raise at this level."""
-        self._eased: Floats | None = None
-        """The settings to which the older valves may yet be raised."""
         self.options = anchor.options
         self.best: Trial | None = None
         self.last: Trial | None = None
@@ -74,14 +66,7 @@ class Repair:
         ceiling, before = target.copy(), target.copy()
         ceiling[old:] = np.maximum(extremes.highest[nodes, None] + FINEST, target[old:])
         before[old:] = np.minimum(extremes.lowest[:-1, nodes].T, ceiling[old:])
-        repair = cls(judge, parent, together, ceiling, before)
-        if old and judge.problem.options.control_kind.shares:
-            tops = judge.without_valves.trace.extremes.highest[
-                [prv.start for prv in written[:old]], None
-            ]
-            repair._eased = target.copy()
-            repair._eased[:old] += _EASE * np.maximum(tops - target[:old], 0)
-        return repair
+        return cls(judge, parent, together, ceiling, before)
 
     @classmethod
     def from_below(cls, judge: Judge, parent: Trial, position: Position) -> "Repair":
@@ -132,9 +117,6 @@ class Repair:
         return self._raise_periods(trial, heads)
 
     def _help_tanks(self, broken: set[str]) -> bool:
-        if self._eased is not None:
-            self._need, self._eased = np.maximum(self._need, self._eased), None
-            return True
         varies = self._judge.problem.options.control_kind.most_switches
         if broken == {"turnover"} and varies and not self._swing:
             self._swing = _SWING
@@ -160,8 +142,6 @@ class Repair:
         step = np.maximum(self._before - trial.outlets, 0) * way_back + _OVERSHOOT
         # Each further failure shows that the interpolation falls short.
         step *= np.maximum(self._failures - 1, 1) ** 2
-        blind = np.clip((self._failures - _PATIENCE) / _TO_CEILING, 0, 1)
-        step = np.maximum(step, (self._ceiling - start) * blind)
         self._need = np.where(raised, np.minimum(start + step, self._ceiling), self._need)
         return bool(raised.any())
 
@@ -196,7 +176,7 @@ def _way_back(rules: Rules, failed: Trace, held: Trace) -> tuple[Floats, float]:
     share, worst = np.zeros(network.n_steps), 0.0
     tolerances = PRESSURE_TOLERANCE, VELOCITY_TOLERANCE
     for now, then, tolerance in zip(slacks(failed), slacks(held), tolerances, strict=True):
-        periods, places = np.nonzero(now < -_NOTICED * tolerance)
+        periods, places = np.nonzero(now < -tolerance)
         short, spare = np.minimum(-now[periods, places], 1e9), then[periods, places]
         spare = np.where(np.isfinite(spare), np.maximum(spare, 0), short)
         worst += short.max(initial=0)

@@ -1,6 +1,5 @@
 """Rank the valves that could join a design, from the sensitivities of its own EPANET run."""
 
-from collections import Counter
 from dataclasses import replace
 from itertools import chain
 
@@ -11,7 +10,7 @@ from ..common.arrays import Floats
 from ..common.errors import InputError
 from ..epanet.window import DAY, Window
 from ..hydraulics.circuit import anchors
-from ..methods.search.screening import estimate, families, promise
+from ..methods.search.screening import estimate, promise
 from ..networks.position import Position
 from ..networks.reader import read_network
 from ..problem.problem import Problem, build_problem
@@ -22,20 +21,15 @@ _INSTANTS = 6
 """Of the first day, spread from its lowest AZP to its highest."""
 _ESTIMATED = 600
 """Valves that get a linear estimate at each instant. A race never reaches further down."""
-_PER_FAMILY = 2
-"""Near-identical valves that go first. Two, as the best by its estimate may break a rule."""
-_CLEARLY_MORE, _CLEARLY_METRES = 1.05, 0.01
-"""A valve gains from parts that give way if its estimate rises by this factor and these metres."""
 _NO_GAIN = 1e-4
 """Metres: an estimate under this is rounding."""
 
 
-def shortlist(judge: Judge, parent: Trial, ordinary: bool = True) -> list[Position]:
+def shortlist(judge: Judge, parent: Trial) -> list[Position]:
     """Every allowed valve that points with its pipe's mean flow, the most promising first.
 
     Two rankings take turns. One keeps tanks and existing valves as they are. The other lets them
-    give way, and so finds the valves that only EPANET can judge. Unless `ordinary`, the list
-    has just the valves that gain from that.
+    give way, and so finds the valves that only EPANET can judge.
     """
     usable = judge.problem.allowed & np.array([parent.trace.passed > 0, parent.trace.passed < 0])
     usable[:, [valve.link for valve in parent.valves]] = False
@@ -46,26 +40,12 @@ def shortlist(judge: Judge, parent: Trial, ordinary: bool = True) -> list[Positi
     except InputError:
         pass  # the frozen model cannot follow this run, and the volumes alone give the order
     else:
-        family = families(cautious.layout.circuit)[cautious.layout.link_place[places]].tolist()
-        both = [np.where(usable, _gains(p)[:, places], 0).max(axis=0) for p in (cautious, yielding)]
-        if not ordinary:
-            usable &= both[1] > _CLEARLY_MORE * both[0] + _CLEARLY_METRES
-        for gains in both:
-            links = np.argsort(-gains, kind="stable")[: (gains > _NO_GAIN).sum()].tolist()
-            rankings.append(_varied(links, family))
+        for problem in (cautious, yielding):
+            gains = np.where(usable, _gains(problem)[:, places], 0).max(axis=0)
+            rankings.append(np.argsort(-gains, kind="stable")[: (gains > _NO_GAIN).sum()].tolist())
     turns = sorted((rank, link) for each in rankings for rank, link in enumerate(each))
     links = list(dict.fromkeys(chain((link for _, link in turns), by_volume.tolist())))
     return [Position(link, bool(usable[0, link])) for link in links if usable[:, link].any()]
-
-
-def _varied(links: list[int], family: list[int]) -> list[int]:
-    """Valves of one family are close substitutes, so all but its best few go last."""
-    seen: Counter[int] = Counter()
-    late = []
-    for link in links:
-        seen[family[link]] += 1
-        late.append(seen[family[link]] > _PER_FAMILY)
-    return [links[place] for place in np.argsort(late, kind="stable")]
 
 
 def _problems(judge: Judge, parent: Trial) -> tuple[Problem, Problem, list[int]]:
