@@ -115,7 +115,7 @@ def optimise_steps(
     placements: Ints,
     steps: Ints,
     tolerance: float,
-    cutoff: float,
+    cutoffs: Floats,
     give_up: bool,
     losses: Floats,
     values: Floats,
@@ -154,13 +154,13 @@ def optimise_steps(
                 space.loss[j] = best[j] = max(best[j], -credit_of(bounds, step, valves[j]))
                 warm |= best[j] != 0
             value, violation = _optimise(
-                circuit, bounds, space, step, valves, tolerance, cutoff, best
+                circuit, bounds, space, step, valves, tolerance, cutoffs[place], best
             )
             if violation > 0 and warm:
                 restart(bounds, space, step)
                 space.loss[:] = 0
                 value, violation = _optimise(
-                    circuit, bounds, space, step, valves, tolerance, cutoff, best
+                    circuit, bounds, space, step, valves, tolerance, cutoffs[place], best
                 )
             values[index, place], violations[index, place] = value, violation
 

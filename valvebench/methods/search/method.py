@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -11,17 +10,19 @@ from ...common.arrays import Ints
 from ...common.errors import count
 from ...problem.problem import Solution
 from ...setpoints.best import optimiser_for
-from ...setpoints.optimiser import Placement
+from ...setpoints.optimiser import Placement, Settings
 from ..method import Method
 from ..result import Round
 from ..run import Finish, Run
-from .moves import ROUGH, Effort, Moves
+from .effort import Effort
+from .moves import Moves
+from .probes import ROUGH, Probes
 from .race import Race
+from .thinning import MOST_VALVES, thinned
+from .trails import Trails
 
 _OFFER_SECONDS, _OFFER_PAUSE = 0.5, 30
 """Between two interim designs: at least these seconds, and this many times what one costs."""
-_GREEDY = 6
-"""Children of the last leader that race first, to set a bar that the others must meet."""
 _LOT = 4
 """Parents that are extended together: enough for the threads, few enough to raise the bar often."""
 _GROUP_PARENTS = 2
@@ -30,7 +31,7 @@ _MOST_DESCENTS = 10
 """For each valve and start: a guard against endless swaps among ties."""
 _POLISHED = 3
 """Leaders that get fine settings, as rough ones cannot rank near ties."""
-_NO_WORSE = 1e-4 + ROUGH
+_NO_WORSE = 1e-4
 """Metres: a design with one more valve is preferred unless it is worse by more than rounding."""
 
 
@@ -39,36 +40,36 @@ class _OutOfTime(Exception):
 
 
 class Search:
-    """Each size builds on the smaller ones, so one run serves a whole sweep."""
+    """Each size builds on the smaller ones, so one run serves a whole sweep.
+
+    Nothing at one size depends on how many are still to come. So more valves never do worse.
+    """
 
     def __init__(self, run: Run, steps: Ints | None = None) -> None:
         """`steps` are the only ones to judge placements on."""
         self.run, self.effort = run, Effort().times(run.options.effort or 1)
-        if run.problem.options.control_kind.shares:
-            # One step says less about a placement whose steps share settings.
-            self.effort = replace(self.effort, probed=2 * self.effort.probed)
+        room = max(run.problem.valves, int(run.problem.fixed.sum()) + MOST_VALVES)
         with run.building():
-            self.optimiser = optimiser_for(run.problem, run.problem.valves, run.options.jobs or 1)
+            self.optimiser = optimiser_for(run.problem, room, run.options.jobs or 1)
         if steps is not None:
             self.optimiser.order = steps
         self._clock, self._iterations = time.perf_counter(), 0
-        self.moves = Moves(self.optimiser, self.effort, run.seed)
-        self.race = Race(self.moves)
-        self._leaders: list[Placement] = []
+        self.probes = Probes(self.optimiser)
+        self.moves = Moves(self.probes, self.effort, run.seed)
+        self.race, self._varied = Race(self.moves), self.moves.families.varied
+        self._zones: list[Settings] = []
+        self._trails: list[Trails] = []
+        self._best: Settings | None = None
         self._next_offer, self._offered = self._clock + _OFFER_SECONDS, np.inf
 
     def sizes(self, every: bool = True) -> Iterator[tuple[int, Finish]]:
         """The best design for `every` number of new valves from the fixed up, or for the last."""
         fixed = self.moves.fixed
-        self.moves.try_out([fixed], np.zeros((1, len(fixed))))
+        self.probes.try_out({fixed: np.zeros((1, len(fixed)))})
         for size in range(len(fixed), self.run.problem.valves + 1):
             new = self.run.problem.new_among(size)
             try:
-                # The last leader's children race apart: it may owe its lead to other steps.
-                for parent in self.race.ranking(size - 1)[:1]:
-                    self._race(self._children([parent], size)[:_GREEDY], size)
-                self._race(self._grown(size) if size > len(fixed) else [fixed], size)
-                self._swap(size)
+                self._search(size)
             except _OutOfTime:
                 self._offer(size)
                 self._record(size)
@@ -78,12 +79,52 @@ class Search:
             if finish := self._finish(size, every or size == self.run.problem.valves):
                 yield new, finish
 
+    def _search(self, size: int) -> None:
+        if size == len(self.moves.fixed):
+            self._race([self.moves.fixed], size)
+            return
+        groups = self._groups(size)
+        while True:
+            self._race(groups + self._grown(size), size)
+            if self.race.mend_probes():
+                continue
+            starts = self._varied(self.probes.ranking(size), self.effort.slides)
+            cutoff = self._cutoff(size)
+            self._race([x for each in starts for x in self.moves.slides(each, cutoff)], size)
+            self._swap(size)
+            if not self.race.mend_probes():
+                return
+            groups = self.probes.ranking(size)[:]
+
+    def _groups(self, size: int) -> list[Placement]:
+        """Placements with valves that only help together, which growth by one would miss."""
+        more = size - len(self.moves.fixed)
+        if more < 2:
+            return []
+        self._check_time()
+        self.moves.find_groups(more)
+        if more == 2:
+            self._zones = thinned(self.moves)
+        roots = self._parents(size - 2, _GROUP_PARENTS)
+        self._trails += [Trails(self.moves, root) for root in roots]
+        sketches: list[Settings] = []
+        for trails in self._trails:
+            self._check_time()
+            sketches += trails.longer()
+        ends = {x.placement: x.losses for x in sorted(sketches, key=lambda x: x.merits[0])}
+        starts = {each: ends[each] for each in self._varied(ends, self.effort.trails)}
+        starts |= {x.placement: x.losses for x in self._zones if len(x.placement) == size}
+        return self.probes.try_out(starts)
+
+    def _check_time(self) -> None:
+        if self.run.seconds_left <= 0:
+            raise _OutOfTime
+
     def _children(self, parents: list[Placement], size: int) -> list[Placement]:
         """A few parents at a time, as each lot's children raise the bar for the next."""
         found = []
         for first in range(0, len(parents), _LOT):
-            if self.run.seconds_left <= 0:
-                raise _OutOfTime
+            self._check_time()
             found += self.moves.children(parents[first : first + _LOT], size, self._cutoff(size))
         return found
 
@@ -91,37 +132,44 @@ class Search:
         return self.effort.beam * (size - len(self.moves.fixed))
 
     def _cutoff(self, size: int) -> float:
-        """On the typical step: a placement above this neither leads nor gets into the beam."""
-        beam = self.moves.varied(self.moves.tried(size), self._beam(size + 1), 1)
+        """On the probes: a placement above this neither leads nor gets into the beam."""
+        beam = self._varied(self.probes.ranking(size), self._beam(size + 1))
         if len(beam) < self._beam(size + 1):
             return np.inf
-        return max(self.moves.merit[beam[-1]], self.race.reach(size))
+        return max(self.probes.merit[beam[-1]], self.race.reach(size))
 
     def _parents(self, size: int, number: int) -> list[Placement]:
-        """The best over all steps, and then others that look good on the typical one."""
-        return self.moves.varied([*self.race.ranking(size)[:1], *self.moves.tried(size)], number, 1)
+        """The best over all steps, and then others that look good on the probes."""
+        return self._varied([*self.race.ranking(size)[:1], *self.probes.ranking(size)], number)
 
     def _grown(self, size: int) -> list[Placement]:
+        # The last leader's children race first, to set a bar that the others must meet.
+        self._race(self._children(self._parents(size - 1, 1), size), size)
         groups = range(2, size - len(self.moves.fixed) + 1)
         parents = [each for more in groups for each in self._parents(size - more, _GROUP_PARENTS)]
-        return self._children(parents + self._parents(size - 1, self._beam(size)), size)
+        # What is best at the typical step but infeasible at another may be one valve from a cure.
+        tried = map(self.probes.settings.__getitem__, self.probes.ranking(size - 1))
+        failing = sorted((x for x in tried if not x.feasible), key=lambda each: each.merits[0])
+        parents += self._varied((each.placement for each in failing), _GROUP_PARENTS)
+        return self._children(self._parents(size - 1, self._beam(size)) + parents, size)
 
     def _swap(self, size: int) -> None:
         """Until each of the leading placements has had its valves swapped."""
         done: set[Placement] = set()
         while True:
-            leaders = self.moves.varied(self.race.ranking(size), self.effort.descents, 1)
+            leaders = self._varied(self.race.ranking(size), self.effort.descents)
             placement = next((each for each in leaders if each not in done), None)
             if placement is None or len(done) > _MOST_DESCENTS * (size + self.effort.descents):
                 return
             done.add(placement)
             movable = [code for code in placement if code not in self.moves.fixed]
             parents = [
-                self.moves.without(placement, dropped)
+                self.probes.without(placement, dropped)
                 for more in ((1, 2) if placement == leaders[0] else (1,))
                 for dropped in combinations(movable, more)
             ]
-            self._race(self._children(parents, size), size)
+            slides = self.moves.slides(placement, self._cutoff(size))
+            self._race(self._children(parents, size) + slides, size)
 
     def _race(self, placements: list[Placement], size: int) -> None:
         self.race.run(placements, size)
@@ -131,10 +179,11 @@ class Search:
 
     def _offer(self, size: int) -> None:
         began = time.perf_counter()
-        for leader in (*self.race.ranking(size)[:1], *self._leaders[:1]):
-            if self.race.merit[leader] < self._offered:
-                self._offered = self.race.merit[leader]
-                self.run.offer(self.optimiser.solution(self.race.finished[leader]))
+        leaders = [self.race.finished[each] for each in self.race.ranking(size)[:1]]
+        for leader in filter(None, (*leaders, self._best)):
+            if leader.merits.mean() < self._offered:
+                self._offered = leader.merits.mean()
+                self.run.offer(self.optimiser.solution(leader))
         self._next_offer = (now := time.perf_counter()) + max(
             _OFFER_SECONDS, _OFFER_PAUSE * (now - began)
         )
@@ -149,21 +198,21 @@ class Search:
         self._clock, self._iterations = time.perf_counter(), iterations
 
     def _finish(self, size: int, wanted: bool) -> Finish | None:
-        """Keep a smaller design if one more valve can only do harm, and polish it if `wanted`."""
+        """Polish the leaders, and keep a smaller design if one more valve can only do harm."""
         race, optimiser = self.race, self.optimiser
         leaders = race.ranking(size)[:_POLISHED]
-        if leaders and race.finished[leaders[0]].feasible:
-            merit = race.merit[leaders[0]]
-            if not self._leaders or merit < race.merit[self._leaders[0]] + _NO_WORSE:
-                self._leaders = [each for each in leaders if race.merit[each] < merit + 2 * ROUGH]
-        if not wanted or not self._leaders:
+        rivals = [x for x in leaders if race.merit[x] < race.merit[leaders[0]] + 2 * ROUGH]
+        feasible = [x for x in self._varied(rivals, _POLISHED) if race.finished[x].feasible]
+        polished = [optimiser.optimise(each, race.finished[each].losses) for each in feasible]
+        best = min(polished, key=lambda each: each.merits.mean(), default=None)
+        if best and not (self._best and best.merits.mean() > self._best.merits.mean() + _NO_WORSE):
+            self._best = best
+        if not wanted or not self._best:
             if leaders:
                 self._record(size, race.finished[leaders[0]].values.mean() - optimiser.datum)
             message = "no placement that was tried meets the limits"
             return Finish("infeasible", message=message) if wanted else None
-        rivals = self.moves.varied(self._leaders, _POLISHED, 1)
-        polished = [optimiser.optimise(each, race.finished[each].losses) for each in rivals]
-        solution = optimiser.solution(min(polished, key=lambda each: each.merits.mean()))
+        solution = optimiser.solution(self._best)
         self._record(size, self.run.problem.azp(solution.head), solution)
         asked, new = map(self.run.problem.new_among, (size, solution.placement.sum()))
         note = f"no design found with {count(asked, 'valve')} is as good as this one with {new}"

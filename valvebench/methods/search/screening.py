@@ -12,6 +12,8 @@ from ...setpoints.slp import balance, differentiate, restart
 
 _CLOSE_ENOUGH = 2e-5
 """Metres of imbalance. Estimates need no more, and it saves a Newton step."""
+_NO_BYPASS = 1e-7
+"""A chain that sheds under this share of what it would alone is its zone's only inlet."""
 
 
 @kernel
@@ -76,11 +78,11 @@ def promise(
         result[2 * link] = max(-by_flow[link], 0.0) * (spare[b] + more) if flow > -1e-9 else -1.0
         result[2 * link + 1] = max(by_flow[link], 0.0) * (spare[a] + more) if flow < 1e-9 else -1.0
 
-    conductance = space.least
+    conductance, gain = space.least, space.work.from_gain
     _conductances_beside(circuit, space, valves, conductance)
     for code in range(len(result)):
         alone[code], chain = result[code], circuit.chain_of[code >> 1]
-        if result[code] > 0 and chain >= 0 and conductance[chain] > 0:
+        if result[code] > 0 and chain >= 0 and conductance[chain] > _NO_BYPASS * gain[chain]:
             shutting = abs(space.flow[code >> 1]) / conductance[chain]
             alone[code] = min(result[code], abs(by_flow[code >> 1]) * shutting)
 
@@ -92,7 +94,7 @@ def _conductances_beside(circuit: Circuit, space: Space, valves: Ints, result: F
     slopes, starts = space.flow_slope, circuit.chain_start
     for j, valve in enumerate(valves):
         own, chain = slopes[j, valve >> 1], circuit.chain_of[valve >> 1]
-        if chain >= 0 and abs(own) > 1e-7 * space.work.from_gain[chain]:
+        if chain >= 0 and abs(own) > _NO_BYPASS * space.work.from_gain[chain]:
             for other in range(len(starts) - 1):
                 result[other] -= slopes[j, starts[other]] ** 2 / abs(own)
             for k in range(j + 1, len(valves)):
@@ -111,29 +113,27 @@ def estimate(
     known: Floats,
     losses: Floats,
     gains: Floats,
+    unbypassed: int,
 ) -> None:
-    """The linear program of each placement. All begin with the same valves, at losses `known`."""
+    """The linear program of each placement. All begin with the same valves, at losses `known`.
+
+    With `unbypassed`, no flow is limited but those of the valves before the last so many. The
+    estimate is then what the last would gain if others kept the water from going round them.
+    """
     n, old = placements.shape[1], len(known)
     if len(placements):
         settle(circuit, bounds, space, step, placements[0, :old], known)
     space.loss[old:] = 0
     for index, valves in enumerate(placements):
         differentiate(circuit, space, valves, old)
-        change = solve_program(space.lp, n, linearise(circuit, bounds, space, step, valves))
+        rows = linearise(circuit, bounds, space, step, valves)
+        for row in range(rows if unbypassed else 0):
+            link = space.row_source[row] - len(space.head)
+            for j in range(n - unbypassed):
+                link = -1 if link == valves[j] >> 1 else link
+            if link >= 0:
+                space.lp.slack[row] = np.inf
+        change = solve_program(space.lp, n, rows)
         gains[index] = -change - PENALTY * space.lp.step[n]
         for j in range(n):
             losses[index, j] = space.loss[j] + space.lp.step[j]
-
-
-def families(circuit: Circuit) -> Ints:
-    """A label for each link, shared along a chain or an unbranched run of a tree.
-
-    Valves of one family are close substitutes, so a shortlist needs only its best few.
-    """
-    family, first = circuit.chain_of.copy(), int(circuit.chain_start[-1])
-    branches = np.bincount(circuit.before[first:], minlength=circuit.after.max() + 1).tolist()
-    feeding: dict[int, int] = {}
-    ends = zip(circuit.before[first:].tolist(), circuit.after[first:].tolist(), strict=True)
-    for link, (a, b) in enumerate(ends, first):
-        family[link] = feeding[b] = feeding[a] if a in feeding and branches[a] == 1 else link
-    return family
