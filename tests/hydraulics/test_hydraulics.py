@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 
 from valvebench import load_problem
+from valvebench.common.jit import kernel
 from valvebench.hydraulics.newton import new_workspace, solve_step
 from valvebench.hydraulics.sensitivity import gradient, respond
 from valvebench.hydraulics.simulate import State, simulate, to_circuit
 from valvebench.problem.placement import open_pipes
+
+solve_step, gradient, respond = (kernel(each.py_func) for each in (solve_step, gradient, respond))
 
 
 @pytest.fixture(params=["net25", "generated-60", "balerma", "devices"])

@@ -4,11 +4,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 import valvebench
+from valvebench.common.jit import kernel
 from valvebench.hydraulics.power import power
 from valvebench.hydraulics.sensitivity import respond
 from valvebench.methods.search.screening import promise
 from valvebench.networks.checks import components
 from valvebench.setpoints.optimiser import Optimiser
+
+respond = kernel(respond.py_func)
 
 
 def test_power_is_the_c_librarys():

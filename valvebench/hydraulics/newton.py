@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Floats
-from ..common.jit import inner, kernel
+from ..common.jit import helper, inner
 from ..networks.network import Mode
 from .circuit import Circuit
 from .curves import LAMINAR, TURBULENT
@@ -52,7 +52,7 @@ def new_workspace(circuit: Circuit) -> Workspace:
     return Workspace(new_factors(circuit.pattern), *arrays)
 
 
-@kernel
+@helper
 def _darcy(flow: float, shape: Floats) -> tuple[float, float]:
     """`curves.Darcy` and its slope, for one flow."""
     re = shape[0] * abs(flow)
@@ -162,7 +162,7 @@ def _assemble(circuit: Circuit, work: Workspace, step: int, head: Floats, flow: 
             upper[entry] -= to_gain if a < b else from_gain
 
 
-@kernel
+@helper
 def solve_step(circuit: Circuit, work: Workspace, step: int, head: Floats, flow: Floats) -> int:
     """Balance `head` and `flow` in place, from the guess that they hold.
 

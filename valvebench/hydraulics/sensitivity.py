@@ -1,13 +1,13 @@
 """Derivatives by the valve losses, from the factorisation that `solve_step` left behind."""
 
 from ..common.arrays import Floats
-from ..common.jit import kernel
+from ..common.jit import helper
 from .circuit import Circuit
 from .newton import Workspace
 from .sparse_lu import Factors, invert, substitute, substitute_transposed
 
 
-@kernel
+@helper
 def respond(
     circuit: Circuit, work: Workspace, valve: int, sign: float, head: Floats, flow: Floats
 ) -> None:
@@ -39,7 +39,7 @@ def respond(
         head[after[link]] = head[before[link]] - (sign if link == valve else 0.0)
 
 
-@kernel
+@helper
 def gradient(circuit: Circuit, work: Workspace, head: Floats, flow: Floats, result: Floats) -> None:
     """The derivative of Σ head·h + Σ flow·q by a loss along each link, in one backward solve.
 
@@ -67,7 +67,7 @@ def gradient(circuit: Circuit, work: Workspace, head: Floats, flow: Floats, resu
             result[link] -= work.from_gain[chain] * by_shift
 
 
-@kernel
+@helper
 def conductances(circuit: Circuit, work: Workspace, inverse: Factors, result: Floats) -> None:
     """For each chain: how much less it carries for a metre of loss on itself."""
     invert(circuit.pattern, work.factors, inverse)

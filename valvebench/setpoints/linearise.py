@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Floats, Ints
-from ..common.jit import inner, kernel
+from ..common.jit import helper, inner, kernel
 from ..hydraulics.circuit import Circuit
 from ..hydraulics.newton import Workspace, new_workspace
 from ..hydraulics.sparse_lu import Factors, new_factors
@@ -209,7 +209,7 @@ def _ranges(
             most[index] += b if a < b else a
 
 
-@kernel
+@helper
 def linearise(circuit: Circuit, bounds: Bounds, space: Space, step: int, valves: Ints) -> int:
     """Fill the program from the slopes, with only the rows within reach. Returns their number."""
     lp, head, flow, n, m = space.lp, space.head, space.flow, len(valves), 0

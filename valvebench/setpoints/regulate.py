@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Floats, Ints
-from ..common.jit import kernel
+from ..common.jit import helper
 from ..hydraulics.circuit import Circuit
 from .linearise import Bounds, Space, credit_of, sign_of
 from .slp import balance, differentiate
@@ -38,7 +38,7 @@ def new_regulators(valves: Ints, at_start: Ints) -> Regulators:
     return Regulators(valves, at_start, *vectors, *(np.zeros((n, k)) for k in (n, n + 1, n)))
 
 
-@kernel
+@helper
 def read_outlets(
     circuit: Circuit, bounds: Bounds, space: Space, step: int, prvs: Regulators
 ) -> None:
@@ -50,7 +50,7 @@ def read_outlets(
             prvs.outlet_slope[j, k] = space.head_slope[k, node] - own * (j == k)
 
 
-@kernel
+@helper
 def _eliminate(matrix: Floats, right: Floats) -> None:
     """Gauss-Jordan with row pivoting. A valve that has no effect keeps its loss."""
     n = len(matrix)
@@ -71,7 +71,7 @@ def _eliminate(matrix: Floats, right: Floats) -> None:
                     table[i, k] -= factor * table[j, k]
 
 
-@kernel
+@helper
 def _solve_states(bounds: Bounds, space: Space, step: int, prvs: Regulators) -> None:
     """The step that meets each valve's state, to first order."""
     prvs.system[:] = 0
@@ -91,7 +91,7 @@ def _solve_states(bounds: Bounds, space: Space, step: int, prvs: Regulators) -> 
     _eliminate(prvs.matrix, prvs.system)
 
 
-@kernel
+@helper
 def _switch(bounds: Bounds, space: Space, step: int, prvs: Regulators) -> bool:
     """Change the state that the step contradicts most. One at a time, no zone is ever cut off."""
     worst, which, new = 1e-7, -1, OPEN
@@ -118,7 +118,7 @@ def _switch(bounds: Bounds, space: Space, step: int, prvs: Regulators) -> bool:
     return which >= 0
 
 
-@kernel
+@helper
 def regulate(
     circuit: Circuit, bounds: Bounds, space: Space, step: int, prvs: Regulators, tolerance: float
 ) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Floats, Ints
-from ..common.jit import kernel
+from ..common.jit import helper, kernel
 from ..hydraulics.circuit import Circuit
 from .linearise import Bounds, Space, copy, linearise, measure, sign_of
 from .regulate import ACTIVE, OPEN, SHUT, Regulators, read_outlets, regulate
@@ -75,7 +75,7 @@ def outlets_at(
             needs[place, j] = prvs.outlet[j] if passes else -np.inf
 
 
-@kernel
+@helper
 def _add_rows(space: Space, prvs: Regulators, rows: int, lp: LinearProgram, m: int) -> int:
     """Turn a step's rows in the losses into rows in the setpoints, and add the telling ones."""
     own, n, turned, room = space.lp, len(prvs.valves), space.lp.entering, space.row_scale
@@ -109,7 +109,7 @@ def _add_rows(space: Space, prvs: Regulators, rows: int, lp: LinearProgram, m: i
     return m
 
 
-@kernel
+@helper
 def _evaluate(
     circuit: Circuit,
     bounds: Bounds,
@@ -119,7 +119,7 @@ def _evaluate(
     work: SharedWork,
     tolerance: float,
 ) -> int:
-    """Fill `room.now` and the program at the current setpoints. Returns the number of rows."""
+    """Fill `work.now` and the program at the current setpoints. Returns the number of rows."""
     lp, now, n, m = work.lp, work.now, len(prvs.valves), 0
     lp.cost[:] = 0
     work.highest[:] = -np.inf
@@ -150,7 +150,7 @@ def _evaluate(
     return m
 
 
-@kernel
+@helper
 def _keep(now: StepStates, best: StepStates) -> None:
     copy(now.values, best.values)
     copy(now.violations, best.violations)
@@ -169,7 +169,7 @@ def optimise_setpoints(
     work: SharedWork,
     tolerance: float,
 ) -> None:
-    """From `prvs.setpoint`. The answer is `room.best`."""
+    """From `prvs.setpoint`. The answer is `work.best`."""
     lp, now, n, record = work.lp, work.now, len(prvs.valves), np.inf
     work.reach[:] = bounds.most_loss / 4
     for iteration in range(_MAX_ITERATIONS):

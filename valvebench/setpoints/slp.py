@@ -7,7 +7,7 @@ valve's steps change direction, and its reach shrinks until they settle.
 import numpy as np
 
 from ..common.arrays import Floats, Ints
-from ..common.jit import inner, kernel
+from ..common.jit import helper, inner, kernel
 from ..hydraulics.circuit import Circuit
 from ..hydraulics.newton import solve_step
 from ..hydraulics.sensitivity import respond
@@ -25,7 +25,7 @@ def restart(bounds: Bounds, space: Space, step: int) -> None:
     copy(bounds.base_flow[step], space.flow)
 
 
-@kernel
+@helper
 def balance(circuit: Circuit, bounds: Bounds, space: Space, step: int, valves: Ints) -> bool:
     """Solve the hydraulics for `space.loss`, from the current point or else the no-valve one."""
     for j, valve in enumerate(valves):
@@ -47,7 +47,7 @@ def differentiate(circuit: Circuit, space: Space, valves: Ints, first: int) -> N
         respond(circuit, space.work, link, sign, space.head_slope[j], space.flow_slope[j])
 
 
-@kernel
+@helper
 def _optimise(
     circuit: Circuit,
     bounds: Bounds,
@@ -127,7 +127,8 @@ def optimise_steps(
     With `give_up`, a placement's first infeasible step stands for its remaining ones.
     """
     n = placements.shape[1]
-    for index, valves in enumerate(placements):
+    for index in range(len(placements)):
+        valves = placements[index]  # a row from `enumerate` is a type of its own, to compile again
         for place, step in enumerate(steps):
             best = losses[index, place]
             if give_up and place and violations[index, place - 1] > 0:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Floats, Ints, Mask
-from ...common.jit import kernel
+from ...common.jit import helper, kernel
 from ...hydraulics.circuit import Circuit
 from ...networks.network import Mode
 from ...setpoints.threads import Threads
@@ -46,7 +46,7 @@ class _Graph(NamedTuple):
     via: Ints
 
 
-@kernel
+@helper
 def _explore(graph: _Graph, ball: int, inwards: bool) -> bool:
     """Mark in `via` what the ball, or else the source, can exchange more flow with.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...common.arrays import Floats, Ints
-from ...common.jit import kernel
+from ...common.jit import helper, kernel
 from ...hydraulics.circuit import Circuit
 from ...hydraulics.sensitivity import conductances, gradient
 from ...setpoints.linearise import Bounds, Space, copy, linearise
@@ -16,7 +16,7 @@ _NO_BYPASS = 1e-7
 """A chain that sheds under this share of what it would alone is its zone's only inlet."""
 
 
-@kernel
+@helper
 def settle(
     circuit: Circuit, bounds: Bounds, space: Space, step: int, valves: Ints, losses: Floats
 ) -> None:
@@ -44,7 +44,8 @@ def promise(
 
     The bound is the reduced cost of its loss, times the pressure to spare just behind it. One
     backward solve gives it for all links. A valve against the flow gets −1. `alone` also counts
-    that a valve with no new partner shuts at some loss, and gains nothing beyond it.
+    that a valve with no new partner shuts at some loss, and gains nothing beyond it. The
+    space is left at that optimum.
     """
     n, lp, nodes = len(valves), space.lp, len(space.head)
     settle(circuit, bounds, space, step, valves, losses)
@@ -87,7 +88,7 @@ def promise(
             alone[code] = min(result[code], abs(by_flow[code >> 1]) * shutting)
 
 
-@kernel
+@helper
 def _conductances_beside(circuit: Circuit, space: Space, valves: Ints, result: Floats) -> None:
     """Each chain's, if `valves` keep their flows: the least that it can be. Uses up the slopes."""
     conductances(circuit, space.work, space.inverse, result)
@@ -124,7 +125,8 @@ def estimate(
     if len(placements):
         settle(circuit, bounds, space, step, placements[0, :old], known)
     space.loss[old:] = 0
-    for index, valves in enumerate(placements):
+    for index in range(len(placements)):
+        valves = placements[index]
         differentiate(circuit, space, valves, old)
         rows = linearise(circuit, bounds, space, step, valves)
         for row in range(rows if unbypassed else 0):

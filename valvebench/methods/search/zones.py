@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components, maxi
 from ...common.arrays import Floats, Ints, Mask
 from ...networks.network import Mode
 from ...setpoints.optimiser import Optimiser, Placement
-from .screening import settle
+from .screening import promise
 
 _LEFT_OUT = 0.003, 0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92
 """The drops to try are those that this share of the network, by weight, cannot spare."""
@@ -43,7 +43,8 @@ def zones(
 ) -> list[Zone]:
     """The zones that `valves` leave at these losses, the best first. `allowed` is by code."""
     circuit, bounds, space = optimiser.circuit, optimiser.bounds, optimiser.space
-    settle(circuit, bounds, space, step, np.array(valves, np.int64), losses)
+    unused = np.empty((2, len(allowed)))
+    promise(circuit, bounds, space, step, np.array(valves, np.int64), losses, *unused)
     loops = _loops(optimiser, step)
     order = np.argsort(loops.spare, kind="stable")
     picks = np.searchsorted(np.cumsum(loops.weights[order]), _LEFT_OUT)
