@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from threading import Lock
 
 import numpy as np
 
@@ -96,11 +98,16 @@ class Judge:
     """
 
     def __init__(
-        self, problem: Problem, days: Sequence[Day] = DAYS, tick: Callable[[int], object] = int
+        self,
+        problem: Problem,
+        days: Sequence[Day] = DAYS,
+        tick: Callable[[int], object] = int,
+        jobs: int = 1,
     ) -> None:
         self.problem, self.network, self._tick = problem, problem.network, tick
         self.exporter, self.warnings = Exporter(problem.network), list[str]()
         self.runs = self.work = 0
+        self.jobs, self._counting = jobs, Lock()
         self._days = [self._rules(day) for day in days]
         bases = [(rules, rules.base) for rules, _ in self._days]
         self.without_valves = Trial((), (), [], self.exporter.write(()), bases)
@@ -135,14 +142,25 @@ class Judge:
         horizon: int,
         go_on: Callable[[Trace], bool] = lambda _: True,
     ) -> Trace:
-        def in_time(trace: Trace) -> bool:
-            self._tick(self.runs)
-            return go_on(trace)
+        def in_time(trace: Trace | None) -> bool:
+            with self._counting:
+                self._tick(self.runs)
+            return trace is None or go_on(trace)
 
-        self._tick(self.runs)
+        in_time(None)
         trace = tracer.run(model, written, horizon, in_time)
-        self.runs, self.work = self.runs + 1, self.work + self._work(trace)
+        with self._counting:
+            self.runs, self.work = self.runs + 1, self.work + self._work(trace)
         return trace
+
+    def side_by_side(self, tasks: Sequence[Callable[[], object]]) -> None:
+        """Do tasks that run trials and share nothing else, on up to `jobs` cores."""
+        if self.jobs == 1:
+            for task in tasks:
+                task()
+            return
+        with ThreadPoolExecutor(self.jobs) as threads:
+            list(threads.map(lambda task: task(), tasks))
 
     def _work(self, trace: Trace) -> int:
         a_link = _A_LINK + _A_LINK_SOLVED * (len(trace.times) + trace.iterations)

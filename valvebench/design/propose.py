@@ -104,7 +104,7 @@ class Proposer:
     def _cautious_optima(self) -> dict[int, Solution]:
         problem, options = (
             self._cautious.problem,
-            SolverOptions(method="search", effort=self._effort),
+            SolverOptions(method="search", effort=self._effort, jobs=self._judge.jobs),
         )
         left = max(_SEARCH_SHARE * (self._deadline - time.perf_counter()), 1e-9)
         sizes = Search(Run(problem, options, self._seed, left)).sizes()

@@ -2,12 +2,18 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
 
 from ..check.judge import Judge, Trial
 from ..check.limits import PRESSURE_TOLERANCE
 from ..common.errors import count
 from .repair import Repair
 from .trials import WORTHWHILE
+
+_ABREAST = 2
+"""Repairs that take a step at a time. It is the same for any `--jobs`, and so is the answer. More
+would spread the runs too thinly for any repair to finish."""
 
 
 def race(
@@ -18,21 +24,21 @@ def race(
     limit: float,
     found: Callable[[Trial], object],
 ) -> None:
-    """Run the most promising repair next, until the judge's work reaches `limit`.
+    """Run the most promising repairs next, until the judge's work reaches `limit`.
 
     `started` gains each newcomer that runs, and `found` is given each new best under `beat`.
     """
     while judge.work < limit:
-        if alive := [each for each in started if not each.done and each.best_case < beat]:
-            repair = min(alive, key=lambda each: each.best_case)
-        elif newcomer := next(newcomers, None):
-            started.append(repair := newcomer)
-        else:
+        alive = [each for each in started if not each.done and each.best_case < beat]
+        abreast = sorted(alive, key=lambda each: each.best_case)[:_ABREAST]
+        started += (joining := list(islice(newcomers, _ABREAST - len(abreast))))
+        if not (abreast := abreast + joining):
             return
-        repair.step(beat)
-        if repair.best and repair.best.azp < beat:
-            beat = repair.best.azp - WORTHWHILE
-            found(repair.best)
+        judge.side_by_side([partial(repair.step, beat) for repair in abreast])
+        for best in sorted(filter(None, (x.best for x in abreast)), key=lambda trial: trial.azp):
+            if best.azp < beat:
+                beat = best.azp - WORTHWHILE
+                found(best)
 
 
 def why_fewer(size: int, best: Trial, tried: list[Repair], exhausted: bool) -> str:

@@ -17,7 +17,7 @@ from ..common.arrays import Floats
 from ..networks.export import Prv
 from ..networks.position import Position
 from ..networks.trace import Trace
-from .trials import CAREFUL_OPTIONS, FINEST, Cutoff, lowest_setting, try_out, with_heads
+from .trials import CAREFUL_OPTIONS, FINEST, WORTHWHILE, Cutoff, lowest_setting, try_out, with_heads
 
 _OF_TANKS = {"storage", "turnover", "snapshot"}
 _SWING = 0.2
@@ -53,7 +53,7 @@ class Repair:
         self.last: Trial | None = None
         self.best_case = anchor.azp - float((ceiling - self._target).mean(axis=1).max())
         """The lowest AZP that further runs may still reach."""
-        self.runs = self.work = 0
+        self.runs = 0
         self.done = False
 
     @classmethod
@@ -85,15 +85,17 @@ class Repair:
 
     def step(self, beat: float = math.inf) -> None:
         """One more run, which is cut short if its AZP will not get under `beat`."""
-        judge, span, work = self._judge, self._ceiling - self._target, self._judge.work
+        judge, span = self._judge, self._ceiling - self._target
         share = np.clip(self._share + self._swing * _busy(judge), 0, 1)
         heads = np.maximum(self._need, self._target + share * span)
         valves = with_heads(self._valves, heads, self._target)
         cutoff = Cutoff(judge, self.anchor, beat)
         self.last = trial = try_out(judge, valves, self.options, cutoff)
-        self.runs, self.work = self.runs + 1, self.work + judge.work - work
+        self.runs += 1
         self.done = self.runs >= _MOST_RUNS
         if not trial.spare_violations:
+            # Lower settings can raise AZP, as pumps run longer. Going lower still is then no use.
+            self.done |= self.best is not None and trial.azp > self.best.azp - WORTHWHILE
             self.best = trial if self.best is None or trial.azp < self.best.azp else self.best
             self._high = self._share
         else:

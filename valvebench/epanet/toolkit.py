@@ -16,6 +16,7 @@ from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ from .diagnose import explain
 from .inp_file import InpFile
 
 _SAVED_HYDRAULICS = re.compile(r"HYDR\w*[ \t]+(USE|SAVE)")
+_PARSING = Lock()
+"""EPANET reads clock times with C's `strtok`, which two threads cannot use at once."""
 
 
 class Count(IntEnum):
@@ -214,7 +217,8 @@ def open_project(inp: InpFile) -> Iterator[Project]:
         model.write_bytes(f"{text}\n".encode(inp.encoding))
         project = Project(inp, Path(folder))
         try:
-            project.call("open", os.fsencode(model), os.fsencode(project._report), b"")
+            with _PARSING:
+                project.call("open", os.fsencode(model), os.fsencode(project._report), b"")
             project.call("setstatusreport", 0)
             yield project
         finally:

@@ -76,7 +76,8 @@ class CheckedRun:
         self._latest = self._stopped(unchecked(self._frozen), "before any design was checked")
         self._send()
         try:
-            self._judge, effort = Judge(self._problem, tick=self._tick), run.options.effort or 1
+            effort, jobs = run.options.effort or 1, run.options.jobs or 1
+            self._judge = Judge(self._problem, tick=self._tick, jobs=jobs)
             proposer = Proposer(self._judge, effort, run.seed, self._deadline)
             designer = Designer(self._judge, proposer, effort, self._found)
             self._stage = "checking the design in EPANET"
@@ -137,9 +138,12 @@ class CheckedRun:
         return "time_limit" if frozen.status == "time_limit" else "solved"
 
     def _result(self, frozen: Result, design: Design, status: Status) -> Result:
-        if design.trial not in self._on_standby:
+        # Standby settings cost a run, which a passing best is worth only if time may run out.
+        if status == "time_limit" and self._limit is None:
+            self._on_standby = {}
+        elif design.trial not in self._on_standby:
             self._on_standby = {design.trial: on_standby(self._judge, design.trial)}
-        design = replace(design, trial=self._on_standby[design.trial])
+        design = replace(design, trial=self._on_standby.get(design.trial, design.trial))
         self._last = design.trial
         return described(frozen, self._judge, design, status, self._exporting)
 
