@@ -127,9 +127,34 @@ def test_it_says_when_resetting_would_help_and_only_then(design, cases):
     path = cases / "existing-prv.inp"
     (advice,) = [each for each in design(path, 0).warnings if "--adjust all" in each]
     reset = design(path, 0, adjust="all", export="out.inp").check
-    assert "V1" in advice and f"{reset.azp_without_valves - reset.azp:.1f} m" in advice
+    assert "V1" in advice and f"{reset.azp_without_valves - reset.azp:.2f} m" in advice
     design(path, 0, adjust="all", control="fixed", export="out.inp")
     assert not [each for each in design("out.inp", 0, control="fixed").warnings if "adjust" in each]
+
+
+def test_resetting_comes_first_only_if_it_beats_the_new_valves(design, cases):
+    path, reset = cases / "existing-prv.inp", design(cases / "existing-prv.inp", 0, adjust="all")
+    beaten = []
+    for pipe in valvebench.load_problem(path, 1).network.link_ids:
+        if pipe.startswith("P") and (result := design(path, 1, candidates=pipe)).valves:
+            (advice,) = [each for each in result.warnings if "--adjust all" in each]
+            beaten.append(reset.azp < result.azp)
+            assert f"to {reset.azp:.2f} m" in advice and ("beats" in advice) == beaten[-1]
+            assert advice == result.warnings[0] or not beaten[-1]
+    assert set(beaten) == {False, True}
+
+
+@pytest.mark.parametrize(("diameter", "would_do"), [(900, True), (150, False)])
+def test_it_says_when_a_fixed_valve_would_do(design, model, diameter, would_do):
+    path = model(
+        f"[JUNCTIONS]\nA 0 0\nB 0 10 day\n[RESERVOIRS]\nR 80\n[PIPES]\nP1 R A 100 300 120\n"
+        f"P2 A B 900 {diameter} 120\n[PATTERNS]\nday 0.4 1.6\n"
+        "[TIMES]\nDURATION 24\n[OPTIONS]\nUNITS LPS\n"
+    )
+    hourly, fixed = (design(path, 1, control=control) for control in ("hourly", "fixed"))
+    assert (fixed.azp - hourly.azp < 0.05) == would_do
+    assert any("--control fixed" in each for each in hourly.warnings) == would_do
+    assert not any("--control fixed" in each for each in fixed.warnings)
 
 
 @pytest.mark.parametrize("leaks", ["[EMITTERS]\nB 0.2\nD 0.1", "[LEAKAGE]\nP1 2 0.5\nP3 1 0.2"])

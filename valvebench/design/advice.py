@@ -1,55 +1,59 @@
-"""Say when an existing PRV is set higher than it need be."""
+"""Say when something cheaper would do: resetting the existing PRVs, or valves without timers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..check.judge import Judge, Trial
 from ..common.errors import InputError, some
-from ..networks.position import placement_of
+from ..methods.result import Result
 from ..problem.adjust import driven_links, working_prvs
-from ..problem.problem import build_problem
-from ..problem.verify import verify
-from ..setpoints.best import best_settings
-from .cautious import with_caution
+from ..problem.problem import Problem, build_problem
+from .trials import Cutoff, try_out
 
 _WORTH_SAYING = 0.05
-"""Metres of AZP. The estimate is no better than this."""
-_MOST_NAMED = 20
-"""PRVs in the suggested flag, so that it can still be typed."""
+"""Metres of AZP: a smaller difference is lost in the error of any real model."""
 
 
-def resetting_advice(judge: Judge, trial: Trial) -> Iterator[str]:
-    """By the cautious frozen problem: the design's valves with and without the PRVs reset."""
-    problem, network = judge.problem, judge.network
-    if problem.options.adjust or not (prvs := working_prvs(network)):
-        return
-    if not (names := tuple(sorted(prvs.keys() - driven_links(network.inp), key=prvs.__getitem__))):
-        return
-    placed = placement_of((valve.position for valve in trial.valves), network.n_links)
+def resetting_advice(
+    problem: Problem, result: Result, solve: Callable[[Problem], Result]
+) -> tuple[str, bool]:
+    """What resetting alone gains, if anything, and whether that beats `result`.
+
+    The figure is that of the very command which the advice gives, for which `solve` stands.
+    """
+    network, prvs = problem.network, working_prvs(problem.network)
+    names = tuple(sorted(prvs.keys() - driven_links(network.inp), key=prvs.__getitem__))
+    if problem.options.adjust or not names or result.azp is None:
+        return "", False
+    alone = problem.options.model_copy(update={"adjust": names, "valves": 0, "fix": ()})
     try:
-        freed = build_problem(network, problem.options.model_copy(update={"adjust": names}))
+        reset = solve(build_problem(network, alone))
     except InputError:
+        return "", False
+    if reset.status != "solved" or reset.azp is None or reset.azp_without_valves is None:
+        return "", False
+    if (gain := reset.azp_without_valves - reset.azp) <= _WORTH_SAYING:
+        return "", False
+    beats = bool(result.valves) and reset.azp < result.azp
+    flag = "all" if len(names) == len(prvs) else ",".join(names)
+    return (
+        f"resetting the existing PRV {some(names)} lowers AZP by {gain:.2f} m to {reset.azp:.2f} m"
+        f"{', which beats these new valves' * beats}, with nothing to buy: "
+        f"try --valves 0 --adjust {flag}"
+    ), beats
+
+
+def fixed_advice(judge: Judge, trial: Trial) -> Iterator[str]:
+    """If the design holds and is nearly as good with each valve at its highest setting all day."""
+    if not trial.valves or not judge.problem.usual_groups.any():
         return
-    for valves in (placed, placed & False):
-        azps = []
-        for each in (problem, freed):
-            floor = judge.rules.pressure.floor_at(network.times)
-            each, mask = with_caution(judge, each, floor, judge.rules.fastest), valves.copy()
-            mask[0, each.adjusted] = True
-            solution = best_settings(each, mask)
-            verdict = verify(replace(each, allowed=mask, fixed=mask), solution)
-            azps.append(verdict.azp if verdict.verified else np.nan)
-        if azps[0] - azps[1] > _WORTH_SAYING:
-            shed = (solution.head - problem.baseline.head)[:, network.tip[freed.adjusted]].mean(
-                axis=0
-            )
-            lower = [names[k] for k in np.argsort(shed) if shed[k] < -_WORTH_SAYING] or list(names)
-            flag = "all" if len(names) == len(prvs) else ",".join(lower[:_MOST_NAMED])
-            yield (
-                f"resetting the existing PRV {some(lower)} may lower AZP by about "
-                f"{azps[0] - azps[1]:.1f} m, with nothing to buy: try --adjust {flag}"
-            )
-        if not np.isnan(sum(azps)):
-            return
+    all_day = np.zeros(judge.network.n_steps, np.int64)
+    valves, most = [replace(x, groups=all_day) for x in trial.valves], trial.azp + _WORTH_SAYING
+    fixed = try_out(judge, valves, trial.options, Cutoff(judge, judge.without_valves, most))
+    if not fixed.violations and fixed.azp <= most:
+        yield (
+            f"with one setting all day these valves also hold, at an AZP of {fixed.azp:.2f} m, "
+            "and need no controller: try --control fixed"
+        )

@@ -3,14 +3,18 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from ..check.judge import Judge, Trial
 from ..common.errors import count
-from ..design.advice import resetting_advice
+from ..design.advice import fixed_advice, resetting_advice
 from ..design.choose import Designer
 from ..design.polish import on_standby
 from ..design.propose import Design, Proposer
+from ..methods.configure import configure
+from ..methods.options import SolverOptions
 from ..methods.result import Result, Status
 from ..methods.run import Run
 from ..methods.solve import solve_run
@@ -23,8 +27,6 @@ _MOST_RESERVE = 60
 """Seconds. Repairing one placement needs no more on any network that those methods can solve."""
 _IN_TIME = 0.97
 """Of the time limit: when the check stops, so that its answer arrives before a kill."""
-_ADVICE_SECONDS = 5
-"""Advice is left out if less time remains, as it cannot be interrupted."""
 _TELL_SECONDS = 0.2
 """Between two notes on progress."""
 
@@ -53,6 +55,7 @@ class CheckedRun:
         self._deadline = began + _IN_TIME * (time_limit or math.inf)
         self._finished: list[Result] = []
         self._last: Trial | None = None
+        self._advising = True
         self._on_standby: dict[Trial, Trial] = {}
         self._stage, self._told = "running the model without valves", 0.0
 
@@ -87,7 +90,7 @@ class CheckedRun:
                 self._repair(designer)
         except _OutOfTime:
             return self._timed(self._latest)
-        return self._timed(self._advised(self._finished[-1]))
+        return self._timed(self._advised(self._finished[-1], run.seed))
 
     def _tick(self, runs: int) -> None:
         if (now := time.perf_counter()) > self._deadline:
@@ -96,14 +99,37 @@ class CheckedRun:
             self._told = now
             self._tell(f"{self._stage}, after {count(runs, 'EPANET run')}")
 
-    def _advised(self, result: Result) -> Result:
-        late = time.perf_counter() > self._deadline - _ADVICE_SECONDS
-        if self._last is None or not result.verified or late:
+    def _advised(self, result: Result, seed: int) -> Result:
+        """Advice that the time limit cuts short is left out."""
+        if self._last is None or not result.verified or not self._advising:
             return result
-        advice = resetting_advice(self._judge, self._last)
-        result = replace(result, warnings=(*result.warnings, *advice))
+        self._latest = result
+        self._send()
+        self._stage, first, last = "looking for a cheaper way", list[str](), list[str]()
+        with suppress(_OutOfTime):
+            last += fixed_advice(self._judge, self._last)
+            advice, beats = resetting_advice(self._problem, result, partial(self._aside, seed))
+            (first if beats else last).extend(filter(None, [advice]))
+        result = replace(result, warnings=(*first, *result.warnings, *last))
         self._finished[-1] = self._timed(result, whole=False)
         return result
+
+    def _aside(self, seed: int, problem: Problem) -> Result:
+        """Solve another problem with `search`, in the time that is left."""
+        self._tick(self._judge.runs)
+        began, options = time.perf_counter(), configure(SolverOptions(method="search"))
+        left = self._limit and max(self._deadline - began, 1e-9)
+
+        def start(limit: float | None, _: object, sweep: bool) -> Run:
+            settings = {"valves": problem.options.valves}
+            return Run(problem, options, seed, limit, began, None, settings, sweep)
+
+        def tell(_: str) -> None:
+            self._tell("trying new settings for the existing PRVs")
+
+        aside = CheckedRun(start, problem, began, left, None, tell, False, False)
+        aside._advising = False
+        return aside.solve("search")
 
     def _repair(self, designer: Designer) -> None:
         assert self._frozen.solution is not None
