@@ -250,8 +250,14 @@ def a_valve_that_helps(path: Path, base: Simulation) -> str | None:
 def azp(run: Simulation, base: Simulation) -> float:
     """Without the zones that are ever cut off, where demand is fixed and pressure is nonsense."""
     nonsense = set() if base.pressure_driven else set().union(*base.starved)
-    weights = {name: x for name, x in base.weight.items() if name not in nonsense} or base.weight
-    return sum(weight * run.mean[name] for name, weight in weights.items()) / sum(weights.values())
+    weights = {name: x for name, x in base.weight.items() if name not in nonsense and x}
+    means = run.mean
+    if not weights:  # all of them are, so each counts as having no pressure meanwhile
+        weights, means = base.weight, {}
+        for name in weights:
+            fed = [name not in dry for dry in run.starved]
+            means[name] = float(np.average(run.history[name] * fed, weights=run.spans))
+    return sum(weight * means[name] for name, weight in weights.items()) / sum(weights.values())
 
 
 def shortfall(run: Simulation, base: Simulation, name: str, limit: float) -> float:

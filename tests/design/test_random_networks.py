@@ -1,4 +1,4 @@
-"""No design that we pass may break a rule in the second EPANET, on any small town."""
+"""On any small town: no false pass, by the second EPANET, and no loss from more freedom."""
 
 import random
 
@@ -81,3 +81,45 @@ def test_the_towns_have_shut_offs_and_tanks_that_run_dry(model):
     runs = [judge.simulate(model(town(seed)), judge.WEEK) for seed in range(40)]
     assert sum(bool(run.cut_off) for run in runs) >= 10
     assert sum(min(run.tank_lowest.values(), default=1) < 1e-3 for run in runs) >= 5
+
+
+SLACK = 0.01
+STRICTER = [
+    ({}, {"control": "day-night"}),
+    ({"control": "day-night"}, {"control": "fixed"}),
+    ({"valves": 3}, {}),
+    ({}, {"valves": 1}),
+    ({"min_pressure": 12}, {}),
+    ({"adjust": "all"}, {}),
+]
+
+
+def worse_with_more_freedom(design, path, frozen):
+    """The pairs of settings that are out of order, and how many pairs could be solved."""
+    azps = {}
+    for settings in {str(x): x for pair in STRICTER for x in pair}.values():
+        given = {"valves": 2, "no_demand_pressure": 0, "headloss": "exact", **settings}
+        try:
+            azps[str(settings)] = design(path, frozen=frozen, **given).azp
+        except InputError:
+            azps[str(settings)] = None
+    pairs = [(free, strict, azps[str(free)], azps[str(strict)]) for free, strict in STRICTER]
+    pairs = [pair for pair in pairs if None not in pair]
+    return [pair for pair in pairs if pair[2] > pair[3] + SLACK], len(pairs)
+
+
+@pytest.mark.parametrize("frozen", [True, False])
+def test_more_freedom_is_never_worse(design, model, frozen):
+    """Tanks and pressure-driven demand need the search in EPANET, which keeps no such order."""
+    towns = list(map(town, range(0, 80, 2)))
+    towns = [text for text in towns if frozen or not ("\nT0 " in text or "PDA" in text)]
+    found = [worse_with_more_freedom(design, model(text), frozen) for text in towns[:8]]
+    assert [pair for pairs, _ in found for pair in pairs] == []
+    assert sum(solved for _, solved in found) > 20
+
+
+def test_azp_is_no_nonsense_where_the_whole_town_runs_dry(design, model, judged):
+    path = model(town(3))
+    result = design(path, 0, no_demand_pressure=0, export="out.inp")
+    assert any("every junction is cut off" in each for each in result.warnings)
+    assert 0 < result.azp == pytest.approx(judged(path, path, no_demand_pressure=0)[1], abs=0.05)

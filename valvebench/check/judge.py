@@ -194,8 +194,10 @@ def _leave_out_of_azp(tracer: Tracer, zones: frozenset[int]) -> list[str]:
     network, counted = tracer.network, [node for node in sorted(zones) if tracer.weights[node]]
     weights = np.where(np.isin(np.arange(network.n_junctions), counted), 0, tracer.weights)
     # Under pressure-driven demand, EPANET's heads there stay near the ground.
-    if not counted or not weights.any() or network.full_supply_pressure is not None:
+    if not counted or network.full_supply_pressure is not None:
         return []
+    if not weights.any():
+        return ["without valves, every junction is cut off for a time, and then has 0 m in AZP"]
     tracer.weights, names = weights / weights.sum(), [network.node_ids[node] for node in counted]
     cut_off = f"junction {some(names)} is cut off for part of the horizon"
     return [f"without valves, {cut_off}, and is left out of AZP over it"]

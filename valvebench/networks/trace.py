@@ -116,7 +116,8 @@ class Tracer:
         self.watched: Ints = np.zeros(0, np.int64)
         """The junctions whose head is kept at every instant."""
         self.unsupplied: frozenset[int] = frozenset()
-        """Junctions whose head means nothing while they are cut off. It then counts as infinite."""
+        """Junctions whose head means nothing while they are cut off. It then counts as infinite
+        for the pressure rule, and as no pressure at all for AZP."""
         self._dry: dict[bytes, frozenset[int]] = {}
 
     def run(
@@ -242,7 +243,8 @@ class _Adder:
         trace.times += times.tolist()
         trace.spans += spans.tolist()
         pressure = head[:, :junctions] - network.elevation[:junctions]
-        trace.azp += (pressure @ tracer.weights).tolist()
+        cut_off = np.isposinf(supplied[:, :junctions])
+        trace.azp += (np.where(cut_off, 0, pressure) @ tracer.weights).tolist()
         if not self._valves:
             negative = np.where(pressure < 0, times[:, None], np.inf).min(axis=0)
             trace.first_negative = np.minimum(trace.first_negative, negative)
