@@ -30,6 +30,7 @@ bench-check: install
 	$(BIN)/python -m benchmarks.targets reading generated-100
 	$(BIN)/python -m benchmarks.targets networks generated-100
 	$(BIN)/python -m benchmarks.targets effort nytun --valves 2
+	$(BIN)/python -m benchmarks.targets regret --only nytun
 	$(BIN)/python -m benchmarks.targets proofs --networks 4
 	$(BIN)/python -m benchmarks.targets interrupts --times 2
 	$(BIN)/python -m benchmarks.targets wait --repeats 1

@@ -147,6 +147,30 @@ def effort(
 
 
 @app.command()
+def regret(
+    folders: Annotated[list[Path] | None, typer.Argument(help="Besides epyt's networks")] = None,
+    half: Annotated[str, typer.Option(help="tuning or held-out; both if not given")] = "",
+    only: Annotated[list[str] | None, typer.Option(help="A network's name")] = None,
+    effort: float = 1,
+    find: Annotated[bool, typer.Option(help="Store what is better at this effort")] = False,
+) -> None:
+    """Compare search with the best known designs. Exits with 1 if it misses its target."""
+    from . import regret
+
+    paths = [
+        path
+        for path in regret.networks(folders or ())
+        if half in ("", regret.half_of(path.stem)) and (not only or path.stem in only)
+    ]
+    if not paths:
+        raise typer.BadParameter("no network has that --half and --only")
+    if find:
+        regret.find(paths, effort)
+    elif not regret.report(paths, effort):
+        raise typer.Exit(1)
+
+
+@app.command()
 def holds(paths: list[Path], valves: int = 3, time_limit: float = 600) -> None:
     """Place valves in .inp files, or folders of them, and judge each export in another EPANET."""
     from .holds import judge_files

@@ -162,3 +162,9 @@ def test_a_page_does_not_read_the_network_again(cases, monkeypatch, isolate):
     result = valvebench.solve(cases / "plain.inp", 1, report="page.html", isolate=isolate)
     assert len(builds) == (not isolate) and result.problem is None
     assert "Critical junctions" in Path("page.html").read_text()
+
+
+def test_trials_side_by_side_give_the_same_design(cases, design):
+    one, two = (design(cases / "tank.inp", 2, jobs=jobs, export=f"{jobs}.inp") for jobs in (1, 2))
+    assert one.valves and one.check.repaired and one.azp == two.azp
+    assert Path("1.inp").read_bytes() == Path("2.inp").read_bytes()

@@ -6,6 +6,10 @@ import pytest
 
 import valvebench
 from valvebench.analysis.best_known import best_known
+from valvebench.methods.options import SolverOptions
+from valvebench.methods.run import Run
+from valvebench.methods.search.method import Search
+from valvebench.methods.search.zones import zones
 from valvebench.setpoints.optimiser import Optimiser
 
 
@@ -62,6 +66,12 @@ def test_finds_valves_that_only_help_together(solve, model):
     assert placed(three) == {f"main{k}:H{k}" for k in range(3)}
     assert two.azp_without_valves - two.azp < 1.1 and two.azp - three.azp > 25
 
+    optimiser = Optimiser(problem := valvebench.load_problem(path, 3), 3)
+    anywhere = np.ones(2 * problem.network.n_links, bool)
+    best = zones(optimiser, 0, (), np.zeros(0), anywhere)[0]
+    assert (optimiser.mask(best.valves) == three.solution.placement).all()
+    assert best.gain == pytest.approx(three.azp_without_valves - three.azp, abs=0.1)
+
 
 def test_honours_candidates_exclusions_and_fixed_valves(solve):
     result = solve("net25", 3, candidates="1,5,8,11,21", exclude="11", fix="27")
@@ -102,8 +112,7 @@ def test_a_sweep_gives_each_counts_own_answer(solve):
     alone = [solve("generated-80-2", n, step=6) for n in range(5)]
     assert [each.azp for each in results] == pytest.approx([each.azp for each in alone], abs=1e-4)
     assert [each.valves for each in results] == [each.valves for each in alone]
-    # It also polishes the smaller designs' settings.
-    assert alone[-1].iterations <= results[-1].iterations < 1.2 * alone[-1].iterations
+    assert alone[-1].iterations == results[-1].iterations
 
 
 @pytest.mark.parametrize("method", ["search", "pen2"])
@@ -142,3 +151,29 @@ def test_the_answer_does_not_depend_on_the_jobs(solve, network, control):
 )
 def test_finds_zones_with_more_inlets_than_the_network_has_mains(solve, network, n, settings, azp):
     assert solve(network, n, **settings).azp < azp
+
+
+@pytest.mark.parametrize(
+    "entry", [e for e in best_known() if e.bound], ids=lambda e: e.proof.split("solve ")[1][:40]
+)
+def test_a_stored_bound_says_more_than_the_limits(entry):
+    problem = valvebench.load_problem(entry.network, 1, headloss=entry.headloss)
+    assert problem.azp(problem.limits.head_min) + 0.01 < entry.bound < entry.azp
+
+
+@pytest.mark.parametrize(
+    ("network", "n", "limit", "azp"),
+    [("ky4", 2, 12, 35.814), ("ky4", 3, 12, 32.977)],
+)
+def test_finds_the_outlets_of_tanks_that_feed_one_zone(solve, network, n, limit, azp):
+    assert solve(network, n, min_pressure=limit).azp < azp + 0.01
+
+
+@pytest.mark.parametrize(("limit", "n", "pipe"), [(15, 2, "5"), (None, 3, "21")])
+def test_a_valve_that_the_typical_step_misjudges(solve, limit, n, pipe):
+    problem = valvebench.load_problem("net25", n, min_pressure=limit)
+    search = Search(Run(problem, SolverOptions(method="search")))
+    *_, (_, finish) = search.sizes()
+    assert 1 < len(search.probes.steps) < 12 and search.probes.shares.sum() == pytest.approx(1)
+    placed = finish.solution.placement.any(axis=0)
+    assert placed[problem.network.link_ids.index(pipe)]

@@ -1,0 +1,153 @@
+"""How far the default `search` is from the best known design, on networks of two halves.
+
+A hash of its name puts each network in one half. Tune on the `tuning` half alone, and publish
+the `held-out` one. `regret.csv` keeps each case's best known design, which only ever improves.
+"""
+
+import csv
+import hashlib
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+import valvebench
+from valvebench.analysis.best_known import best_known
+from valvebench.epanet.toolkit import epyt_folder
+from valvebench.networks.library import CASES
+from valvebench.problem.placement import choices
+from valvebench.setpoints.best import best_settings
+
+REFERENCES = Path(__file__).with_suffix(".csv")
+HALVES = "tuning", "held-out"
+LIMITS, COUNTS = (15, 25), range(2, 7)
+"""Metres of pressure, and numbers of valves."""
+MOST_LINKS = 3000
+LOSS, MOST_LOSING, WORST_LOSS = 0.05, 0.02, 0.5
+"""The target: at most that share of the cases lose by over `LOSS` m, and none by over the last."""
+
+Case = tuple[str, int, int]
+"""A network's name, a limit and a number of valves."""
+
+
+@dataclass(frozen=True)
+class Known:
+    """A verified design's AZP, and its valves as `--fix` takes them."""
+
+    azp: float
+    placement: tuple[str, ...]
+
+
+def half_of(name: str) -> str:
+    return HALVES[hashlib.sha256(name.encode()).digest()[0] % 2]
+
+
+def settings(limit: int) -> dict[str, object]:
+    return {"min_pressure": limit, "no_demand_pressure": 0, "headloss": "exact", "frozen": True}
+
+
+def networks(folders: Iterable[Path]) -> Iterator[Path]:
+    """The files that can be solved, but for copies: those of the same size and AZP as another."""
+    seen = set()
+    for folder in (epyt_folder() / "networks", *folders):
+        for path in sorted(folder.rglob("*.inp")):
+            try:
+                problem = valvebench.load_problem(path, COUNTS[-1], **settings(LIMITS[0]))
+            except valvebench.InputError:
+                continue
+            mark = problem.network.n_links, round(problem.azp(problem.baseline.head), 2)
+            if mark[0] <= MOST_LINKS and mark not in seen:
+                seen.add(mark)
+                yield path
+
+
+def read_references(path: Path = REFERENCES) -> dict[Case, Known]:
+    with path.open(newline="", encoding="utf-8") as file:
+        return {
+            (row["network"], int(row["limit"]), int(row["valves"])): Known(
+                float(row["azp"]), tuple(row["placement"].split())
+            )
+            for row in csv.DictReader(file)
+        }
+
+
+def write_references(references: dict[Case, Known], path: Path = REFERENCES) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["network", "limit", "valves", "azp", "placement"])
+        for case, known in sorted(references.items()):
+            writer.writerow([*case, f"{known.azp:.4f}", " ".join(known.placement)])
+
+
+def _placement(result: valvebench.Result) -> tuple[str, ...]:
+    return tuple(f"{valve.link}:{valve.from_node}" for valve in result.valves)
+
+
+def _azp(problem: valvebench.Problem, placement: tuple[str, ...]) -> float:
+    """With the best settings for these valves; infinite unless the verifier passes them."""
+    options = problem.options.model_copy(update={"fix": placement, "valves": len(placement)})
+    valves, _ = choices(problem.network, options, problem.baseline.flow)
+    verdict = valvebench.verify(replace(problem, options=options), best_settings(problem, valves))
+    return verdict.azp if verdict.verified else math.inf
+
+
+def improve(references: dict[Case, Known], path: Path, found: set[tuple[str, ...]]) -> None:
+    """Try these placements, and all that are known for the network, at each limit and count."""
+    name = path.stem
+    found = found | {known.placement for case, known in references.items() if case[0] == name}
+    named = {key for key, case in CASES.items() if case.path.stem.lower() == name.lower()}
+    found |= {entry.placement for entry in best_known() if entry.network in named}
+    for limit in LIMITS:
+        problem = valvebench.load_problem(path, COUNTS[-1], **settings(limit))
+        for placement in sorted(found, key=lambda each: (len(each), each)):
+            known = Known(round(_azp(problem, placement), 4), placement)
+            for case in ((name, limit, count) for count in COUNTS if count >= len(placement)):
+                if known.azp < references.get(case, Known(math.inf, ())).azp:
+                    references[case] = known
+
+
+def find(paths: Iterable[Path], effort: float, file: Path = REFERENCES) -> None:
+    """Search at `effort`, and keep in the file whatever is better."""
+    for path in paths:
+        runs = (
+            valvebench.sweep(path, COUNTS, effort=effort, isolate=False, **settings(limit))
+            for limit in LIMITS
+        )
+        found = {_placement(result) for results in runs for result in results}
+        references = read_references(file)
+        improve(references, path, found)
+        write_references(references, file)
+        print(path.stem, flush=True)
+
+
+def report(paths: Iterable[Path], effort: float = 1, file: Path = REFERENCES) -> bool:
+    """Print each case's loss in metres and each half's tally. Returns whether both are on target.
+
+    A negative loss is a design that is better than the reference, which `find` would store.
+    """
+    references, losses = read_references(file), {half: list[float]() for half in HALVES}
+    for path in paths:
+        name, row, seconds = path.stem, [], 0.0
+        for case in ((name, limit, count) for limit in LIMITS for count in COUNTS):
+            if case not in references:
+                raise valvebench.InputError(f"{file} has no reference for {name}: use --find")
+            result = valvebench.solve(
+                path, case[2], effort=effort, isolate=False, **settings(case[1])
+            )
+            row.append((math.inf if result.azp is None else result.azp) - references[case].azp)
+            seconds += result.seconds.total
+        losses[half_of(name)] += row
+        cells = (f"{loss:z6.3f}" for loss in row)
+        print(f"{name[:22]:22} {half_of(name):8}", *cells, f"{seconds:5.1f} s", flush=True)
+    on_target = True
+    for half, all_losses in losses.items():
+        if all_losses:
+            losing, worst = int((np.array(all_losses) > LOSS).sum()), max(all_losses)
+            on_target &= losing <= MOST_LOSING * len(all_losses) and worst <= WORST_LOSS
+            print(
+                f"{half}: {losing} of {len(all_losses)} cases lose by over {LOSS} m "
+                f"({losing / len(all_losses):.1%}), the worst by {worst:z.3f} m"
+            )
+    return on_target
