@@ -151,26 +151,6 @@ def _stretches(circuit: Circuit, allowed: Mask) -> Ints:
     return table[allowed[table].all(axis=1)]
 
 
-def _small_zones(
-    graph: _Graph, capacity: Ints, seeds: list[int], most: int
-) -> set[tuple[int, ...]]:
-    """All the arcs into a seed, or into it and a neighbour. They need be no minimum cut."""
-
-    def leaving(node: int) -> list[tuple[int, int]]:
-        arcs = graph.arcs[graph.start[node] : graph.start[node + 1]]
-        return list(zip(arcs.tolist(), graph.tip[arcs].tolist(), strict=True))
-
-    cuts, source = set(), len(graph.via) - 1
-    for seed in seeds:
-        around = leaving(seed)
-        # Two nodes of a skeleton have at least four arcs, unless they share two.
-        for other in {seed, *(node for _, node in around if node != source and most > 3)}:
-            arcs = {arc ^ 1 for arc, node in around + leaving(other) if node not in (seed, other)}
-            if len(arcs) <= most and all(capacity[arc] == 1 for arc in arcs):
-                cuts.add((*sorted(arcs), *[-1] * (most - len(arcs))))
-    return cuts
-
-
 def _zones(
     circuit: Circuit,
     step: int,
@@ -201,7 +181,7 @@ def _zones(
     start = np.searchsorted(tip[arcs ^ 1], np.arange(nodes + 2))
     scratch = (np.zeros(size, np.int64) for size in (len(tip), *[nodes + 1] * 4))
     capacity = np.where(high >= 0, 1, _UNCUTTABLE)
-    graph = _Graph(start, arcs, tip, capacity.copy(), *scratch)
+    graph = _Graph(start, arcs, tip, capacity, *scratch)
 
     # Every node keeps a small chance, as there may be fewer promising ones than seeds.
     chance = promise[:nodes] + 1e-3 * promise[:nodes].mean() + 1e-12
@@ -225,7 +205,6 @@ def _zones(
         if not mains or sum(cut[-1] >= 0 for cut in seen) > _COMMON * len(seeds):
             break
         graph.capacity[[arc for arc in mains if arc >= 0]] = _UNCUTTABLE
-    cuts |= _small_zones(graph, capacity, seeds.tolist(), most)
     table = np.array(sorted(cuts), np.int64).reshape(-1, most)
     sizes = (table >= 0).sum(axis=1)
     return {

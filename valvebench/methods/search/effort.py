@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 
 @dataclass(frozen=True)
 class Effort:
-    """How many candidates pass each sieve. Doubling any one of them gains little, on average."""
+    """How many candidates pass each sieve. They were set on the tuning half of `regret`."""
 
     linear: int = 50
     """Additions that get a linear estimate, out of those ranked by sensitivity."""

@@ -16,7 +16,7 @@ from ..result import Round
 from ..run import Finish, Run
 from .effort import Effort
 from .moves import Moves
-from .probes import ROUGH, Probes
+from .probes import Probes
 from .race import Race
 from .thinning import MOST_VALVES, thinned
 from .trails import Trails
@@ -29,8 +29,6 @@ _GROUP_PARENTS = 2
 """Of each smaller size, for groups of valves. Groups are many, and depend little on the parent."""
 _MOST_DESCENTS = 10
 """For each valve and start: a guard against endless swaps among ties."""
-_POLISHED = 3
-"""Leaders that get fine settings, as rough ones cannot rank near ties."""
 _NO_WORSE = 1e-4
 """Metres: a design with one more valve is preferred unless it is worse by more than rounding."""
 
@@ -143,8 +141,6 @@ class Search:
         return self._varied([*self.race.ranking(size)[:1], *self.probes.ranking(size)], number)
 
     def _grown(self, size: int) -> list[Placement]:
-        # The last leader's children race first, to set a bar that the others must meet.
-        self._race(self._children(self._parents(size - 1, 1), size), size)
         groups = range(2, size - len(self.moves.fixed) + 1)
         parents = [each for more in groups for each in self._parents(size - more, _GROUP_PARENTS)]
         # What is best at the typical step but infeasible at another may be one valve from a cure.
@@ -198,18 +194,16 @@ class Search:
         self._clock, self._iterations = time.perf_counter(), iterations
 
     def _finish(self, size: int, wanted: bool) -> Finish | None:
-        """Polish the leaders, and keep a smaller design if one more valve can only do harm."""
+        """Polish the leader, and keep a smaller design if one more valve can only do harm."""
         race, optimiser = self.race, self.optimiser
-        leaders = race.ranking(size)[:_POLISHED]
-        rivals = [x for x in leaders if race.merit[x] < race.merit[leaders[0]] + 2 * ROUGH]
-        feasible = [x for x in self._varied(rivals, _POLISHED) if race.finished[x].feasible]
-        polished = [optimiser.optimise(each, race.finished[each].losses) for each in feasible]
-        best = min(polished, key=lambda each: each.merits.mean(), default=None)
-        if best and not (self._best and best.merits.mean() > self._best.merits.mean() + _NO_WORSE):
-            self._best = best
+        leaders = [race.finished[each] for each in race.ranking(size)[:1]]
+        if leaders and leaders[0].feasible:
+            best = optimiser.optimise(leaders[0].placement, leaders[0].losses)
+            if not self._best or best.merits.mean() < self._best.merits.mean() + _NO_WORSE:
+                self._best = best
         if not wanted or not self._best:
             if leaders:
-                self._record(size, race.finished[leaders[0]].values.mean() - optimiser.datum)
+                self._record(size, leaders[0].values.mean() - optimiser.datum)
             message = "no placement that was tried meets the limits"
             return Finish("infeasible", message=message) if wanted else None
         solution = optimiser.solution(self._best)
