@@ -101,8 +101,9 @@ class Search:
             return []
         self._check_time()
         self.moves.find_groups(more)
-        if more == 2:
-            self._zones = thinned(self.moves)
+        for thinner in thinned(self.moves) if more == 2 else ():
+            self._check_time()
+            self._zones += thinner
         roots = self._parents(size - 2, _GROUP_PARENTS)
         self._trails += [Trails(self.moves, root) for root in roots]
         sketches: list[Settings] = []

@@ -5,6 +5,7 @@ valve shows its whole worth.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,8 +18,8 @@ MOST_VALVES = 12
 """Round one zone. The work grows as the cube of this, and few such valves survive to the end."""
 
 
-def thinned(moves: Moves) -> list[Settings]:
-    """Sketches of every size, from the best zones that the fixed valves leave."""
+def thinned(moves: Moves) -> Iterator[list[Settings]]:
+    """Sketches of each size, the largest first, from the best zones that the fixed valves leave."""
     probes, fixed = moves.probes, moves.fixed
     known = probes.settings[fixed].losses[0]
     found = zones(moves.optimiser, int(probes.steps[0]), fixed, known, moves.free(fixed))
@@ -28,7 +29,7 @@ def thinned(moves: Moves) -> list[Settings]:
         codes, losses = np.array(fixed + valves), np.r_[known, [drops[valves]] * len(valves)]
         starts[len(codes)][tuple(np.sort(codes).tolist())] = losses[np.argsort(codes)]
 
-    sketches, larger = list[Settings](), list[Settings]()
+    larger: list[Settings] = []
     for size in range(max(starts, default=0), len(fixed) + 1, -1):
         for each in larger:
             fewer = {
@@ -39,5 +40,5 @@ def thinned(moves: Moves) -> list[Settings]:
             best = probes.sketch(fewer, cutoff=-np.inf)[0]
             starts[size][best.placement] = best.losses[0]
         tried = {each.placement: each for each in probes.sketch(starts[size])}
-        sketches += (larger := [tried[each] for each in moves.families.varied(tried, len(tried))])
-    return sketches
+        larger = [tried[each] for each in moves.families.varied(tried, len(tried))]
+        yield larger
