@@ -76,7 +76,7 @@ def test_an_edit_of_our_own_code_reruns_the_parts_that_use_it(tmp_path):
         ("analysis/summary.py", "= 30", "= 31"),
     ) == [False, False, True, False, False]
     assert edit(
-        ("methods/search/race.py", "_PROBES = 4", "_PROBES = 5"),
+        ("methods/search/race.py", "_PATIENCE = 4", "_PATIENCE = 5"),
         ("backends/callbacks.py", "import numpy", "import math\nimport numpy"),
     ) == [True, False, False, True, True]
     assert all(edit(("problem/verify.py", "= 1e-3", "= 1e-4")))

@@ -25,7 +25,7 @@ from ..problem.problem import Problem, Solution, build_problem
 from ..spec.formulation import FORMULATIONS
 from .checked import CheckedRun
 
-COMPILING = "compiling the hydraulic solver: this takes up to a minute, once"
+COMPILING = "compiling the hydraulic solver: this takes a minute or so, once"
 
 
 def _as_megabytes(value: Any) -> Any:
