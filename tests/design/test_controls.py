@@ -126,6 +126,7 @@ def test_what_cannot_be_reset_is_refused_by_name(design, cases, model, added, ad
 def test_it_says_when_resetting_would_help_and_only_then(design, cases):
     path = cases / "existing-prv.inp"
     (advice,) = [each for each in design(path, 0).warnings if "--adjust all" in each]
+    assert advice in design(path, 0, jobs=2).warnings
     reset = design(path, 0, adjust="all", export="out.inp").check
     assert "V1" in advice and f"{reset.azp_without_valves - reset.azp:.2f} m" in advice
     design(path, 0, adjust="all", control="fixed", export="out.inp")

@@ -1,6 +1,6 @@
 """Say when something cheaper would do: resetting the existing PRVs, or valves without timers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,28 +16,28 @@ _WORTH_SAYING = 0.05
 """Metres of AZP: a smaller difference is lost in the error of any real model."""
 
 
-def resetting_advice(
-    problem: Problem, result: Result, solve: Callable[[Problem], Result]
-) -> tuple[str, bool]:
-    """What resetting alone gains, if anything, and whether that beats `result`.
-
-    The figure is that of the very command which the advice gives, for which `solve` stands.
-    """
+def resetting_alone(problem: Problem) -> Problem | None:
+    """With no new valve, and every PRV that can be adjusted; unless some are adjusted already."""
     network, prvs = problem.network, working_prvs(problem.network)
     names = tuple(sorted(prvs.keys() - driven_links(network.inp), key=prvs.__getitem__))
-    if problem.options.adjust or not names or result.azp is None:
-        return "", False
+    if problem.options.adjust or not names:
+        return None
     alone = problem.options.model_copy(update={"adjust": names, "valves": 0, "fix": ()})
     try:
-        reset = solve(build_problem(network, alone))
+        return build_problem(network, alone)
     except InputError:
-        return "", False
+        return None
+
+
+def resetting_advice(problem: Problem, result: Result, reset: Result) -> tuple[str, bool]:
+    """What `reset`, the answer to `resetting_alone`, gains; and whether that beats `result`."""
     if reset.status != "solved" or reset.azp is None or reset.azp_without_valves is None:
         return "", False
     if (gain := reset.azp_without_valves - reset.azp) <= _WORTH_SAYING:
         return "", False
-    beats = bool(result.valves) and reset.azp < result.azp
-    flag = "all" if len(names) == len(prvs) else ",".join(names)
+    beats = bool(result.valves) and reset.azp < (result.azp or -np.inf)
+    names = [valve.link for valve in reset.adjusted]
+    flag = "all" if len(names) == len(working_prvs(problem.network)) else ",".join(names)
     return (
         f"resetting the existing PRV {some(names)} lowers AZP by {gain:.2f} m to {reset.azp:.2f} m"
         f"{', which beats these new valves' * beats}, with nothing to buy: "

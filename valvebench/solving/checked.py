@@ -2,14 +2,15 @@
 
 import math
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
 from ..check.judge import Judge, Trial
 from ..common.errors import count
-from ..design.advice import fixed_advice, resetting_advice
+from ..design.advice import fixed_advice, resetting_advice, resetting_alone
 from ..design.choose import Designer
 from ..design.polish import on_standby
 from ..design.propose import Design, Proposer
@@ -78,19 +79,23 @@ class CheckedRun:
             return frozen
         self._latest = self._stopped(unchecked(self._frozen), "before any design was checked")
         self._send()
-        try:
-            effort, jobs = run.options.effort or 1, run.options.jobs or 1
-            self._judge = Judge(self._problem, tick=self._tick, jobs=jobs)
-            proposer = Proposer(self._judge, effort, run.seed, self._deadline)
-            designer = Designer(self._judge, proposer, effort, self._found)
-            self._stage = "checking the design in EPANET"
-            if searching or not self._problem.valves:
-                self._search(designer)
-            else:
-                self._repair(designer)
-        except _OutOfTime:
-            return self._timed(self._latest)
-        return self._timed(self._advised(self._finished[-1], run.seed))
+        with self._resetting(run) as reset:
+            try:
+                self._design(run, searching)
+            except _OutOfTime:
+                return self._timed(self._latest)
+            return self._timed(self._advised(self._finished[-1], reset))
+
+    def _design(self, run: Run, searching: bool) -> None:
+        effort, jobs = run.options.effort or 1, run.options.jobs or 1
+        self._judge = Judge(self._problem, tick=self._tick, jobs=jobs)
+        proposer = Proposer(self._judge, effort, run.seed, self._deadline)
+        designer = Designer(self._judge, proposer, effort, self._found)
+        self._stage = "checking the design in EPANET"
+        if searching or not self._problem.valves:
+            self._search(designer)
+        else:
+            self._repair(designer)
 
     def _tick(self, runs: int) -> None:
         if (now := time.perf_counter()) > self._deadline:
@@ -99,37 +104,42 @@ class CheckedRun:
             self._told = now
             self._tell(f"{self._stage}, after {count(runs, 'EPANET run')}")
 
-    def _advised(self, result: Result, seed: int) -> Result:
+    @contextmanager
+    def _resetting(self, run: Run) -> Iterator[Callable[[], Result] | None]:
+        """A way to get the answer of `--valves 0 --adjust all`, which a second core starts on."""
+        if (problem := resetting_alone(self._problem)) is None:
+            yield None
+            return
+
+        def start(*_: object) -> Run:
+            options = configure(SolverOptions(method="search"))
+            left = max(self._deadline - time.perf_counter(), 1e-9)
+            return Run(problem, options, run.seed, left, settings={"valves": 0})
+
+        aside = CheckedRun(start, problem, 0, None, None, lambda _: None, False, False)
+        aside._deadline, aside._advising = self._deadline, False
+        solve = partial(aside.solve, "search")
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                yield thread.submit(solve).result if (run.options.jobs or 1) > 1 else solve
+            finally:
+                aside._deadline = -math.inf
+
+    def _advised(self, result: Result, reset: Callable[[], Result] | None) -> Result:
         """Advice that the time limit cuts short is left out."""
         if self._last is None or not result.verified or not self._advising:
             return result
-        self._latest = result
+        self._latest, first, last = result, list[str](), list[str]()
         self._send()
-        self._stage, first, last = "looking for a cheaper way", list[str](), list[str]()
         with suppress(_OutOfTime):
             last += fixed_advice(self._judge, self._last)
-            advice, beats = resetting_advice(self._problem, result, partial(self._aside, seed))
-            (first if beats else last).extend(filter(None, [advice]))
+            if reset:
+                self._tell("trying new settings for the existing PRVs")
+                advice, beats = resetting_advice(self._problem, result, reset())
+                (first if beats else last).extend(filter(None, [advice]))
         result = replace(result, warnings=(*first, *result.warnings, *last))
         self._finished[-1] = self._timed(result, whole=False)
         return result
-
-    def _aside(self, seed: int, problem: Problem) -> Result:
-        """Solve another problem with `search`, in the time that is left."""
-        self._tick(self._judge.runs)
-        began, options = time.perf_counter(), configure(SolverOptions(method="search"))
-        left = self._limit and max(self._deadline - began, 1e-9)
-
-        def start(limit: float | None, _: object, sweep: bool) -> Run:
-            settings = {"valves": problem.options.valves}
-            return Run(problem, options, seed, limit, began, None, settings, sweep)
-
-        def tell(_: str) -> None:
-            self._tell("trying new settings for the existing PRVs")
-
-        aside = CheckedRun(start, problem, began, left, None, tell, False, False)
-        aside._advising = False
-        return aside.solve("search")
 
     def _repair(self, designer: Designer) -> None:
         assert self._frozen.solution is not None
