@@ -130,14 +130,16 @@ def report(paths: Iterable[Path], effort: float = 1, file: Path = REFERENCES) ->
     references, losses = read_references(file), {half: list[float]() for half in HALVES}
     for path in paths:
         name, row, seconds = path.stem, [], 0.0
-        for case in ((name, limit, count) for limit in LIMITS for count in COUNTS):
-            if case not in references:
+        for limit in LIMITS:
+            if (name, limit, COUNTS[0]) not in references:
                 raise valvebench.InputError(f"{file} has no reference for {name}: use --find")
-            result = valvebench.solve(
-                path, case[2], effort=effort, isolate=False, **settings(case[1])
+            results = valvebench.sweep(
+                path, COUNTS, effort=effort, isolate=False, **settings(limit)
             )
-            row.append((math.inf if result.azp is None else result.azp) - references[case].azp)
-            seconds += result.seconds.total
+            for count, result in zip(COUNTS, results, strict=True):
+                azp = math.inf if result.azp is None else result.azp
+                row.append(azp - references[name, limit, count].azp)
+            seconds += results[-1].seconds.total
         losses[half_of(name)] += row
         cells = (f"{loss:z6.3f}" for loss in row)
         print(f"{name[:22]:22} {half_of(name):8}", *cells, f"{seconds:5.1f} s", flush=True)

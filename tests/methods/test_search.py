@@ -6,6 +6,7 @@ import pytest
 
 import valvebench
 from valvebench.analysis.best_known import best_known
+from valvebench.epanet.toolkit import epyt_folder
 from valvebench.methods.options import SolverOptions
 from valvebench.methods.run import Run
 from valvebench.methods.search.method import Search
@@ -167,6 +168,11 @@ def test_a_stored_bound_says_more_than_the_limits(entry):
 )
 def test_finds_the_outlets_of_tanks_that_feed_one_zone(solve, network, n, limit, azp):
     assert solve(network, n, min_pressure=limit).azp < azp + 0.01
+
+
+def test_closes_a_zone_that_pumps_and_a_tank_feed(solve):
+    path = next((epyt_folder() / "networks").rglob("ky3.inp"))
+    assert solve(path, 3, no_demand_pressure=0).azp < 38.79
 
 
 @pytest.mark.parametrize(("limit", "n", "pipe"), [(15, 2, "5"), (None, 3, "21")])

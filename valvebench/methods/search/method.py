@@ -148,6 +148,9 @@ class Search:
         tried = map(self.probes.settings.__getitem__, self.probes.ranking(size - 1))
         failing = sorted((x for x in tried if not x.feasible), key=lambda each: each.merits[0])
         parents += self._varied((each.placement for each in failing), _GROUP_PARENTS)
+        # What is left of a zone's valves may be one short of closing it.
+        thinner = (each.placement for each in self._zones if len(each.placement) == size - 1)
+        parents += self._varied(thinner, _GROUP_PARENTS)
         return self._children(self._parents(size - 1, self._beam(size)) + parents, size)
 
     def _swap(self, size: int) -> None:
