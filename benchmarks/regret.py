@@ -93,6 +93,11 @@ def _azp(problem: valvebench.Problem, placement: tuple[str, ...]) -> float:
     return verdict.azp if verdict.verified else math.inf
 
 
+def _keep(references: dict[Case, Known], case: Case, known: Known) -> None:
+    if known.azp < references.get(case, Known(math.inf, ())).azp:
+        references[case] = known
+
+
 def improve(references: dict[Case, Known], path: Path, found: set[tuple[str, ...]]) -> None:
     """Try these placements, and all that are known for the network, at each limit and count."""
     name = path.stem
@@ -104,19 +109,22 @@ def improve(references: dict[Case, Known], path: Path, found: set[tuple[str, ...
         for placement in sorted(found, key=lambda each: (len(each), each)):
             known = Known(round(_azp(problem, placement), 4), placement)
             for case in ((name, limit, count) for count in COUNTS if count >= len(placement)):
-                if known.azp < references.get(case, Known(math.inf, ())).azp:
-                    references[case] = known
+                _keep(references, case, known)
 
 
 def find(paths: Iterable[Path], effort: float, file: Path = REFERENCES) -> None:
     """Search at `effort`, and keep in the file whatever is better."""
     for path in paths:
-        runs = (
-            valvebench.sweep(path, COUNTS, effort=effort, isolate=False, **settings(limit))
-            for limit in LIMITS
-        )
-        found = {_placement(result) for results in runs for result in results}
-        references = read_references(file)
+        references, found = read_references(file), set()
+        for limit in LIMITS:
+            results = valvebench.sweep(
+                path, COUNTS, effort=effort, isolate=False, **settings(limit)
+            )
+            for count, result in zip(COUNTS, results, strict=True):
+                found.add(placement := _placement(result))
+                # Its own settings may be better than those that `improve` finds afresh.
+                azp = math.inf if result.azp is None else round(result.azp, 4)
+                _keep(references, (path.stem, limit, count), Known(azp, placement))
         improve(references, path, found)
         write_references(references, file)
         print(path.stem, flush=True)
