@@ -20,6 +20,8 @@ _OPTIMISM = 1.5
 """How many times its linear estimate a valve is taken to gain at most."""
 _GROUPS_ESTIMATED = 3
 """Times as many groups as single valves get a linear estimate, as their ranking is rougher."""
+_FROM_NONE = 3
+"""Times as many pass each sieve if they are the first new valves, as all the rest build on them."""
 
 
 class _Additions(NamedTuple):
@@ -105,7 +107,7 @@ class Moves:
             needed = -np.inf  # a group can gain many times its estimate
         order = np.argsort(-best_case, kind="stable")
         order = order[_OPTIMISM * np.maximum(best_case[order], 0) >= needed]
-        most = self.effort.linear * (1 if more == 1 else _GROUPS_ESTIMATED)
+        most = self._width(parent) * self.effort.linear * (1 if more == 1 else _GROUPS_ESTIMATED)
         additions = self.families.first(additions[order], most, 2 * self.effort.per_family)
         return self._additions(parent, additions, against[additions[:, 0]] & (more == 1), needed)
 
@@ -139,4 +141,8 @@ class Moves:
         order = np.argsort(codes[rows[:, 0]], axis=1)
         losses = group.losses[:, rows, order].swapaxes(0, 1)
         starts = dict(zip(map(tuple, codes[rows, order].tolist()), losses, strict=True))
-        return {x: starts[x] for x in self.families.varied(starts, self.effort.exact, alike)}
+        most = self._width(group.parent) * self.effort.exact
+        return {each: starts[each] for each in self.families.varied(starts, most, alike)}
+
+    def _width(self, parent: Placement) -> int:
+        return _FROM_NONE if parent == self.fixed else 1
