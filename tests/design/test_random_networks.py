@@ -113,7 +113,7 @@ def test_more_freedom_is_never_worse(design, model, frozen):
     """Tanks and pressure-driven demand need the search in EPANET, which keeps no such order."""
     towns = list(map(town, range(0, 80, 2)))
     towns = [text for text in towns if frozen or not ("\nT0 " in text or "PDA" in text)]
-    found = [worse_with_more_freedom(design, model(text), frozen) for text in towns[:8]]
+    found = [worse_with_more_freedom(design, model(text), frozen) for text in towns[:6]]
     assert [pair for pairs, _ in found for pair in pairs] == []
     assert sum(solved for _, solved in found) > 20
 

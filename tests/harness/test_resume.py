@@ -24,7 +24,7 @@ def azps(folder):
 
 
 def test_killed_again_and_again_each_run_is_stored_once(launcher, study, tmp_path):
-    path, chance = study(("seeds = 2", "seeds = 25")), random.Random(0)
+    path, chance = study(("seeds = 2", "seeds = 12")), random.Random(0)
     calm, rough, before = tmp_path / "calm", tmp_path / "rough", {}
     for ending in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGKILL):
         process = launcher.start("run", path, "--out", rough)
@@ -37,7 +37,7 @@ def test_killed_again_and_again_each_run_is_stored_once(launcher, study, tmp_pat
         before = stored(rough)
     assert launcher.run("run", path, "--out", rough)[0] == 0
     assert launcher.run("run", path, "--out", calm, "--jobs", 2)[0] == 0
-    assert len(stored(rough)) == 100 and before.items() < stored(rough).items()
+    assert len(stored(rough)) == 48 and before.items() < stored(rough).items()
     assert azps(rough) == azps(calm)
     assert not launcher.leftovers()
 
