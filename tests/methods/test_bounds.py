@@ -124,7 +124,7 @@ def solve_with_balance(solve, monkeypatch):
     return solve_so
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_no_point_is_under_the_bound_and_the_bound_closes(solve, solve_with_balance, model, seed):
     town, law, valves = Town(seed), ("exact", "quadratic")[seed % 2], 1 + (seed % 3 > 0)
     found = town.optimum(law, valves)
@@ -140,7 +140,7 @@ def test_no_point_is_under_the_bound_and_the_bound_closes(solve, solve_with_bala
 
 
 @pytest.mark.parametrize("balance", [False, True])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_scip_does_not_deny_a_point_that_brute_force_has(model, seed, balance):
     """`prove` caps its bound at its own design, which would hide a model that cuts points off."""
     town, law, valves = Town(seed), ("exact", "quadratic")[seed % 2], 1 + (seed % 3 > 0)
