@@ -93,6 +93,16 @@ def _azp(problem: valvebench.Problem, placement: tuple[str, ...]) -> float:
     return verdict.azp if verdict.verified else math.inf
 
 
+def _search(path: Path, limit: int, effort: float) -> tuple[dict[Case, Known], float]:
+    """What `search` finds for each count, and the seconds that it takes."""
+    results = valvebench.sweep(path, COUNTS, effort=effort, isolate=False, **settings(limit))
+    found = {
+        (path.stem, limit, count): Known(math.inf if x.azp is None else x.azp, _placement(x))
+        for count, x in zip(COUNTS, results, strict=True)
+    }
+    return found, results[-1].seconds.total
+
+
 def _keep(references: dict[Case, Known], case: Case, known: Known) -> None:
     if known.azp < references.get(case, Known(math.inf, ())).azp:
         references[case] = known
@@ -117,14 +127,10 @@ def find(paths: Iterable[Path], effort: float, file: Path = REFERENCES) -> None:
     for path in paths:
         references, found = read_references(file), set()
         for limit in LIMITS:
-            results = valvebench.sweep(
-                path, COUNTS, effort=effort, isolate=False, **settings(limit)
-            )
-            for count, result in zip(COUNTS, results, strict=True):
-                found.add(placement := _placement(result))
+            for case, known in _search(path, limit, effort)[0].items():
+                found.add(known.placement)
                 # Its own settings may be better than those that `improve` finds afresh.
-                azp = math.inf if result.azp is None else round(result.azp, 4)
-                _keep(references, (path.stem, limit, count), Known(azp, placement))
+                _keep(references, case, replace(known, azp=round(known.azp, 4)))
         improve(references, path, found)
         write_references(references, file)
         print(path.stem, flush=True)
@@ -141,13 +147,9 @@ def report(paths: Iterable[Path], effort: float = 1, file: Path = REFERENCES) ->
         for limit in LIMITS:
             if (name, limit, COUNTS[0]) not in references:
                 raise valvebench.InputError(f"{file} has no reference for {name}: use --find")
-            results = valvebench.sweep(
-                path, COUNTS, effort=effort, isolate=False, **settings(limit)
-            )
-            for count, result in zip(COUNTS, results, strict=True):
-                azp = math.inf if result.azp is None else result.azp
-                row.append(azp - references[name, limit, count].azp)
-            seconds += results[-1].seconds.total
+            found, taken = _search(path, limit, effort)
+            row += [known.azp - references[case].azp for case, known in found.items()]
+            seconds += taken
         losses[half_of(name)] += row
         cells = (f"{loss:z6.3f}" for loss in row)
         print(f"{name[:22]:22} {half_of(name):8}", *cells, f"{seconds:5.1f} s", flush=True)

@@ -142,12 +142,15 @@ class Judge:
         horizon: int,
         go_on: Callable[[Trace], bool] = lambda _: True,
     ) -> Trace:
-        def in_time(trace: Trace | None) -> bool:
+        def tick() -> None:
             with self._counting:
                 self._tick(self.runs)
-            return trace is None or go_on(trace)
 
-        in_time(None)
+        def in_time(trace: Trace) -> bool:
+            tick()
+            return go_on(trace)
+
+        tick()
         trace = tracer.run(model, written, horizon, in_time)
         with self._counting:
             self.runs, self.work = self.runs + 1, self.work + self._work(trace)

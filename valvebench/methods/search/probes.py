@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ...common.arrays import Floats
 from ...setpoints.optimiser import Optimiser, Placement, Settings
@@ -37,7 +36,7 @@ class Probes:
         self.settings: dict[Placement, Settings] = {}
         self.merit: dict[Placement, float] = {}
         self._of_size: dict[int, list[Placement]] = defaultdict(list)
-        if (unlike := np.abs(self._flow - self._flow[0]).sum(axis=1)).any():
+        if (unlike := self._distances(0)).any():
             self._add(int(unlike.argmax()))
 
     def try_out(self, starts: dict[Placement, Floats], cutoff: float = np.inf) -> list[Placement]:
@@ -92,10 +91,14 @@ class Probes:
         self._add(place)
         return True
 
+    def _distances(self, place: int) -> Floats:
+        """How unlike this step's flows are those of each step."""
+        return np.abs(self._flow - self._flow[place]).sum(axis=1)
+
     def _add(self, place: int) -> None:
         like = self._nearest[place]
         self._places.append(place)
-        self._nearest = cdist(self._flow[self._places], self._flow, "cityblock").argmin(axis=0)
+        self._nearest = np.argmin([self._distances(each) for each in self._places], axis=0)
         self._nearest[self._places] = np.arange(len(self._places))
         self.steps = self.optimiser.order[self._places]
         self.shares = np.bincount(self._nearest) / len(self._nearest)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
 
 from ...common.arrays import Floats, Ints, Mask
+from ...networks.checks import components
 from ...networks.network import Mode
 from ...setpoints.optimiser import Optimiser, Placement
 from .screening import promise
@@ -126,6 +126,9 @@ def _best_zones(loops: _Loops, able: Mask, cost: Floats) -> Ints:
     `able` nodes may be in a zone, and `cost` is for each arc that enters one. All the rungs
     are solved at once, as copies of the network between one source and one sink.
     """
+    # Here, as it brings in SciPy's linear algebra, which a solve for one valve need not wait for.
+    from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
     node = np.where(able, np.cumsum(able).reshape(able.shape) + 1, 0)
     sink, source, size = 0, 1, node.max() + 1
     inner, outer = node[:, loops.inner], node[:, loops.outer]
@@ -139,5 +142,4 @@ def _best_zones(loops: _Loops, able: Mask, cost: Floats) -> Ints:
     inside = np.zeros(size, bool)
     inside[breadth_first_order(left, source, return_predecessors=False)[1:]] = True
     joins = inside[tails] & inside[tips] & (capacity > 0)
-    joined = csr_array((joins[joins], (tails[joins], tips[joins])), (size, size))
-    return np.where(inside, connected_components(joined, directed=False)[1], 0)[node]
+    return np.where(inside, components(size, tails[joins], tips[joins]), 0)[node]
