@@ -2,6 +2,7 @@
 
 import math
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,9 @@ _STATUSES: dict[str, SolverStatus] = {
     "sollimit": "iteration_limit",
     _UNPOLISHED: "iteration_limit",
 }
+_IPOPT_OPTIONS = Path(__file__).with_name("scip_ipopt.opt")
+"""For the IPOPT in SCIP's heuristics. On large matrices it would order them with METIS, whose build
+in PySCIPOpt corrupts memory and aborts the process. The file picks QAMD instead."""
 _TEST_SHARE = 0.25
 """Of the time: the most for the test on a known point, so that the solve itself has the rest."""
 
@@ -85,6 +89,8 @@ class ScipSolver:
         options = {key: value for key, value in request.options.items() if key != "cutoff"}
         left = min(max(deadline - time.perf_counter(), 0), 1e9)
         model.setParams({**SAFE_SETTINGS, "limits/time": left, "misc/catchctrlc": False, **options})
+        if "nlpi/ipopt/optfile" in model.getParams():
+            model.setParam("nlpi/ipopt/optfile", str(_IPOPT_OPTIONS))
         return model, [*x, goal], constraints
 
     def _denial(self, request: Request, known: Floats, deadline: float) -> Outcome | None:

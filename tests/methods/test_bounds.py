@@ -286,3 +286,10 @@ def test_a_bound_above_a_verified_design_fails_the_run(solve, monkeypatch):
     monkeypatch.setattr("valvebench.methods.search.method.SEARCH", Method("", boast))
     result = solve("net25", 1)
     assert (result.status, result.lower_bound) == ("failed", None) and "is wrong" in result.message
+
+
+@pytest.mark.end_to_end
+def test_scip_survives_its_heuristics_on_a_whole_day():
+    """Left to order matrices with METIS, the IPOPT inside SCIP aborts the process here."""
+    result = valvebench.solve("net25", 5, method="scip", frozen=True, time_limit=20)
+    assert result.status == "time_limit", result.message
