@@ -1,4 +1,4 @@
-"""A second opinion on whether a design holds, by the rules in docs/networks.md.
+"""A second opinion on whether a design holds, by the rules in docs/rules.md.
 
 It imports nothing from valvebench, and runs another build of EPANET: `owa-epanet`.
 """

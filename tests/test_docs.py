@@ -21,6 +21,11 @@ def samples(page):
     return [block[1:] for block in BLOCK.findall(page.read_text("utf-8")) if not block[0]]
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
 def name(page):
     return page.relative_to(ROOT).as_posix()
 
@@ -43,8 +48,10 @@ def test_samples_run(page, model, net25_text, tmp_path, undrawn_in):
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
-    assert not [target for target in targets if not (page.parent / target).exists()]
+    for file, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not heading or heading in anchors(target), f"{file}#{heading}"
 
 
 def test_the_reference_names_every_command_flag_and_function():

@@ -1,4 +1,4 @@
-"""When a design holds: its EPANET run against the run without valves. See docs/networks.md."""
+"""When a design holds: its EPANET run against the run without valves. See docs/rules.md."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""The IPOPT options that we set by default. docs/model.md gives the reasons."""
+"""The IPOPT options that we set by default.
+
+Those for `split` were tuned on net25 with eight steps, and BONMIN's with three. μ is the weight of
+IPOPT's barrier, and MUMPS is its linear solver.
+"""
 
 from ..spec.backend import OptionValue
 from ..spec.spec import ProblemSpec
@@ -7,27 +11,37 @@ from .options import SolverOptions
 Settings = dict[str, OptionValue]
 
 _EVERYWHERE: Settings = {
+    # The monotone rule shrinks μ early, and the iterates then crawl along the boundary.
     "mu_strategy": "adaptive",
+    # Cheaper iterations: QAMD ordering suits the dense columns of z, which couple all the steps.
     "mumps_pivot_order": 6,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 8,
     "min_refinement_steps": 0,
+    # A converged point should pass the verifier.
     "constr_viol_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-7,
 }
 _SPLIT: Settings = {
+    # The spec is scaled already, and IPOPT would rescale it by the gradients at a random point.
     "nlp_scaling_method": "none",
+    # The feasible set has no interior, so the multipliers grow without bound and the dual residual
+    # stalls after AZP has settled. Hence these tests, and the loose `tol` below.
     "acceptable_obj_change_tol": 1e-6,
     "acceptable_compl_inf_tol": 1e-4,
 }
+# A large `bound_push` and `bound_mult_init_val` under 1 start each round clear of the bounds, with
+# small multipliers.
 _TUNED: dict[tuple[str, str], Settings] = {
     ("split", "lbfgs"): {
         **_SPLIT,
         "obj_scaling_factor": 6.5,
         "tol": 0.00688,
         "bound_mult_init_val": 0.3,
-        "mu_max": 0.05,
+        "mu_max": 0.05,  # A thin feasible set needs a small μ.
         "bound_push": 0.199,
+        # Curvature estimates from unbounded multipliers are noise. A nearly constant Hessian acts
+        # as a proximal term.
         "limited_memory_max_history": 2,
         "limited_memory_initialization": "constant",
         "acceptable_tol": 0.02,
@@ -38,6 +52,7 @@ _TUNED: dict[tuple[str, str], Settings] = {
         "tol": 2e-4,
         "bound_mult_init_val": 0.2,
         "acceptable_iter": 8,
+        # With the two limits on μ, this stops IPOPT from falling back to the monotone rule.
         "adaptive_mu_globalization": "never-monotone-mode",
         "mu_min": 5e-9,
         "mu_max": 200.0,
@@ -46,12 +61,14 @@ _TUNED: dict[tuple[str, str], Settings] = {
     },
 }
 _NODES: Settings = {"tol": 1e-5}
+"""A node of BONMIN's tree needs no finer answer."""
 TREE_SEARCH: Settings = {
     "number_strong_branch": 0,
     "number_before_trust": 0,
     "warm_start": "optimum",
 }
-"""BONMIN's own options. Its strong branching costs up to forty solves at each node."""
+"""BONMIN's own options. Its strong branching costs up to forty solves at each node, and a node
+is best started from its parent's answer."""
 STAY_CLOSE: Settings = {"bound_push": 1e-3, "bound_frac": 1e-3}
 """IPOPT moves its start off the bounds, and a push of 0.2 would wipe out the last round's z."""
 TIGHT: Settings = {"constr_viol_tol": 2e-9, "acceptable_constr_viol_tol": 2e-9}

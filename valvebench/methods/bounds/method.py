@@ -3,6 +3,10 @@
 Only the placement links the time steps, so the mean of the steps' own optima is a bound. Where
 the steps prefer different placements, the set of placements is split on a valve that they disagree
 about. The gap that is aimed at shrinks in stages, so that the bound rises all along.
+
+SCIP is asked only to show that a step has no point under a cutoff, which is far quicker than
+solving it. A step that runs out of time gives the bound that it reached. It then gets more time, a
+lower cutoff and the balance of power, which would slow an easy step.
 """
 
 import math
