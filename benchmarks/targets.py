@@ -272,5 +272,14 @@ def alarms(draws: int = 200) -> None:
     report(draws)
 
 
+@app.command()
+def published() -> None:
+    """Print the tables of reports/README.md, from the committed CSV files."""
+    from .published import TABLES
+
+    for name, table in TABLES.items():
+        print(f"{name}\n\n{table()}\n")
+
+
 if __name__ == "__main__":
     app()
