@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from valvebench.analysis.sections.answer import answer
+from valvebench.analysis.sections.bounds import bounds
 from valvebench.analysis.sections.tradeoff import tradeoff
 from valvebench.analysis.sources import open_source, side_by_side
 from valvebench.analysis.summary import by_solver, scored
@@ -119,3 +120,17 @@ def test_tuning_claims_no_gain_where_the_gap_rises_within_delta(rel, rise, real)
     runs = scored(pd.concat([base, winner], ignore_index=True))
     runs = runs.assign(good=True, cost=runs.charged)
     assert _gain(runs, "base", TuneOptions.model_construct(delta=1)).real == real
+
+
+def test_a_run_that_was_stopped_uncounted_is_not_a_run_of_no_iterations(rel):
+    runs = rel.head(5).assign(iterations=[0, 0, 0, 100, 300], success=[False] * 4 + [True])
+    assert by_solver(runs).iterations.tolist() == [200]
+
+
+def test_a_bound_given_only_at_the_end_is_drawn_clear_of_the_edge(rel):
+    run = rel.head(1).assign(
+        lower_bound=30.0, seconds_total=57.0, bound_history=[[(56.9, 30.0, 33.0)]]
+    )
+    *_, chart = bounds(run)
+    first, last = chart.figure.axes[0].get_xlim()
+    assert first == 0 and last > 60

@@ -83,6 +83,11 @@ def cost_ratio(
     return float(ratio), float(low), float(high)
 
 
+def median_iterations(runs: pd.DataFrame) -> float:
+    """Leaves out the runs that were stopped before they could give a count."""
+    return float(runs.iterations[runs.success | (runs.iterations > 0)].median())
+
+
 def by_solver(runs: pd.DataFrame) -> pd.DataFrame:
     """One row a solver, the most reliable first. `runs` come from `scored`."""
     rows = []
@@ -101,7 +106,7 @@ def by_solver(runs: pd.DataFrame) -> pd.DataFrame:
                 "worst_gap": own.gap.max(),
                 "proven_gap": own.proven_gap[own.success].mean(skipna=False),
                 "seconds": shifted_geometric_mean(own.charged, TIME_SHIFT),
-                "iterations": own.iterations.median(),
+                "iterations": median_iterations(own),
                 "cpu": own.cpu_seconds.median(),
                 "memory": own.peak_memory_mb.max(),
                 "added_memory": own.added_memory_mb.max(),

@@ -15,7 +15,7 @@ from ..harness.tuning.plan import WINNER, TuneOptions
 from .document import Block, Heading, Table, Text, number, to_markdown
 from .quality import shortfall
 from .statistics import TIME_SHIFT, shifted_geometric_mean
-from .summary import cost_ratio, paired, paired_mean, scored
+from .summary import cost_ratio, median_iterations, paired, paired_mean, scored
 
 if TYPE_CHECKING:
     from ..harness.tuning.tune import Tuning
@@ -149,7 +149,7 @@ def _holdout(tuning: "Tuning", runs: pd.DataFrame) -> Iterator[Block]:
                 own.good.sum(),
                 number(own.gap.mean()),
                 number(shifted_geometric_mean(own.charged, TIME_SHIFT), 2),
-                number(own.iterations.median(), 0),
+                number(median_iterations(own), 0),
             ]
             for solver, own in runs.groupby("solver")
         ),

@@ -40,16 +40,18 @@ def bounds(runs: pd.DataFrame) -> Iterator[Block]:
             history = np.array([*run.bound_history, run.bound_history[-1]], float)
             history[-1, 0] = run.seconds_total
             colour = COLOURS[solvers.index(run.solver)]
-            for column, dashes in ((1, "-"), (2, "--")):
+            for column, dashes, marker in ((1, "-", "^"), (2, "--", "o")):
                 axes.step(
                     history[:, 0],
                     history[:, column],
                     dashes,
                     where="post",
                     color=colour,
-                    marker=".",
+                    marker=marker,
                     markevery=[-1],
                 )
+        axes.update_datalim([(0, 0)], updatey=False)  # or the margin is that of the marks alone
+        axes.margins(0.08)
         axes.set(title=short(problem, 30), xlabel="Time (s)", ylabel="AZP (m)", xlim=(0, None))
     key(
         figure,
@@ -59,7 +61,8 @@ def bounds(runs: pd.DataFrame) -> Iterator[Block]:
         ],
     )
     caption = (
-        "Solid lines are lower bounds, and dashed ones the best design so far, for each solver's "
-        "first seed. A solver that gives its bound only at the end is a dot."
+        "A solid line that ends in a triangle is the lower bound. A dashed one that ends in a dot "
+        "is the best design so far. Each solver's first seed is drawn. A solver that gives them "
+        "only at the end has the two marks alone."
     )
     yield Chart("bounds", caption, figure)

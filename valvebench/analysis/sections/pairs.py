@@ -11,7 +11,7 @@ from ...spec.work import Evaluations
 from ..document import Block, Chart, Heading, Table, Text, number, seconds
 from ..plotting import COLOURS, key, log_scale, panels, short
 from ..statistics import TIME_SHIFT
-from ..summary import INSTANCE, cost_ratio
+from ..summary import INSTANCE, cost_ratio, median_iterations
 
 
 def other_choices(runs: pd.DataFrame, *varied: str) -> pd.Series:
@@ -56,7 +56,7 @@ def _side_by_side(
         str(len(a)),
         f"{a.success.sum()} and {b.success.sum()}",
         f"{number(a.charged_gap.mean())} and {number(b.charged_gap.mean())}",
-        f"{a.iterations.median():.0f} and {b.iterations.median():.0f}",
+        f"{number(median_iterations(a), 0)} and {number(median_iterations(b), 0)}",
         f"{ratio:.2f}",
         "-" if np.isnan(low) else f"{low:.2f} to {high:.2f}",
     ]
