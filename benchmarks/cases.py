@@ -56,8 +56,7 @@ class Case:
 
     def build(self) -> object:
         """Read the network, build the problem, and compile it for the backend if there is one."""
-        from valvebench.solving.task import make_task
-
+        make_task = import_module("valvebench.harness.task").make_task  # as every release has it
         backends = import_module("valvebench.backends.backend").BACKENDS
         task = make_task(self.network, {"valves": self.valves, **self.settings})
         problem, solver = task.build(), task.solver
