@@ -68,7 +68,11 @@ def test_a_clearly_worse_gap_is_never_recommended_for_being_quick(rel, seeds, pr
 
 
 def test_one_failure_in_500_does_not_decide():
-    assert said(published("paper", "PEN2", "REL"))[0].startswith("Use PEN2.")
+    runs = published("paper", "PEN2", "REL")
+    lost = (runs.solver == "PEN2") & (runs.valves == 5) & (runs.seed == 0)
+    runs = scored(runs.assign(status=runs.status.mask(lost, "failed"), gap=runs.gap.mask(lost)))
+    assert runs.success.sum() == 999
+    assert said(runs)[0].startswith("Use PEN2.")
 
 
 def test_a_solver_with_one_seed_is_no_runner_up():
