@@ -31,11 +31,8 @@ _PAPER_SOLVERS = ("search", "PEN1", "PEN2", "REL", "interior-penalty", "BONMIN",
 
 
 def _runs(study: str) -> pd.DataFrame:
-    """With `reached`: the gap of a run's design, solved or not, or else that of no valves."""
     with open_source(REPORTS / study / "results.csv") as source:
-        runs = scored(source.frame)
-    idle = runs.groupby("problem_key").azp_without_valves.transform("max")
-    return runs.assign(reached=runs.azp.fillna(idle) - runs.reference)
+        return scored(source.frame)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

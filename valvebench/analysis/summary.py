@@ -14,8 +14,9 @@ _SEEDS_WITH_FAILURES = 30
 def scored(frame: pd.DataFrame) -> pd.DataFrame:
     """The runs that were not skipped, with `success`, `best` and `gap`.
 
-    `charged` seconds and `charged_gap` count against an unsolved run, and `primal_integral` is the
-    gap averaged over the time limit.
+    `charged` seconds and `charged_gap` count against an unsolved run. `reached` is the gap of a
+    run's design, solved or not, or else that of no valves. `primal_integral` is the gap averaged
+    over the time limit.
     """
     frame = frame if "gap" in frame else with_gaps(frame, {})
     runs = frame[frame.status != "skipped"].copy()
@@ -34,11 +35,12 @@ def scored(frame: pd.DataFrame) -> pd.DataFrame:
     # A failure leaves the network as it was, or is as bad as the worst design, if that is worse.
     worst = runs.gap.groupby(runs.problem_key).transform("max")
     runs["charged_gap"] = runs.gap.fillna(np.fmax(idle - runs.reference, worst)).fillna(0)
-    # Without a history, a design counts from the end of its run.
     last = runs.azp.fillna(idle)
+    runs["reached"] = last - runs.reference
+    # Without a history, a design counts from the end of its run.
     late = (idle - last).clip(lower=0) * np.fmin(runs.seconds_total, horizon)
     excess = runs.reindex(columns=["early_excess"]).early_excess.fillna(late)
-    runs["primal_integral"] = last - runs.reference + excess / horizon
+    runs["primal_integral"] = runs.reached + excess / horizon
     return runs
 
 

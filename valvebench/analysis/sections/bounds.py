@@ -10,6 +10,8 @@ from ..document import Block, Chart, Heading, Table, Text, number
 from ..plotting import COLOURS, key, panels, short
 
 _MOST_PANELS = 9
+_MARGIN = 0.08
+"""A share of each axis, left free so that the marks at the lines' ends are drawn whole."""
 
 
 def bounds(runs: pd.DataFrame) -> Iterator[Block]:
@@ -51,7 +53,7 @@ def bounds(runs: pd.DataFrame) -> Iterator[Block]:
                     markevery=[-1],
                 )
         axes.update_datalim([(0, 0)], updatey=False)  # or the margin is that of the marks alone
-        axes.margins(0.08)
+        axes.margins(_MARGIN)
         axes.set(title=short(problem, 30), xlabel="Time (s)", ylabel="AZP (m)", xlim=(0, None))
     key(
         figure,

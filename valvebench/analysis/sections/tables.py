@@ -21,8 +21,8 @@ def solvers(runs: pd.DataFrame) -> Iterator[Block]:
         "proven gap is to a lower bound, if every problem that was solved has one. Time is a "
         "geometric mean, in which an unsolved run counts as its time limit. It has no interval, "
         "as a machine's speed drifts; ratios of runs made side by side are steadier. "
-        "Iterations and CPU time are medians; a run that was stopped before it gave its "
-        "iterations is not in theirs. Peak memory includes the libraries that "
+        "Iterations and CPU time are medians. A run that was killed has no count of iterations, "
+        "so it is left out of that median. Peak memory includes the libraries that "
         "earlier runs loaded; added memory does not."
     )
     header = ["Solver", "Solved", "False claims", "Mean gap (m)", "Charged gap (m)"]
