@@ -107,6 +107,7 @@ def test_failures_are_charged_and_the_front_ends_at_its_last_point(rel):
 
 def test_the_primal_integral_is_the_gap_averaged_over_the_limit(rel):
     run = rel.head(1).assign(azp_without_valves=40.0, reference=30.0, azp=31.0, time_limit=10.0)
+    run = run.assign(early_excess=np.nan)  # a run without a history
     stopped = run.assign(status="time_limit", gap=np.nan, seconds_total=10.0)
     cases = (
         run.assign(seconds_total=2.0),
