@@ -35,6 +35,8 @@ bench-check: install
 	$(BIN)/python -m benchmarks.targets effort nytun --valves 2
 	$(BIN)/python -m benchmarks.targets regret --only nytun
 	$(BIN)/python -m benchmarks.targets proofs --networks 4
+	$(BIN)/python -m benchmarks.targets passes --first 6 --towns 18 --jobs 2
+	$(BIN)/python -m benchmarks.targets unchanged tests/cases/tank.inp
 	$(BIN)/python -m benchmarks.targets interrupts --times 2
 	$(BIN)/python -m benchmarks.targets alarms --draws 1
 	$(BIN)/python -m benchmarks.targets wait --repeats 1

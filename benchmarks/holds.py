@@ -1,6 +1,7 @@
 """Place valves in EPANET files as a user would, and have `judge` rule on each export."""
 
 import json
+import re
 import subprocess
 import sys
 import time
@@ -20,7 +21,7 @@ _HEADER = (
 _NONE = Margins()
 
 
-def _files(paths: list[Path]) -> Iterator[Path]:
+def inp_files(paths: list[Path]) -> Iterator[Path]:
     for path in paths:
         yield from sorted(path.rglob("*.inp")) if path.is_dir() else [path]
 
@@ -47,6 +48,12 @@ def _row(
     result = json.loads(done.stdout)
     if done.returncode:
         return [""] * 7, "no design", result["message"]
+    if any("own error" in each for each in result["warnings"]):
+        # The export is solved more accurately than the model, so the judge's two runs both are.
+        lines = b"[OPTIONS]\nACCURACY 0.00001\nTRIALS 500\n[END]"
+        text = re.sub(rb"(?i)\[END\].*|\Z", lines, path.read_bytes(), count=1, flags=re.DOTALL)
+        (path := folder / "accurate.inp").write_bytes(text)
+        base = judge.simulate(path, base.horizon)
     run = judge.simulate(out, base.horizon)
     before, after = judge.azp(base, base), judge.azp(run, base)
     runs = seconds / judge.epanet_seconds(path, base.horizon)
@@ -66,7 +73,7 @@ def _row(
     return figures, HOLDS, "" if result["status"] == "solved" else result["status"]
 
 
-def judge_files(
+def judgeinp_files(
     paths: list[Path], valves: int, time_limit: float, margins: Margins = _NONE
 ) -> bool:
     """Print a Markdown table, and return whether every design that exits 0 holds."""
@@ -75,7 +82,7 @@ def judge_files(
     flags = ["--valves", str(valves), "--no-demand-pressure", "0", "--time-limit", str(time_limit)]
     print(f"| {_HEADER} |\n|---|{'--:|' * 7}---|")
     verdicts: Counter[str] = Counter()
-    for path in _files(paths):
+    for path in inp_files(paths):
         with TemporaryDirectory() as folder:
             figures, verdict, details = _row(path, flags + margins.flags, margins, Path(folder))
         verdicts[verdict] += 1

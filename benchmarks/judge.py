@@ -6,8 +6,8 @@ It imports nothing from valvebench, and runs another build of EPANET: `owa-epane
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
@@ -19,6 +19,8 @@ with suppress(ImportError):  # ASV imports every file here, in environments with
     from epanet import toolkit as en
 
 WEEK = 7 * 86400
+LITRES = 28.3168, 0.0630902, 43.8126, 52.6168, 14.2764, 1, 1 / 60, 11.5741, 1 / 3.6, 1 / 86.4, 1000
+"""L/s in each of EPANET's flow units."""
 Edit = Callable[[object], None]
 
 
@@ -34,6 +36,10 @@ class Simulation:
     spans: list[int] = field(default_factory=list)
     starved: list[set[str]] = field(default_factory=list)
     """At every instant: the junctions that are cut off, if a customer is among them."""
+    dry: list[set[str]] = field(default_factory=list)
+    """The same, with or without a customer."""
+    trickle: float = 0.0
+    """A flow of 0.01 L/s."""
     negative: dict[str, int] = field(default_factory=dict)
     """When each junction's pressure is first under zero."""
     forced_shut: set[str] = field(default_factory=set)
@@ -57,21 +63,29 @@ class Simulation:
     """When each customer is first cut off."""
 
 
-def simulate(path: Path, horizon: int | None = None, edit: Edit | None = None) -> Simulation:
-    """For the file's own duration, unless a horizon is given. `edit` changes the open model."""
+@contextmanager
+def opened(path: Path) -> Iterator[object]:
     project = en.createproject()
     with TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             en.open(project, str(path), f"{folder}/report", "")
-            if edit is not None:
-                edit(project)
-            if horizon is not None:
-                en.settimeparam(project, en.DURATION, horizon)
-            return _simulate(project)
+            en.setreport(project, "MESSAGES NO")
+            en.setstatusreport(project, 0)
+            yield project
         finally:
             en.close(project)
             en.deleteproject(project)
+
+
+def simulate(path: Path, horizon: int | None = None, edit: Edit | None = None) -> Simulation:
+    """For the file's own duration, unless a horizon is given. `edit` changes the open model."""
+    with opened(path) as project:
+        if edit is not None:
+            edit(project)
+        if horizon is not None:
+            en.settimeparam(project, en.DURATION, horizon)
+        return _simulate(project)
 
 
 def _simulate(project: object) -> Simulation:
@@ -79,6 +93,7 @@ def _simulate(project: object) -> Simulation:
     run.report_step = en.gettimeparam(project, en.REPORTSTEP)
     run.pressure_driven = en.getdemandmodel(project)[0] == en.PDA
     run.forced_shut = _forced_shut(project)
+    run.trickle = 0.01 / LITRES[en.getflowunits(project)]
     metre = 1.0 if en.getflowunits(project) >= en.LPS else 0.3048
     nodes, links = (range(1, en.getcount(project, k) + 1) for k in (en.NODECOUNT, en.LINKCOUNT))
     names = [en.getnodeid(project, node) for node in nodes]
@@ -146,6 +161,7 @@ def _simulate(project: object) -> Simulation:
     en.closeH(project)
 
     for now, dry in unfed:
+        run.dry.append(dry)
         run.starved.append(dry if dry & run.customers else set())
         for name in dry & run.customers:
             run.cut_off.setdefault(name, now)
@@ -274,15 +290,16 @@ def shortfall(run: Simulation, base: Simulation, name: str, limit: float) -> flo
         return np.inf  # EPANET could not solve even the first instant
     if run.history[name].min() >= limit:
         return limit - run.history[name].min()
-    excused = any(name in dry for dry in base.starved)
+    sealed = base.history[name].min() < limit and any(name in dry for dry in base.dry)
+    excused = sealed or any(name in dry for dry in base.starved)
 
     def supplied(each: Simulation) -> tuple[np.ndarray, np.ndarray]:
-        kept = np.array([not (excused and name in dry) for dry in each.starved])
+        kept = np.array([not (excused and name in dry) for dry in each.dry])
         return each.history[name][kept], np.array(each.spans)[kept]
 
     (now, now_spans), (before, before_spans) = supplied(run), supplied(base)
-    if not len(now):
-        return -np.inf
+    if not len(now) or not len(before):
+        return limit - now.min(initial=np.inf)
     grace = 0.02 * sum(base.spans) + max(now_spans.sum() - before_spans.sum(), 0)
     levels = np.unique(np.minimum(np.r_[before, limit], limit))
     # The lowest level may not be passed at all, and each next one for as long as it was before.
@@ -323,7 +340,8 @@ def broken_rules(
             broken["storage"] = f"{name}: {level:.3f} m against {before:.3f} m"
         if base.horizon and run.exchanged[name] < base.exchanged[name] / 2 - 1e-6:
             broken["turnover"] = f"{name}: {run.exchanged[name] / base.exchanged[name]:.1%}"
-        if not base.horizon and run.inflow[name] < base.inflow[name] - base.supplied / 100 - 1e-6:
+        allowed = max(base.supplied / 100, base.trickle) + 1e-6
+        if not base.horizon and run.inflow[name] < base.inflow[name] - allowed:
             broken["snapshot"] = f"{name}: {run.inflow[name]:g} against {base.inflow[name]:g}"
     if run.reached < base.reached or (run.unbalanced and not base.unbalanced):
         broken["solvable"] = f"unbalanced at {min(run.unbalanced, default=run.reached)} s"

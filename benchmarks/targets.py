@@ -210,6 +210,22 @@ def holds(
 
 
 @app.command()
+def passes(towns: int = 1000, first: int = 0, jobs: int = 1) -> None:
+    """Judge designs in random towns, with fires and scenarios. Exits with 1 on a false pass."""
+    from .false_passes import campaign
+
+    raise typer.Exit(not campaign(range(first, first + towns), jobs))
+
+
+@app.command()
+def unchanged(paths: list[Path], pipes: int = 3) -> None:
+    """Check .inp files, or folders of them, against themselves with a valve that does nothing."""
+    from .unchanged import check_unchanged
+
+    raise typer.Exit(not check_unchanged(paths, pipes))
+
+
+@app.command()
 def proofs(networks: int = 2400, first: int = 0, jobs: int = 1) -> None:
     """Test bounds on random networks against designs from EPANET. Exits with 1 if one is false."""
     from .proofs import campaign

@@ -5,10 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .analysis.valve_schedule import check_schedule, to_schedule
+from .analysis.valve_schedule import check_schedule, schedule_warnings, to_schedule
 from .common.errors import InputError
 from .common.files import check_output, write_file
 from .epanet.inp_file import read_inp
+from .epanet.legacy import modernise
 from .harness.pool import run_isolated
 from .methods.configure import check_suits, configure
 from .methods.method import METHODS
@@ -32,7 +33,9 @@ def _task(network: str | Path, valves: int | None, settings: dict[str, Any]) -> 
 
 
 def _execute(task: Task, isolate: bool, progress: Tell | None) -> Result:
-    return run_isolated(task, progress) if isolate else task.execute(tell=progress)
+    result = run_isolated(task, progress) if isolate else task.execute(tell=progress)
+    sizes = tuple(replace(each, lists=task.lists) for each in result.sweep)
+    return replace(result, lists=task.lists, sweep=sizes)
 
 
 def solve(
@@ -62,7 +65,7 @@ def solve(
     whole = _execute(
         replace(task, sweep=paged and _sweeps(task), keeps_problem=paged), isolate, progress
     )
-    result = replace(whole, sweep=(), problem=None)
+    result = _warned_of_schedule(replace(whole, sweep=(), problem=None), task, schedule)
     if export is not None and task.problem.frozen and result.solution is not None:
         limit = task.run.time_limit and max(task.run.time_limit - result.seconds.total, 1e-3)
         run = task.run.model_copy(update={"time_limit": limit})
@@ -82,21 +85,23 @@ def check_design(
     *,
     report: str | Path | None = None,
     schedule: str | Path | None = None,
+    progress: Tell | None = None,
     **settings: Any,
 ) -> Result:
     """Judge an edited `.inp` file against its original, with the limits and margins of `solve`.
 
-    The result is `verified` if the design holds. `report` and `schedule` are as for `solve`.
+    The result is `verified` if the design holds. The other arguments are as for `solve`.
     """
     from .solving.edited import check_edited
 
     task = make_task(original, {**settings, "valves": 0, "frozen": False})
-    edited = read_inp(Path(design), settings.get("encoding"))
+    edited = modernise(read_inp(Path(design), settings.get("encoding")))
     _check_outputs(
         [input_file(original), Path(design), *files_named(settings)], None, report, schedule
     )
     shown = task.problem.shown() | {"method": "check"}
-    result = check_edited(problem := task.build(), edited, shown)
+    result = check_edited(problem := task.build(), edited, shown, progress)
+    result = _warned_of_schedule(replace(result, lists=task.lists), task, schedule)
     _write_report(report, task, problem, result, ())
     _write_schedule(schedule, result)
     return result
@@ -125,6 +130,11 @@ def _check_outputs(
         check_page(Path(report))
     if schedule is not None:
         check_schedule(Path(schedule))
+
+
+def _warned_of_schedule(result: Result, task: Task, schedule: str | Path | None) -> Result:
+    more = schedule_warnings(result, Path(schedule), task.inp) if schedule else ()
+    return replace(result, warnings=(*result.warnings, *more))
 
 
 def _write_schedule(schedule: str | Path | None, result: Result) -> None:

@@ -17,6 +17,7 @@ from .methods.run import Finish, Run
 from .networks.library import input_file
 from .problem.problem import Problem
 from .problem.verify import verify
+from .solving.side_files import files_named
 from .solving.task import make_task, problem_key
 from .spec.formulation import FORMULATIONS, Model
 from .spec.nl_file import NlFile
@@ -49,10 +50,10 @@ def write(
     out = Path(out)
     if out.suffix in (".col", ".row"):
         raise InputError(f"{out} would be overwritten by its own names; end the name with .nl")
-    check_output(out, input_file(network))
+    check_output(out, *(inputs := [input_file(network), *files_named(settings)]))
     paths = out, out.with_suffix(".col"), out.with_suffix(".row")
     for path in paths[1:]:
-        check_output(path, input_file(network))
+        check_output(path, *inputs)
     run, model, nl = _written(network, valves, {"formulation": formulation, **settings})
     for warning in run.problem.warnings:
         warn(warning)

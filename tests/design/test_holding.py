@@ -163,7 +163,7 @@ def test_the_time_limit_returns_the_best_design_that_held(design, cases, judged,
 def test_the_time_limit_ends_a_check_that_would_take_hours(cases, model):
     path = model((cases / "tank.inp").read_text(), ("[OPT", "HYDRAULIC TIMESTEP 0:01\n[OPT"))
     stages = []
-    result = valvebench.solve(path, 1, horizon="20000days", time_limit=2, progress=stages.append)
+    result = valvebench.solve(path, 1, horizon="3600days", time_limit=2, progress=stages.append)
     assert (result.status, result.verified, result.valves) == ("time_limit", False, ())
     assert any("without valves" in stage for stage in stages)
 

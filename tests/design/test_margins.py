@@ -65,11 +65,12 @@ def test_no_able_hydrant_is_lost(design, cases, monkeypatch, few):
     monkeypatch.setattr("valvebench.check.fire._FEW", few)
     path = cases / "plain.inp"
     design(path, 1, export=OUT)
-    lost, failed = other_days.lost_hydrants(path, OUT, 12), check_design(path, OUT, fire_flow=12)
+    lost = other_days.lost_hydrants(path, OUT, 12)
+    failed = check_design(path, OUT, fire_flow=12, fire_at="hydrant", weak_share=0)
     assert f"{len(lost)} hydrant" in failed.message
     assert float(failed.message.split()[-2]) == pytest.approx(14 - min(lost.values()), abs=0.05)
 
-    result = design(path, 1, fire_flow=12, export=OUT)
+    result = design(path, 1, fire_flow=12, fire_at="hydrant", weak_share=0, export=OUT)
     fire, before = result.check.fire, other_days.residuals(path, 86400, "ABCD", 12)
     assert (
         not other_days.lost_hydrants(path, OUT, 12) and result.azp < result.azp_without_valves - 5

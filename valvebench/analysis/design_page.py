@@ -75,7 +75,7 @@ def _summary(result: Result) -> Iterator[Block]:
     )
     if result.message:
         yield Text(f"Note: {result.message}.")
-    rows = []
+    rows = [["Read", str(each)] for each in result.lists]
     if check:
         span = f"{check.horizon / HOUR:g} h" if check.horizon else "a snapshot"
         rows.append(["Checked for", f"{span}, at every step of EPANET's"])
@@ -161,7 +161,12 @@ def _fire(fire: Fire) -> Iterator[Block]:
     yield Heading("Fire")
     yield Text(
         f"A hydrant is able if it keeps {fire.pressure:g} m while it gives its fire flow, at any "
-        f"hour. The design must keep each one that is able without valves: {fire.able:,} here."
+        f"hour. The design must keep each one that is able without valves: {fire.able:,} here. "
+        + (
+            "Each customer keeps that pressure too, or is no lower than without valves."
+            if fire.at == "customers"
+            else "Only the hydrant's own pressure is judged."
+        )
     )
     if fire.costly:
         yield Text(
@@ -171,7 +176,10 @@ def _fire(fire: Fire) -> Iterator[Block]:
             ["Hydrant", "AZP that it costs (m)"], ([x.id, number(x.azp, 2)] for x in fire.costly)
         )
     if fire.weak:
-        yield Text("These are too weak even without valves, so the design does not protect them.")
+        yield Text(
+            f"These are too weak even without valves. Each must keep {fire.weak_share:g}% of the "
+            "flow that it gives without them."
+        )
         yield Table.of(
             ["Hydrant", "Wanted (L/s)", "Without valves (L/s)", "With valves (L/s)"],
             (

@@ -6,11 +6,15 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..common.errors import InputError
 from ..common.files import is_foreign
+from ..epanet.inp_file import InpFile
 from ..epanet.window import DAY, clock
 from ..methods.result import Result
 
@@ -26,6 +30,8 @@ _MANGLED = re.compile(
     re.IGNORECASE,
 )
 """What a spreadsheet may turn into a formula, another number or a date."""
+_WIDEST = 5.0
+"""Degrees, or about 500 km: a wider drawing is on a grid of its own."""
 
 
 def check_schedule(path: Path) -> None:
@@ -34,6 +40,27 @@ def check_schedule(path: Path) -> None:
         raise InputError(f"the schedule {path} must end in .csv or .geojson")
     if is_foreign(path, _OURS):
         raise InputError(f"{path} is not from valvebench; move it, or choose another name")
+
+
+def could_be_degrees(model: InpFile) -> bool:
+    """Whether its coordinates are in range, and near enough together for one utility."""
+    with suppress(ValueError):
+        points = np.array([row[1:3] for _, row in model.rows("COORDINATES") if row[2:]], float)
+        if points.size:
+            in_range = (np.abs(points) <= (180, 90)).all()
+            return bool(in_range and np.ptp(points, axis=0).max() < _WIDEST)
+    return False
+
+
+def schedule_warnings(result: Result, path: Path, model: InpFile) -> Iterator[str]:
+    """GeoJSON has no way to name a grid, so a GIS takes its points as longitude and latitude."""
+    duties = result.check.duties if result.check and result.verified else ()
+    duties = duties if path.suffix.lower() == ".geojson" else ()
+    if any(duty.x is not None for duty in duties) and not could_be_degrees(model):
+        yield (
+            f"{path} has the model's own coordinates, which are not longitude and latitude; "
+            "tell your GIS which grid they are in"
+        )
 
 
 def _rounded(value: float | None, digits: int = 2) -> float | None:

@@ -79,5 +79,6 @@ def checked_for(options: ProblemOptions) -> str:
         parts.append("both at once")
     parts += (name for name, _, _ in options.scenario)
     if options.has_fire:
-        return f"{', '.join(parts)}, and fire on the modelled day"
+        days = "the modelled day" if len(parts) == 1 else "each of those days"
+        return f"{', '.join(parts)}, and fire on {days}"
     return f"{', '.join(parts)}{' alone' * (len(parts) == 1)}, and not for fire"

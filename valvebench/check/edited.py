@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.errors import InputError, some
+from ..epanet.edits import with_options
 from ..epanet.inp_file import InpFile
 from ..epanet.merge import merged
 from ..epanet.toolkit import Count, LinkValue, NodeValue, open_project
@@ -51,12 +52,17 @@ def layout_of(original: Network, model: InpFile) -> Network:
     return replace(edited, tanks=replace(original.tanks, nodes=place[original.tanks.nodes]))
 
 
+def edited_on(original: InpFile, design: InpFile, day: DayModel) -> InpFile:
+    """The design's model for that day."""
+    scenario = day.rules.day.scenario
+    model = merged(original, design, scenario) if scenario else day.rules.day.applied_to(design)
+    return with_options(model, day.options)
+
+
 def run_edited(original: InpFile, design: InpFile, day: DayModel) -> Trace:
     """The design's run on that day. A pipe that it has removed carries nothing."""
     rules, ours = day.rules, day.rules.network
-    scenario = rules.day.scenario
-    model = merged(original, design, scenario) if scenario else rules.day.applied_to(design)
-    theirs = layout_of(ours, model)
+    theirs = layout_of(ours, model := edited_on(original, design, day))
     nodes, links = (
         places_in(theirs.node_ids, ours.node_ids),
         places_in(theirs.link_ids, ours.link_ids),
@@ -67,6 +73,7 @@ def run_edited(original: InpFile, design: InpFile, day: DayModel) -> Trace:
     tracer, most = Tracer(theirs, weights), most_instants(rules)
     tracer.watched = nodes[day.tracer.watched]
     tracer.unsupplied = frozenset(nodes[list(day.tracer.unsupplied)].tolist())
+    tracer.sealed = frozenset(nodes[list(day.tracer.sealed)].tolist())
     run = tracer.run(model, [], rules.horizon, lambda trace: len(trace.times) < most)
 
     back = dict(zip(nodes.tolist(), range(len(nodes)), strict=True))

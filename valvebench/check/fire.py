@@ -1,69 +1,45 @@
-"""The fire rule: no hydrant that is able without valves is lost. See docs/margins.md.
+"""The fire rule: a design leaves hydrants and customers as well off in a fire. See docs/margins.md.
 
-A fire at every hydrant and instant would take hours on a large network. So each hydrant's fall in
-head is measured where it is largest, and only those that might then fail get a fire of their own.
+The model without valves decides what each hydrant must give, and which junctions may fall under
+the fire pressure meanwhile. A design is then tried in the same fires.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache, partial
+from itertools import chain
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ..common.arrays import Floats, Ints, Mask
-from ..common.errors import InputError, count
-from ..epanet.burning import Instant, instants
+from ..common.errors import InputError
+from ..epanet.burning import Burner, Instant, burner_of, instants
 from ..epanet.inp_file import InpFile
 from ..networks.network import Network
 from ..networks.schedule import Schedule
 from ..problem.options import ProblemOptions
-from .limits import PRESSURE_TOLERANCE, Violations
+from .fire_bounds import Burnt, FireScreen
+from .fire_results import Fires, Suspects
+from .limits import PRESSURE_TOLERANCE
+from .rules import SPARE, Rules
 
 _LEAST_MAIN = 0.1 - 1e-6
 """Metres of diameter: hydrants are not fitted to smaller pipes."""
-_SAFETY, _SAFETY_METRES = 1.15, 1.0
-"""A hydrant gets a fire unless it would keep its pressure with a fall this much larger."""
 _ENOUGH = 8
-"""Fires at one instant that are enough to show how a design fails."""
+"""Lost hydrants in one period that are enough to show how a design fails."""
 _FEW = 500_000
-"""Hydrants × instants × links, under which every fire takes less time than the screening."""
-_HALVINGS = 7
-"""These find the flow that a hydrant can give to within 1% of the fire's."""
+"""Hydrants × instants × links, under which trying every fire takes well under a second."""
+_NOISE = PRESSURE_TOLERANCE / 10
+"""Metres by which a bound may miss: two solves of one fire differ by less."""
+_FLOW_ERROR = 1e-4
+"""Of a hydrant's fire flow: the error in the flow that a weak one can give."""
+_DEEP = -1e3
+"""Metres that stand in for no answer, where a root is sought."""
 
 
-@dataclass(frozen=True, eq=False)
-class Fires:
-    """What fires leave at the able hydrants of one model. Arrays are periods × hydrants."""
-
-    network: Network
-    nodes: Ints
-    spare: Floats
-    """Metres above the fire pressure; an estimate where it is not `tested`."""
-    tested: Mask
-    when: Ints
-
-    @cached_property
-    def short(self) -> Floats:
-        return np.where(self.tested, -self.spare, -np.inf)
-
-    def only(self, kept: Mask) -> "Fires":
-        tables = self.spare[:, kept], self.tested[:, kept], self.when[:, kept]
-        return Fires(self.network, self.nodes[kept], *tables)
-
-    def violations(self, share: float = 1) -> Violations:
-        """`share` is how much of the tolerance may be used."""
-        if not (lost := int((self.short > share * PRESSURE_TOLERANCE).any(axis=0).sum())):
-            return {}
-        worst = divmod(int(self.short.argmax()), len(self.nodes))
-        name, when = (
-            self.network.node_ids[self.nodes[worst[1]]],
-            self.network.when(self.when[worst]),
-        )
-        where = f"{name} at {when}, by {self.short[worst]:.2f} m"
-        return {"fire": f"{count(lost, 'hydrant')} under the fire pressure; the worst is {where}"}
-
-
-def _hydrants(network: Network, options: ProblemOptions) -> dict[int, float]:
+def hydrants_of(network: Network, options: ProblemOptions) -> dict[int, float]:
     """Each one's junction, and its flow in m³/s."""
     usual, junctions = options.fire_flow or 0, network.node_ids[: network.n_junctions]
     if not options.hydrants:
@@ -79,121 +55,198 @@ def _hydrants(network: Network, options: ProblemOptions) -> dict[int, float]:
 
 
 class FireTest:
-    """Finds the able hydrants of one network, and then tests any model of it.
+    """Tries fires in one day's model without valves, and then in any design of that model.
 
-    `spent` is told of EPANET's iterations as they are done, and may raise an exception.
+    By hydrant, in m³/s: `flows` is what is wanted, and `given` what it gives without valves.
+    `burnt` is told of EPANET's iterations for each fire, and may raise an exception.
     """
 
     def __init__(
-        self,
-        network: Network,
-        options: ProblemOptions,
-        horizon: int,
-        spent: Callable[[int], object],
+        self, rules: Rules, hydrants: Mapping[int, float], burnt: Callable[[int], object]
     ) -> None:
-        self._network, self._horizon, self._spent = network, horizon, spent
-        self._schedule, hydrants = Schedule.of(network), _hydrants(network, options)
+        self._rules, self._burnt, network = rules, burnt, rules.network
+        options, self._names = rules.required.options, network.node_ids[: network.n_junctions]
         self.nodes, self.flows = np.array([*hydrants]), np.array([*hydrants.values()])
-        self._names = [network.node_ids[node] for node in self.nodes]
-        self._needed = network.elevation[self.nodes] + options.fire_pressure
-        self._falls = np.zeros((network.n_steps + 1, len(self.nodes)))
-        """The latest that is known of each period's fall in head, for estimates."""
-        self.able = np.ones(len(self.nodes), bool)
-        base = self.thorough(network.inp, counting=True)
-        self.able = able = base.short.max(axis=0) <= 0
-        self._failed_at = base.when[base.short.argmax(axis=0), np.arange(len(able))]
-        self.base = base.only(able)
+        self._needed = network.elevation[: network.n_junctions] + options.fire_pressure
+        self._customers = rules.base.has_demand & (options.fire_at == "customers")
+        self._schedule, self._suspects = Schedule.of(network), Suspects(network)
+        self._low: dict[int, dict[int, tuple[Ints, Floats]]] = defaultdict(dict)
+        """By hydrant and spell: the junctions under the fire pressure without valves, and their
+        heads. A spell is an instant; but with tanks, whose cycles drift, it is the whole run."""
+        run = self._instants(network.inp)
+        spells = sorted((time, k) for k, each in enumerate(run) for time in each.times)
+        self._times, self._spells = np.array(spells).T
+        self._spells *= not len(network.tanks.nodes)
 
-    def _instants(self, model: InpFile) -> Iterator[Instant]:
-        done = 0
-        for now in instants(model, self._horizon, self._names):
-            yield now
-            self._spent(now.iterations - done)
-            done = now.iterations
+        self.given = self.flows.copy()
+        self.base = self._learn(run, self.given, np.ones(len(self.nodes), bool), finding_weak=True)
+        self.able = self.given == self.flows
+        self._kept = np.where(self.able, self.flows, self.given * options.weak_share / 100)
+        if (weak := ~self.able & (self._kept > 0)).any():
+            self.base = self._learn(run, self._kept, weak, self.base)
+        self._suspects.update(self.base, run, self._needed)
 
-    def _fall(self, now: Instant, hydrant: int) -> float:
-        self._spent(0)
-        return now.heads[hydrant] - now.head_in_fire(hydrant, self.flows[hydrant])
+    @property
+    def tries_any(self) -> bool:
+        return bool(self._kept.any())
 
-    def _scan(self, model: InpFile, fires: Callable[[Instant, Floats], dict[int, float]]) -> Fires:
-        """`fires` is given each instant and its estimates, and returns the falls measured."""
-        exact, rough = (np.full(self._falls.shape, np.inf) for _ in range(2))
-        when, falls = np.zeros(exact.shape, np.int64), self._falls.copy()
-        for now in self._instants(model):
-            period, room = self._schedule.periods(np.array([now.time]))[0], now.heads - self._needed
-            rough[period] = np.minimum(rough[period], room - self._falls[period])
-            for hydrant, fall in fires(now, room - self._falls[period]).items():
-                if room[hydrant] - fall < exact[period, hydrant]:
-                    place = period, hydrant
-                    exact[place], when[place], falls[place] = room[hydrant] - fall, now.time, fall
-        self._falls, tested = np.minimum(falls, 1e3), np.less(exact, np.inf)
-        spare = np.where(tested, exact, rough)
-        return Fires(self._network, self.nodes, spare, tested, when).only(self.able)
+    def _instants(self, model: InpFile) -> list[Instant]:
+        """The one with the most demand first."""
+        run = instants(model, self._rules.horizon, self._names)
+        return sorted(run, key=lambda each: -each.demand.sum())
+
+    @contextmanager
+    def _screen(
+        self,
+        model: InpFile,
+        run: list[Instant],
+        flows: Floats,
+        watched: Callable[[int], Mask | bool],
+        is_done: Callable[[Instant], bool] = lambda _: False,
+    ) -> Iterator[tuple[FireScreen, Callable[[Instant, int, Floats], Floats]]]:
+        """With a function for what a fire leaves to spare. `watched` gives who counts in one."""
+        with burner_of(model, self._names) as burner:
+            spare = partial(self._spare, burner, watched, cache(self._spells_of))
+
+            def is_safe(instant: Instant, hydrant: int, heads: Floats) -> bool:
+                return bool(spare(instant, hydrant, heads).min() >= -_NOISE)
+
+            few = len(self.nodes) * len(run) * self._rules.network.n_links < _FEW
+            bound = None if few else is_safe
+            yield FireScreen(burner, self.nodes.tolist(), flows, self._burnt, bound, is_done), spare
+
+    def _spells_of(self, instant: Instant) -> list[int]:
+        places = np.searchsorted(self._times, instant.times, "right") - 1
+        return np.unique(self._spells[places]).tolist()
+
+    def _spare(
+        self,
+        burner: Burner,
+        watched: Callable[[int], Mask | bool],
+        spells_of: Callable[[Instant], list[int]],
+        instant: Instant,
+        hydrant: int,
+        heads: Floats,
+    ) -> Floats:
+        """By junction: metres above what the rule asks, or infinity where it asks nothing."""
+        counts, floor = watched(hydrant) & ~burner.cut_off, self._needed
+        counts[self.nodes[hydrant]] = True
+        low = self._low.get(hydrant) if watched is not _nobody else None
+        if low and all(spell in low for spell in spells_of(instant)):
+            floors = np.tile(floor, (len(spells_of(instant)), 1))
+            for row, spell in zip(floors, spells_of(instant), strict=True):
+                np.put(row, *low[spell])
+            floor = floors.max(axis=0)
+        counts &= floor > -np.inf
+        return np.subtract(heads, floor, out=np.full(len(heads), np.inf), where=counts)
+
+    def _learn(
+        self,
+        run: list[Instant],
+        flows: Floats,
+        hydrants: Mask,
+        fires: Fires | None = None,
+        finding_weak: bool = False,
+    ) -> Fires:
+        """Note who is under the fire pressure without valves. Weak hydrants' `flows` may fall."""
+        fires, chosen = fires or self._no_fires(), np.flatnonzero(hydrants).tolist()
+
+        def watched(hydrant: int) -> Mask | bool:
+            return self._customers & (not finding_weak or flows[hydrant] == self.flows[hydrant])
+
+        with self._screen(self._rules.network.inp, run, flows, watched) as (screen, spare_in):
+            # Every fire at the busiest instant gives a first estimate of each junction's fall.
+            tried = chain(screen.each(run[0], chosen), screen.unproven(run[1:], chosen))
+            for instant, hydrant, heads in tried:
+                if finding_weak and self._lower(screen, flows, hydrant, heads):
+                    self._low.pop(hydrant, None)
+                    fires.forget(self.nodes[hydrant])
+                    continue
+                spare = spare_in(instant, hydrant, heads)
+                if (spare < 0).any():
+                    self._note_low(hydrant, self._spells_of(instant)[0], spare < 0, heads)
+                fires.add(instant, self.nodes[hydrant], spare.clip(min=0))
+        return fires
+
+    def _note_low(self, hydrant: int, spell: int, lower: Mask, heads: Floats) -> None:
+        floor = self._needed.copy()
+        if spell in self._low[hydrant]:
+            np.put(floor, *self._low[hydrant][spell])
+        floor[lower] = heads[lower]
+        nodes = np.flatnonzero(floor < self._needed)
+        self._low[hydrant][spell] = nodes, floor[nodes]
+
+    def _lower(self, screen: FireScreen, flows: Floats, hydrant: int, heads: Floats) -> bool:
+        """Cut a hydrant's flow to what it gives at this instant. Returns whether it is weak."""
+        node, error = self.nodes[hydrant], _FLOW_ERROR * self.flows[hydrant]
+        known = {flows[hydrant]: heads[node]}
+
+        def spare(flow: float) -> float:
+            if flow not in known:
+                known[flow] = screen.burn({hydrant: flow})[node]
+            return max(known[flow] - self._needed[node], _DEEP)
+
+        if spare(flows[hydrant]) < 0:
+            found = brentq(spare, 0, flows[hydrant], xtol=error) if spare(0) > 0 else 0
+            flows[hydrant] = max(found - error, 0)
+        return bool(flows[hydrant] < self.flows[hydrant])
+
+    def _no_fires(self) -> Fires:
+        return Fires(self._rules.network, self._rules.day)
 
     def quick(self, model: InpFile) -> Fires:
         """A few fires at the likeliest hydrants. That can fail a design, but never pass one."""
-
-        def fires(now: Instant, spare: Floats) -> dict[int, float]:
-            near = np.flatnonzero(self.able & (spare < _SAFETY_METRES))
-            return {k: self._fall(now, k) for k in near[np.argsort(spare[near])[:_ENOUGH]].tolist()}
-
-        return self._scan(model, fires)
+        run, place = self._instants(model), {x: k for k, x in enumerate(self.nodes.tolist())}
+        likeliest = self._suspects.likeliest(run, self._needed).items()
+        return self._judged(
+            model,
+            run,
+            lambda screen: chain.from_iterable(
+                screen.each(instant, [place[node] for node in nodes])
+                for instant, nodes in likeliest
+            ),
+        )
 
     def thorough(self, model: InpFile, counting: bool = False) -> Fires:
         """With `counting`, it finds every lost hydrant; without, every period that loses one."""
-        largest, lost = self._largest_falls(model), np.zeros(len(self.nodes), bool)
-        least = np.zeros(len(self.nodes))
+        run, hydrants = self._instants(model), np.flatnonzero(self._kept).tolist()
+        enough = np.inf if counting else _ENOUGH
+        return self._judged(model, run, lambda x: x.unproven(run, hydrants), enough, whole=True)
 
-        def fires(now: Instant, _: Floats) -> dict[int, float]:
-            room, found, losses = now.heads - self._needed, {}, 0
-            worst = room - _SAFETY * largest.get(now.state, np.inf) - _SAFETY_METRES
-            # In a count, one that is lost matters again only if it may be the worst of all.
-            near = np.flatnonzero(self.able & ~(worst > least.min() * (lost & counting)))
-            for hydrant in near[np.argsort(worst[near])].tolist():
-                found[hydrant] = self._fall(now, hydrant)
-                if not (spare := room[hydrant] - found[hydrant]) >= -PRESSURE_TOLERANCE:
-                    lost[hydrant], least[hydrant] = True, np.fmax(min(least[hydrant], spare), -1e3)
-                    if (losses := losses + 1) == _ENOUGH and not counting:
-                        break
-            return found
+    def _judged(
+        self,
+        model: InpFile,
+        run: list[Instant],
+        choose: Callable[[FireScreen], Iterator[Burnt]],
+        enough: float = np.inf,
+        whole: bool = False,
+    ) -> Fires:
+        fires, losses = self._no_fires(), Counter[int]()
 
-        if largest and not self._falls.any():
-            self._falls[:] = np.max([*largest.values()], axis=0).clip(0, 1e3)
-        return self._scan(model, fires)
+        def is_done(instant: Instant) -> bool:
+            return all(losses[period] >= enough for period in fires.periods(instant))
 
-    def _largest_falls(self, model: InpFile) -> dict[bytes, Floats]:
-        """For each set of closed links: every hydrant's fall at that set's highest demand."""
-        run = [(now.demand, now.time, now.state) for now in self._instants(model)]
-        if self.able.sum() * len(run) * self._network.n_links < _FEW:
-            return {}
-        due = sorted({state: time for _, time, state in sorted(run)}.values(), reverse=True)
-        largest: dict[bytes, Floats] = {}
-        for now in self._instants(model):
-            if due and due[-1] <= now.time:
-                due = [time for time in due if time > now.time]
-                falls = [self._fall(now, k) if able else 0 for k, able in enumerate(self.able)]
-                largest[now.state] = np.maximum(largest.get(now.state, 0), falls)
-        return largest
+        test = self._screen(model, run, self._kept, lambda _: self._customers, is_done)
+        with test as (screen, spare_in):
+            for instant, hydrant, heads in choose(screen):
+                fires.add(instant, self.nodes[hydrant], spare := spare_in(instant, hydrant, heads))
+                if spare.min() < -SPARE * PRESSURE_TOLERANCE:
+                    losses.update(fires.periods(instant))
+        self._suspects.update(fires, run, self._needed, cleared=whole and not losses)
+        return fires
 
     def flows_of_the_unable(self, model: InpFile) -> Floats:
-        """m³/s that each gives at the fire pressure: the lesser of that when its own pressure is
-        lowest, and that when it first fails without valves."""
-        unable = np.flatnonzero(~self.able)
-        if not len(unable):
-            return np.zeros(0)
-        times, heads = zip(*((now.time, now.heads) for now in self._instants(model)), strict=True)
-        due = np.array([np.array(times)[np.argmin(heads, axis=0)], self._failed_at], float)
-        flows = self.flows.copy()
-        for now in self._instants(model):
-            for hydrant in unable[(due[:, unable] <= now.time).any(axis=0)].tolist():
-                self._spent(0)
-                low, high = 0.0, flows[hydrant]
-                if high and now.head_in_fire(hydrant, high) < self._needed[hydrant]:
-                    for _ in range(_HALVINGS if now.heads[hydrant] > self._needed[hydrant] else 0):
-                        enough = (
-                            now.head_in_fire(hydrant, (low + high) / 2) >= self._needed[hydrant]
-                        )
-                        low, high = ((low + high) / 2, high) if enough else (low, (low + high) / 2)
-                    flows[hydrant] = low
-            due[due <= now.time] = np.inf
-        return flows[unable]
+        """The m³/s that each weak hydrant gives at the fire pressure, when it gives least."""
+        flows, weak = self.flows.copy(), np.flatnonzero(~self.able).tolist()
+        if weak:
+            run = self._instants(model)
+            with self._screen(model, run, flows, _nobody) as (screen, _):
+                for _, hydrant, heads in chain(
+                    screen.each(run[0], weak), screen.unproven(run[1:], weak)
+                ):
+                    self._lower(screen, flows, hydrant, heads)
+        return flows[weak]
+
+
+def _nobody(hydrant: int) -> bool:
+    return False

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..common.errors import InputError
 from ..epanet.window import DAY, clock
 from ..networks.network import Network
 from ..networks.trace import Trace
-from ..problem.options import ProblemOptions, seconds
+from ..problem.options import LONGEST_DAYS, ProblemOptions, seconds
 
 WEEK = 7 * DAY
 """For a model with tanks: long enough for a slow drain to show."""
@@ -15,6 +16,11 @@ WEEK = 7 * DAY
 
 def wanted_horizon(network: Network, options: ProblemOptions) -> tuple[int, list[str]]:
     """In seconds, with any warning."""
+    if network.duration > LONGEST_DAYS * DAY:
+        raise InputError(
+            f"{network.inp.name}: a design is checked for at most {LONGEST_DAYS} days; "
+            "shorten the model's DURATION"
+        )
     asked = seconds(options.horizon) if options.horizon else 0
     stores = network.duration and len(network.tanks.nodes)
     horizon = max(network.duration, asked or (WEEK if stores else 0))

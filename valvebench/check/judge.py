@@ -1,7 +1,7 @@
 """Run designs in EPANET, on each day that they must hold on. What runs is the export itself."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,15 +10,18 @@ from threading import Lock
 import numpy as np
 
 from ..common.arrays import Floats
-from ..common.errors import some
+from ..common.errors import InputError, some
+from ..epanet.edits import with_options
 from ..epanet.inp_file import InpFile
+from ..networks.checks import long_lines
 from ..networks.export import Exporter, Prv, WrittenPrv
 from ..networks.network import Network
 from ..networks.trace import Trace, Tracer
 from ..problem.problem import Problem
 from ..problem.requirements import Requirements
 from .days import Day, days_for
-from .fire import Fires, FireTest
+from .fire import FireTest, hydrants_of
+from .fire_results import Fires
 from .horizon import sound_horizon, wanted_horizon
 from .limits import Violations
 from .rules import SPARE, Rules
@@ -41,7 +44,8 @@ class Trial:
     written: list[WrittenPrv]
     model: InpFile
     days: list[tuple[Rules, Trace]]
-    fires: Fires | None = None
+    fires: tuple[Fires, ...] = ()
+    """On each of the days, as far as they were tried."""
 
     @property
     def trace(self) -> Trace:
@@ -53,11 +57,14 @@ class Trial:
         return sum(not prv.existing for prv in self.written)
 
     def _violations(self, spare: bool) -> Violations:
-        return {
+        found = {
             rule: rules.day.says(text)
             for rules, trace in reversed(self.days)
             for rule, text in rules.violations(trace, spare).items()
-        } | (self.fires.violations(SPARE if spare else 1) if self.fires else {})
+        }
+        for fires in reversed(self.fires):
+            found |= fires.violations(SPARE if spare else 1)
+        return found
 
     @cached_property
     def violations(self) -> Violations:
@@ -100,6 +107,8 @@ class DayModel:
     rules: Rules
     tracer: Tracer
     exporter: Exporter
+    options: tuple[str, ...] = ()
+    """The lines added to [OPTIONS], with valves and without."""
 
 
 class Judge:
@@ -107,7 +116,8 @@ class Judge:
 
     `rules` are those of the model's own day. `work` adds up the cost of all runs so far, and
     `run_work` is that of one trial on every day. `tick` is given the number of runs now and then,
-    and may raise an exception to end the work. The days are the problem's own, unless given.
+    and may raise an exception to end the work. `burnt` is given the number of fires so far. The
+    days are the problem's own, unless given. `options` are added to [OPTIONS] in every run.
     """
 
     def __init__(
@@ -116,19 +126,21 @@ class Judge:
         days: Sequence[Day] | None = None,
         tick: Callable[[int], object] = int,
         jobs: int = 1,
+        burnt: Callable[[int], object] = int,
+        options: tuple[str, ...] = (),
     ) -> None:
         self.problem, self.network, self._tick = problem, problem.network, tick
         self.warnings, self._models = list[str](), dict[str, DayModel]()
-        self.runs = self.work = 0
+        self.runs = self.work = self._fires = 0
+        self._burnt, self.options = burnt, options
         self.jobs, self._counting = jobs, Lock()
         models = (self.model_of(day, self.warnings) for day in days or days_for(problem.options))
         self.days = list(dict.fromkeys(models))
         self.rules, self.exporter = self.days[0].rules, self.days[0].exporter
-        self.fire: FireTest | None = None
-        if problem.options.has_fire:
-            self.fire = FireTest(self.network, problem.options, self.rules.horizon, self._spent)
+        self.fire_tests = list(self._fire_tests()) if problem.options.has_fire else []
+        self.fire = self.fire_tests[0] if self.fire_tests else None
         bases = [(each.rules, each.rules.base) for each in self.days]
-        fires = self.fire.base if self.fire else None
+        fires = tuple(test.base for test in self.fire_tests)
         self.without_valves = Trial((), (), [], self.exporter.write(()), bases, fires)
         self.run_work = sum(self._work(base) for _, base in bases)
 
@@ -139,17 +151,38 @@ class Judge:
 
     def model_of(self, day: Day, warnings: list[str]) -> DayModel:
         """Days whose edits come to the same share one. A new one may add to `warnings`."""
-        model = day.applied_to(self.network.inp)
+        model = with_options(day.applied_to(self.network.inp), self.options)
         if model.content_hash not in self._models:
             network, duration = replace(self.network, inp=model), self.network.duration
             if day.scenario:
                 network, duration = renumbered(self.network, model)
+                warnings += map(day.says, long_lines(model))
             rules, tracer = self._rules(day, network, duration, warnings)
-            self._models[model.content_hash] = DayModel(rules, tracer, Exporter(network))
+            found = DayModel(rules, tracer, Exporter(network), self.options)
+            self._models[model.content_hash] = found
         return self._models[model.content_hash]
+
+    def _fire_tests(self) -> Iterator[FireTest]:
+        """One for each day. A fire that no hydrant can feed is refused, or warned of first."""
+        options = self.problem.options
+        hydrants = hydrants_of(self.network, options)
+        yield (first := FireTest(self.rules, hydrants, self._spent))
+        if not first.able.any():
+            best = int(first.given.argmax())
+            said = (
+                f"no hydrant can give its fire flow at {options.fire_pressure:g} m, even without "
+                f"valves; the strongest is {self.network.node_ids[first.nodes[best]]}, "
+                f"with {1000 * first.given[best]:.1f} L/s"
+            )
+            if not (options.hydrants and first.tries_any):
+                raise InputError(f"{self.network.inp.name}: {said}")
+            self.warnings.insert(0, said)
+        yield from (FireTest(day.rules, hydrants, self._spent) for day in self.days[1:])
 
     def _spent(self, iterations: int) -> None:
         self.work += int(iterations * (_AN_INSTANT + _A_LINK_SOLVED * self.network.n_links))
+        self._fires += 1
+        self._burnt(self._fires)
         self._tick(self.runs)
 
     def _rules(
@@ -169,6 +202,8 @@ class Judge:
             lowest = base.extremes.lowest[:, : network.n_junctions].min(axis=0)
             tracer.watched = np.flatnonzero(lowest < required.lowest_head(base.has_demand))
             tracer.unsupplied = zones
+            sealed = frozenset().union(*base.dry.values()) - zones
+            tracer.sealed = sealed & frozenset(tracer.watched.tolist())
         if len(tracer.watched) or tracer.unsupplied:
             base = self._trace(tracer, model, [], horizon)
         if options.leakage and base.leaked is not None:
@@ -235,9 +270,13 @@ class Judge:
         others = [(each.rules, self.run_on(each, trial)) for each in self.days[1:]]
         trial = replace(trial, days=[*trial.days, *others])
         if self.fire and (whole or not trial.violations):
-            trial = replace(trial, fires=self.fire.quick(model))
-            if not trial.violations:
-                trial = replace(trial, fires=self.fire.thorough(model))
+            models = [model, *(day.exporter.write(valves, options) for day in self.days[1:])]
+            tests = list(zip(self.fire_tests, models, strict=True))
+            trial = replace(trial, fires=tuple(test.quick(each) for test, each in tests))
+            for day, (test, each) in enumerate(tests):
+                if not trial.violations:
+                    fires = *trial.fires[:day], test.thorough(each), *trial.fires[day + 1 :]
+                    trial = replace(trial, fires=fires)
         return trial
 
     def run_on(self, day: DayModel, trial: Trial) -> Trace:

@@ -22,6 +22,8 @@ SPARE = 0.9
 """The share of a tolerance that a search may use."""
 _EMPTY = 1e-3
 """Metres above a tank's bottom that count as the bottom."""
+_TRICKLE = 1e-5
+"""Cubic metres a second: EPANET's own error, which a model without demand must be allowed."""
 _STILL = 1e-3
 """Cubic metres. A tank that exchanges less has no turnover to keep."""
 
@@ -130,7 +132,8 @@ class Rules:
             tank, name = node - network.n_junctions, network.node_ids[node]
             before, fall = base.exchanged[tank], base.inflow[tank] - trace.inflow[tank]
             if not self.horizon:
-                if fall > INFLOW_TOLERANCE * base.demand[0] * (0.98 if spare else 1) + 1e-9:
+                allowed = max(INFLOW_TOLERANCE * base.demand[0], _TRICKLE)
+                if fall > allowed * (0.98 if spare else 1):
                     yield "snapshot", f"tank {name}'s net inflow falls by {1000 * fall:.2f} L/s"
             elif before > _STILL:
                 share = trace.exchanged[tank] / before

@@ -61,9 +61,15 @@ def _print_status(result: Result) -> None:
     say(f"Status   {result.status}, {verdict}")
     if result.message:
         say(f"         {result.message}")
+    _print_lists(result)
     if check:
         say(f"Checked  for {check.checked_for}")
         say(f"Fragile  {check.fragility or 'not measured, as the time limit came first'}")
+
+
+def _print_lists(result: Result) -> None:
+    for each in result.lists:
+        say(f"Read     {each}")
 
 
 def print_edited(result: Result) -> None:
@@ -165,12 +171,15 @@ def _print_check(check: Check) -> None:
 
 def _print_fire(fire: Fire) -> None:
     say(f"Fire     {count(fire.able, 'hydrant')} able without valves, at {fire.pressure:g} m")
+    if fire.at == "hydrant":
+        say("         only each hydrant's own pressure is judged, and not the customers'")
     if fire.costly:
         costs = [f"{each.id} ({each.azp:.2f} m)" for each in fire.costly]
         say(f"         each alone costs about this much AZP: {some(costs)}")
     if fire.weak:
         flows = [f"{x.id} ({x.flow_without_valves:.1f} to {x.flow:.1f})" for x in fire.weak]
         say(f"         {len(fire.weak):,} not able, with L/s before and after: {some(flows)}")
+        say(f"         each of those must keep {fire.weak_share:g}% of its flow")
 
 
 def _print_replay(replay: Replay, export: str | None) -> None:
@@ -207,6 +216,7 @@ def print_sweep(results: list[Result]) -> None:
         money = figure(alone.saved, 1), "-", *payback_cells(alone.payback)
         rows.insert(0, ["reset only", "solved", *azps, *money, "", " ".join(alone.links)])
     table(["valves", "status", *header, "", "links"], rows)
+    _print_lists(results[-1])
     if any(r.check and r.check.water and r.check.water.estimated for r in results):
         say("The water saved is an estimate from --leakage.")
     if checks := [result.check for result in results if result.check]:

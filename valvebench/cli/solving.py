@@ -2,7 +2,6 @@
 
 import re
 from json import dumps
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -102,8 +101,10 @@ def check(
     settings = _settings(locals())
     from .. import functions
     from .design import print_edited
+    from .waiting import working
 
-    result = functions.check_design(**settings)
+    with working() as progress:
+        result = functions.check_design(**settings, progress=progress)
     for warning in result.warnings:
         note(f"warning: {warning}")
     _warn_of_duties(result, schedule)
@@ -211,9 +212,7 @@ def _settings(arguments: dict[str, Any]) -> dict[str, Any]:
 
 def _ids(text: str) -> list[str]:
     if text.startswith("@"):
-        from ..epanet.inp_file import read_inp
-
-        text = read_inp(Path(text[1:])).text
+        return [text]
     return [name.strip('"') for name in re.split(r"[,;\s]+", text, flags=re.ASCII) if name]
 
 

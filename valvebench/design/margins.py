@@ -40,9 +40,7 @@ def with_margins(judge: Judge, problem: Problem, trial: Trial) -> Problem:
     """The frozen `problem`, with the limits that `trial` shows to be needed."""
     days = [(rules, trace) for rules, trace in trial.days if trace.times]
     spare = np.fmin.reduce([rules.pressure.spare(trace)[:-1] for rules, trace in days])
-    if trial.fires:
-        nodes = trial.fires.nodes
-        spare[:, nodes] = np.fmin(spare[:, nodes], trial.fires.spare[:-1])
+    spare = np.fmin.reduce([spare, *(fires.spare[:-1] for fires in trial.fires)])
     heads = np.nan_to_num(trial.trace.head[:, : judge.network.n_junctions] - spare, nan=-np.inf)
     problem = _raised(judge, problem, heads)
 
@@ -81,11 +79,12 @@ def hydrant_costs(judge: Judge, problem: Problem, optimum: Solution) -> dict[int
     nothing = np.full(problem.baseline.head.shape, -np.inf)
     free = best_settings(_raised(judge, problem, nothing), placement, optimum)
     fires = judge.fire.quick(judge.exporter.write(list(prvs_of(problem, free))))
-    spare, costs = fires.spare[:-1], {}
-    short = np.maximum(-spare, 0).mean(axis=0)
-    for hydrant in np.argsort(-short)[: min(_NAMED, np.count_nonzero(short))]:
-        heads, node = nothing.copy(), int(fires.nodes[hydrant])
-        heads[:, node] = free.head[:, node] - spare[:, hydrant]
+    spare, blamed, costs = fires.spare[:-1], fires.blamed[:-1], {}
+    short = np.zeros(spare.shape)
+    periods, nodes = np.nonzero(spare < 0)
+    np.maximum.at(short, (periods, blamed[periods, nodes]), -spare[periods, nodes])
+    for node in np.argsort(-short.mean(axis=0))[: min(_NAMED, short.any(axis=0).sum())].tolist():
+        heads = np.where(blamed == node, free.head - spare, -np.inf)
         kept = best_settings(_raised(judge, problem, heads), placement, free)
         costs[node] = problem.azp(kept.head) - problem.azp(free.head)
     return costs

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..check.fire import Fires
+from ..check.fire_results import Fires
 from ..check.judge import Judge, Trial
 from ..check.limits import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE, speed_over
 from ..check.rules import SPARE, Rules
@@ -129,8 +129,7 @@ class Repair:
     def _raise_periods(self, trial: Trial, heads: Floats) -> bool:
         days = zip(trial.days, self.anchor.days, strict=False)
         ways = [_way_back(*now, then) for now, (_, then) in days]
-        if trial.fires and self.anchor.fires:
-            ways.append(_way_back_from_fire(trial.fires, self.anchor.fires))
+        ways += map(_way_back_from_fire, trial.fires, self.anchor.fires)
         shares, worsts = zip(*ways, strict=True)
         way_back, worst = np.max(shares, axis=0), max(worsts)
         if (
@@ -167,10 +166,10 @@ def _busy(judge: Judge) -> Floats:
 
 
 def _way_back_from_fire(failed: Fires, held: Fires) -> tuple[Floats, float]:
-    short = np.where(failed.short > SPARE * PRESSURE_TOLERANCE, np.minimum(failed.short, 1e9), 0)[
-        :-1
-    ]
-    shares = short / np.maximum(short + np.maximum(held.spare[:-1], 0), 1e-9)
+    short, spare = np.minimum(failed.short[:-1], 1e9), held.spare[:-1]
+    short[short <= SPARE * PRESSURE_TOLERANCE] = 0
+    spare = np.where(np.isfinite(spare), np.maximum(spare, 0), short)
+    shares = short / np.maximum(short + spare, 1e-9)
     return shares.max(axis=1, initial=0), float(short.max(initial=0))
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..check.judge import Judge, Trial
+from ..check.noise import ACCURATE
 from ..common.arrays import Floats, Ints
 from ..epanet.window import DAY
 from ..networks.export import Prv, WrittenPrv
@@ -16,10 +17,7 @@ WORTHWHILE = 1e-3
 """Metres of AZP: the least gain that counts, which is the last digit that is printed."""
 FINEST = 0.01
 """Metres: no valve can be set more finely."""
-CAREFUL_OPTIONS = (
-    ("ACCURACY 0.00001", "TRIALS 500"),
-    ("ACCURACY 0.00001", "TRIALS 500", "DAMPLIMIT 0.1"),
-)
+CAREFUL_OPTIONS = ACCURATE, (*ACCURATE, "DAMPLIMIT 0.1")
 """What an export may add to [OPTIONS], where EPANET does not converge on a design without."""
 _LONG = 2 * DAY
 """A shorter horizon leaves too little to save by stopping after the first day."""

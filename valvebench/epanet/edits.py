@@ -32,8 +32,12 @@ class Edits:
         self._lines[line] = f";{self._lines[line]}"
 
     def replace_word(self, line: int, position: int, word: str) -> None:
-        self._lines[line] = replace_word(self._lines[line], position, word)
-        self._first_edit = min(self._first_edit, line)
+        self.replace_line(line, replace_word(self._lines[line], position, word))
+
+    def replace_line(self, line: int, text: str) -> None:
+        self._lines[line] = text
+        if text:
+            self._first_edit = min(self._first_edit, line)
 
     def add(self, section: str, *lines: str) -> None:
         self._added.setdefault(section, []).extend(lines)
@@ -59,3 +63,11 @@ class Edits:
         for place in sorted(insertions, reverse=True):
             lines[place + 1 : place + 1] = insertions[place]
         return replace(self.inp, text="\n".join(lines))
+
+
+def with_options(inp: InpFile, options: tuple[str, ...]) -> InpFile:
+    """With these lines added to [OPTIONS]."""
+    if not options:
+        return inp
+    (edits := Edits(inp)).add("OPTIONS", *options)
+    return edits.result()

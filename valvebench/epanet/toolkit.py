@@ -37,6 +37,8 @@ class Count(IntEnum):
     NODES = 0
     SOURCES = 1
     LINKS = 2
+    PATTERNS = 3
+    CURVES = 4
     CONTROLS = 5
     RULES = 6
 
@@ -45,7 +47,9 @@ class NodeValue(IntEnum):
     """EPANET's codes for what it can tell of a node."""
 
     ELEVATION = 0
+    PATTERN = 2
     EMITTER = 3
+    LEVEL = 8
     DEMAND = 9
     HEAD = 10
     PRESSURE = 11
@@ -64,10 +68,13 @@ class LinkValue(IntEnum):
     LENGTH = 1
     ROUGHNESS = 2
     MINOR_LOSS = 3
+    FIRST_STATUS = 4
+    FIRST_SETTING = 5
     FLOW = 8
     STATUS = 11
     SETTING = 12
     ENERGY = 13
+    PATTERN = 15
     STATE = 16
     LEAK_AREA = 26
     LEAK_EXPANSION = 27
@@ -86,12 +93,15 @@ class Option(IntEnum):
     """EPANET's codes for a model's options."""
 
     TRIALS = 0
+    ACCURACY = 1
     DEMAND_MULTIPLIER = 4
     FLOW_CHANGE = 6
     HEADLOSS_FORMULA = 7
     VISCOSITY = 13
     EXTRA_TRIALS = 14
+    DEMAND_PATTERN = 23
     EMITTER_BACKFLOW = 24
+    PRESSURE_UNITS = 25
 
 
 def epyt_folder() -> Path:
@@ -167,13 +177,12 @@ class Project:
         self.call(name, *arguments, *map(ctypes.byref, outputs))
         return outputs[0].value if len(kinds) == 1 else [output.value for output in outputs]
 
+    def id(self, kind: str, index: int) -> str:
+        self.call(f"get{kind}id", index, buffer := ctypes.create_string_buffer(64))
+        return buffer.value.decode(self.inp.encoding, "replace")
+
     def ids(self, kind: str, number: int) -> tuple[str, ...]:
-        buffer = ctypes.create_string_buffer(64)
-        found = []
-        for index in range(1, number + 1):
-            self.call(f"get{kind}id", index, buffer)
-            found.append(buffer.value.decode(self.inp.encoding, "replace"))
-        return tuple(found)
+        return tuple(self.id(kind, index) for index in range(1, number + 1))
 
     def nodes(self, value: NodeValue) -> Floats:
         return self._values("getnodevalues", value, Count.NODES)

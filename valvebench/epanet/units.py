@@ -28,6 +28,14 @@ _PER_CFS = {
 _FIRST_METRIC = 5
 _PSI_PER_METRE = 0.4333 / FOOT
 _KPA_PER_PSI = 6.895
+_KPA, _GALLON = 1 / 9.80665, 3.785411784
+PRESSURE_UNITS = {"m": 1.0, "ft": FOOT, "psi": 6.894757 * _KPA, "bar": 100 * _KPA, "kPa": _KPA}
+PRESSURE_UNITS |= {"MPa": 1000 * _KPA, "mbar": _KPA / 10, "Pa": _KPA / 1000, "cm": 0.01}
+PRESSURE_UNITS |= {"atm": 101.325 * _KPA, "kgf/cm2": 10.0}
+FLOW_UNITS = {"L/s": 1.0, "L/min": 1 / 60, "L/h": 1 / 3600, "m3/s": 1000.0, "m3/min": 1000 / 60}
+FLOW_UNITS |= {"m3/h": 1 / 3.6, "m3/d": 1 / 86.4, "ML/d": 1 / 0.0864, "gpm": _GALLON / 60}
+FLOW_UNITS |= {"igpm": 4.54609 / 60, "cfs": 1000 * CUBIC_FOOT, "mgd": _GALLON / 0.0864}
+"""For users' own numbers: the metres of water, or the litres a second, in one of each."""
 
 
 @dataclass(frozen=True)

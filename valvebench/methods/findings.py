@@ -47,6 +47,10 @@ class Fire:
     able: int
     weak: tuple[WeakHydrant, ...] = ()
     costly: tuple[CostlyHydrant, ...] = ()
+    at: str = "customers"
+    """Who keeps it: customers too, or the hydrant alone."""
+    weak_share: float = 90.0
+    """The percent of its flow that a weak hydrant keeps."""
 
 
 @dataclass(frozen=True)
@@ -89,3 +93,18 @@ class Resetting:
     saved: float
     """Cubic metres a day."""
     payback: Payback
+
+
+@dataclass(frozen=True)
+class ListRead:
+    """How many `entries` a setting's `file` gave, with `notes` on its headings and units."""
+
+    setting: str
+    file: str
+    entries: int
+    notes: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        number = f"{self.entries:,} {'entry' if self.entries == 1 else 'entries'}"
+        notes = f" ({'; '.join(self.notes)})" if self.notes else ""
+        return f"{number} for --{self.setting.replace('_', '-')} from {self.file}{notes}"

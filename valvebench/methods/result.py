@@ -8,7 +8,7 @@ import numpy as np
 from ..networks.position import positions
 from ..problem.problem import Problem, Solution
 from ..spec.work import Evaluations, Iterate
-from .findings import Duty, Fire, Fragility, Payback, Resetting
+from .findings import Duty, Fire, Fragility, ListRead, Payback, Resetting
 
 Status = Literal[
     "solved",
@@ -217,6 +217,8 @@ class Result:
     """Only in a study that measures them."""
     calibration_seconds: float | None = None
     """In a study: what a fixed piece of work took, as a mean of just before and just after."""
+    lists: tuple[ListRead, ...] = ()
+    """What was read from each file of junctions or links."""
 
     def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "Result":
         """This interim result, for a run that was ended after `total` seconds."""

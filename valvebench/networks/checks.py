@@ -17,6 +17,8 @@ MAX_LINK_STEPS = 50_000_000
 SMALLEST_DIAMETER = 1e-3
 _ABSURD = 1000.0
 """Metres of head."""
+_MOST_WORDS = 40
+"""That EPANET reads of one line."""
 
 
 def pick(ids: Sequence[str], mask: Mask) -> list[str]:
@@ -143,6 +145,17 @@ def check_sane(network: Network) -> None:
 def assumptions(inp: InpFile) -> Iterator[str]:
     if not any(row[0].upper().startswith("UNIT") for _, row in inp.rows("OPTIONS")):
         yield "the file has no UNITS line, so GPM is assumed, with lengths in feet"
+    yield from long_lines(inp)
+
+
+def long_lines(inp: InpFile) -> Iterator[str]:
+    """EPANET says nothing as it drops the end of a line."""
+    for index, row in inp.rows("PATTERNS"):
+        if len(row) > _MOST_WORDS:
+            yield (
+                f"line {index + 1}: EPANET reads only {_MOST_WORDS - 1} of the {len(row) - 1} "
+                f"factors of pattern {row[0]} there; split the line to keep the rest"
+            )
 
 
 def frozen_parts(

@@ -119,6 +119,8 @@ class Tracer:
         self.unsupplied: frozenset[int] = frozenset()
         """Junctions whose head means nothing while they are cut off. It then counts as infinite
         for the pressure rule, and as no pressure at all for AZP."""
+        self.sealed: frozenset[int] = frozenset()
+        """The same for the pressure rule alone: these have no demand, so their head stays tame."""
         self._dry: dict[bytes, frozenset[int]] = {}
 
     def run(
@@ -245,6 +247,7 @@ class _Adder:
         trace.spans += spans.tolist()
         pressure = head[:, :junctions] - network.elevation[:junctions]
         cut_off = np.isposinf(supplied[:, :junctions])
+        cut_off[:, list(tracer.sealed)] = False
         trace.azp += (np.where(cut_off, 0, pressure) @ tracer.weights).tolist()
         if not self._valves:
             negative = np.where(pressure < 0, times[:, None], np.inf).min(axis=0)
@@ -263,11 +266,11 @@ class _Adder:
             trace.demand += (served * units.flow).tolist()
 
     def _while_supplied(self, head: Floats, dry: list[frozenset[int]]) -> Floats:
-        if not self._tracer.unsupplied:
+        if not (excused := self._tracer.unsupplied | self._tracer.sealed):
             return head
         head, nodes = head.copy(), np.r_[np.arange(len(self._nodes)), self._outlet_nodes]
         for row, cut_off in zip(head, dry, strict=True):
-            row[np.isin(nodes, list(cut_off & self._tracer.unsupplied))] = np.inf
+            row[np.isin(nodes, list(cut_off & excused))] = np.inf
         return head
 
 

@@ -14,6 +14,8 @@ _UNITS = {"s": 1, "m": 60, "h": HOUR, "d": DAY}
 _AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+) *(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?)?")
 _OF_THE_CHECK = ["leakage", "demand_margin", "time_shift", "scenario", "fire_flow", "hydrants"]
 _OF_THE_CHECK += ["water_cost"]
+LONGEST_DAYS = 3660
+"""Of a horizon. A run keeps something of each step, and every design that is tried needs a run."""
 
 
 def _as_clock(value: Any) -> str:
@@ -83,6 +85,8 @@ class ProblemOptions(Options):
     time_shift: Span | None = None
     fire_flow: float | None = Field(default=None, gt=0, le=10_000)
     fire_pressure: float = 14.0
+    fire_at: Literal["customers", "hydrant"] = "customers"
+    weak_share: float = Field(default=90.0, ge=0, le=100)
     valve_cost: float | None = Field(default=None, ge=0)
     water_cost: float | None = Field(default=None, gt=0)
     energy_cost: float | None = Field(default=None, ge=0)
@@ -104,14 +108,14 @@ class ProblemOptions(Options):
     def _each_has_what_it_needs(self) -> Self:
         if self.fire_flow is None and (lacking := [x for x, flow in self.hydrants if flow is None]):
             raise InputError(f"hydrant {some(lacking)} has no flow of its own, so give fire_flow")
-        if (
-            self.fire_pressure != type(self).model_fields["fire_pressure"].default
-            and not self.has_fire
-        ):
-            raise InputError("fire_pressure is for a fire, so give fire_flow too")
+        for name in () if self.has_fire else ("fire_pressure", "fire_at", "weak_share"):
+            if getattr(self, name) != type(self).model_fields[name].default:
+                raise InputError(f"{name} is for a fire, so give fire_flow too")
         costs = self.valve_cost, self.water_cost
         if None in costs and (*costs, self.energy_cost) != (None, None, None):
             raise InputError("a payback needs both valve_cost and water_cost")
+        if seconds(self.horizon or "0") > LONGEST_DAYS * DAY:
+            raise InputError(f"horizon is at most {LONGEST_DAYS} days")
         if seconds(self.time_shift or "0") > DAY // 2:
             raise InputError("time_shift is at most 12 hours; a bare number is hours, not minutes")
         return self

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..check.judge import Judge, Trial
+from ..check.noise import noise_warning, options_for
 from ..common.errors import count
 from ..design.advice import fixed_advice, resetting_advice, resetting_alone
 from ..design.choose import Designer
@@ -24,6 +25,7 @@ from ..problem.problem import Problem
 from .describe import described, unchecked
 from .duty import duties
 from .findings import fire_in_full, fragility, with_resetting
+from .progress import Progress
 
 _FROZEN_SHARE, _SHARE_BEFORE_A_SEARCH = 0.8, 0.4
 """Of the time limit: what the frozen problem may take, so that the check has the rest."""
@@ -34,8 +36,6 @@ _IN_TIME = 0.97
 _DAYS_IN_HAND, _MOST_IN_HAND = 6, 0.15
 """What a search leaves, to measure its design's fragility: the time to set up this many days, but
 at most this share of the time limit."""
-_TELL_SECONDS = 0.2
-"""Between two notes on progress."""
 
 
 class _OutOfTime(Exception):
@@ -66,7 +66,7 @@ class CheckedRun:
         """The trial of `_latest`."""
         self._advising, self._reserve = True, 0.0
         self._on_standby: dict[Trial, Trial] = {}
-        self._stage, self._told = "running the model without valves", 0.0
+        self._progress = Progress(tell, "running the model without valves")
 
     def solve(self, method: str) -> Result:
         searching = method == "search"
@@ -99,23 +99,24 @@ class CheckedRun:
 
     def _design(self, run: Run, searching: bool) -> None:
         effort, jobs = run.options.effort or 1, run.options.jobs or 1
-        self._judge = Judge(self._problem, tick=self._tick, jobs=jobs)
+        options, burnt = options_for(self._problem, self._tick), self._progress.burnt
+        self._judge = Judge(self._problem, None, self._tick, jobs, burnt, options)
+        if options:
+            self._judge.warnings.append(noise_warning("every run, and any export, has"))
         a_day = (time.perf_counter() - self._clock) / len(self._judge.days)
         self._reserve = min(_DAYS_IN_HAND * a_day, _MOST_IN_HAND * (self._limit or 0))
         self._proposer = proposer = Proposer(self._judge, effort, run.seed, self._deadline)
         designer = Designer(self._judge, proposer, effort, self._found)
-        self._stage = "checking the design in EPANET"
+        self._progress.stage = "checking the design in EPANET"
         if searching or not self._problem.valves:
             self._search(designer)
         else:
             self._repair(designer)
 
     def _tick(self, runs: int) -> None:
-        if (now := time.perf_counter()) > self._deadline - self._reserve:
+        if time.perf_counter() > self._deadline - self._reserve:
             raise _OutOfTime
-        if now > self._told + _TELL_SECONDS:
-            self._told = now
-            self._tell(f"{self._stage}, after {count(runs, 'EPANET run')}")
+        self._progress.ran(runs)
 
     @contextmanager
     def _resetting(self, run: Run) -> Iterator[Callable[[], Result] | None]:
@@ -144,7 +145,7 @@ class CheckedRun:
             return result
         judge, optimum = self._judge, self._frozen.solution
         if in_full:
-            self._latest, self._stage = result, "measuring the design"
+            self._latest, self._progress.stage = result, "measuring the design"
             self._send()
             names = {prv.name: judge.network.link_ids[prv.link] for prv in trial.written}
             reset = [prv.name for prv in trial.written if prv.existing]
@@ -199,7 +200,7 @@ class CheckedRun:
                 azp_frozen=None,
                 settings={**self._frozen.settings, "valves": size},
             )
-            self._stage = f"searching for {count(size, 'valve')} in EPANET"
+            self._progress.stage = f"searching for {count(size, 'valve')} in EPANET"
             design = designer.best(size, frozen.solution, design)
             result = self._result(frozen, design, self._status(frozen)) if design else frozen
             if self._sweep and design and size < problem.options.valves:

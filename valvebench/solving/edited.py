@@ -1,15 +1,16 @@
 """Judge a model that someone has edited, by the rules that our own designs must keep."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from ..check.edited import layout_of, run_edited
+from ..check.edited import edited_on, layout_of, run_edited
 from ..check.judge import Judge, Trial
+from ..check.noise import accurate_judge, noise_warning, options_for
 from ..epanet.inp_file import InpFile
 from ..methods.result import Result, Seconds, Valve
 from ..networks.checks import check_text
@@ -19,19 +20,43 @@ from ..problem.problem import Problem, Solution
 from .describe import check_of
 from .duty import Readings, duty_of, read_valves
 from .findings import fire_in_full, fragility, payback
+from .progress import Progress
 
 _SAME_SETTING = 0.005
 """Metres."""
 
 
-def check_edited(problem: Problem, design: InpFile, settings: dict[str, Any]) -> Result:
+def check_edited(
+    problem: Problem,
+    design: InpFile,
+    settings: dict[str, Any],
+    tell: Callable[[str], None] | None = None,
+) -> Result:
     """`problem` is the original's. The design is taken as it is: nothing is repaired."""
     began, network = time.perf_counter(), problem.network
     check_text(design)
-    edited, judge = layout_of(network, design), Judge(problem)
+    edited, progress = layout_of(network, design), Progress(tell, "checking the design in EPANET")
     run_on = cache(partial(run_edited, network.inp, design))
-    fires = judge.fire.thorough(design, counting=True) if judge.fire else None
-    trial = Trial((), (), [], design, [(day.rules, run_on(day)) for day in judge.days], fires)
+
+    def judge_with(options: tuple[str, ...]) -> Judge:
+        return Judge(problem, tick=progress.ran, burnt=progress.burnt, options=options)
+
+    def trial_by(judge: Judge) -> Trial:
+        fires = tuple(
+            test.thorough(edited_on(network.inp, design, day), counting=True)
+            for test, day in zip(judge.fire_tests, judge.days, strict=False)
+        )
+        return Trial((), (), [], design, [(day.rules, run_on(day)) for day in judge.days], fires)
+
+    trial = trial_by(judge := judge_with(options_for(problem, progress.ran)))
+    # Fires are solved accurately in any case, and a run that EPANET gives up is no noise.
+    doubtful = not (
+        judge.options or "fire" in trial.violations or any(x.halted for _, x in trial.days)
+    )
+    if trial.violations and doubtful and (finer := accurate_judge(judge_with, judge)):
+        judge, trial = (judge, trial) if (again := trial_by(finer)).violations else (finer, again)
+    if judge.options:
+        judge.warnings.append(noise_warning("both models were run with"))
     found, check = list(_valves(network, edited, judge.rules.horizon)), check_of(judge, trial)
     check = replace(
         check,

@@ -46,24 +46,25 @@ def fragility(judge: Judge, run_on: Callable[[DayModel], Trace]) -> Fragility:
 
 
 def fire_summary(judge: Judge) -> Fire | None:
-    pressure = judge.problem.options.fire_pressure
-    return Fire(pressure, int(judge.fire.able.sum())) if judge.fire else None
+    if judge.fire is None:
+        return None
+    options, able = judge.problem.options, int(judge.fire.able.sum())
+    return Fire(options.fire_pressure, able, at=options.fire_at, weak_share=options.weak_share)
 
 
 def fire_in_full(judge: Judge, model: InpFile, costs: Mapping[int, float]) -> Fire | None:
     """With the weak hydrants' flows in `model`, those that lose most first; and with `costs`."""
-    if (test := judge.fire) is None:
+    if (test := judge.fire) is None or (summary := fire_summary(judge)) is None:
         return None
     names, unable = judge.network.node_ids, ~test.able
-    flows = test.flows[unable], *map(test.flows_of_the_unable, (model, judge.network.inp))
+    flows = test.flows[unable], test.flows_of_the_unable(model), test.given[unable]
     rows = zip(test.nodes[unable], (1000 * np.transpose(flows)).tolist(), strict=True)
     weak = [WeakHydrant(names[node], *litres) for node, litres in rows]
     costly = [CostlyHydrant(names[node], x) for node, x in costs.items() if x >= _WORTH_NAMING]
-    return Fire(
-        judge.problem.options.fire_pressure,
-        int(test.able.sum()),
-        tuple(sorted(weak, key=lambda each: each.flow - each.flow_without_valves)),
-        tuple(sorted(costly, key=lambda each: -each.azp)),
+    return replace(
+        summary,
+        weak=tuple(sorted(weak, key=lambda each: each.flow - each.flow_without_valves)),
+        costly=tuple(sorted(costly, key=lambda each: -each.azp)),
     )
 
 

@@ -6,34 +6,55 @@ from typing import Any
 
 from ..common.errors import InputError, unknown
 from ..epanet.inp_file import InpFile, read_inp
-from .tables import Entry, number_in, read_entries
+from ..epanet.legacy import modernise
+from ..methods.findings import ListRead
+from .headings import FLOW, PRESSURE
+from .tables import Entry, JunctionList, number_in, read_links
 
 SIDE_FILES = "scenario", "hydrants", "min_pressure_at"
+LINK_LISTS = "candidates", "exclude", "fix", "adjust"
+"""In these, `@FILE` stands for the links in that file."""
+_MOST_SCENARIOS = 100
+"""Each is one more run of every design that is tried."""
 
 
 def with_files_read(
-    settings: Mapping[str, Any], inp: InpFile, encoding: str | None = None, folder: Path = Path()
+    settings: Mapping[str, Any],
+    inp: InpFile,
+    encoding: str | None = None,
+    folder: Path = Path(),
+    lists: list[ListRead] | None = None,
 ) -> dict[str, Any]:
-    """`settings` as `ProblemOptions` takes them. Paths start from `folder`."""
-    read = dict(settings)
+    """`settings` as `ProblemOptions` takes them. Paths start from `folder`.
+
+    Each list that is read from a file is added to `lists`.
+    """
+    read, files = dict(settings), _Lists(inp, folder, [] if lists is None else lists)
     if read.get("water_cost") and not read.get("leakage") and not _has_leaks(inp):
         raise InputError(f"{inp.name} has no leaks or emitters, so water_cost needs --leakage")
-    if not read.keys() & set(SIDE_FILES):
-        return read
-    junctions = dict.fromkeys(row[0] for _, row in inp.rows("JUNCTIONS"))
     if "scenario" in read:
-        models = (read_inp(folder / str(path), encoding) for path in _listed(read["scenario"]))
+        if len(paths := dict.fromkeys(map(str, _listed(read["scenario"])))) > _MOST_SCENARIOS:
+            raise InputError(f"{len(paths):,} scenarios are over the limit of {_MOST_SCENARIOS}")
+        models = (modernise(read_inp(folder / path, encoding)) for path in paths)
         read["scenario"] = [(Path(each.name).name, each.text, each.encoding) for each in models]
-    for key in read.keys() & {"hydrants", "min_pressure_at"}:
-        entries = list(_entries(key, read[key], junctions, inp.encoding, folder))
-        read[key] = _checked(key, entries, junctions)
+    for key in (key for key in ("hydrants", "min_pressure_at") if key in read):
+        read[key] = files.junctions(key, read[key])
+    for name in LINK_LISTS:
+        if any(map(_is_file, _listed(read.get(name)))):
+            read[name] = list(files.links(name, read[name]))
     return read
 
 
 def files_named(settings: Mapping[str, Any]) -> list[Path]:
     """Those that no output may replace."""
-    given = (x for key in SIDE_FILES for x in _listed(settings.get(key) or ()))
-    return [Path(str(x).removeprefix("@")) for x in given if isinstance(x, str | Path)]
+    given = [x for key in SIDE_FILES for x in _listed(settings.get(key) or ())]
+    given += [x for key in LINK_LISTS for x in _listed(settings.get(key)) if _is_file(x)]
+    names = (str(each) for each in given if isinstance(each, str | Path))
+    return [Path(each) for name in names for each in {name, name.removeprefix("@")}]
+
+
+def _is_file(value: Any) -> bool:
+    return isinstance(value, Path) or (isinstance(value, str) and value.startswith("@"))
 
 
 def _has_leaks(inp: InpFile) -> bool:
@@ -44,20 +65,49 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _entries(
-    key: str, given: Any, junctions: Collection[str], encoding: str, folder: Path
-) -> Iterator[tuple[str, Entry]]:
-    """From a mapping of IDs to numbers, a file, or for hydrants `ID` and `ID:FLOW`."""
-    for each in _listed(given):
-        if isinstance(each, Mapping):
-            yield from ((key, (str(name), value)) for name, value in each.items())
-        elif key != "hydrants" or isinstance(each, Path) or str(each).startswith("@"):
-            yield from read_entries(folder / str(each).removeprefix("@"), junctions, encoding)
-        else:
-            for word in filter(None, map(str.strip, str(each).split(","))):
-                name, _, flow = word.rpartition(":")
-                has_flow = word not in junctions and name and number_in(flow) is not None
-                yield key, (name, number_in(flow)) if has_flow else (word, None)
+class _Lists:
+    """Reads the lists of one model, and says in `said` what each file gave."""
+
+    def __init__(self, inp: InpFile, folder: Path, said: list[ListRead]) -> None:
+        self._inp, self._folder, self._said = inp, folder, said
+
+    def _ids(self, *sections: str) -> dict[str, None]:
+        return dict.fromkeys(row[0] for name in sections for _, row in self._inp.rows(name))
+
+    def links(self, key: str, given: Any) -> Iterator[Any]:
+        links = self._ids("PIPES", "PUMPS", "VALVES")
+        for each in _listed(given):
+            if not _is_file(each) or each in links:
+                yield each
+                continue
+            path = self._folder / str(each).removeprefix("@")
+            names, notes = read_links(path, links, self._inp.encoding)
+            self._said.append(ListRead(key, path.name, len(set(names)), tuple(notes)))
+            yield from names
+
+    def junctions(self, key: str, given: Any) -> list[Entry]:
+        junctions = self._ids("JUNCTIONS")
+        return _checked(key, list(self._entries(key, given, junctions)), junctions)
+
+    def _entries(
+        self, key: str, given: Any, junctions: Collection[str]
+    ) -> Iterator[tuple[str, Entry]]:
+        """From a mapping of IDs to numbers, a file, or for hydrants `ID` and `ID:FLOW`."""
+        for each in _listed(given):
+            if isinstance(each, Mapping):
+                yield from ((key, (str(name), value)) for name, value in each.items())
+            elif key != "hydrants" or _is_file(each):
+                path = self._folder / str(each).removeprefix("@")
+                quantity = FLOW if key == "hydrants" else PRESSURE
+                table = JunctionList(path, junctions, self._inp.encoding, quantity)
+                number = len({name for _, (name, _) in table.entries})
+                self._said.append(ListRead(key, path.name, number, tuple(table.notes)))
+                yield from table.entries
+            else:
+                for word in filter(None, map(str.strip, str(each).split(","))):
+                    name, _, flow = word.rpartition(":")
+                    has_flow = word not in junctions and name and number_in(flow) is not None
+                    yield key, (name, number_in(flow)) if has_flow else (word, None)
 
 
 def _checked(

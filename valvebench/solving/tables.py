@@ -1,85 +1,258 @@
-"""Read a list of junctions, each perhaps with a number, as a spreadsheet saves it."""
+"""Read a list of junctions, each perhaps with a number, or of links. See docs/margins.md.
 
-import csv
+Headings are obeyed. What is skipped or converted is said, and what is unclear is refused.
+"""
+
 import re
 from collections.abc import Collection, Iterator
-from contextlib import suppress
+from difflib import get_close_matches
+from itertools import groupby
 from pathlib import Path
-from unicodedata import normalize
 
-from ..common.errors import InputError, unknown
-from ..epanet.inp_file import read_inp
+from ..common.errors import InputError, some, unknown
+from . import headings
+from .headings import FLOW, PRESSURE, Quantity, has, role_of, units_in
+from .spreadsheet import Row, as_id, read_rows
 
 Entry = tuple[str, float | None]
-_Row = tuple[int, list[str]]
-_SEPARATORS = "\t;,| "
-_CODE_PAGES = "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp932", "gbk"
-"""Tried on a file that is not Unicode. The one that gives the model's IDs is the right one."""
-_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) *(?:m|l/s)?", re.IGNORECASE)
+_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) *([^\d\s.,].*)?", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?!\d)")
+_ALIKE = 0.75
+"""How like an ID a first word must be, to be taken for a slip and not for a title."""
 
 
-def number_in(cell: str) -> float | None:
-    """With a decimal point or comma, and perhaps our own unit."""
-    return float(match[1].replace(",", ".")) if (match := _NUMBER.fullmatch(cell)) else None
+def _amount(cell: str) -> tuple[float, str | None] | None:
+    """A number with a decimal point or comma, and its unit if it has one."""
+    if not (match := _NUMBER.fullmatch(cell)):
+        return None
+    units = units_in(after := match[2] or "")
+    if after and (len(units) != 1 or len(headings.words_of(after)) > 1):
+        return None
+    return float(match[1].replace(",", ".")), min(units, default=None)
+
+
+def number_in(cell: str, quantity: Quantity = FLOW) -> float | None:
+    """In our own unit."""
+    number, unit = _amount(cell) or (None, None)
+    size = quantity.units.get(unit or quantity.unit)
+    return None if number is None or size is None else number * size
+
+
+class JunctionList:
+    """One file's `entries`, each with its place; and `notes` on how it was read."""
+
+    def __init__(
+        self, path: Path, junctions: Collection[str], encoding: str, quantity: Quantity
+    ) -> None:
+        self._path, self._junctions, self._quantity = path, junctions, quantity
+        self._separator, rows = read_rows(path, junctions, encoding)
+        first = next((k for k, row in enumerate(rows) if not self._is_heading(row)), len(rows))
+        self._above, self._rows, self.notes = rows[:first], rows[first:], list[str]()
+        if not self._rows:
+            raise InputError(f"{path}: no row starts with the ID of a junction")
+        if self._above:
+            self.notes.append(f"line {some([str(row.line) for row in self._above])} is a heading")
+        self._names, self._titles = self._headings()
+        self.entries = list(self._entries())
+
+    def _refuse(self, row: Row, why: object) -> InputError:
+        return InputError(f"{self._path}, line {row.line}: {why}")
+
+    def _is_heading(self, row: Row) -> bool:
+        """It has no ID and no number, and cannot be a slip for an ID."""
+        cells = list(filter(None, row.cells))
+        if self._separator == " " and len(cells) > 2 and not _amount(cells[-1]):
+            cells = [" ".join(cells)] if not as_id(cells[0], self._junctions) else cells
+        if any(as_id(cell, self._junctions) or _amount(cell) for cell in cells):
+            return False
+        if re.fullmatch(r"\S*\d\S*", first := cells[0]) and not units_in(first):
+            return False
+        if role_of(first, self._quantity) and not re.search(r"\d$", first):
+            return True
+        if get_close_matches(first.upper(), map(str.upper, self._junctions), 1, _ALIKE):
+            return False
+        wordy = len(cells) > 1 or " " in first or first.startswith(("sep=", "#"))
+        return wordy or all(re.search(r"\d", name) for name in self._junctions)
+
+    def _headings(self) -> tuple[list[str], str]:
+        """What stands above each column, and the text that stands above them all."""
+        width, names, titles = max(len(row.cells) for row in self._rows), dict[int, str](), ""
+        for row in self._above:
+            cells = row.cells
+            if self._separator == " " and len(cells) != width:
+                cells = self._by_role(cells)
+            if len(cells) > 1 or (width == 1 and row is self._above[-1]):
+                for column, cell in enumerate(cells):
+                    names[column] = f"{names.get(column, '')} {cell}".strip()
+            else:
+                titles += f" {cells[0]}"
+        return [names.get(column, "") for column in range(len(names))], titles
+
+    def _by_role(self, words: list[str]) -> list[str]:
+        """Where spaces part the columns: words of one role are one heading. Else it is a title."""
+        roles = [role_of(word, self._quantity).replace("names", "ids") for word in words]
+        if not all(roles):
+            return [" ".join(words)]
+        groups = groupby(zip(roles, words, strict=True), lambda each: each[0])
+        return [" ".join(word for _, word in group) for _, group in groups]
+
+    def _column(self, place: int) -> list[str]:
+        return [row.cells[place] if place < len(row.cells) else "" for row in self._rows]
+
+    def _holds_ids(self, place: int) -> bool:
+        return all(as_id(cell, self._junctions) for cell in self._column(place))
+
+    def _one_of(self, columns: list[int], what: str) -> int | None:
+        if len(columns) > 1:
+            names = " or ".join(repr(self._names[column]) for column in columns)
+            raise self._refuse(self._above[-1], f"the {what} may be under {names}; rename one")
+        return columns[0] if columns else None
+
+    def _named_columns(self, roles: list[str]) -> tuple[int, int | None]:
+        def having(*wanted: str) -> list[int]:
+            return [k for k, role in enumerate(roles) if role in wanted and any(self._column(k))]
+
+        named = having("ids") or [*filter(self._holds_ids, having("names"))] or having("names")[:1]
+        ids = self._one_of(named or [*filter(self._holds_ids, having(""))][:1], "junctions")
+        ids = next(iter(having("")), 0) if ids is None else ids
+        values = having("values")
+        values = [k for k in values if has(self._names[k], headings.ASKED)] or values
+        values = [k for k in values if any(map(_amount, self._column(k)))] or values
+        if not values and "values" not in roles:
+            unnamed = [k for k in having("") if k != ids and any(map(_amount, self._column(k)))]
+            values = unnamed or [k for k in having("") if k == ids + 1 and not self._names[k]]
+        value = self._one_of(values, self._quantity.noun)
+        for name in self._names if value is None else ():
+            if has(name, self._quantity.words) and units_in(name) - {*self._quantity.units}:
+                raise self._refuse(
+                    self._above[-1], f"{name!r} is in no unit of {self._quantity.noun}"
+                )
+        if value is not None and value < len(self._names) and self._names[value]:
+            self.notes.append(f"the {self._quantity.noun} is under {self._names[value]!r}")
+        elif value is None and (others := [x for k, x in enumerate(self._names) if x and k != ids]):
+            self.notes.append(f"no {self._quantity.noun} is read from {some([*map(repr, others)])}")
+        return ids, value
+
+    def _bare_columns(self) -> tuple[int, int | None]:
+        """Without headings, the ID comes first; or second, if only that reading works."""
+        self._rows = rows = [
+            row._replace(cells=row.cells[next(k for k, x in enumerate(row.cells) if x) :])
+            for row in self._rows
+        ]
+        if self._holds_ids(1) and all(map(_amount, self._column(2))):
+            raise self._refuse(
+                rows[0], "the IDs may be in the first column or the second; add headings"
+            )
+        numbers = all(map(_amount, self._column(0))), any(map(_amount, self._column(1)))
+        if self._holds_ids(1) and numbers == (True, False):
+            self.notes.append("the IDs are in the second column")
+            return 1, 0
+        return 0, 1
+
+    def _entries(self) -> Iterator[tuple[str, Entry]]:
+        width, cells = max(len(row.cells) for row in self._rows), [x.cells for x in self._rows]
+        roles = [role_of(x, self._quantity) for x in (*self._names, *[""] * width)][
+            : max(width, len(self._names))
+        ]
+        every = [(row, cell) for row in self._rows for cell in row.cells if cell]
+        if len(self._names) < 2 and all(as_id(cell, self._junctions) for _, cell in every):
+            numbers = any(_amount(cell) for each in cells for cell in each[1:])
+            if not numbers or (len(cells) == 1 and width > 2):
+                self.notes += ["every cell is an ID"] * (width > 1)
+                yield from (self._entry(row, cell, None) for row, cell in every)
+                return
+        ids, value = self._named_columns(roles) if self._names else self._bare_columns()
+        unit = None if value is None else self._unit_above(value)
+        used = set[str]()
+        for row in self._rows:
+            name, number = "".join(row.cells[ids : ids + 1]), None
+            if as_id(name, self._junctions) and value is not None and any(row.cells[value:][:1]):
+                number, own = self._number(row, name, value, unit)
+                used.add(own)
+            yield self._entry(row, name, number)
+        if used := used - {self._quantity.unit}:
+            self.notes.append(f"{' and '.join(sorted(used))} is converted to {self._quantity.unit}")
+
+    def _entry(self, row: Row, name: str, number: float | None) -> tuple[str, Entry]:
+        if (junction := as_id(name, self._junctions)) is None:
+            why = unknown("junction", name, self._junctions) if name else "the row has no junction"
+            raise self._refuse(row, why)
+        return f"{self._path}, line {row.line}", (junction, number)
+
+    def _unit_above(self, column: int) -> str | None:
+        heading, noun = "".join(self._names[column : column + 1]), self._quantity.noun
+        if strange := headings.unknown_unit(heading):
+            known = ", ".join(self._quantity.units)
+            raise self._refuse(self._above[-1], f"{strange!r} is no unit of {noun}; use {known}")
+        units = units_in(heading) or units_in(self._titles) & {*self._quantity.units}
+        if len(units) > 1:
+            raise self._refuse(
+                self._above[-1], f"the {noun} may be in {' or '.join(sorted(units))}"
+            )
+        return min(units, default=None)
+
+    def _number(self, row: Row, name: str, column: int, above: str | None) -> tuple[float, str]:
+        """In our own unit, with the unit that it had."""
+        cell, after = row.cells[column], "".join(row.cells[column + 1 : column + 2])
+        if (amount := _amount(cell)) is None:
+            raise self._refuse(row, f"{cell!r}, after junction {name}, is not a number")
+        wider = len(row.cells) > max(len(self._names), column + 1)
+        if (
+            self._separator == ","
+            and wider
+            and cell.lstrip("-").isdecimal()
+            and after[:1].isdecimal()
+        ):
+            raise self._refuse(
+                row, f"{cell},{after} may be one number or two; write it with a point"
+            )
+        if mark := _THOUSANDS.match(cell):
+            commas = self._separator == ";" or any(
+                "," in x for x in self._column(column) if x != cell
+            )
+            if (mark[1] == ",") != commas:
+                raise self._refuse(
+                    row, f"{cell} may have decimals or thousands; write it without a mark"
+                )
+        headed = self._names[column + 1 : column + 2]
+        beside = _amount(f"1 {after}") if not any(headed) or has(headed[0], "units?") else None
+        if beside is None and after and headed and has(headed[0], "units?"):
+            raise self._refuse(row, f"{after!r} is no unit of {self._quantity.noun}")
+        units = {above, amount[1], beside[1] if beside else None} - {None}
+        if len(units) > 1:
+            raise self._refuse(row, f"{cell} may be in {' or '.join(sorted(map(str, units)))}")
+        if (unit := next(iter(units), None) or self._quantity.unit) not in self._quantity.units:
+            raise self._refuse(row, f"{unit} is no unit of {self._quantity.noun}")
+        return amount[0] * self._quantity.units[unit], unit
 
 
 def read_entries(
-    path: Path, junctions: Collection[str], encoding: str
-) -> Iterator[tuple[str, Entry]]:
-    """Each row's place and entry: its first cell, and the number in the next. Titles go."""
-    readings = (
-        (separator, _rows(text, separator, junctions))
-        for text in _texts(path, encoding)
-        for separator in _SEPARATORS
-    )
-    separator, rows = max(readings, key=lambda x: sum(cells[0] in junctions for _, cells in x[1]))
-    started, width = False, 0
-    for line, (name, *rest) in rows:
-        place, value = f"{path}, line {line}", number_in(rest[0]) if rest else None
-        if name not in junctions:
-            if started or value is not None or re.fullmatch(r"\S*\d\S*", name):
-                raise InputError(f"{place}: {unknown('junction', name, junctions)}")
-            width = 1 + len(rest)
-            continue
-        started = True
-        if rest and set(rest) <= set(junctions) and (len(rest) > 1 or value is None):
-            yield from ((place, (each, None)) for each in (name, *rest))
-        elif rest and rest[0] and value is None:
-            raise InputError(f"{place}: {rest[0]!r}, after junction {name}, is not a number")
-        elif separator == "," and len(rest) > max(width - 1, 1) and rest[1].isdecimal():
-            raise InputError(
-                f"{place}: {rest[0]},{rest[1]} may be one number or two; write it with a point"
-            )
-        else:
-            yield place, (name, value)
-    if not started:
-        raise InputError(f"{path}: no row starts with the ID of a junction")
+    path: Path, junctions: Collection[str], encoding: str, quantity: Quantity = PRESSURE
+) -> list[tuple[str, Entry]]:
+    """Each row's place and entry."""
+    return JunctionList(path, junctions, encoding, quantity).entries
 
 
-def _texts(path: Path, encoding: str) -> Iterator[str]:
-    yield (read := read_inp(path)).text
-    for other in (encoding, *_CODE_PAGES) if read.guessed else ():
-        with suppress(InputError):
-            yield read_inp(path, other).text
-
-
-def _rows(text: str, separator: str, junctions: Collection[str]) -> list[_Row]:
-    """Without empty rows, or empty cells at either end."""
-    rows = []
-    with suppress(csv.Error):
-        reader = csv.reader(text.split("\n"), delimiter=separator, skipinitialspace=True)
-        for cells in ([cell.strip() for cell in row] for row in reader):
-            if filled := [place for place, cell in enumerate(cells) if cell]:
-                name, *rest = cells[filled[0] : filled[-1] + 1]
-                # The columns may be the other way round, where no ID looks like a number.
-                if rest and number_in(name) is not None and number_in(rest[0]) is None:
-                    swapped = name not in junctions and _as_id(rest[0], junctions) in junctions
-                    name, rest[0] = (rest[0], name) if swapped else (name, rest[0])
-                rows.append((reader.line_num, [_as_id(name, junctions), *rest]))
-    return rows
-
-
-def _as_id(cell: str, junctions: Collection[str]) -> str:
-    """A spreadsheet may put an apostrophe before an ID, or compose its accents another way."""
-    forms = (normalize(form, cell.removeprefix("'")) for form in ("NFC", "NFD"))
-    return next((each for each in (cell, *forms) if each in junctions), cell)
+def read_links(path: Path, links: Collection[str], encoding: str) -> tuple[list[str], list[str]]:
+    """The IDs, and notes. Every cell is one, unless a heading names their column."""
+    _, rows = read_rows(path, links, encoding)
+    if not rows:
+        raise InputError(f"{path}: the file names no link")
+    top, notes = rows[0], []
+    roles = [role_of(cell, FLOW, headings.LINKS) for cell in top.cells]
+    named = [k for role in ("ids", "names") for k, each in enumerate(roles) if each == role]
+    if named and not any(as_id(x, links) or re.search(r"\d$", x) for x in top.cells):
+        rows = [row._replace(cells=row.cells[named[0] :][:1] or [""]) for row in rows[1:]]
+        notes.append(
+            f"line {top.line} is a heading, and the links are under {top.cells[named[0]]!r}"
+        )
+    found = []
+    for row in rows:
+        for cell in row.cells if notes else filter(None, row.cells):
+            words = [cell] if as_id(cell, links) else re.split(r"[,;\s]+", cell, flags=re.ASCII)
+            for word in words if notes else filter(None, words):
+                name = as_id(word := word.strip('"'), links)
+                if not (name or word == "all" or word.rpartition(":")[0] in links):
+                    raise InputError(f"{path}, line {row.line}: {unknown('link', word, links)}")
+                found.append(name or word)
+    return found, notes

@@ -15,6 +15,7 @@ from ..common.options import Options
 from ..design.frozen_export import export_design
 from ..epanet.inp_file import InpFile
 from ..methods.configure import check_keys, check_suits, configure
+from ..methods.findings import ListRead
 from ..methods.options import SolverOptions
 from ..methods.result import Result
 from ..methods.run import Run
@@ -73,6 +74,7 @@ class Task:
     """Whether a fixed piece of work is timed beside it."""
     counted: bool = False
     """Whether it is solved a second time, to count its instructions."""
+    lists: tuple[ListRead, ...] = ()
 
     @property
     def source(self) -> InpFile:
@@ -152,7 +154,8 @@ def make_task(network: str | Path, settings: Mapping[str, Any]) -> Task:
     )
     configured = configure(SolverOptions.parse({k: v for k, v in given.items() if k not in others}))
     inp, own = find_network(network, settings.get("encoding"))
-    problem = with_files_read(problem, inp, settings.get("encoding"))
+    lists: list[ListRead] = []
+    problem = with_files_read(problem, inp, settings.get("encoding"), lists=lists)
     check_problem_settings(network, problem)
     options = ProblemOptions.parse({**own, **problem})
     if "headloss" not in problem and not find_instance(network) and configured.formulation:
@@ -160,4 +163,4 @@ def make_task(network: str | Path, settings: Mapping[str, Any]) -> Task:
         if options.headloss not in laws:
             options = options.model_copy(update={"headloss": laws[0]})
     check_suits(configured, options)
-    return Task(inp, options, configured, RunOptions.parse(run))
+    return Task(inp, options, configured, RunOptions.parse(run), lists=tuple(lists))

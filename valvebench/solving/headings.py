@@ -1,0 +1,104 @@
+"""What the words above a list say of its columns and units."""
+
+import re
+from dataclasses import dataclass
+from unicodedata import normalize
+
+from ..epanet.units import FLOW_UNITS, PRESSURE_UNITS
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a list's numbers are. `units` has the size of each in the first, which is ours."""
+
+    noun: str
+    words: str
+    """A pattern for the words that name it."""
+    units: dict[str, float]
+
+    @property
+    def unit(self) -> str:
+        return next(iter(self.units))
+
+
+PRESSURE = Quantity(
+    "pressure", r"press\w*|presi\w+|\w*druc?k|tlak|head|limits?|min|minimum", PRESSURE_UNITS
+)
+FLOW = Quantity("flow", r"\w*flows?|flowrate|q|debit|caudal|portata|vazao|\w*fluss", FLOW_UNITS)
+JUNCTIONS = r"junctions?|junc|jct|nodes?|nodeid|junctionid|knoten|noeud|nodo|nudo|knoop|uzel|wezel"
+LINKS = r"links?|pipes?|valves?|prvs?|candidates?|linkid|pipeid"
+NAMES = r"ids?|names?|labels?|h[yi]drant\w*|idrant\w"
+"""These may head the IDs, or the user's own names for the same places."""
+ASKED = r"min|minimum|limits?|required|needed|target|fire"
+"""These tell the column that is meant from others of its kind."""
+_COUNTERS, _NOT_A_LIMIT = r"no|nr|num|number|index|row|line|#", r"total|hgl|max|maximum"
+_OTHER = (
+    r"zone|dma|district|area|notes?|comments?|remarks?|why|x|y|z"
+    r"|elev\w*|level|height|dia\w*|length|demand|floors?|storeys|street|address"
+    r"|easting|northing|type|year|priority|units?"
+)
+_FILLER = r"in|at|of|the|required|needed|min|minimum|fire|optional|gauge|g"
+_SPELLINGS = {"m": r"meters?|metres?|mh2o|mwc|mws|mca|mce", "ft": r"feet|foot|fth2o"}
+_SPELLINGS |= {"psi": r"psig|lbf?/in2", "bar": r"bars|barg", "kgf/cm2": r"kg/cm2"}
+_SPELLINGS |= {"L/s": r"lps|l/sec|dm3/s|lit(re|er)s?/s(ec|econd)?", "L/min": r"lpm|l/m"}
+_SPELLINGS |= {"m3/h": r"cmh|m3/hr|m3/hour", "m3/d": r"cmd|m3/day", "m3/s": r"cms"}
+_SPELLINGS |= {"gpm": r"usgpm|gal(lons)?/min(ute)?", "cfs": r"ft3/s", "ML/d": r"mld"}
+
+
+def words_of(text: str) -> list[str]:
+    """In lower case and without accents. `MinPressure_psi` has three, and `L / s` one."""
+    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", normalize("NFKD", text)).lower()
+    text = re.sub(r"\s*/\s*|\s+per\s+", "/", re.sub(r"[\u0300-\u036f^.]", "", text))
+    words = re.findall(r"[^\W_]+(?:/[^\W_]+)*|[%#]", text)
+    # "Pressure/bar" is a quantity over its unit.
+    return [
+        y
+        for x in words
+        for y in (x.split("/", 1) if _unit(x.partition("/")[2]) and not _unit(x) else [x])
+    ]
+
+
+def has(text: str, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in words_of(text))
+
+
+def _unit(word: str) -> str | None:
+    for name in (*PRESSURE.units, *FLOW.units):
+        if word == name.lower() or re.fullmatch(_SPELLINGS.get(name, "(?!)"), word):
+            return name
+    return None
+
+
+def units_in(text: str) -> set[str]:
+    return set(filter(None, map(_unit, words_of(text))))
+
+
+def unknown_unit(text: str) -> str | None:
+    """Words in brackets, after "in" or with a stroke, that are no unit which we know."""
+    places = re.findall(r"[(\[](.*?)[)\]]|\bin (.+)|(\S+/\S+)", text)
+    for said in (each for match in places for each in match if each):
+        if not all(_unit(x) or re.fullmatch(_FILLER, x) or names_value(x) for x in words_of(said)):
+            return said
+    return None
+
+
+def names_value(text: str) -> bool:
+    return has(text, PRESSURE.words) or has(text, FLOW.words)
+
+
+def role_of(heading: str, quantity: Quantity, ids: str = JUNCTIONS) -> str:
+    """A column is of "ids", "names", "values" or "other" things; or nothing is known of it."""
+    rival, units = FLOW if quantity is PRESSURE else PRESSURE, units_in(heading)
+    if has(heading, _NOT_A_LIMIT) or units - {*quantity.units}:
+        return "other"
+    if has(heading, quantity.words) and not has(heading, f"(?!{ASKED})(?:{rival.words})"):
+        return "values"
+    if has(heading, _OTHER) or has(heading, rival.words):
+        return "other"
+    if units:
+        return "values"
+    if has(heading, ids):
+        return "ids"
+    if has(heading, NAMES):
+        return "names"
+    return "other" if has(heading, _COUNTERS) else ""
