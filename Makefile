@@ -1,31 +1,41 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet -c constraints.txt
 
 .PHONY: install quick test end-to-end bench-check example-check lint clean
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml constraints.txt
+# Wheels alone, so that no compiler is needed. Without cyipopt, a study skips that backend.
+.venv/core: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	$(PIP) --only-binary :all: -e '.[cyipopt]' 2>/dev/null || $(PIP) --only-binary :all: -e .
 	$(BIN)/python -m compileall -q valvebench formulations backends
 	@# Once here, or each of the tests' processes would compile the hydraulic solver for itself.
 	$(BIN)/valvebench solve net25 --valves 2 --control fixed >/dev/null
 	touch $@
 
-quick: install
+.venv/installed: .venv/core
+	$(PIP) -e '.[dev]'
+	touch $@
+
+quick: .venv/core
 	$(BIN)/valvebench run quick
 
 test: install
-	$(BIN)/pytest -n 2 -m 'not end_to_end'
+	$(BIN)/pytest -n 2 --dist loadgroup -m 'not end_to_end'
 
 end-to-end: install
-	$(BIN)/pytest -n 2 -m end_to_end
+	$(BIN)/pytest -n 2 --dist loadgroup -m end_to_end
 
 # Each kind of benchmark, once and untimed, so that none can rot.
 bench-check: install
 	$(BIN)/pytest -q -n 2 benchmarks --benchmark-disable
+	@# The commands of docs/tracking.md, which must save a timing and then compare with it.
+	rm -rf build/timings
+	grep '^pytest benchmarks' docs/tracking.md | PYTEST_ADDOPTS=--benchmark-storage=build/timings PATH=$(CURDIR)/$(BIN):$$PATH sh -e
+	grep -q '"mean": ' build/timings/*/0001_*.json
 	mkdir -p build/home
 	HOME=$(CURDIR)/build/home $(BIN)/asv machine --yes
 	HOME=$(CURDIR)/build/home $(BIN)/asv run --python=same --quick --dry-run --show-stderr --bench Factors
@@ -35,7 +45,7 @@ bench-check: install
 	$(BIN)/python -m benchmarks.targets effort nytun --valves 2
 	$(BIN)/python -m benchmarks.targets regret --only nytun
 	$(BIN)/python -m benchmarks.targets proofs --networks 4
-	$(BIN)/python -m benchmarks.targets passes --first 6 --towns 18 --jobs 2
+	$(BIN)/python -m benchmarks.targets passes --first 3 --towns 20 --jobs 2
 	$(BIN)/python -m benchmarks.targets unchanged tests/cases/tank.inp
 	$(BIN)/python -m benchmarks.targets interrupts --times 2
 	$(BIN)/python -m benchmarks.targets alarms --draws 1

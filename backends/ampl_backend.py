@@ -92,7 +92,8 @@ class AmplSolver:
             status,
             message,
             self._point(sol, request.start, columns, rows),
-            sum(map(int, counts)),
+            # A solver that has not started has done none. One that has may just not say.
+            sum(map(int, counts)) if counts or status == "failed" else None,
             _seconds(log, elapsed),
             f"{name}, {program.route}",
             evaluations=ipopt_log.evaluations(log),

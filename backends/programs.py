@@ -31,7 +31,7 @@ class Program:
 
     @property
     def command(self) -> list[str]:
-        driver = [sys.executable, "-m", f"{__package__}.ampl_driver", self.family]
+        driver = [sys.executable, "-m", "valvebench.backends.ampl_driver", self.family]
         return driver if self.path == BUNDLED else [self.path]
 
     @property

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
+from inspect import getsource
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,11 @@ LARGE = os.environ.get("VALVEBENCH_LARGE", "0") not in ("", "0")
 TIME_LIMIT = 900 if LARGE else 120
 # The work tree's values, so that every commit's gap is to the same AZP.
 _BEST_KNOWN = Path(__file__).parents[1] / "valvebench" / "analysis" / "best_known.toml"
+
+
+@cache
+def _best_known() -> dict[str, Any]:
+    return tomllib.loads(_BEST_KNOWN.read_text(encoding="utf-8"))
 
 
 @cache
@@ -82,8 +88,7 @@ class Case:
     def metrics(self, result: "valvebench.Result") -> dict[str, float]:
         """The gap is in whole millimetres, and never negative: ASV compares by ratios."""
         assert result.azp is not None
-        known = tomllib.loads(_BEST_KNOWN.read_text(encoding="utf-8"))[self.network]
-        entries = known[result.settings["headloss"]]
+        entries = _best_known()[self.network][result.settings["headloss"]]
         best = min(each["azp"] for each in entries if len(each["placement"]) <= self.valves)
         work = result.to_dict().get("evaluations") or {}
         return {
@@ -104,6 +109,18 @@ class Group:
     @property
     def points(self) -> list[tuple[Any, ...]]:
         return list(product(*self.axes.values()))
+
+    @property
+    def definition(self) -> tuple[str, Case]:
+        """What turns a point into a case. It is the same with more points or fewer."""
+        return getsource(self.case), self.case(*self.points[0])
+
+    @property
+    def references(self) -> list[list[tuple[int, float]]]:
+        """The best known AZPs of its networks, by their numbers of valves."""
+        networks = sorted({self.case(*point).network for point in self.points})
+        laws = (entries for name in networks for entries in _best_known().get(name, {}).values())
+        return [[(len(each["placement"]), each["azp"]) for each in entries] for entries in laws]
 
 
 def _more(usual: list[Any], large: list[Any]) -> list[Any]:

@@ -80,7 +80,7 @@ def library() -> str:
         for solver, own in sorted(runs.groupby("solver"), key=lambda each: each[1].reached.mean())
     ]
     count, fresh = runs.problem_key.nunique(), runs[untuned].problem_key.nunique()
-    header = ["Method", f"Solved, of {count}", f"Within {NEAR} m", "Seconds", "Mean gap (m)"]
+    header = ["Method", f"Solved, of {count}", f"Within {NEAR} m", "Seconds", "Gap reached (m)"]
     return _table([*header, f"On the {fresh} untuned (m)"], rows)
 
 
@@ -95,7 +95,7 @@ def library_outcomes() -> str:
     counts = pd.DataFrame(outcomes).groupby(runs.solver).sum()
     worst = runs.groupby("solver").reached.max()
     rows = ((f"`{name}`", *row, _metres(worst[name])) for name, row in counts.iterrows())
-    return _table(["Method", *counts, "Worst gap (m)"], rows)
+    return _table(["Method", *counts, "Worst gap reached (m)"], rows)
 
 
 def paper_azp() -> str:
@@ -132,7 +132,7 @@ def paper_gaps() -> str:
             worst = own.groupby("valves").reached.max()
             cells = (worst.loc[:3].max(), worst.loc[4], worst.loc[5])
             rows.append((solver, _solved(own), *map(_metres, (own.reached.mean(), *cells))))
-    header = ["Method", "Solved", "Mean gap (m)", "Worst, 1 to 3 valves", "Worst, 4", "Worst, 5"]
+    header = ["Method", "Solved", "Gap reached (m)", "Worst, 1 to 3 valves", "Worst, 4", "Worst, 5"]
     return _table(header, rows)
 
 
@@ -150,7 +150,7 @@ def schedules() -> str:
                     f"{_metres(min(gaps))} to {_metres(max(gaps))}",
                 )
             )
-    return _table(["Method and networks", "Solved", "Seconds", "Mean gap (m)"], rows)
+    return _table(["Method and networks", "Solved", "Seconds", "Gap reached (m)"], rows)
 
 
 def hessians() -> str:
@@ -187,7 +187,7 @@ def tuning() -> str:
         for study in ("tune-split", "tune-real")
         for solver, own in _runs(study).groupby("solver")
     ]
-    return _table(["Study and options", "Solved", "Seconds", "Mean gap (m)"], rows)
+    return _table(["Study and options", "Solved", "Seconds", "Gap reached (m)"], rows)
 
 
 def safeguards() -> str:
@@ -203,7 +203,7 @@ def safeguards() -> str:
             for cell in (_solved(own), _metres(own.reached.mean()), _figure(_seconds(own)))
         ]
         rows.append((f"`{name}`" if name else "None", *cells))
-    measures = ["Gap (m)", "Seconds"]
+    measures = ["Gap reached (m)", "Seconds"]
     return _table(["Change", "`pen-plus` solves", *measures, "`rel-plus` solves", *measures], rows)
 
 

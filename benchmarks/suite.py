@@ -3,6 +3,8 @@
 import math
 import traceback
 from collections.abc import Callable
+from hashlib import sha256
+from inspect import getsource
 from typing import Any, ClassVar
 
 from .cases import GROUPS, TIME_LIMIT, Case, Group
@@ -17,6 +19,10 @@ def _with(**attributes: Any) -> Callable[[Any], Any]:
         return function
 
     return decorate
+
+
+def _digest(*parts: object) -> str:
+    return sha256(repr(parts).encode()).hexdigest()
 
 
 def _warm_up(cache: Cache, *point: Any) -> None:
@@ -36,6 +42,14 @@ class _Suite:
     def __init_subclass__(cls) -> None:
         cls.group = GROUPS[cls.__name__.lower()]
         cls.params, cls.param_names = list(cls.group.axes.values()), list(cls.group.axes)
+        # ASV compares two results only if their versions are the same.
+        cls.version = _digest(cls.group.definition, getsource(Case), getsource(_Suite))
+
+        @_with(unit="m", version=_digest(cls.version, cls.group.references))
+        def track_gap(self: _Suite, *_: Any) -> float:
+            return self.metrics()["gap"]
+
+        cls.track_gap = track_gap
 
     def _solve_each(self) -> Cache:
         """One solve serves all of a case's `track_` benchmarks, and one failure spoils no other."""
@@ -91,10 +105,6 @@ class _Suite:
     @_with(unit="m")
     def track_azp(self, *_: Any) -> float:
         return self.metrics()["azp"]
-
-    @_with(unit="m")
-    def track_gap(self, *_: Any) -> float:
-        return self.metrics()["gap"]
 
 
 # ASV tells caches apart by the line that defines `setup_cache`, so each class needs its own.

@@ -52,7 +52,7 @@ def test_an_old_name_still_imports(home):
     assert not hasattr(module, "NeverThere")
 
 
-@pytest.mark.parametrize(("release", "passed"), [("b7a3a23", 12), ("0d6a8f6", 13)])
+@pytest.mark.parametrize(("release", "passed"), [("b7a3a23", 12), ("0d6a8f6", 13), ("f03f598", 13)])
 @pytest.mark.end_to_end
 def test_a_releases_plug_in_runs_unchanged(tmp_path, release, passed):
     folder = RELEASED / release
@@ -72,3 +72,31 @@ def test_a_releases_plug_in_runs_unchanged(tmp_path, release, passed):
         command = [sys.executable, "-m", *arguments]
         done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
         assert done.returncode == 0 and words in done.stdout, done.stdout + done.stderr
+
+
+def test_names_whose_job_has_moved_still_do_it():
+    from valvebench import load_problem
+    from valvebench.design.designer import gives_way
+    from valvebench.design.settle import from_below
+    from valvebench.design.trials import Lab, OutOfTime
+    from valvebench.methods.bounds.workers import Workers, open_workers
+    from valvebench.networks.simulate import moments
+    from valvebench.networks.toolkit import open_project
+    from valvebench.problem.control import usual_groups
+
+    problem = load_problem(Path(__file__).parent / "cases" / "plain.inp", 1, frozen=False)
+    lab, network = Lab(problem, float("inf"), print), problem.network
+    assert from_below(lab, lab.none, 0, True).finish().azp < lab.none.azp - 5
+    with pytest.raises(OutOfTime):
+        Lab(problem, 0, print)
+    assert not gives_way(network) and len(set(usual_groups(network, "day-night"))) == 2
+    with open_project(network.inp) as project, open_workers(1, None) as workers:
+        assert [time for time, _ in moments(project, range(0, 3600, 1800))] == [0, 1800]
+        assert isinstance(workers, Workers)
+
+
+@pytest.mark.parametrize("folder", sorted(RELEASED.iterdir()), ids=lambda folder: folder.name)
+def test_every_function_and_class_of_a_release_imports(folder):
+    for line in (folder / "names.txt").read_text().splitlines():
+        module, *names = line.split()
+        assert [name for name in names if not hasattr(import_module(module), name)] == [], module

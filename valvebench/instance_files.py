@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import io
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -28,25 +29,43 @@ _FIRST_T = 1.0
 
 
 def export_instances(
-    choice: str, folder: str | Path, progress: Callable[[str], None] | None = None
+    choice: str,
+    folder: str | Path,
+    progress: Callable[[str], None] | None = None,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> list[dict[str, Any]]:
     """Write a set such as `v1`, a part such as `v1/small`, or one instance, into `folder`.
 
-    Returns the rows of its `instances.csv`. `progress` is given each name as its turn comes.
+    Returns their rows of its `instances.csv`, which goes on listing any that were there before.
+    `progress` is given each name as its turn comes. `warn` is told of each file that is kept.
     """
     chosen, folder, rows = select(choice), Path(folder), []
     make_folder(folder)
-    _refuse_to_replace(folder / "instances.csv", "name,set,tag,")
+    _refuse_to_replace(listing := folder / "instances.csv", "name,set,tag,")
     _refuse_to_replace(solu := folder / f"{chosen[0].version}.solu", "=best= ")
+    lines = listing.read_text("utf-8", "replace").splitlines() if listing.is_file() else []
+    listed = {row["name"]: row for row in csv.DictReader(lines, restval="")}
     for instance in chosen:
         if progress:
             progress(instance.name)
-        rows.append(_export(instance, folder))
-    write_file(solu, "".join(map(_solu_lines, rows)))
-    table = csv.DictWriter(text := io.StringIO(), rows[0], lineterminator="\n")
+        row, files = _export(instance)
+        ours = {*row.values(), *listed.get(instance.name, {}).values()}
+        for ending, content in files.items():
+            path = folder / f"{instance.name}{ending}"
+            if not path.is_file() or hashlib.sha256(path.read_bytes()).hexdigest() in ours:
+                write_file(path, content)
+            else:
+                warn(f"{path} is not from valvebench, and is kept; move it to get ours")
+        rows.append(row)
+        listed[instance.name] = row
+    of_the_set = (row for row in listed.values() if row["set"] == chosen[0].version)
+    write_file(solu, "".join(map(_solu_lines, of_the_set)))
+    table = csv.DictWriter(
+        text := io.StringIO(), rows[0], extrasaction="ignore", lineterminator="\n"
+    )
     table.writeheader()
-    table.writerows(rows)
-    write_file(folder / "instances.csv", text.getvalue())
+    table.writerows(listed.values())
+    write_file(listing, text.getvalue())
     return rows
 
 
@@ -63,7 +82,8 @@ def _best_point(problem: Problem, known: BestKnown) -> Solution:
     return solution
 
 
-def _export(instance: Instance, folder: Path) -> dict[str, Any]:
+def _export(instance: Instance) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Its row, and its files by their endings."""
     problem, known = make_task(instance.name, {}).build(), best_known_for(instance)
     model, best = FORMULATIONS["signed"].model(problem, False, {}), _best_point(problem, known)
     spec, steps = model.spec, problem.network.n_steps
@@ -75,10 +95,8 @@ def _export(instance: Instance, folder: Path) -> dict[str, Any]:
     for kind, stand_in, parameter in (("pen", penalised, rho), ("rel", relaxed, _FIRST_T)):
         written = NlFile.of(stand_in(spec), start, [parameter]).by_suffix()
         files |= {f"_{kind}{suffix}": content for suffix, content in written.items()}
-    for ending, content in files.items():
-        write_file(folder / f"{instance.name}{ending}", content)
     facts = "network", "valves", "headloss", "links", "steps", "variables", "binaries"
-    return {
+    row = {
         "name": instance.name,
         "set": instance.version,
         "tag": instance.tag,
@@ -98,6 +116,7 @@ def _export(instance: Instance, folder: Path) -> dict[str, Any]:
             for ending, content in files.items()
         },
     }
+    return row, files
 
 
 def _solu_lines(row: dict[str, Any]) -> str:

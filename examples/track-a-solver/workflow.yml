@@ -11,7 +11,8 @@ permissions:
   contents: read
 
 jobs:
-  track:
+  compare:
+    if: github.event_name == 'pull_request'
     runs-on: ubuntu-latest
     timeout-minutes: 60
     defaults:
@@ -33,33 +34,35 @@ jobs:
           pip install "valvebench[track] @ $VALVEBENCH"
           new/track-a-solver/build.sh new built/new
 
-      - if: github.event_name == 'pull_request'
-        uses: actions/checkout@v4
+      - uses: actions/checkout@v4
         with:
           path: base
           ref: ${{ github.event.pull_request.base.sha }}
-      - if: github.event_name == 'pull_request'
-        name: Judge the pull request
+      - name: Judge the pull request
         run: |
           new/track-a-solver/build.sh base built/base
           valvebench compare built/base/solver built/new/solver --study new/track-a-solver/study.toml \
             --measure instructions --markdown | tee -a "$GITHUB_STEP_SUMMARY"
 
-      # The cache carries the results from one push to the next.
-      - if: github.event_name == 'push'
-        uses: actions/cache@v4
+  history:
+    if: github.event_name == 'push'
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    concurrency: valvebench-history
+    permissions:
+      contents: write # the results are kept on the branch valvebench-history
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
         with:
-          path: results/solver
-          key: valvebench-${{ github.sha }}
-          restore-keys: valvebench-
-      - if: github.event_name == 'push'
-        name: Add this commit to the history
+          python-version: "3.11"
+      - name: Install and build
+        env:
+          VALVEBENCH: ${{ vars.VALVEBENCH }}
         run: |
-          valvebench run new/track-a-solver/study.toml --out results/solver \
-            --program built/new/solver --label "${GITHUB_SHA::7}" --measure instructions
-          valvebench history results/solver --out history
-      - if: github.event_name == 'push'
-        uses: actions/upload-artifact@v4
-        with:
-          name: history
-          path: history
+          sudo apt-get update -q
+          sudo apt-get install -qy valgrind gfortran libamplsolver-dev libmumps-seq-dev liblapack-dev
+          pip install "valvebench[track] @ $VALVEBENCH"
+          track-a-solver/build.sh . "$RUNNER_TEMP/built"
+      - name: Add this commit to the history
+        run: track-a-solver/record.sh "$RUNNER_TEMP/built/solver"

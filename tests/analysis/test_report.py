@@ -47,7 +47,8 @@ def edited(folder, copy, script):
 
 def test_the_page_opens_with_the_answer_and_is_self_contained(folder):
     page = Page(folder)
-    parts = "Use ", "Most reliable:", "Fastest:", "Pareto", "Contents", "Backend against backend"
+    advice = re.search("Use |will do: ", page.text)[0]
+    parts = advice, "Most reliable:", "Fastest", "Pareto", "Contents", "Backend against backend"
     assert sorted(parts, key=page.text.index) == list(parts)
     assert all(address.startswith(("data:", "#")) for address in page.addresses)
     assert "needs integer variables" in page.text and "fractional" in page.text

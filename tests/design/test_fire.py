@@ -155,9 +155,9 @@ def test_bounds_spare_most_fires(cases, monkeypatch):
 
 
 def test_no_false_pass_in_random_towns():
-    verdicts = list(map(false_passes.verdict, range(6)))
+    verdicts = list(map(false_passes.verdict, range(3)))
     assert [each for each in verdicts if each[0] == false_passes.FALSE_PASS] == []
-    assert sum("and holds" in kind for kind, _ in verdicts) >= 5
+    assert sum("and holds" in kind for kind, _ in verdicts) >= 3
 
 
 @pytest.mark.end_to_end

@@ -9,7 +9,7 @@ import valvebench
 from valvebench.harness.store import open_store
 
 
-@pytest.mark.parametrize("folder", ["format1", "format1-0d6a8f6"])
+@pytest.mark.parametrize("folder", ["format1", "format1-0d6a8f6", "format1-f03f598"])
 def test_a_releases_store_opens_whole(command, tmp_path, folder):
     old = shutil.copytree(Path(__file__).parent / folder, tmp_path / "old")
     runs = valvebench.load_results(old)

@@ -75,7 +75,7 @@ class Comparison:
     labels: tuple[str, str] = ("", "")
     """What was tested: each side's label, or else its program, or else its commit."""
     missing: tuple[str, ...] = ()
-    """What could not be compared, as one side lacks it."""
+    """What could not be compared, as one side lacks it or both crash."""
     undecided: bool = False
     """Whether noise or the machine leaves the verdict on time open somewhere."""
     smallest_slowdown: float | None = None
@@ -85,6 +85,11 @@ class Comparison:
     @property
     def regressed(self) -> bool:
         return any(change.regressions for change in self.changes)
+
+    @property
+    def empty(self) -> bool:
+        """Whether neither side solved a run, so that nothing was compared."""
+        return not any(any(change.solved) for change in self.changes)
 
 
 def compare_folders(base: Path, new: Path, thresholds: Thresholds) -> Comparison:
@@ -148,7 +153,7 @@ def compare_frames(
         unpaired,
         (_commits(base), _commits(new)),
         (name_of(base), name_of(new)),
-        (*_lacking(both), *(() if by_time else _uncounted(pairs))),
+        (*_lacking(both), *_crashed(pairs), *(() if by_time else _uncounted(pairs))),
         untimed or any(not grave for _, grave, _ in findings),
     )
 
@@ -160,6 +165,12 @@ def _lacking(both: pd.DataFrame) -> Iterator[str]:
             yield f"the {'new' if ran.side.iloc[0] == 'base' else 'base'} side has no run of {what}"
         elif len(ran) and not ran.seed.duplicated().any():
             yield f"the two sides share no seed of {what}"
+
+
+def _crashed(pairs: pd.DataFrame) -> Iterator[str]:
+    for (_, solver), own in pairs.groupby(["problem_key", "solver"], sort=False):
+        if (own[["status", "status_new"]] == "crashed").all(axis=None):
+            yield f"both sides crash with {solver} on {own.problem.iloc[0]}: {own.message.iloc[0]}"
 
 
 def _uncounted(pairs: pd.DataFrame) -> Iterator[str]:

@@ -4,6 +4,8 @@ import re
 
 import pandas as pd
 
+from ..networks.instances import find_instance
+
 _HEADER = """* Trace Record Definition
 * InputFileName,SolverName,OptionFile,Direction,ModelStatus,SolverStatus
 * ObjectiveValue,ObjectiveValueEstimate,SolverTime,NumberOfIterations
@@ -29,7 +31,11 @@ def _plain(labels: pd.Series) -> pd.Series:
 
 
 def to_paver(frame: pd.DataFrame) -> str:
-    """A record a run. The seed is its option file, and the objective is AZP in metres."""
+    """A record a run. The seed is its option file, and the objective is AZP in metres.
+
+    For an instance of the library it is the sum over the steps, as in its `.nl` and `.solu` files.
+    """
+    steps = frame.problem.map(lambda name: getattr(find_instance(name), "steps", 1))
     table = pd.DataFrame(
         {
             "instance": _plain(frame.problem),
@@ -38,10 +44,10 @@ def to_paver(frame: pd.DataFrame) -> str:
             "minimises": 0,
             "point": frame.azp.notna().map({True: _INTEGER_SOLUTION, False: _NO_SOLUTION}),
             "ending": frame.status.map(_ENDINGS).fillna(_ENDED_BY_SOLVER).astype(int),
-            "objective": frame.azp,
-            "bound": frame.lower_bound,
+            "objective": frame.azp * steps,
+            "bound": frame.lower_bound * steps,
             "seconds": frame.seconds_total,
-            "iterations": frame.iterations,
+            "iterations": frame.iterations.astype("Int64"),
         }
     )
     return _HEADER + table.to_csv(header=False, index=False, na_rep="NA", lineterminator="\n")

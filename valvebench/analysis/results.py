@@ -56,6 +56,7 @@ NESTED = [
     "recipe",
     "bound_history",
     "azp_history",
+    "lists",
 ]
 """The columns that a CSV file leaves out."""
 
@@ -101,9 +102,9 @@ def to_frame(runs: Iterable[dict[str, Any]]) -> pd.DataFrame:
         frame = frame.sort_values("problem", key=_first_seen, kind="stable", ignore_index=True)
     first = [*_FIRST, "problem", "solver", *_SETTINGS, *_NUMBERS]
     columns = dict.fromkeys([*first, *frame.columns, *_LATER_NUMBERS, "message"])
-    return frame.reindex(columns=list(columns)).astype(
-        dict.fromkeys(_NUMBERS + _LATER_NUMBERS, float)
-    )
+    frame = frame.reindex(columns=list(columns))
+    uncounted = ["iterations"] * bool(frame.iterations.isna().any())
+    return frame.astype(dict.fromkeys(_NUMBERS + _LATER_NUMBERS + uncounted, float))
 
 
 def load_results(folder: str | Path) -> pd.DataFrame:
@@ -121,7 +122,7 @@ def read_runs(store: Store) -> pd.DataFrame:
 
 def to_csv(frame: pd.DataFrame) -> str:
     flat = frame.drop(columns=NESTED, errors="ignore").map(_cell, na_action="ignore")
-    return flat.to_csv(index=False, lineterminator="\n")
+    return flat.astype({"iterations": "Int64"}).to_csv(index=False, lineterminator="\n")
 
 
 def _cell(value: Any) -> Any:

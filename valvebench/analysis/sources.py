@@ -1,5 +1,6 @@
 """Runs from a results folder or from a `results.csv`, alone or side by side."""
 
+import csv
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,12 +19,13 @@ from .results import PROVENANCE, choice_columns, to_frame
 
 _TEXT = ["network", "problem", "problem_key", "solver", "status", "message", "placement"]
 _TEXT += ["solver_version", "finished", *PROVENANCE]
-_NUMBERS = ["valves", "seed", "iterations", "seconds_total", "seconds_build", "seconds_solve"]
+_NUMBERS = ["valves", "seed", "seconds_total", "seconds_build", "seconds_solve"]
 _NUMBERS += ["seconds_overhead", "n_rounds", "links"]
 _MAY_BE_EMPTY = ["azp", "azp_without_valves", "time_limit", "cpu_seconds", "peak_memory_mb"]
-_MAY_BE_EMPTY += ["added_memory_mb", "alpha", "beta", "factor"]
+_MAY_BE_EMPTY += ["added_memory_mb", "alpha", "beta", "factor", "iterations"]
 _MEASURED = ["instructions", "calibration_seconds"]
 """Numbers that older files lack."""
+_LATER = ["lower_bound", "azp_frozen", "early_excess", "reference"]
 _SWITCHES = ["verified", "claimed"]
 _NEEDED = [*_TEXT[:8], *_NUMBERS, *_MAY_BE_EMPTY, *_SWITCHES, "method", "backend", "hessian"]
 _LEADING_APOSTROPHE = r"^'(?=\s*[=+@-])"
@@ -52,10 +54,11 @@ class Source:
 @contextmanager
 def open_source(path: Path) -> Iterator[Source]:
     if path.suffix.lower() == ".csv" and not path.is_dir():
-        frame = _read_csv(path)
+        frame, damage = _read_csv(path)
         named = frame.reindex(columns=["problem_key", "reference", "reference_source"])
         own = named[named.reference_source == SEARCH]
-        yield Source(path, frame, dict(zip(own.problem_key, own.reference, strict=True)))
+        by_search = dict(zip(own.problem_key, own.reference, strict=True))
+        yield Source(path, frame, by_search, damage=damage)
         return
     with open_store(path) as store:
         frame = to_frame(store.runs())
@@ -64,15 +67,34 @@ def open_source(path: Path) -> Iterator[Source]:
         yield Source(path, frame, by_search, store, study or {}, store.damage, missing)
 
 
-def _read_csv(path: Path) -> pd.DataFrame:
-    """As we write it, or as a spreadsheet saves it again."""
+def _layout(path: Path, text: str, separator: str) -> tuple[str, list[str]]:
+    """The decimal mark, and a warning if the file may be cut short. A short row is refused."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator)
+    try:
+        rows = [(reader.line_num, row) for row in reader if any(row)]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
+    if not rows or "seconds_total" not in (header := rows[0][1]):
+        return ".", []
+    for line, row in rows:
+        if len(row) != len(header):
+            cells = f"{len(row)} cells, but the heading has {len(header)}"
+            raise InputError(f"{path}, line {line}: the row has {cells}; is the file cut short?")
+    commas = any("," in row[header.index("seconds_total")] for _, row in rows)
+    unended = f"{path}, line {rows[-1][0]}: the last row has no line end, so it may be cut short"
+    return "," if commas else ".", [] if text.endswith("\n") else [unended]
+
+
+def _read_csv(path: Path) -> tuple[pd.DataFrame, list[str]]:
+    """As we write it, or as a spreadsheet saves it again. Gives any warning too."""
     text = read_inp(path).text
     separator = next((each for each in ";\t" if each in text.partition("\n")[0]), ",")
+    decimal, damage = _layout(path, text, separator)
     try:
         frame = pd.read_csv(
             io.StringIO(text),
             sep=separator,
-            decimal="," if separator == ";" else ".",
+            decimal=decimal,
             dtype=dict.fromkeys(_TEXT, str),
             keep_default_na=False,
             na_values=[""],
@@ -95,13 +117,14 @@ def _read_csv(path: Path) -> pd.DataFrame:
             .astype(str)
             .str.replace(_LEADING_APOSTROPHE, "", regex=True)
         )
-    return frame.assign(
+    frame = frame.assign(
         # An older file does not say. Only `split` allows it.
         backflow=frame.backflow.where(frame.backflow.notna(), frame.formulation == "split"),
         choices=_records(frame[choice_columns(frame)]),
         provenance=_records(frame[list(PROVENANCE)]),
         **{name: [()] * len(frame) for name in ("rounds", "warnings", "bound_history")},
     )
+    return frame, damage
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -116,16 +139,17 @@ def _check_cells(path: Path, frame: pd.DataFrame) -> None:
             raise InputError(f"{path}, line {bad.idxmax() + 2}: {column} {str(value)!r} {why}")
 
     refuse(~frame.status.isin(get_args(Status)), "status", "is not a status")
-    for name in (*_NUMBERS, *_MAY_BE_EMPTY, *frame.columns.intersection(_MEASURED)):
+    for name in (*_NUMBERS, *_MAY_BE_EMPTY, *frame.columns.intersection(_MEASURED + _LATER)):
         wrong = pd.to_numeric(frame[name], errors="coerce").isna()
         refuse(wrong & (frame[name].notna() | (name in _NUMBERS)), name, "is not a number")
+        frame[name] = pd.to_numeric(frame[name])
     for name in _SWITCHES:
         refuse(
             ~frame[name].astype(str).str.lower().isin(["true", "false"]),
             name,
             "is not true or false",
         )
-        frame[name] = frame[name].astype(bool)
+        frame[name] = frame[name].astype(str).str.lower() == "true"
     refuse((frame.status == "solved") & frame.azp.isna(), "azp", "is missing for a solved run")
     twice = frame.duplicated(["problem_key", "solver", "seed"])
     refuse(twice, "solver", "has this problem and seed on an earlier line too")

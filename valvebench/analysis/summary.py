@@ -61,6 +61,22 @@ def paired(runs: pd.DataFrame, values: pd.Series, first: str, second: str) -> pd
     return (table[second] - table[first]).dropna()
 
 
+def without_repeats(runs: pd.DataFrame, *solvers: str) -> pd.DataFrame:
+    """Those solvers' runs, less each seed that only repeats an earlier one on its network.
+
+    A solver that ignores its seed gives one piece of evidence on quality, however often it runs.
+    """
+    runs = runs[runs.solver.isin(solvers)]
+    what = runs.reindex(columns=["problem_key", "solver", "status", "iterations", "placement"])
+    # A run that was killed before it could count may have been doing anything.
+    unknown = ~runs.success & ~(what.iterations > 0) & runs.azp.isna()
+    what = what.assign(azp=runs.azp.round(6), seed=runs.seed.where(unknown))
+    marks = pd.Series(list(map(repr, what.itertuples(index=False))), runs.index, str)
+    pieces = marks.groupby([runs.network, runs.seed]).agg(lambda each: "".join(sorted(each)))
+    firsts = pieces.index[~pieces.duplicated()]
+    return runs[pd.MultiIndex.from_frame(runs[["network", "seed"]]).isin(firsts)]
+
+
 def has_interval(success: pd.Series, seeds: pd.Series) -> bool:
     """A few runs, some charged their time limit, are too lopsided for any interval to hold."""
     return bool(success.all() or seeds.nunique() >= _SEEDS_WITH_FAILURES)
@@ -87,7 +103,8 @@ def cost_ratio(
 
 def median_iterations(runs: pd.DataFrame) -> float:
     """Leaves out the runs that were stopped before they could give a count."""
-    return float(runs.iterations[runs.success | (runs.iterations > 0)].median())
+    counts = runs.iterations[runs.success | (runs.iterations > 0)].dropna()
+    return float(counts.median()) if len(counts) else np.nan
 
 
 def by_solver(runs: pd.DataFrame) -> pd.DataFrame:
@@ -102,6 +119,7 @@ def by_solver(runs: pd.DataFrame) -> pd.DataFrame:
                 "rate": own.success.mean(),
                 "false_claims": int((own.claimed & ~own.success).sum()),
                 "mean_gap": own.gap.mean(),
+                "reached": own.reached.mean(),
                 "charged_gap": own.charged_gap.mean(),
                 "primal_integral": own.primal_integral.mean(),
                 "seeds": own.seed.nunique(),

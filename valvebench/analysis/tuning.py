@@ -15,7 +15,7 @@ from ..harness.tuning.plan import WINNER, TuneOptions
 from .document import Block, Heading, Table, Text, number, to_markdown
 from .quality import shortfall
 from .statistics import TIME_SHIFT, shifted_geometric_mean
-from .summary import cost_ratio, median_iterations, paired, paired_mean, scored
+from .summary import cost_ratio, median_iterations, paired, paired_mean, scored, without_repeats
 
 if TYPE_CHECKING:
     from ..harness.tuning.tune import Tuning
@@ -91,12 +91,17 @@ def _judged(tuning: "Tuning", frame: pd.DataFrame) -> pd.DataFrame:
 
 def _gain(runs: pd.DataFrame, baseline: str, options: TuneOptions) -> Gain:
     shift = 1 if options.minimise == "iterations" else TIME_SHIFT
-    speed_up = cost_ratio(runs, runs.cost, shift, WINNER, baseline)
+    distinct = without_repeats(runs, WINNER, baseline)
+    costs = distinct if options.minimise == "iterations" else runs  # time varies even in a repeat
+    speed_up = cost_ratio(costs, costs.cost, shift, WINNER, baseline)
     winner, other = runs[runs.solver == WINNER], runs[runs.solver == baseline]
     keeps = bool(winner.success.sum() >= other.success.sum())
     if options.minimise == "gap":
         return Gain(
-            baseline, *speed_up, keeps, paired_mean(paired(runs, runs.gap, WINNER, baseline))
+            baseline,
+            *speed_up,
+            keeps,
+            paired_mean(paired(distinct, distinct.gap, WINNER, baseline)),
         )
     beyond = paired(runs, runs.gap.clip(lower=options.delta), baseline, WINNER)
     keeps &= bool(winner.good.sum() >= other.good.sum() and not beyond.mean() > SMALLEST_GAP_GAIN)
@@ -114,7 +119,7 @@ def _verdict(gain: Gain, unit: str) -> Text:
     spread = "too few solved runs for an interval" if np.isnan(low) else spread
     text = f"The winner's speed-up in {unit} is {value:.2f} ({spread})."
     if gain.gap_fall:
-        text = f"The winner's mean gap is lower by {number(value)} m ({spread})."
+        text = f"Where both solve, the winner's gap is lower by {number(value)} m ({spread})."
     if not gain.keeps_quality:
         text += " It loses quality: it solves fewer runs, or ends further from the reference."
     return Text(text, f"{'A real' if gain.real else 'No real'} gain over {gain.baseline}.")
@@ -138,7 +143,7 @@ def _holdout(tuning: "Tuning", runs: pd.DataFrame) -> Iterator[Block]:
             "Solver",
             "Solved",
             f"Within {plan.options.delta:g} m",
-            "Mean gap (m)",
+            "Mean gap of solved runs (m)",
             "Time (s)",
             "Iterations",
         ],

@@ -35,7 +35,8 @@ def print_result(result: Result, export: str | None) -> None:
             say("         The AZP above is EPANET's, for another problem, so it may be lower.")
     version = f" ({result.solver_version})" if result.solver_version else ""
     say(f"Method   {' '.join(filter(None, chosen))}{version}")
-    say(f"Work     {count(result.iterations, 'iteration')} in {count(len(result.rounds), 'round')}")
+    work = "- iterations" if result.iterations is None else count(result.iterations, "iteration")
+    say(f"Work     {work} in {count(len(result.rounds), 'round')}")
     say(
         f"Time     {seconds.total:.2f} s: build {seconds.build:.2f}, solver {seconds.solve:.2f}, "
         f"overhead {seconds.overhead:.2f}"

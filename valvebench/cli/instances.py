@@ -34,5 +34,7 @@ def export(choice: Choice, folder: Annotated[str, Argument(help="Where the files
     """Write instances as AMPL .nl files, with their best known points and values."""
     from ..instance_files import export_instances
 
-    rows = export_instances(choice, folder, lambda name: note(f"writing {name}"))
+    rows = export_instances(
+        choice, folder, lambda name: note(f"writing {name}"), lambda x: note(f"warning: {x}")
+    )
     say(f"{folder}: {count(len(rows), 'instance')}, listed in instances.csv")

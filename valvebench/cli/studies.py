@@ -159,7 +159,8 @@ def _print_summary(frame: "pd.DataFrame", folder: Path) -> None:
     from ..analysis.summary import by_solver, scored
 
     runs = scored(frame)
-    header = ["solver", "solved", "best AZP", "mean gap", "iterations", "seconds", "solver version"]
+    header = ["solver", "solved", "best AZP", "charged gap", "gap of solved runs"]
+    header += ["iterations", "seconds", "solver version"]
     for problem, own in runs.groupby("problem", sort=False):
         best = own.groupby("solver").azp.min()
         say(f"\n{problem}")
@@ -171,6 +172,7 @@ def _print_summary(frame: "pd.DataFrame", folder: Path) -> None:
                 row.solver,
                 f"{row.solved}/{row.runs}",
                 figure(best[row.solver]),
+                figure(row.charged_gap),
                 figure(row.mean_gap),
                 figure(row.iterations, 0),
                 figure(row.seconds, 2),
@@ -181,5 +183,5 @@ def _print_summary(frame: "pd.DataFrame", folder: Path) -> None:
         table(header, rows)
     for solver, message in frame[frame.status == "skipped"].groupby(["solver", "message"]).groups:
         say(f"\nskipped {solver}: {message}")
-    say("\nAZP and gap are in metres. A run that is not solved is charged the time limit.")
+    say("\nAZP and gap are in metres. An unsolved run is charged the time limit, and no valves.")
     say(f"Report: {folder / 'report.html'}")

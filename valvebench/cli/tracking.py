@@ -34,7 +34,7 @@ def compare(
     ] = False,
     markdown: Annotated[bool, Option("--markdown", help="Print Markdown.")] = False,
 ) -> int:
-    """Judge a change; exit with 1 on a regression, or if a side lacks something."""
+    """Judge a change; exit with 1 on a regression, or if something cannot be compared."""
     thresholds = {name: value for name, value in locals().items() if name.startswith("max_")}
     from .. import studies
     from ..analysis.document import to_markdown
@@ -55,7 +55,7 @@ def compare(
         say(to_markdown("Benchmark comparison", blocks))
     else:
         print_blocks(blocks)
-    return int(found.regressed or (bool(found.missing) and not allow_missing))
+    return int(found.regressed or found.empty or (bool(found.missing) and not allow_missing))
 
 
 def history(

@@ -1,4 +1,4 @@
-"""The loop that runs EPANET, fires aside. It hands over what it reads, a few instants at a time."""
+"""The loop that runs EPANET. It hands over what it reads, a few instants at a time."""
 
 import ctypes
 from collections.abc import Iterator, Sequence
@@ -48,6 +48,22 @@ def stop_at(project: Project, times: range) -> None:
     project.set_time(Time.REPORT_STEP, gcd(report_step, times.start, times.step))
 
 
+def steps(project: Project, end: int) -> Iterator[tuple[int, int]]:
+    """Solve each step, and give its time and warning code. Raises `Halted` short of `end`."""
+    now, advance = ctypes.c_long(), ctypes.c_long()
+    solve = project.bind("runH", ctypes.byref(now))
+    move_on = project.bind("nextH", ctypes.byref(advance))
+    project.call("openH")
+    project.call("initH", 0)
+    while (code := solve()) <= 100:
+        yield now.value, code
+        if (failure := move_on()) > 100 or not advance.value:
+            code = failure if failure > 100 else code
+            break
+    if code > 100 or now.value < end:
+        raise Halted(project.inp.name, now.value, project.last_words(code))
+
+
 def simulate(
     project: Project, end: int, wanted: Sequence[NodeValue | LinkValue], breaks: Sequence[int] = ()
 ) -> Iterator[Lot]:
@@ -64,9 +80,7 @@ def simulate(
         values[value.name] = rows = np.zeros((size, sizes[kind]))
         getter = project.bind(f"get{kind}values", int(value))
         getters.append((getter, rows.ctypes.data, rows.strides[0]))
-    now, advance, taken = ctypes.c_long(), ctypes.c_long(), ctypes.c_double()
-    solve = project.bind("runH", ctypes.byref(now))
-    move_on = project.bind("nextH", ctypes.byref(advance))
+    taken = ctypes.c_double()
     count_iterations = project.bind("getstatistic", _ITERATIONS, ctypes.byref(taken))
     trials = project.get("getoption", Option.TRIALS, kinds="d")
     times, iterations, unbalanced = list[int](), 0, list[int]()
@@ -75,24 +89,23 @@ def simulate(
         read = {name: rows[: len(times)] for name, rows in values.items()}
         return Lot(np.array(times), np.array([*times[1:], until]), read, iterations, unbalanced)
 
-    project.call("openH")
-    project.call("initH", 0)
-    while (code := solve()) <= 100:
-        count_iterations()
-        iterations += int(taken.value)
-        # Past its trials EPANET holds the links' states still, which may be wrong.
-        if code == _UNBALANCED or taken.value > trials:
-            unbalanced.append(now.value)
-        if len(times) == size or (times and any(times[-1] < t <= now.value for t in breaks)):
-            yield lot(now.value)
-            times, iterations, unbalanced = [], 0, []
-        for getter, first, stride in getters:
-            getter(ctypes.c_void_p(first + len(times) * stride))
-        times.append(now.value)
-        if (failure := move_on()) > 100 or not advance.value:
-            code = failure if failure > 100 else code
-            break
+    halted = None
+    try:
+        for now, code in steps(project, end):
+            count_iterations()
+            iterations += int(taken.value)
+            # Past its trials EPANET holds the links' states still, which may be wrong.
+            if code == _UNBALANCED or taken.value > trials:
+                unbalanced.append(now)
+            if len(times) == size or (times and any(times[-1] < t <= now for t in breaks)):
+                yield lot(now)
+                times, iterations, unbalanced = [], 0, []
+            for getter, first, stride in getters:
+                getter(ctypes.c_void_p(first + len(times) * stride))
+            times.append(now)
+    except Halted as error:
+        halted = error
     if times:
         yield lot(times[-1])
-    if code > 100 or now.value < end:
-        raise Halted(project.inp.name, now.value, project.last_words(code))
+    if halted:
+        raise halted

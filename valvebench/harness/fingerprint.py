@@ -1,9 +1,11 @@
 """Hash just the code that can change one run, so that other edits leave it stored.
 
-That is the modules which the run's parts import, less comments, docstrings and registry lines.
+That is the modules which the run's parts import or start, and the files beside those that they
+name. Comments, docstrings and registry lines do not count.
 """
 
 import ast
+import re
 import sys
 from collections.abc import Iterator
 from functools import cache
@@ -27,23 +29,39 @@ _REGISTRIES: dict[str, Registry[Any]] = {
     "BACKENDS": BACKENDS,
     "FORMULATIONS": FORMULATIONS,
 }
+_MODULE_NAME = re.compile(r"valvebench(\.\w+){2,}")
+_FILE_NAME = re.compile(r"[\w-]{1,80}\.\w{1,8}")
 Skipped = frozenset[tuple[str, str]]
 """Imports that a run never uses: the importing module, and how the imported ones begin."""
 
 
 def fingerprint(task: Task) -> dict[str, str]:
     """A hash for each thing whose change means that the task must run again."""
+    modules, packages = _used_by(task)
+    return {name: _hash(own) for name, own in modules.items()} | versions(*packages)
+
+
+def files_of(task: Task) -> set[Path | None]:
+    """The source files that its fingerprint covers."""
+    return {_file(module) for own in _used_by(task)[0].values() for module in own}
+
+
+def _used_by(task: Task) -> tuple[dict[str, frozenset[str]], tuple[str, ...]]:
     solver = task.solver
     parts = solver.method, solver.backend, solver.formulation
     uses = solver.start == "search", bool(solver.reduce), needs_passes(solver)
-    return _fingerprint(parts, task.problem.frozen, *uses)
+    return _used(parts, task.problem.frozen, *uses)
 
 
 @cache
-def _fingerprint(
+def _used(
     parts: tuple[str | None, ...], frozen: bool, searches: bool, reduces: bool, passes: bool
-) -> dict[str, str]:
+) -> tuple[dict[str, frozenset[str]], tuple[str, ...]]:
+    """The modules of each part, and the packages that they need."""
     unused = {
+        # A model's text is in the key as it is, and so is the backend that a program implies.
+        ("valvebench.networks.library", "valvebench.networks.generator"): True,
+        ("valvebench.methods.configure", "valvebench.backends"): True,
         (_CORE, "valvebench.design"): frozen,
         (_CORE, "valvebench.solving.checked"): frozen,
         ("valvebench.methods.starts", "valvebench.methods.search"): not searches,
@@ -52,16 +70,17 @@ def _fingerprint(
     }
     skipped = frozenset(edge for edge, skip in unused.items() if skip)
     core = _reach(_CORE, skipped)
-    found, packages = {"valvebench's core": _hash(core)}, set(_CORE_PACKAGES)
+    found, packages = {"valvebench's core": frozenset(core)}, set(_CORE_PACKAGES)
     for registry, name in zip(_REGISTRIES.values(), parts, strict=True):
         if name is not None:
             own = _reach(registry.module_of(name), skipped) - core
-            found[f"{registry.kind} {name}"] = _hash(own)
+            found[f"{registry.kind} {name}"] = frozenset(own)
             packages |= {each.partition(".")[0] for each in getattr(registry[name], "requires", ())}
-    return found | versions(*sorted(packages))
+    return found, tuple(sorted(packages))
 
 
-def _hash(modules: set[str]) -> str:
+@cache
+def _hash(modules: frozenset[str]) -> str:
     return digest(*(_read(module)[0] for module in sorted(modules)))[:16]
 
 
@@ -71,6 +90,7 @@ def _reach(root: str, skipped: Skipped) -> set[str]:
     while waiting:
         if (module := waiting.pop()) not in found and _is_followed(module, root):
             found.add(module)
+            waiting += [module.rpartition(".")[0]] * ("." in module)
             waiting += (
                 each
                 for each in _read(module)[1]
@@ -93,8 +113,6 @@ def _file(module: str) -> Path | None:
 
 def _is_followed(module: str, root: str) -> bool:
     top, own = module.partition(".")[0], root.partition(".")[0]
-    if module == "valvebench":
-        return False  # it lists every public name
     if top not in ("valvebench", own):
         # A plug-in that is a single file may have helpers beside it.
         other, mine = _file(top), _file(own)
@@ -112,14 +130,22 @@ def _read(module: str) -> tuple[str, tuple[str, ...]]:
         return digest(file.read_bytes()), ()
     tree = ast.parse(file.read_bytes())
     package = module if file.stem == "__init__" else module.rpartition(".")[0]
-    imported: list[str] = []
+    imported, data = list[str](), list[bytes]()
+    tree.body = [each for each in tree.body if not _is_for_readers(each)]
     for node in ast.walk(tree):
         imported += _imports(node, package)
+        name = node.value if isinstance(node, ast.Constant) else None
+        if isinstance(name, str) and _FILE_NAME.fullmatch(name) and file.with_name(name).is_file():
+            data.append(file.with_name(name).read_bytes())
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Registry":
             node.args = []
         if isinstance(body := getattr(node, "body", None), list):
             body[:] = (each for each in body if not _is_docstring(each))
-    return digest(ast.dump(tree)), tuple(imported)
+    return digest(ast.dump(tree), data), tuple(imported)
+
+
+def _is_for_readers(node: ast.AST) -> bool:
+    return isinstance(node, ast.If) and getattr(node.test, "id", "") == "TYPE_CHECKING"
 
 
 def _is_docstring(node: ast.AST) -> bool:
@@ -133,6 +159,8 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
         case ast.ImportFrom(module, names, level):
             base = resolve_name("." * level + (module or ""), package)
             yield from (current_name(each) for each in (base, *(f"{base}.{a.name}" for a in names)))
+        case ast.Constant(str(text)) if _MODULE_NAME.fullmatch(text):
+            yield text  # such as a program that is started with `python -m`
         case ast.Subscript(ast.Name(registry), ast.Constant(str(name))):
             if name in _REGISTRIES.get(registry, ()):
                 yield _REGISTRIES[registry].module_of(name)

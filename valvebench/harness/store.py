@@ -48,7 +48,7 @@ class _Shape(TypedDict):
     claimed: bool
     azp: float | None
     azp_without_valves: float | None
-    iterations: int
+    iterations: int | None
     solver_version: str
     peak_memory_mb: float | None
     start_memory_mb: float | None

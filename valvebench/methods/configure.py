@@ -124,7 +124,7 @@ def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
     chosen |= own
     if "backend" in parts:
         chosen["backend"] = _implied_backend(given) or chosen["backend"]
-        _configure_backend(chosen, method)
+        _configure_backend(chosen, method, folder)
     # A part's own setting that is unset stays, as None, for the part to read.
     return SolverOptions.parse(chosen).model_copy(update={key: chosen[key] for key in own})
 
@@ -144,7 +144,7 @@ def backend_of(options: SolverOptions) -> Backend:
     return BACKENDS[str(options.backend)].using(options.given())
 
 
-def _configure_backend(chosen: dict[str, Any], method: Method) -> None:
+def _configure_backend(chosen: dict[str, Any], method: Method, folder: Path) -> None:
     name = chosen["backend"]
     BACKENDS[name].require(name)
     backend = BACKENDS[name].using(chosen)
@@ -164,7 +164,7 @@ def _configure_backend(chosen: dict[str, Any], method: Method) -> None:
     )
     if chosen["hessian"] not in backend.hessians:
         raise Unsupported(f"{who} takes no hessian = {chosen['hessian']}")
-    chosen["options"] = checked_options(backend, chosen.get("options") or {})
+    chosen["options"] = checked_options(backend, chosen.get("options") or {}, folder)
     if backend.takes_ipopt_options and "hessian_approximation" in chosen["options"]:
         raise InputError("choose the Hessian with the hessian setting, not hessian_approximation")
     refuse_unworkable(name, backend, chosen["options"])

@@ -39,7 +39,7 @@ class MethodConformance:
 
     def test_records_its_work(self) -> None:
         result = self.solve(1)
-        assert result.rounds and result.iterations > 0
+        assert result.rounds and result.iterations
         assert 0 < result.seconds.solve <= result.seconds.total
 
     def test_repeats_itself_for_a_seed(self) -> None:

@@ -35,7 +35,7 @@ class Round:
     violation: float
     objective: float
     """The point's AZP, without the penalty and whether or not the point is feasible."""
-    iterations: int
+    iterations: int | None
     seconds: float
     status: str
     evaluations: Evaluations | None = None
@@ -179,7 +179,8 @@ class Result:
     valves: tuple[Valve, ...] = ()
     times: tuple[int, ...] = ()
     links: int = 0
-    iterations: int = 0
+    iterations: int | None = 0
+    """None if the solver does not say."""
     seconds: Seconds = Seconds()
     rounds: tuple[Round, ...] = ()
     solver_version: str = ""

@@ -175,6 +175,7 @@ class Run:
                 "a real PRV would shut",
             )
         valves = valves_of(problem, solution) if solution else ()
+        counts = [entry.iterations for entry in self.rounds]
         solve = sum(entry.seconds for entry in self.rounds)
         whole, falls = time.perf_counter() - self._began, self._falls
         if verdict and verdict.azp < self.best_azp:
@@ -188,7 +189,7 @@ class Run:
             **new_and_adjusted(problem, valves),
             times=tuple(problem.network.times.tolist()),
             links=problem.network.n_links,
-            iterations=sum(entry.iterations for entry in self.rounds),
+            iterations=None if None in counts else sum(filter(None, counts)),
             seconds=Seconds(self._build, solve, max(whole - self._build - solve, 0), whole),
             rounds=tuple(self.rounds),
             solver_version=self.solver_version,

@@ -150,7 +150,7 @@ class Sequence:
             not rounds[-1].violation > (_NEARLY_WHOLE if self._rounds_safely else EPSILON)
             or len(rounds) >= (self.run.options.max_rounds or 1)
             or self._out_of_time()
-            or (status == "failed" and rounds[-1].iterations == 0)
+            or (status == "failed" and not rounds[-1].iterations)
         )
 
     def _out_of_time(self) -> bool:

@@ -38,8 +38,8 @@ _DAYS_IN_HAND, _MOST_IN_HAND = 6, 0.15
 at most this share of the time limit."""
 
 
-class _OutOfTime(Exception):
-    pass
+class OutOfTime(Exception):
+    """The time limit has come, in the middle of the check."""
 
 
 class CheckedRun:
@@ -90,7 +90,7 @@ class CheckedRun:
         with self._resetting(run) as reset:
             try:
                 self._design(run, searching)
-            except _OutOfTime:
+            except OutOfTime:
                 self._reserve = 0
                 return self._timed(self._completed(self._latest, self._best))
             self._reserve = 0
@@ -115,7 +115,7 @@ class CheckedRun:
 
     def _tick(self, runs: int) -> None:
         if time.perf_counter() > self._deadline - self._reserve:
-            raise _OutOfTime
+            raise OutOfTime
         self._progress.ran(runs)
 
     @contextmanager
@@ -151,7 +151,7 @@ class CheckedRun:
             reset = [prv.name for prv in trial.written if prv.existing]
             found = duties(judge.network.inp, trial.model, names, reset, judge.rules.horizon)
             check = replace(check, duties=found)
-        with suppress(_OutOfTime):
+        with suppress(OutOfTime):
             check = replace(check, fragility=fragility(judge, lambda day: judge.run_on(day, trial)))
             if in_full and judge.fire:
                 self._latest = replace(result, check=check)
@@ -166,7 +166,7 @@ class CheckedRun:
             return result
         self._latest, first, last = result, list[str](), list[str]()
         self._send()
-        with suppress(_OutOfTime):
+        with suppress(OutOfTime):
             last += fixed_advice(self._judge, self._last)
             if reset:
                 self._tell("trying new settings for the existing PRVs")

@@ -49,6 +49,8 @@ def files_named(settings: Mapping[str, Any]) -> list[Path]:
     """Those that no output may replace."""
     given = [x for key in SIDE_FILES for x in _listed(settings.get(key) or ())]
     given += [x for key in LINK_LISTS for x in _listed(settings.get(key)) if _is_file(x)]
+    options = settings.get("options")
+    given += [options.get("option_file_name")] if isinstance(options, Mapping) else []
     names = (str(each) for each in given if isinstance(each, str | Path))
     return [Path(each) for name in names for each in {name, name.removeprefix("@")}]
 

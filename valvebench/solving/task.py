@@ -12,7 +12,6 @@ from pydantic import BeforeValidator, Field
 from ..common.arrays import digest
 from ..common.errors import InputError
 from ..common.options import Options
-from ..design.frozen_export import export_design
 from ..epanet.inp_file import InpFile
 from ..methods.configure import check_keys, check_suits, configure
 from ..methods.findings import ListRead
@@ -26,7 +25,6 @@ from ..networks.reader import read_network
 from ..problem.options import ProblemOptions
 from ..problem.problem import Problem, Solution, build_problem
 from ..spec.formulation import FORMULATIONS
-from .checked import CheckedRun
 from .side_files import with_files_read
 
 COMPILING = "compiling the hydraulic solver: this takes a minute or so, once"
@@ -106,6 +104,8 @@ class Task:
         tell("reading the network")
         problem, limit, seed = self.build(), self.run.time_limit, self.run.seed
         if self.export is not None:
+            from ..design.frozen_export import export_design
+
             tell("exporting the design")
             return Result("solved", replay=export_design(problem, self.export))
         if self.keeps_problem and report:
@@ -118,6 +118,8 @@ class Task:
         if self.problem.frozen:
             result = solve_run(start(limit, report, self.sweep))
         else:
+            from .checked import CheckedRun
+
             run = CheckedRun(start, problem, began, limit, report, tell, self.sweep, self.exporting)
             result = run.solve(str(self.solver.method))
         return replace(result, problem=problem) if self.keeps_problem and not report else result

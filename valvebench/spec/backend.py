@@ -52,7 +52,8 @@ class Outcome:
     message: str
     """The solver's own words for its status."""
     point: Point
-    iterations: int
+    iterations: int | None
+    """None if the solver does not say."""
     solver_seconds: float
     """Inside the solver, function evaluations included. The rest of the call is overhead."""
     solver: str

@@ -68,7 +68,7 @@ class BackendConformance:
 
     def test_reports_its_work(self) -> None:
         outcome = self.solve(self.compile(_spec()))
-        assert outcome.iterations > 0
+        assert outcome.iterations is None or outcome.iterations > 0
         assert outcome.solver_seconds > 0
         assert any(character.isdigit() for character in outcome.solver), "no version"
 

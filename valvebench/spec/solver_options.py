@@ -6,16 +6,23 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError, unknown
 from ..common.settings import Setting, declared, defaults_of
 from .backend import Backend, OptionValue
+from .option_files import with_file_read, with_full_paths
 
 _NUMBER = re.compile(r"^(\w+) +(\S+) (<=?) +\( *(\S+)\) (<=?) +(\S+) *$", re.MULTILINE)
 _STRING = re.compile(r'^(\w+) *\(".*"\)\n((?:.+\n)*)', re.MULTILINE)
 _CHOICE = re.compile(r"^ +- (\S+)", re.MULTILINE)
 _INTEGER = re.compile(r"<strong>(\w+)</strong>(?:(?!<strong>).)*?this integer option", re.DOTALL)
+_BONMIN_REAL = re.compile(
+    r"time_limit|_tol|_gap|cutoff|_factor|_radius|perturbation|on_small|threshold|_element"
+    r"|_relax|_frequency|_frac|maxmin_crit"
+)
+"""BONMIN's documentation does not say which of its own numbers are integers. All but these are."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,10 @@ def catalogue(program: str) -> dict[str, _Number | tuple[str, ...]]:
     """Each option's range or choices. BONMIN takes all of IPOPT's too."""
     text = _documentation(program, "text")
     integers = set(_INTEGER.findall(_documentation("ipopt", "doxygen")))
+    if program == "bonmin":
+        integers = {
+            match[0] for match in _NUMBER.findall(text) if not _BONMIN_REAL.search(match[0])
+        }
     found: dict[str, _Number | tuple[str, ...]] = {"sb": ("yes", "no")}  # undocumented
     for name, lower, above, _, below, upper in _NUMBER.findall(text):
         strict = tuple(float(end) for end, sign in ((lower, above), (upper, below)) if sign == "<")
@@ -51,20 +62,23 @@ def catalogue(program: str) -> dict[str, _Number | tuple[str, ...]]:
         listed = re.search(r"Possible values: (.+)", body)
         found[name] = tuple(listed[1].split(", ") if listed else _CHOICE.findall(body))
     if program == "bonmin":
-        # BONMIN's documentation does not say which of its own numbers are integers.
         own = {name: rule for name, rule in found.items() if name not in catalogue("ipopt")}
         return {**own, **catalogue("ipopt")}
     return found
 
 
-def checked_options(backend: Backend, options: Mapping[str, Any]) -> dict[str, OptionValue]:
+def checked_options(
+    backend: Backend, options: Mapping[str, Any], folder: Path = Path()
+) -> dict[str, OptionValue]:
+    """Paths start from `folder`. They come back in full, as a solver runs in another folder."""
     if backend.takes_ipopt_options:
-        return typed(backend.program, options)
+        return with_full_paths(typed(backend.program, with_file_read(options, folder)), folder)
     if backend.options is None and backend.outside:
         for name in options:
             if not re.fullmatch(r"\w[\w.:/-]*", name):
                 raise InputError(f"{name!r} cannot be the name of a {backend.program} option")
-        return {name: int(x) if isinstance(x, bool) else x for name, x in options.items()}
+        plain = {name: int(x) if isinstance(x, bool) else x for name, x in options.items()}
+        return with_full_paths(plain, folder)
     rules, checked = declared(backend.options or {}), {}
     solver = "solver" if backend.program == "ipopt" else backend.program
     for name, value in options.items():
@@ -72,7 +86,7 @@ def checked_options(backend: Backend, options: Mapping[str, Any]) -> dict[str, O
             raise InputError(f"unknown option {name!r}: this backend declares no solver options")
         if name not in rules:
             raise unknown(f"{solver} option", name, rules)
-        checked[name] = rules[name].check(f"{solver} option {name}", value)
+        checked[name] = rules[name].check(f"{solver} option {name}", value, folder)
     return checked
 
 
@@ -92,7 +106,7 @@ def typed(program: str, options: Mapping[str, Any]) -> dict[str, OptionValue]:
     checked: dict[str, OptionValue] = {}
     for given, value in options.items():
         name = given.removeprefix(f"{program}.")
-        rule = catalogue(program).get(name)
+        rule = catalogue(program).get(name.removeprefix("resto."))
         if rule is None:
             raise unknown(f"{program.upper()} option", given, catalogue(program))
         convert = _number if isinstance(rule, _Number) else _word

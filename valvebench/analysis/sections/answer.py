@@ -15,6 +15,8 @@ from ..summary import by_solver, common_problems, cost_ratio
 
 _FEWEST_SEEDS, _FAIR_SHARE = 3, 0.25
 """A solver is not ranked with under this many seeds, if that is under this share of the most."""
+_LEAST_LEAD, _UNTESTED_LEAD = 1.03, 1.25
+"""Ratios of time. The order of two runs can give the first, and one run's noise the second."""
 
 
 def basis_of(runs: pd.DataFrame) -> pd.DataFrame:
@@ -71,16 +73,33 @@ def _next_in_time(runs: pd.DataFrame, table: pd.DataFrame) -> str:
     return f"{text} (95% interval {low:.3g} to {high:.3g}), which {verdict}."
 
 
+def _as_fast(runs: pd.DataFrame, table: pd.DataFrame) -> list[str]:
+    """The first solver, and those that cannot be told from it in time."""
+    first, *others = table.solver
+    ratios = {name: cost_ratio(runs, runs.charged, TIME_SHIFT, first, name) for name in others}
+    return [first] + [
+        name
+        for name, (ratio, low, _) in ratios.items()
+        if low <= 1 or ratio < (_UNTESTED_LEAD if np.isnan(low) else _LEAST_LEAD)
+    ]
+
+
 def _recommended(runs: pd.DataFrame, level: pd.DataFrame, solvers: int) -> Text:
     best = level.iloc[0]
     why = f"It is the fastest of the {len(level)} solvers whose quality is the best, within noise"
     if len(level) == 1:
         why = "No other solver matches its quality" if solvers > 1 else "It is the only solver here"
+    who, headline = "It", f"Use {best.solver}."
+    if len(equals := _as_fast(runs, level)) > 1:
+        who, why = best.solver, "They are level in quality and in time, within noise"
+        names = " or ".join(equals) if len(equals) == 2 else some(equals, 3)
+        headline = f"{'Either' if len(equals) == 2 else 'Any of these'} will do: {names}."
     text = (
-        f"{why}. It solved {best.solved} of {count(best.runs, 'run')}, in {seconds(best.seconds)} "
-        f"s a run and on average {number(best.mean_gap)} m above the reference AZP."
+        f"{why}. {who} solved {best.solved} of {count(best.runs, 'run')}, in "
+        f"{seconds(best.seconds)} s a run. The solved runs are on average "
+        f"{number(best.mean_gap)} m above the reference AZP."
     )
-    return Text(text + _next_in_time(runs, level), f"Use {best.solver}.")
+    return Text(text + _next_in_time(runs, level), headline)
 
 
 def _undecided(quick: pd.Series, good: pd.Series) -> Text:
@@ -114,6 +133,8 @@ def _most_reliable(level: pd.DataFrame, rest: pd.DataFrame, behind: dict[str, Sh
 def _fastest(runs: pd.DataFrame, table: pd.DataFrame, repeats: bool) -> Text:
     best = table.iloc[0]
     text = (
-        f"It takes {seconds(best.seconds)} s a run, with a mean gap of {number(best.mean_gap)} m."
-    )
-    return Text(text + ("" if repeats else _next_in_time(runs, table)), f"Fastest: {best.solver}.")
+        f"takes {seconds(best.seconds)} s a run, at a charged gap of {number(best.charged_gap)} m."
+    ) + ("" if repeats else _next_in_time(runs, table))
+    if len(equals := _as_fast(runs, table)) == 1:
+        return Text(f"It {text}", f"Fastest: {best.solver}.")
+    return Text(f"{best.solver} {text}", f"Fastest, within noise: {some(equals, 3)}.")

@@ -19,13 +19,15 @@ def _shown(estimate: Estimate, style: str) -> str:
 def _verdict(found: Comparison, allow_missing: bool) -> str:
     if found.regressed:
         return "Regression."
+    if found.empty:
+        return "Nothing was compared: neither side solves a run."
     if found.missing:
         return "No regression in what both sides have." if allow_missing else "Incomplete."
     return "No regression seen, but time is undecided." if found.undecided else "No regression."
 
 
 def _sensitivity(found: Comparison) -> Iterator[Block]:
-    if (smallest := found.smallest_slowdown) is not None and not found.regressed:
+    if (smallest := found.smallest_slowdown) is not None and not (found.regressed or found.empty):
         words = f"The smallest slowdown that it could have seen on every problem is {smallest:.0%}."
         words = "Some problem had too few to show any slowdown." if math.isinf(smallest) else words
         yield Text(f"Time is from {count(found.timed_pairs, 'pair')}, run turn about. {words}")
@@ -42,7 +44,7 @@ def comparison(found: Comparison, allow_missing: bool = False) -> Iterator[Block
         )
     if found.missing:
         yield Table.of(["Not compared"], ([what] for what in found.missing))
-        if not allow_missing:
+        if not (allow_missing or found.empty):
             yield Text("To pass without these, give --allow-missing.")
     counted = any(not math.isnan(change.instructions) for change in changes)
     header = ["Solver", "Pairs", "Solved", "Success rate", "AZP (m)", "Iterations ×", "Time ×"]

@@ -138,6 +138,7 @@ def hessians(runs: pd.DataFrame) -> Iterator[Block]:
         )
     for axes, title in zip(both, ("Time (s)", "Iterations"), strict=True):
         drawn = np.concatenate([np.ravel(line.get_xydata()) for line in axes.lines])
+        drawn = drawn[np.isfinite(drawn)] if np.isfinite(drawn).any() else np.ones(1)
         span = drawn.min() / 1.5, drawn.max() * 1.5
         axes.plot(span, span, color="#888", linewidth=0.8)
         axes.set(title=title, xlabel="Exact", ylabel="L-BFGS", xlim=span, ylim=span)

@@ -41,7 +41,8 @@ def _panels_caption(order: list[str]) -> str:
 
 
 def _profiles(runs: pd.DataFrame, order: list[str], column: str) -> Curves:
-    shared = common_instances(runs)
+    uncounted = runs.solver[runs.success & runs[column].isna()]
+    shared = common_instances(runs[~runs.solver.isin(uncounted)])
     if not shared.success.any():
         return {}
     cost = shared[column].where(shared.success, np.inf)
@@ -91,7 +92,9 @@ def performance(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
         ),
     ):
         curves, label = partial(_profiles, column=column), f"Factor over the best solver's {noun}"
-        figure, several = one_each(curves(runs, order), label, "Runs solved (%)")
+        if not (drawn := curves(runs, order)):
+            continue
+        figure, several = one_each(drawn, label, "Runs solved (%)")
         for axes in several:
             axes.set_ylim(-3, 103)
             log_scale(axes, "x")

@@ -10,23 +10,27 @@ from ..document import Block, Heading, Table, Text, number, seconds
 from ..statistics import TIME_SHIFT, shifted_geometric_mean
 from ..summary import by_solver
 
+_OF_SOLVED, _WORST_SOLVED = "Mean gap of solved runs (m)", "Worst gap of solved runs (m)"
+
 
 def solvers(runs: pd.DataFrame) -> Iterator[Block]:
     yield Heading("Solvers")
     yield Text(
         "A run is solved if the solver finished and the verifier passed its answer. A false claim "
         "is a success that the verifier rejects. The gap is the average zone pressure (AZP) less "
-        "the problem's reference, the best design known. The mean gap is of the solved runs. The "
-        "charged gap is of all runs, and counts an unsolved one as having placed no valves. The "
+        "the problem's reference, the best design known. The charged gap is a mean of all runs, "
+        "and counts an unsolved one as having placed no valves. The gap reached counts it with the "
+        "best design that it left, if any. The "
         "proven gap is to a lower bound, if every problem that was solved has one. Time is a "
         "geometric mean, in which an unsolved run counts as its time limit. It has no interval, "
         "as a machine's speed drifts; ratios of runs made side by side are steadier. "
         "Iterations and CPU time are medians. A run that was killed has no count of iterations, "
-        "so it is left out of that median. Peak memory includes the libraries that "
+        "and some programs give none; those are left out of that median. "
+        "Peak memory includes the libraries that "
         "earlier runs loaded; added memory does not."
     )
-    header = ["Solver", "Solved", "False claims", "Mean gap (m)", "Charged gap (m)"]
-    header += ["Proven gap (m)", "Worst gap (m)", "Time (s)"]
+    header = ["Solver", "Solved", "False claims", "Charged gap (m)", "Gap reached (m)", _OF_SOLVED]
+    header += ["Proven gap (m)", _WORST_SOLVED, "Time (s)"]
     table = by_solver(runs)
     fastest = table.seconds[table.solved > 0].min()
     yield Table.of(
@@ -43,8 +47,9 @@ def solvers(runs: pd.DataFrame) -> Iterator[Block]:
                 row.solver,
                 f"{row.solved}/{row.runs}",
                 row.false_claims,
-                number(row.mean_gap),
                 number(row.charged_gap),
+                number(row.reached),
+                number(row.mean_gap),
                 number(row.proven_gap),
                 number(row.worst_gap),
                 seconds(row.seconds),
@@ -109,7 +114,8 @@ def problems(runs: pd.DataFrame) -> Iterator[Block]:
         for solver, each in own.groupby("solver"):
             time = seconds(times[solver]), number(times[solver] / fastest, 1)
             mean = seconds(each.seconds_total.mean())
-            quality = (number(value) for value in (each.azp.min(), each.gap.mean(), each.gap.max()))
+            gaps = each.charged_gap.mean(), each.gap.mean(), each.gap.max()
+            quality = map(number, (each.azp.min(), *gaps))
             rows.append(
                 [problem, solver, f"{each.success.sum()}/{len(each)}", *quality, *time, mean]
             )
@@ -131,8 +137,9 @@ def problems(runs: pd.DataFrame) -> Iterator[Block]:
             "Solver",
             "Solved",
             "Best AZP (m)",
-            "Mean gap (m)",
-            "Worst gap (m)",
+            "Charged gap (m)",
+            _OF_SOLVED,
+            _WORST_SOLVED,
             "Time (s)",
             "Time / fastest",
             "Mean time taken (s)",
@@ -163,7 +170,7 @@ def all_runs(runs: pd.DataFrame) -> Iterator[Block]:
                 number(r.azp),
                 number(r.gap),
                 r.n_rounds,
-                r.iterations,
+                number(r.iterations, 0),
                 seconds(r.seconds_total),
             ]
             for r in runs.itertuples()

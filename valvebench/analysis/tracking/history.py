@@ -56,9 +56,12 @@ class Timeline:
     warnings: tuple[str, ...]
 
     def for_github(self) -> list[dict[str, Any]]:
-        """The last label, as github-action-benchmark's `customSmallerIsBetter` tool reads it."""
+        """The last label, as github-action-benchmark's `customSmallerIsBetter` tool reads it.
+
+        That judges by ratios, so no value is 0: the gap and the share unsolved have 1 added.
+        """
         last = self.points[self.points.label == self.labels[-1]]
-        last = last.assign(unsolved=100 - last.success, gap=last.gap.round(3))
+        last = last.assign(unsolved=101 - last.success, gap=1 + last.gap.clip(lower=0).round(3))
         units = {"seconds": "s", "instructions": "instructions", "iterations": "iterations"}
         return [
             {
@@ -68,8 +71,8 @@ class Timeline:
                 "extra": row.label,
             }
             for row in last.itertuples()
-            for measure, unit in (units | {"unsolved": "%", "gap": "m"}).items()
-            if np.isfinite(value := getattr(row, measure))
+            for measure, unit in (units | {"unsolved": "1 + %", "gap": "1 + m"}).items()
+            if 0 < (value := getattr(row, measure)) < np.inf
         ]
 
 

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ...common.arrays import digest
+from ...common.errors import InputError
 from ...common.executor import Running
 from ...methods.result import Result
 from ..plan import PlannedRun
@@ -162,6 +163,10 @@ class Trials:
                     return
                 trial.costs.append(cost)
                 continue
+            if cost is None:
+                raise InputError(
+                    f"{run.solver} gives no count of iterations; minimise time instead"
+                )
             if result["status"] == "time_limit" or cost > (cap or trial.allowance):
                 trial.outcome = "too slow"
             elif result["status"] != "solved":

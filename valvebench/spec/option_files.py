@@ -1,0 +1,56 @@
+"""Solver options that name files."""
+
+import os
+import re
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..common.errors import InputError
+from ..common.files import check_output, is_foreign
+from .backend import OptionValue
+
+_OF_A_FILE = re.compile(r"file|path|dir|log|lib$", re.IGNORECASE)
+_A_FILE = re.compile(r".*/.*|.+\.[A-Za-z]\w*")
+_A_LOG = r"\s*(\Z|\*{9}|This is Ipopt|List of (user-set )?options|Number of |iter )"
+"""How IPOPT's `output_file` begins."""
+_EACH_ITERATION = 5
+
+
+def with_file_read(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """With the options of any `option_file_name` in its place, so that they count like others."""
+    given = dict(options)
+    if not (name := given.pop("option_file_name", "")):
+        return dict(options)
+    try:
+        text = (path := folder / os.path.expanduser(str(name))).read_text("utf-8-sig")
+        words = shlex.split(text.replace("\\", "\\\\"), comments=True)
+    except (OSError, ValueError) as error:
+        why = getattr(error, "strerror", None) or error
+        raise InputError(f"option option_file_name: cannot read {name}: {why}") from None
+    if len(words) % 2:
+        raise InputError(f"{path}: each option needs one value, but {words[-1]!r} is left over")
+    return dict(zip(words[::2], words[1::2], strict=True)) | given
+
+
+def with_full_paths(options: Mapping[str, OptionValue], folder: Path) -> dict[str, OptionValue]:
+    found = dict(options)
+    for name, value in options.items():
+        if not (value and isinstance(value, str)):
+            continue
+        path = Path(os.path.abspath(folder / os.path.expanduser(value)))
+        # The system looks for a library's bare name along its own path.
+        bare = name.endswith("lib") and "/" not in value and not path.is_file()
+        if name == "output_file":
+            check_output(path)
+            found.setdefault("file_print_level", _EACH_ITERATION)  # or it follows our quiet screen
+            if is_foreign(path, _A_LOG):
+                raise InputError(
+                    f"option output_file: {value} is not a solver's log; keep it apart"
+                )
+        if name == "output_file" or (
+            _OF_A_FILE.search(name) and _A_FILE.fullmatch(value) and not bare
+        ):
+            found[name] = str(path)
+    return found
