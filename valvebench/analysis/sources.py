@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, some, unknown
@@ -69,9 +70,9 @@ def open_source(path: Path) -> Iterator[Source]:
 
 def _layout(path: Path, text: str, separator: str) -> tuple[str, list[str]]:
     """The decimal mark, and a warning if the file may be cut short. A short row is refused."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
-        rows = [(reader.line_num, row) for row in reader if any(row)]
+        rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
     if not rows or "seconds_total" not in (header := rows[0][1]):
@@ -96,6 +97,7 @@ def _read_csv(path: Path) -> tuple[pd.DataFrame, list[str]]:
             sep=separator,
             decimal=decimal,
             dtype=dict.fromkeys(_TEXT, str),
+            skipinitialspace=True,
             keep_default_na=False,
             na_values=[""],
         ).dropna(how="all")
@@ -140,9 +142,12 @@ def _check_cells(path: Path, frame: pd.DataFrame) -> None:
 
     refuse(~frame.status.isin(get_args(Status)), "status", "is not a status")
     for name in (*_NUMBERS, *_MAY_BE_EMPTY, *frame.columns.intersection(_MEASURED + _LATER)):
-        wrong = pd.to_numeric(frame[name], errors="coerce").isna()
+        wrong = ~np.isfinite(pd.to_numeric(frame[name], errors="coerce"))
         refuse(wrong & (frame[name].notna() | (name in _NUMBERS)), name, "is not a number")
         frame[name] = pd.to_numeric(frame[name])
+    for name in ("valves", "seed", "n_rounds", "links", "iterations"):
+        refuse(frame[name] % 1 > 0, name, "is not a whole number")
+        frame[name] = frame[name].astype(int if frame[name].notna().all() else float)
     for name in _SWITCHES:
         refuse(
             ~frame[name].astype(str).str.lower().isin(["true", "false"]),
