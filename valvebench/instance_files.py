@@ -95,6 +95,9 @@ def _export(instance: Instance) -> tuple[dict[str, Any], dict[str, bytes]]:
     for kind, stand_in, parameter in (("pen", penalised, rho), ("rel", relaxed, _FIRST_T)):
         written = NlFile.of(stand_in(spec), start, [parameter]).by_suffix()
         files |= {f"_{kind}{suffix}": content for suffix, content in written.items()}
+    paired = FORMULATIONS["paired"].model(problem, True, {})
+    start = np.clip(paired.encode(problem.without_valves()), paired.spec.lower, paired.spec.upper)
+    files |= {f"_mpcc{end}": x for end, x in NlFile.of(paired.spec, start).by_suffix().items()}
     facts = "network", "valves", "headloss", "links", "steps", "variables", "binaries"
     row = {
         "name": instance.name,

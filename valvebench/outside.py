@@ -96,7 +96,7 @@ def verify_file(
         if is_ampl(text):
             values = np.array([*map(dict(zip(listed, values, strict=True)).get, names)])
     x = np.clip(0.0, model.spec.lower, model.spec.upper)
-    x[nl.columns] = values
+    x[nl.columns[nl.columns >= 0]] = values[nl.columns >= 0]
     run.solver_version = said
     return _beside_the_best_known(run.problem, run.finish(Finish("solved", model.decode(x))))
 

@@ -63,6 +63,7 @@ def run(
         bench.publish(loaded, runs)
         bench.complete(runs, progress, again)
         bench.find_references(loaded, (run.problem for run in runs if not run.skip))
+        bench.run_controls(loaded, runs)
         return write_report(Path(out))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ..harness.controls import NO_ITERATIONS, NO_PENALTY, note_of
 from ..harness.store import Store
 from ..methods.result import BOUND_TOLERANCE
 from .best_known import best_known_by_key, bounds_by_key
@@ -17,6 +18,18 @@ _SAME = 5e-4
 def searched(store: Store, keys: set[str]) -> dict[str, float]:
     notes = {key: store.note(f"reference:{key}") or {} for key in keys}
     return {key: note["azp"] for key, note in notes.items() if note.get("azp") is not None}
+
+
+def with_controls(frame: pd.DataFrame, store: Store) -> pd.DataFrame:
+    """With the AZP that each run's controls left. One without a design leaves no valves."""
+    for column in (NO_PENALTY, NO_ITERATIONS):
+        keys = frame.get("key", pd.Series())
+        notes = pd.Series([store.note(note_of(key, column)) for key in keys], keys.index).dropna()
+        if len(notes):
+            idle = frame.groupby("problem_key").azp_without_valves.transform("max")
+            azps = notes.map(lambda note: note.get("azp")).astype(float)
+            frame = frame.assign(**{column: azps.fillna(idle)})
+    return frame
 
 
 def with_gaps(frame: pd.DataFrame, by_search: Mapping[str, float]) -> pd.DataFrame:

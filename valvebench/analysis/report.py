@@ -18,7 +18,18 @@ from .outputs import write_outputs
 from .plotting import STYLE
 from .references import contradictions
 from .results import to_csv
-from .sections import answer, bounds, designs, pairs, profiles, settings, tables, traces, tradeoff
+from .sections import (
+    answer,
+    bounds,
+    controls,
+    designs,
+    pairs,
+    profiles,
+    settings,
+    tables,
+    traces,
+    tradeoff,
+)
 from .sources import Source, open_source, side_by_side, unlike_machines
 from .summary import by_solver, scored
 
@@ -44,6 +55,7 @@ def _blocks(frame: pd.DataFrame, sources: Sequence[Source]) -> Iterator[Block]:
     yield from tradeoff.tradeoff(runs, order)
     yield Contents()
     yield from tables.solvers(runs)
+    yield from controls.controls(runs)
     yield from tables.failures(frame)
     yield from tables.problems(runs)
     yield from bounds.bounds(runs)

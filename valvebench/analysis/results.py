@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import StoreWarning
+from ..harness.controls import NO_ITERATIONS, NO_PENALTY
 from ..harness.store import Store, open_store
 from ..methods.result import Result
 from ..problem.options import ProblemOptions
 from ..solving.task import RunOptions
-from .references import searched, with_gaps
+from .references import searched, with_controls, with_gaps
 
 _FIRST = [
     "network",
@@ -42,7 +43,7 @@ _GIVEN = {*ProblemOptions.model_fields, *RunOptions.model_fields}
 PROVENANCE = "commit", "code", "cpu", "system", "label", "build"
 """The parts of a run's provenance that are also columns."""
 _DERIVED = {"network", "problem", "problem_key", "solver", "key", "finished", "placement", "gap"}
-_DERIVED |= {*PROVENANCE, "n_rounds", "added_memory_mb", "backflow"}
+_DERIVED |= {*PROVENANCE, "n_rounds", "added_memory_mb", "backflow", NO_PENALTY, NO_ITERATIONS}
 _DERIVED |= {"early_excess", "reference", "reference_source", "proven_bound", "proven_gap"}
 NESTED = [
     "rounds",
@@ -114,7 +115,7 @@ def load_results(folder: str | Path) -> pd.DataFrame:
 
 
 def read_runs(store: Store) -> pd.DataFrame:
-    frame = to_frame(store.runs())
+    frame = with_controls(to_frame(store.runs()), store)
     for damage in store.damage:
         warnings.warn(damage, StoreWarning, stacklevel=3)
     return with_gaps(frame, searched(store, set(frame.get("problem_key", ()))))

@@ -13,9 +13,10 @@ import pandas as pd
 
 from ..common.errors import InputError, some, unknown
 from ..epanet.inp_file import read_inp
+from ..harness.controls import NO_ITERATIONS, NO_PENALTY
 from ..harness.store import Store, open_store
 from ..methods.result import Status
-from .references import SEARCH, searched, with_gaps
+from .references import SEARCH, searched, with_controls, with_gaps
 from .results import PROVENANCE, choice_columns, to_frame
 
 _TEXT = ["network", "problem", "problem_key", "solver", "status", "message", "placement"]
@@ -26,7 +27,7 @@ _MAY_BE_EMPTY = ["azp", "azp_without_valves", "time_limit", "cpu_seconds", "peak
 _MAY_BE_EMPTY += ["added_memory_mb", "alpha", "beta", "factor", "iterations"]
 _MEASURED = ["instructions", "calibration_seconds"]
 """Numbers that older files lack."""
-_LATER = ["lower_bound", "azp_frozen", "early_excess", "reference"]
+_LATER = ["lower_bound", "azp_frozen", "early_excess", "reference", NO_PENALTY, NO_ITERATIONS]
 _SWITCHES = ["verified", "claimed"]
 _NEEDED = [*_TEXT[:8], *_NUMBERS, *_MAY_BE_EMPTY, *_SWITCHES, "method", "backend", "hessian"]
 _LEADING_APOSTROPHE = r"^'(?=\s*[=+@-])"
@@ -62,7 +63,7 @@ def open_source(path: Path) -> Iterator[Source]:
         yield Source(path, frame, by_search, damage=damage)
         return
     with open_store(path) as store:
-        frame = to_frame(store.runs())
+        frame = with_controls(to_frame(store.runs()), store)
         by_search, study = searched(store, set(frame.get("problem_key", ()))), store.note("study")
         missing = store.planned() - len(frame)
         yield Source(path, frame, by_search, store, study or {}, store.damage, missing)

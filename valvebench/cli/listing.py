@@ -47,6 +47,12 @@ def _formulations() -> None:
     table(["formulation", "description"], rows)
 
 
+def _treatments() -> None:
+    from ..spec.complementarity import TREATMENTS
+
+    table(["treatment", "description"], ([x, TREATMENTS[x].description] for x in TREATMENTS))
+
+
 def _settings() -> None:
     from ..common.settings import declared
     from ..methods.configure import every_part, own_settings
@@ -74,13 +80,14 @@ _LISTS = {
     "backends": _backends,
     "methods": _methods,
     "formulations": _formulations,
+    "treatments": _treatments,
     "settings": _settings,
     "studies": _studies,
 }
 
 
 def show(what: Annotated[str | None, Argument(help=f"One of {', '.join(_LISTS)}.")] = None) -> None:
-    """List the named networks, backends, methods, formulations, their own settings, and studies."""
+    """List the named networks, the parts of a solver, their own settings, and the studies."""
     if what is not None and what not in _LISTS:
         raise unknown("list", what, _LISTS)
     for number, name in enumerate([what] if what else _LISTS):

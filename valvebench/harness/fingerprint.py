@@ -19,6 +19,7 @@ from ..methods.method import METHODS
 from ..methods.safeguards.settings import needs_passes
 from ..solving.task import Task
 from ..spec.backend import BACKENDS
+from ..spec.complementarity import TREATMENTS
 from ..spec.formulation import FORMULATIONS
 from .provenance import versions
 
@@ -28,6 +29,7 @@ _REGISTRIES: dict[str, Registry[Any]] = {
     "METHODS": METHODS,
     "BACKENDS": BACKENDS,
     "FORMULATIONS": FORMULATIONS,
+    "TREATMENTS": TREATMENTS,
 }
 _MODULE_NAME = re.compile(r"valvebench(\.\w+){2,}")
 _FILE_NAME = re.compile(r"[\w-]{1,80}\.\w{1,8}")
@@ -48,7 +50,7 @@ def files_of(task: Task) -> set[Path | None]:
 
 def _used_by(task: Task) -> tuple[dict[str, frozenset[str]], tuple[str, ...]]:
     solver = task.solver
-    parts = solver.method, solver.backend, solver.formulation
+    parts = solver.method, solver.backend, solver.formulation, solver.given().get("treatment")
     uses = solver.start == "search", bool(solver.reduce), needs_passes(solver)
     return _used(parts, task.problem.frozen, *uses)
 

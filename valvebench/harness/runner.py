@@ -12,6 +12,7 @@ from ..common.errors import InputError, StoreWarning
 from ..common.executor import Executor
 from ..methods.result import Result
 from ..solving.task import Task
+from .controls import controls_of
 from .executors import cluster, local
 from .ledger import take_stock
 from .plan import PlannedProblem, PlannedRun, plan_run, plan_solvers
@@ -95,6 +96,18 @@ class Bench:
             self.store.set_notes({name: notes[name] | {"status": result.status, "azp": result.azp}})
 
         self.executor.run(iter(tasks.items()), keep)
+
+    def run_controls(self, study: Study, runs: Sequence[PlannedRun]) -> None:
+        """Note the AZP that each control leaves. By default, only if methods are compared."""
+        compares = len({run.task.solver.method for run in runs if not run.skip}) > 1
+        if not (compares if study.controls is None else study.controls):
+            return
+
+        def keep(name: str, result: Result) -> None:
+            self.store.set_notes({name: {"status": result.status, "azp": result.azp}})
+
+        tasks = controls_of(runs).items()
+        self.executor.run((each for each in tasks if not self.store.note(each[0])), keep)
 
 
 @contextmanager

@@ -27,6 +27,8 @@ class Study(Options):
     """For the problems that do not say."""
     trace: bool = False
     """Whether every run keeps its iterations."""
+    controls: bool | None = None
+    """Whether each schedule is also run with parts turned off. None does so if methods differ."""
     problems: tuple[dict[str, Any], ...] = Field(min_length=1)
     solvers: tuple[dict[str, Any], ...] = Field(min_length=1)
     tune: dict[str, Any] | None = None

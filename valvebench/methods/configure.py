@@ -10,6 +10,7 @@ from ..common.registry import Registry, require
 from ..common.settings import Setting, declared, defaults_of
 from ..problem.options import ProblemOptions
 from ..spec.backend import BACKENDS, Backend
+from ..spec.complementarity import TREATMENTS
 from ..spec.formulation import FORMULATIONS
 from ..spec.probe import refuse_unworkable
 from ..spec.solver_options import checked_options
@@ -113,7 +114,9 @@ def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
         if key not in taken and method.fixed.get(key) != value:
             raise _not_taken(key, given)
     require(f"the {name} method", method.requires, method.install)
-    chosen = {**defaults_of(method.settings), **method.fixed, **given}
+    chosen = {**_defaults(name, parts), **method.fixed, **given}
+    if given.get("treatment") is not None:
+        TREATMENTS[str(given["treatment"])]
     own: dict[str, Any] = {}
     for kind, part in parts.items():
         for key, setting in own_settings(part).items():
@@ -127,6 +130,16 @@ def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
         _configure_backend(chosen, method, folder)
     # A part's own setting that is unset stays, as None, for the part to read.
     return SolverOptions.parse(chosen).model_copy(update={key: chosen[key] for key in own})
+
+
+def _defaults(name: str, parts: Mapping[str, Any]) -> dict[str, Any]:
+    method, usual = parts["method"], defaults_of(parts["method"].settings)
+    if "formulation" not in parts or not parts["formulation"].pairs:
+        return usual
+    if method.integers:
+        raise Unsupported(f"method {name} cannot solve pairs; use signed or split, or a schedule")
+    # A random point has a loss on every pipe, from which no good placement comes back.
+    return usual | {key: "hydraulic" for key in usual if key == "start"} | dict(method.on_pairs)
 
 
 def _not_taken(key: str, given: Mapping[str, Any]) -> InputError:

@@ -82,6 +82,19 @@ ROUGHLY: Settings = {
 """With safe rounding, a round only has to show which valves are busy, and need not even end."""
 FROM_NEARBY: Settings = {**STAY_CLOSE, "mu_strategy": "monotone", "mu_init": 1e-3}
 """For such a round from a feasible point, which a large μ would leave."""
+ON_PAIRS: Settings = {
+    # The barrier pulls on every idle candidate. With a larger μ, or a larger push off the bounds,
+    # thousands of them share out the valves, and some valves end up unused.
+    "mu_strategy": "monotone",
+    "mu_init": 1e-4,
+    "bound_push": 1e-4,
+    "bound_frac": 1e-4,
+}
+"""For every solve of a formulation with pairs."""
+ROUGHLY_ON_PAIRS: Settings = {**ROUGHLY, "compl_inf_tol": 1e-4, "acceptable_constr_viol_tol": 1e-3}
+"""A round only has to show which valves are busy. The last solve finds their settings."""
+LAST_SOLVE: Settings = {"tol": 1e-6, "max_iter": 300}
+"""With the valves fixed it takes a few dozen iterations, unless they cannot work."""
 _WARM_START: Settings = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-3,
@@ -102,6 +115,7 @@ def solver_options(
         chosen |= _EVERYWHERE
         usual = _NODES if integers else {}
         chosen |= _TUNED.get((str(options.formulation), str(options.hessian)), usual)
+        chosen |= ON_PAIRS if spec.pairs else {}
         # IPOPT lets every z dip under zero, and through Σz = n_v the dips add up in one of them.
         chosen["bound_relax_factor"] = min(1e-8, 7.5e-7 / max(int(spec.binary.sum()), 1))
     return chosen | _WARM_START if warm else chosen

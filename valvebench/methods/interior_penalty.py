@@ -9,15 +9,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..common.arrays import Floats
+from ..common.errors import Unsupported
 from ..common.settings import Setting
 from ..spec.backend import Backend, OptionValue
-from ..spec.complementarity import penalised, violation
+from ..spec.complementarity import TREATMENTS, violation
 from .method import Method
-from .penalty import first_rho, has_stalled
+from .penalty import ON_PAIRS, first_rho
 from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import safeguard
 from .sequence import SCHEDULE_SETTINGS, Sequence
+from .tightening import first_parameter, has_stalled, tighten, treatment_of
 
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _NO_PUSH: dict[str, OptionValue] = {f"warm_start_{name}": 1e-12 for name in _PUSHES}
@@ -74,13 +76,16 @@ def solve(run: Run) -> Finish:
 def _schedule(run: Run) -> Finish:
     alpha, beta = run.options.alpha, run.options.beta
     assert alpha is not None and beta is not None
-    sequence = Sequence(run, penalised)
+    sequence = Sequence(run, (treatment := treatment_of(run, "sum-penalty")).apply)
+    if treatment.parameter == "unused":
+        return tighten(run, sequence, treatment, alpha, beta)
     head, searched = run.problem.baseline.head, run.options.start == "search"
-    if safeguard(run.options, "scaled"):
+    if safeguard(run.options, "scaled") and not sequence.has_pairs:
         if not searched:
             sequence.solve(0.0)
         head = sequence.solution.head
-    rho = first_rho(run, head)
+    scaled = first_parameter(run.problem, treatment, True, alpha)
+    rho = neutral = scaled if sequence.has_pairs else first_rho(run, head)
     # A large μ would throw a searched placement away.
     over = not searched and _follow_path(run, sequence, rho) and sequence.is_over()
     # A path that ends at a fractional z does not leave it, but PEN2's cold rounds may.
@@ -89,10 +94,12 @@ def _schedule(run: Run) -> Finish:
         sequence.forget_multipliers()
         sequence.solve(rho)
         rho, over = rho * beta, sequence.is_over() or has_stalled(run.rounds[first:])
-    return sequence.finish(neutral=0.0)
+    return sequence.finish(neutral if sequence.has_pairs or treatment.each else 0.0)
 
 
 def _lacking(chosen: Mapping[str, Any], backend: Backend) -> str:
+    if TREATMENTS[chosen["treatment"] or "sum-penalty"].parameter == "bound":
+        raise Unsupported(f"interior-penalty needs a weight, which {chosen['treatment']} lacks")
     if not (backend.takes_ipopt_options and backend.duals):
         return "IPOPT with its multipliers"
     if chosen["rule"] == "dynamic" and not backend.stops:
@@ -118,4 +125,5 @@ INTERIOR_PENALTY = Method(
     },
     {"warm_start": "primal-dual"},
     refuses=_lacking,
+    on_pairs={**ON_PAIRS, "mu_first": 1e-4, "mu_last": 1e-5},
 )

@@ -35,6 +35,8 @@ class Method:
     """Whether it needs the model's file, which a reduced problem does not match."""
     proves: bool = False
     """Whether `solved` means that its design is within a gap of a lower bound."""
+    on_pairs: Mapping[str, Any] = field(default_factory=dict)
+    """The defaults that differ on a formulation with pairs."""
 
 
 METHODS: Registry[Method] = Registry(

@@ -1,16 +1,18 @@
-"""Algorithm 1: solve PEN(ρ) for ρ = 0, αf, βαf, β²αf, ... until z is binary."""
+"""Algorithm 1: solve PEN(ρ) for ρ = 0, αf, βαf, β²αf, ... until z is binary.
+
+On pairs, or with another treatment, it follows the schedule in `tightening.py`.
+"""
 
 from ..common.arrays import Floats
-from ..spec.complementarity import penalised
+from ..spec.complementarity import SUM_PENALTY
 from .method import Method
-from .result import Round
 from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import ALL_SAFEGUARDS_ON, safeguard
 from .sequence import SCHEDULE_SETTINGS, Sequence
+from .tightening import STALL_GROWTH as STALL_GROWTH
+from .tightening import has_stalled, tighten, treatment_of
 
-STALL_GROWTH = 1000
-"""The schedule has stalled when ρ grows this many times over and the violation stays put."""
 _LEAST_GAIN = 0.01
 """Metres of AZP: keeps a scaled ρ above zero where valves gain nothing."""
 
@@ -20,9 +22,11 @@ def solve(run: Run) -> Finish:
 
 
 def _schedule(run: Run) -> Finish:
-    beta = run.options.beta
-    assert beta is not None
-    sequence = Sequence(run, penalised)
+    alpha, beta, treatment = run.options.alpha, run.options.beta, treatment_of(run, "sum-penalty")
+    assert alpha is not None and beta is not None
+    sequence = Sequence(run, treatment.apply)
+    if sequence.has_pairs or treatment is not SUM_PENALTY:
+        return tighten(run, sequence, treatment, alpha, beta)
     # The round without a penalty would throw a searched placement away.
     if run.options.start != "search":
         sequence.solve(0.0)
@@ -46,16 +50,13 @@ def first_rho(run: Run, head: Floats) -> float:
     return run.options.alpha * size * problem.network.n_steps
 
 
-def has_stalled(rounds: list[Round]) -> bool:
-    last = rounds[-1]
-    earlier = [
-        each for each in rounds if 0 < each.parameter * STALL_GROWTH <= last.parameter * 1.001
-    ]
-    return bool(earlier) and last.violation > 0.99 * earlier[-1].violation
-
-
+ON_PAIRS = {"alpha": 1.0, "beta": 3.0}
+"""A slower growth gained nothing on the tuning networks, and tenfold lost a little."""
 PENALTY = Method(
-    "Algorithm 1 with any α and β", solve, {**SCHEDULE_SETTINGS, "alpha": 1.0, "beta": 10.0}
+    "Algorithm 1 with any α and β",
+    solve,
+    {**SCHEDULE_SETTINGS, "alpha": 1.0, "beta": 10.0},
+    on_pairs=ON_PAIRS,
 )
 PEN1 = Method(
     "penalty with α = 0.01, β = 1.1", solve, SCHEDULE_SETTINGS, {"alpha": 0.01, "beta": 1.1}
@@ -65,4 +66,5 @@ PEN_PLUS = Method(
     "penalty with every safeguard, for any network",
     solve,
     {**SCHEDULE_SETTINGS, **ALL_SAFEGUARDS_ON, "alpha": 0.15, "beta": 4.0, "max_rounds": 4},
+    on_pairs=ON_PAIRS,
 )

@@ -1,8 +1,11 @@
-"""Algorithm 2: solve REL(t) for t = 1, c, c², ... until z is binary."""
+"""Algorithm 2: solve REL(t) for t = 1, c, c², ... until z is binary.
+
+On pairs, or with another treatment, it follows the schedule in `tightening.py`.
+"""
 
 from collections.abc import Iterator
 
-from ..spec.complementarity import relaxed
+from ..spec.complementarity import SUM_BOUND
 from .defaults import STAY_CLOSE
 from .method import Method
 from .options import SolverOptions
@@ -10,6 +13,7 @@ from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import ALL_SAFEGUARDS_ON, safeguard
 from .sequence import SCHEDULE_SETTINGS, Sequence
+from .tightening import tighten, treatment_of
 
 SMALLEST_T = 1e-15
 LOOSE_T = 1e4
@@ -21,7 +25,10 @@ def solve(run: Run) -> Finish:
 
 
 def _schedule(run: Run) -> Finish:
-    sequence = Sequence(run, relaxed)
+    assert run.options.factor is not None
+    sequence = Sequence(run, (treatment := treatment_of(run, "sum-bound")).apply)
+    if sequence.has_pairs or treatment is not SUM_BOUND:
+        return tighten(run, sequence, treatment, 1, 1 / run.options.factor)
     # A searched start is worth keeping, like the last round's point.
     close = STAY_CLOSE if sequence.is_tuned else {}
     for t in _limits(run.options, sequence):
@@ -49,7 +56,12 @@ def _limits(options: SolverOptions, sequence: Sequence) -> Iterator[float]:
         yield t
 
 
-RELAXATION = Method("Algorithm 2 with any factor c", solve, {**SCHEDULE_SETTINGS, "factor": 1e-4})
+RELAXATION = Method(
+    "Algorithm 2 with any factor c",
+    solve,
+    {**SCHEDULE_SETTINGS, "factor": 1e-4},
+    on_pairs={"factor": 0.2},
+)
 REL = Method("relaxation with c = 1e-4", solve, SCHEDULE_SETTINGS, {"factor": 1e-4})
 REL_PLUS = Method(
     "relaxation with every safeguard, for any network",

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Floats, Mask
-from ..problem.problem import why_no_bound
+from ..common.errors import Unsupported
+from ..common.settings import Setting
+from ..problem.problem import Solution, why_no_bound
 from ..problem.verify import verify
 from ..spec.backend import BACKENDS, OptionValue, Point, Request
-from ..spec.complementarity import violation
+from ..spec.complementarity import smaller_sides, violation
 from ..spec.formulation import FORMULATIONS
 from ..spec.solver_options import base_options
 from ..spec.spec import ProblemSpec
-from .defaults import FROM_NEARBY, ROUGHLY, TIGHT, solver_options
+from .defaults import FROM_NEARBY, LAST_SOLVE, ROUGHLY, ROUGHLY_ON_PAIRS, TIGHT, solver_options
 from .result import Round
 from .run import Finish, Run
 from .safeguards.settings import SAFEGUARDS, safeguard
@@ -25,6 +27,11 @@ EPSILON = 1e-6
 """The paper's ε: the violation below which z counts as binary."""
 _NEARLY_WHOLE = 0.05
 """The same with safe rounding, for which more rounds would change nothing."""
+_SETTLED = 0.01
+"""The same for pairs, which a last solve then makes exact."""
+_FOR_THE_LAST = 0.15
+"""With pairs: the share of the time that the rounds leave for that solve."""
+MOST_ROUNDS = 100
 
 NLP_SETTINGS: dict[str, Any] = {
     "backend": "casadi",
@@ -38,7 +45,8 @@ SCHEDULE_SETTINGS = {
     **NLP_SETTINGS,
     "warm_start": "primal",
     "rounding": False,
-    "max_rounds": 100,
+    "max_rounds": MOST_ROUNDS,
+    "treatment": Setting(str, None, "How the pairs are treated; see `list treatments`"),
     **SAFEGUARDS,
 }
 
@@ -58,10 +66,18 @@ class Sequence:
         with run.building():
             self._model = FORMULATIONS[str(options.formulation)].model(run.problem, at_most, chosen)
             spec, exact = transform(self._model.spec), options.hessian == "exact"
+            if spec.pairs:
+                raise Unsupported(f"method {options.method} does not treat the formulation's pairs")
             self._solver = backend.compile(spec, exact, **backend.own_settings(chosen))
-            self._point = Point(starting_point(run, self._model))
-        self.solution = self._model.decode(self._point.x)
+            self._size, start = self._model.spec.n_variables, starting_point(run, self._model)
+        added = np.clip(1.0, spec.lower[self._size :], spec.upper[self._size :])
+        self._point, self.solution = Point(np.r_[start, added]), self._model.decode(start)
         self._lower, self._upper = spec.lower, spec.upper
+        self.has_pairs = bool(self._model.spec.pairs)
+        self._is_rough = self.has_pairs
+        """Whether the rounds only lead up to a last solve."""
+        limited = self.has_pairs and math.isfinite(run.seconds_left)
+        self._reserve = _FOR_THE_LAST * run.seconds_left if limited else 0.0
         self._whole = at_most and spec is self._model.spec
         """Whether a bound on what is solved is one on the problem."""
         self._integers = bool(spec.binary.any())
@@ -81,19 +97,20 @@ class Sequence:
         run, backend, chosen = self.run, self._backend, self.run.options
         # A soft limit, early enough for the solver to hand back what it has.
         share = 0.8 if backend.program == "bonmin" else 0.95
-        seconds = max(share * run.seconds_left, 1e-3)
+        seconds = max(share * (run.seconds_left - self._reserve), 1e-3)
         options = base_options(backend, chosen.hessian == "exact", chosen.defaults == "stock")
         if backend.takes_ipopt_options:
             warm = self._point.rows is not None
             options |= solver_options(chosen, self._model.spec, self._integers, warm)
             if math.isfinite(seconds):
                 options["time_limit" if backend.program == "bonmin" else "max_wall_time"] = seconds
-        if self._rounds_safely and self.is_tuned:
+        if self.has_pairs and self.is_tuned:
+            options |= ROUGHLY_ON_PAIRS if self._is_rough else LAST_SOLVE
+        elif self._rounds_safely and self.is_tuned:
             cold = chosen.start == "random" and not (run.rounds or run.resumes)
             options |= ROUGHLY | ({} if cold else FROM_NEARBY)
         options |= {**(preset or {}), **(chosen.options or {})}
         parameters = [] if parameter is None else [parameter]
-        binary = self._model.spec.binary
         bounds_it = self._whole and parameter is None and not why_no_bound(run.problem)
         known = self._known_point() if bounds_it else None
         request = Request(
@@ -103,13 +120,13 @@ class Sequence:
             self._upper,
             options,
             seconds,
-            stop and (lambda x: stop(x[binary])),
-            lambda x: run.offer(self._model.decode(x)),
+            stop and (lambda x: stop(self._parts(x))),
+            lambda x: run.offer(self._decode(x)),
             known,
-            (lambda x: violation(x[binary])) if chosen.trace else None,
+            self._violation if chosen.trace else None,
         )
         self.outcome = outcome = self._solver.solve(request)
-        self.solution = solution = self._model.decode(outcome.point.x)
+        self.solution = solution = self._decode(outcome.point.x)
         keep_duals = run.options.warm_start == "primal-dual"
         self._point = outcome.point if keep_duals else Point(outcome.point.x)
         run.solver_version = outcome.solver
@@ -121,7 +138,7 @@ class Sequence:
             run.bound(outcome.lower_bound / run.problem.network.n_steps)
         entry = Round(
             parameter or 0.0,
-            violation(solution.placement),
+            self._violation(outcome.point.x) if self.has_pairs else violation(solution.placement),
             run.problem.azp(solution.head),
             outcome.iterations,
             outcome.solver_seconds,
@@ -131,6 +148,19 @@ class Sequence:
         )
         run.record(entry, solution)
         return entry
+
+    def _decode(self, x: Floats) -> Solution:
+        return self._model.decode(x[: self._size])
+
+    def _violation(self, x: Floats) -> float:
+        return float(smaller_sides(self._model.spec, x).max(initial=0))
+
+    def _parts(self, x: Floats) -> Floats:
+        """The binaries. A pair stands as a binary that is as far from whole, up to a half."""
+        spec = self._model.spec
+        return (
+            smaller_sides(spec, x).clip(max=0.5) if self.has_pairs else x[: self._size][spec.binary]
+        )
 
     def _known_point(self) -> Floats | None:
         """The network without valves, which is the more exact, or else the best design so far."""
@@ -144,20 +174,23 @@ class Sequence:
         self._point = Point(self._point.x)
 
     def is_over(self) -> bool:
-        """Whether z is binary, or another round is not allowed or cannot help."""
+        """Whether the pairs hold, or another round is not allowed or cannot help."""
         rounds, status = self.run.rounds, self.outcome.status
+        enough = _NEARLY_WHOLE if self._rounds_safely else _SETTLED if self.has_pairs else EPSILON
         return (
-            not rounds[-1].violation > (_NEARLY_WHOLE if self._rounds_safely else EPSILON)
-            or len(rounds) >= (self.run.options.max_rounds or 1)
+            not rounds[-1].violation > enough
+            or len(rounds) >= (self.run.options.max_rounds or MOST_ROUNDS)
             or self._out_of_time()
             or (status == "failed" and not rounds[-1].iterations)
         )
 
     def _out_of_time(self) -> bool:
-        return self.outcome.status == "time_limit" or self.run.seconds_left <= 0
+        return self.outcome.status == "time_limit" or self.run.seconds_left <= self._reserve
 
     def finish(self, neutral: float | None = None) -> Finish:
         """`neutral` is the parameter with which to solve again once the placement is fixed."""
+        if self.has_pairs:
+            return self._finish_pairs(neutral)
         note = ""
         fractional = self.run.rounds[-1].violation > EPSILON
         if (
@@ -182,6 +215,28 @@ class Sequence:
         if status == "converged" or stalled:
             message = f"stalled at a violation of {last.violation:.2g}; rounding may help"
             return Finish("fractional", self.solution, message)
+        return Finish(status, self.solution, "; ".join(filter(None, [self.outcome.message, note])))
+
+    def _finish_pairs(self, neutral: float | None) -> Finish:
+        """Hold one side of each pair at zero, and let the backend solve what is left."""
+        last, late, x = self.run.rounds[-1], self._out_of_time(), self._point.x
+        if not late and self.outcome.status == "failed" and not last.iterations:
+            return Finish("failed", self.solution, self.outcome.message)
+        self._is_rough, self._reserve = False, 0.0
+        for branch in self._model.branches_near(x[: self._size]):
+            wholes = x, self._lower, self._upper
+            start, self._lower, self._upper = (
+                np.r_[own, whole[self._size :]] for own, whole in zip(branch, wholes, strict=True)
+            )
+            self._point = Point(start)
+            self.solve(last.parameter if neutral is None else neutral)
+            if self.outcome.status == "converged" or self._out_of_time():
+                break
+        if late or self._out_of_time():
+            return Finish("time_limit", self.solution, "the time limit was reached")
+        note = f"rounded from a violation of {last.violation:.2g}" * (last.violation > _SETTLED)
+        if (status := self.outcome.status) == "converged":
+            return Finish("solved", self.solution, note)
         return Finish(status, self.solution, "; ".join(filter(None, [self.outcome.message, note])))
 
     def _is_leaking(self) -> bool:
@@ -215,6 +270,7 @@ class Sequence:
     def _fix(self, placed: Mask) -> None:
         model, self._whole = self._model, False
         z = model.encode(replace(self.solution, placement=placed.astype(float)))
-        self._lower = np.where(model.spec.binary, z, self._lower)
-        self._upper = np.where(model.spec.binary, z, self._upper)
+        self._lower, self._upper = self._lower.copy(), self._upper.copy()
+        columns = np.flatnonzero(model.spec.binary)
+        self._lower[columns] = self._upper[columns] = z[columns]
         self._point = Point(np.clip(self._point.x, self._lower, self._upper))

@@ -4,20 +4,35 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
 
 from ..common.arrays import Floats, Ints
-from .pyomo_model import build_model, set_variables, write_nl
+from .pyomo_model import add_pairs, build_model, set_variables, write_parts
 from .spec import ProblemSpec, names_of
+
+_OF_A_PAIR = {"c": "", "bv": ".left", "bc": ".left", "v": ".right", "ve": ".right"}
+"""What Pyomo calls the parts that it adds for a pair, and how our names for them end."""
+
+
+def _named(names: list[str], places: Ints, added: Sequence[str]) -> list[str]:
+    others = iter(added)
+    return [names[place] if place >= 0 else next(others) for place in places.tolist()]
 
 
 @dataclass(frozen=True, eq=False)
 class NlFile:
-    """A written spec. `columns` and `rows` are the spec's index of each in the file."""
+    """A written spec. `columns` and `rows` are the spec's index of each in the file.
+
+    Pairs need some more of both. Those have an index of −1, and their names are in `added`.
+    """
 
     spec: ProblemSpec
     text: bytes
     columns: Ints
     rows: Ints
+    added: tuple[Sequence[str], Sequence[str]] = ((), ())
 
     @classmethod
     def of(
@@ -27,18 +42,29 @@ class NlFile:
         model.p.store_values(dict(enumerate(parameters)))
         if start is not None:
             set_variables(model, start, spec.lower, spec.upper)
+        if spec.pairs:
+            add_pairs(model, spec)
         with TemporaryDirectory(prefix="valvebench-") as folder:
-            order = write_nl(model, draft := Path(folder, "problem.nl"))
-            return cls(spec, draft.read_bytes(), *order)
+            parts = write_parts(model, draft := Path(folder, "problem.nl"))
+            text = draft.read_bytes()
+        pairs = names_of(each.block for each in spec.pairs)
+
+        def name(part: Any) -> str:
+            return f"{pairs[part.parent_block().index()]}{_OF_A_PAIR[part.local_name]}"
+
+        columns, rows = (
+            np.array([x.index() if x.parent_block() is model else -1 for x in each])
+            for each in parts
+        )
+        first, second = ([name(x) for x in each if x.parent_block() is not model] for each in parts)
+        return cls(spec, text, columns, rows, (first, second))
 
     @property
     def column_names(self) -> list[str]:
-        names = names_of(self.spec.variables)
-        return [names[column] for column in self.columns]
+        return _named(names_of(self.spec.variables), self.columns, self.added[0])
 
     def by_suffix(self) -> dict[str, bytes]:
-        constraints = names_of(self.spec.constraints)
-        rows = [*(constraints[row] for row in self.rows), "total_azp"]
+        rows = [*_named(names_of(self.spec.constraints), self.rows, self.added[1]), "total_azp"]
         col, row = (
             "".join(f"{x}\n" for x in names).encode() for names in (self.column_names, rows)
         )

@@ -10,7 +10,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ..common.arrays import Floats, Ints
 from ..hydraulics.curves import Maths
-from .spec import ProblemSpec
+from .spec import ProblemSpec, Side
 
 
 def _bound(value: float) -> float | None:
@@ -50,9 +50,34 @@ def set_variables(model: Any, x: Floats, lower: Floats, upper: Floats) -> None:
         variable.set_value(value, skip_validation=True)
 
 
-def write_nl(model: Any, path: Path) -> tuple[Ints, Ints]:
-    """Write the file. Returns the spec's index of each of its variables and constraints."""
+def add_pairs(model: Any, spec: ProblemSpec) -> None:
+    """As AMPL's complementarity constraints. That adds variables and rows, inside `pair`."""
+    from pyomo.mpec import Complementarity, complements
+
+    def expression(side: Side, place: int) -> Any:
+        column, scale, offset = (each[place].item() for each in side)
+        return model.x[column] if (scale, offset) == (1, 0) else offset + scale * model.x[column]
+
+    own = [(x.left, x.right, place) for x in spec.pairs for place in range(len(x.left.columns))]
+    sides = [(expression(left, place), expression(right, place)) for left, right, place in own]
+    model.pair = Complementarity(
+        range(len(sides)), rule=lambda _, k: complements(sides[k][0] >= 0, sides[k][1] >= 0)
+    )
+    pyo.TransformationFactory("mpec.nl").apply_to(model)
+    for place, (left, right) in enumerate(sides):
+        for name, side in (("bv", left), ("v", right)):
+            if (added := model.pair[place].component(name)) is not None:
+                added.set_value(pyo.value(side), skip_validation=True)
+
+
+def write_parts(model: Any, path: Path) -> tuple[list[Any], list[Any]]:
+    """Write the file. Returns Pyomo's variables and constraints in its order."""
     with path.open("w", newline="") as file:
         written = NLWriter().write(model, file, linear_presolve=False, scale_model=False)
-    variables, constraints = written.variables, written.constraints
+    return written.variables, written.constraints
+
+
+def write_nl(model: Any, path: Path) -> tuple[Ints, Ints]:
+    """Write the file. Returns the spec's index of each of its variables and constraints."""
+    variables, constraints = write_parts(model, path)
     return np.array([v.index() for v in variables]), np.array([c.index() for c in constraints])

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
@@ -50,6 +50,29 @@ class Terms:
     shape: tuple[Floats, ...] = ()
 
 
+class Side(NamedTuple):
+    """One side of some pairs: for each, the expression offset + scale × a variable."""
+
+    columns: Ints
+    scale: Floats
+    offset: Floats
+
+    def at(self, x: Floats) -> Floats:
+        return self.offset + self.scale * x[self.columns]
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Complementarity pairs: both sides are at least zero, and their product must be zero.
+
+    The variables' bounds keep each side at least zero. For a longer expression, give it a variable.
+    """
+
+    block: Block
+    left: Side
+    right: Side
+
+
 @dataclass(frozen=True, eq=False)
 class ProblemSpec:
     """Minimise f(x, p), with x between `lower` and `upper` and g(x, p) between the row bounds.
@@ -67,6 +90,8 @@ class ProblemSpec:
     row_upper: Floats
     terms: tuple[Terms, ...]
     parameters: tuple[str, ...] = ()
+    pairs: tuple[Pairs, ...] = ()
+    """No backend reads these. A treatment in `complementarity.py` turns them into terms first."""
 
     def __post_init__(self) -> None:
         for part in self._content():
@@ -74,7 +99,8 @@ class ProblemSpec:
                 part.flags.writeable = False
 
     def _content(self) -> list[Any]:
-        parts = [getattr(self, each.name) for each in fields(self) if each.name != "terms"]
+        parts = [getattr(self, x.name) for x in fields(self) if x.name not in ("terms", "pairs")]
+        parts += (part for pairs in self.pairs for part in (pairs.block, *pairs.left, *pairs.right))
         for terms in self.terms:
             parts += [terms.rows, terms.coefficients, *terms.columns, terms.curve, *terms.shape]
         return parts
@@ -82,6 +108,16 @@ class ProblemSpec:
     @cached_property
     def content_hash(self) -> str:
         return digest(*self._content())
+
+    @cached_property
+    def sides(self) -> tuple[Side, Side]:
+        """Of every pair in one table. A binary z is the pair of z and 1 − z."""
+        z = np.flatnonzero(self.binary)
+        one = np.ones(len(z))
+        lefts = [Side(z, one, 0 * one), *(pairs.left for pairs in self.pairs)]
+        rights = [Side(z, -one, one), *(pairs.right for pairs in self.pairs)]
+        left, right = (Side(*map(np.concatenate, zip(*x, strict=True))) for x in (lefts, rights))
+        return left, right
 
     @property
     def n_variables(self) -> int:
@@ -99,7 +135,7 @@ class ProblemSpec:
             "binary": binary,
             "equalities": equalities,
             "inequalities": self.n_constraints - equalities,
-        }
+        } | ({"pairs": len(self.sides[0].columns) - binary} if self.pairs else {})
 
     def expressions(self, columns: Sequence[Any], maths: Maths) -> Iterator[tuple[int, Any]]:
         """Each term's row and its expression, for a modelling layer with scalar variables."""
@@ -172,6 +208,23 @@ class SpecBuilder:
             row_upper=np.append(spec.row_upper, np.broadcast_to(upper, shape)),
         )
         return block.indices
+
+    def pairs(
+        self, name: str, left: Sequence[Any], right: Sequence[Any], labels: Labels = ()
+    ) -> None:
+        """Each side is its columns, scale and offset: `(z, -1, 1)` stands for 1 − z."""
+        parts, spec = np.broadcast_arrays(*left, *right), self.spec
+        block = Block(
+            name, sum(len(each.left.columns) for each in spec.pairs), parts[0].shape, labels
+        )
+        sides = [
+            Side(columns.flatten(), scale.astype(float).ravel(), offset.astype(float).ravel())
+            for columns, scale, offset in (parts[:3], parts[3:])
+        ]
+        for side in sides:
+            if (np.minimum(side.at(spec.lower), side.at(spec.upper)) < 0).any():
+                raise ValueError(f"the variables' bounds let a side of {name} fall under zero")
+        self.spec = replace(spec, pairs=(*spec.pairs, Pairs(block, *sides)))
 
     def add(self, rows: Any, coefficients: Any, *columns: Any) -> None:
         """Add coefficient × the columns' product to each row. A constant moves to the bounds."""
