@@ -44,6 +44,7 @@ bench-check: install
 	$(BIN)/python -m benchmarks.targets networks generated-100
 	$(BIN)/python -m benchmarks.targets effort nytun --valves 2
 	$(BIN)/python -m benchmarks.targets regret --only nytun
+	$(BIN)/python -m benchmarks.targets unaided nytun
 	$(BIN)/python -m benchmarks.targets proofs --networks 4
 	$(BIN)/python -m benchmarks.targets passes --first 3 --towns 20 --jobs 2
 	$(BIN)/python -m benchmarks.targets unchanged tests/cases/tank.inp

@@ -198,6 +198,7 @@ def unaided(
     method: Annotated[list[str] | None, typer.Option(help="Default penalty and relaxation")] = None,
     folder: Annotated[list[Path] | None, typer.Option(help="More held-out networks")] = None,
     treatment: str | None = None,
+    restarts: int | None = None,
     formulation: str = "paired",
     time_limit: float = 60,
 ) -> None:
@@ -207,7 +208,7 @@ def unaided(
     problems = problems_of(choice, folder or [])
     given = {"treatment": treatment, "formulation": formulation, "time_limit": time_limit}
     for name in method or ["penalty", "relaxation"]:
-        measure(problems, method=name, **given)
+        measure(problems, method=name, restarts=restarts, **given)
 
 
 @app.command()

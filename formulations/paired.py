@@ -19,6 +19,9 @@ from .equations import Equations
 _PUMPING = 1e-3
 """Metres times scaled flow, by which a loss may drive the water. With none, a pipe that stands
 still would leave the feasible set no interior. With 0.1, losses act as pumps and mislead."""
+_BACKFLOW = 0.03
+"""Of a pipe's flow limit: what may run against half a valve. With 1, this row would be a big-M,
+and nearly all of a valve could sit on a pipe whose flow turns round."""
 _IDLE = HEAD_TOLERANCE / 10
 """Metres. A valve that never loses more is no valve."""
 _WORKING = 0.01
@@ -48,10 +51,10 @@ def build(problem: Problem, at_most: bool = True) -> Model:
     # A loss never drives the water: ±η·q ≥ 0.
     rows = equations.constraints("no_pumping", shape, lower=-_PUMPING, labels=by_pipe)
     equations.add(rows[:, pipe_of], sign, loss, flow[:, links])
-    # No water runs against a whole valve: −1 ≤ q ∓ z ≤ 1, with q scaled to the pipe's limit.
-    rows = equations.constraints("no_backflow", shape, -1, 1, by_pipe)
-    equations.add(rows, 1, flow[:, pipes])
-    equations.add(rows[:, pipe_of], -sign, z)
+    # No water runs against a whole valve: ±z·q ≥ −ε·(1 − z), with q scaled to the pipe's limit.
+    rows = equations.constraints("no_backflow", shape, lower=-_BACKFLOW, labels=by_pipe)
+    equations.add(rows[:, pipe_of], sign, z, flow[:, links])
+    equations.add(rows[:, pipe_of], -_BACKFLOW, z)
     spec = equations.spec
 
     def encode(solution: Solution) -> Floats:

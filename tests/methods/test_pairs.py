@@ -72,7 +72,9 @@ def test_a_side_that_could_be_negative_is_refused():
 @pytest.mark.parametrize("method", UNAIDED)
 def test_the_ipopt_backends_agree(solve, best, method):
     names = "casadi", "cyipopt", "pyomo", "bonmin"
-    results = [solve("net25", 2, method=method, backend=name, **NET25) for name in names]
+    results = [
+        solve("net25", 2, method=method, backend=name, restarts=0, **NET25) for name in names
+    ]
     assert {each.status for each in results} == {"solved"}
     assert [each.azp for each in results] == pytest.approx([results[0].azp] * 4, abs=1e-3)
     assert results[0].azp < best.azp + 0.3
@@ -100,7 +102,7 @@ def test_the_ipopt_backends_agree(solve, best, method):
     ids=str,
 )
 def test_each_choice_finds_a_good_design(solve, settings):
-    result = solve("net25", 2, **{"method": "penalty", **NET25, **settings})
+    result = solve("net25", 2, **{"method": "pen2", **NET25, **settings})
     assert result.status == "solved" and result.azp < result.azp_without_valves - 4
 
 
@@ -127,6 +129,16 @@ def test_the_schedule_is_scaled_and_keeps_its_sense(solve):
     assert rhos[:3] == pytest.approx([0.01, 0.02, 0.04])
     bounds = [x.parameter for x in solve("net25", 2, factor=0.2, **NET25).rounds]
     assert bounds[:2] == pytest.approx([spare, 0.2 * spare])
+
+
+def test_a_restart_goes_on_from_the_design_and_never_loses_it(solve):
+    given = {"method": "penalty", "formulation": "paired"}
+    once, twice = (solve("balerma_v3_t1", restarts=n, **given) for n in (0, None))
+    first = len(once.rounds)
+    assert twice.rounds[first].parameter == pytest.approx(0.3 * once.rounds[0].parameter)
+    assert twice.status == "solved" and twice.azp < once.azp - 0.1
+    with pytest.raises(Unsupported, match="restarts needs pairs"):
+        solve("net25", 1, method="penalty", restarts=1)
 
 
 @pytest.mark.parametrize("method", UNAIDED)

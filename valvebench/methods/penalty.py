@@ -10,8 +10,8 @@ from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import ALL_SAFEGUARDS_ON, safeguard
 from .sequence import SCHEDULE_SETTINGS, Sequence
+from .tightening import RESTARTS, has_stalled, refuse_idle_restarts, tighten, treatment_of
 from .tightening import STALL_GROWTH as STALL_GROWTH
-from .tightening import has_stalled, tighten, treatment_of
 
 _LEAST_GAIN = 0.01
 """Metres of AZP: keeps a scaled ρ above zero where valves gain nothing."""
@@ -55,7 +55,8 @@ ON_PAIRS = {"alpha": 1.0, "beta": 3.0}
 PENALTY = Method(
     "Algorithm 1 with any α and β",
     solve,
-    {**SCHEDULE_SETTINGS, "alpha": 1.0, "beta": 10.0},
+    {**SCHEDULE_SETTINGS, **RESTARTS, "alpha": 1.0, "beta": 10.0},
+    refuses=refuse_idle_restarts,
     on_pairs=ON_PAIRS,
 )
 PEN1 = Method(

@@ -13,7 +13,7 @@ from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import ALL_SAFEGUARDS_ON, safeguard
 from .sequence import SCHEDULE_SETTINGS, Sequence
-from .tightening import tighten, treatment_of
+from .tightening import RESTARTS, refuse_idle_restarts, tighten, treatment_of
 
 SMALLEST_T = 1e-15
 LOOSE_T = 1e4
@@ -59,7 +59,8 @@ def _limits(options: SolverOptions, sequence: Sequence) -> Iterator[float]:
 RELAXATION = Method(
     "Algorithm 2 with any factor c",
     solve,
-    {**SCHEDULE_SETTINGS, "factor": 1e-4},
+    {**SCHEDULE_SETTINGS, **RESTARTS, "factor": 1e-4},
+    refuses=refuse_idle_restarts,
     on_pairs={"factor": 0.2},
 )
 REL = Method("relaxation with c = 1e-4", solve, SCHEDULE_SETTINGS, {"factor": 1e-4})

@@ -222,6 +222,7 @@ class Sequence:
         last, late, x = self.run.rounds[-1], self._out_of_time(), self._point.x
         if not late and self.outcome.status == "failed" and not last.iterations:
             return Finish("failed", self.solution, self.outcome.message)
+        before = self._lower, self._upper, self._reserve
         self._is_rough, self._reserve = False, 0.0
         for branch in self._model.branches_near(x[: self._size]):
             wholes = x, self._lower, self._upper
@@ -232,7 +233,9 @@ class Sequence:
             self.solve(last.parameter if neutral is None else neutral)
             if self.outcome.status == "converged" or self._out_of_time():
                 break
-        if late or self._out_of_time():
+        late |= self._out_of_time()
+        self._is_rough, (self._lower, self._upper, self._reserve) = True, before
+        if late:
             return Finish("time_limit", self.solution, "the time limit was reached")
         note = f"rounded from a violation of {last.violation:.2g}" * (last.violation > _SETTLED)
         if (status := self.outcome.status) == "converged":

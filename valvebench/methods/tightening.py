@@ -5,11 +5,18 @@ if it lowers the pressure in 1/(5n) of the network. A bound starts at a quarter 
 would lose in all, if each took the network's mean spare pressure at every step.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
+from ..common.errors import Unsupported
+from ..common.settings import Setting
 from ..problem.problem import Problem
+from ..spec.backend import Backend
 from ..spec.complementarity import TREATMENTS, Treatment
+from ..spec.formulation import FORMULATIONS
 from .result import Round
 from .run import Finish, Run
-from .sequence import Sequence
+from .sequence import MOST_ROUNDS, Sequence
 
 STALL_GROWTH = 1000
 """The schedule has stalled when ρ grows this many times over and the violation stays put."""
@@ -21,6 +28,17 @@ _LEAST_SPARE = 0.1
 """Metres: keeps the scale above zero in a network with nothing to spare."""
 _TIGHTEST = 1e12
 """Times the first parameter, or a share of it, beyond which a round is lost in rounding."""
+_GENTLER, _PAYS = 0.3, 1e-3
+"""A restart begins this many times as tight as the first round, and must gain these metres."""
+_AFFORDABLE = 20_000
+"""Candidates × steps², as the valves tie all steps together. Beyond it, one schedule takes about
+twenty seconds or more, and a restart would more than double that."""
+
+RESTARTS = {
+    "restarts": Setting(
+        int, None, "On pairs: schedules to add, each from the last design; 1 unless large", 0, 100
+    )
+}
 
 
 def treatment_of(run: Run, usual: str) -> Treatment:
@@ -43,13 +61,41 @@ def tighten(
 ) -> Finish:
     """The first round is `alpha` times as tight as the scale, and each next `growth` times more."""
     first = first_parameter(run.problem, treatment, sequence.has_pairs, alpha)
-    tightness, power = 1.0, {"weight": 1, "bound": -1, "unused": 0}[treatment.parameter]
-    while tightness < _TIGHTEST:
-        sequence.solve(first * tightness**power if power else 0.0)
-        if not power or sequence.is_over() or (power > 0 and has_stalled(run.rounds)):
+    power = {"weight": 1, "bound": -1, "unused": 0}[treatment.parameter]
+
+    def follow(tightness: float) -> Finish:
+        begun = len(run.rounds)
+        while tightness < _TIGHTEST:
+            sequence.solve(first * tightness**power if power else 0.0)
+            if not power or sequence.is_over() or (power > 0 and has_stalled(run.rounds[begun:])):
+                break
+            tightness *= growth
+        return sequence.finish(neutral=first)
+
+    finish = follow(1)
+    for _ in range(_restarts(run, sequence) if power else 0):
+        if finish.status != "solved" or len(run.rounds) >= (run.options.max_rounds or MOST_ROUNDS):
             break
-        tightness *= growth
-    return sequence.finish(neutral=first)
+        best, again = run.best_azp, follow(_GENTLER)
+        if again.status == "time_limit":
+            return again
+        if not run.best_azp < best - _PAYS:
+            break
+        finish = Finish("solved", run.best_solution, again.message)
+    return finish
+
+
+def _restarts(run: Run, sequence: Sequence) -> int:
+    if (asked := getattr(run.options, "restarts", 0)) is not None:
+        return int(asked)
+    size = run.problem.allowed.sum() * run.problem.network.n_steps**2
+    return int(sequence.has_pairs and size <= _AFFORDABLE)
+
+
+def refuse_idle_restarts(chosen: Mapping[str, Any], _: Backend) -> str:
+    if chosen["restarts"] and not FORMULATIONS[chosen["formulation"]].pairs:
+        raise Unsupported(f"restarts needs pairs, which formulation {chosen['formulation']} lacks")
+    return ""
 
 
 def has_stalled(rounds: list[Round]) -> bool:
