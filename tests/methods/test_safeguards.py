@@ -105,7 +105,7 @@ def test_rounding_does_not_hide_a_solver_that_never_starts(solve, monkeypatch):
 
 def test_the_schedules_are_scaled_by_the_first_round(solve):
     one_pass = {"directions": False, "working_set": 0, "step": "12h"}
-    result = solve("net25", 2, method="pen-plus", **one_pass)
+    result = solve("net25", 2, method="pen-plus", formulation="signed", **one_pass)
     first = 0.15 * (result.azp_without_valves - result.rounds[0].objective) / 2 * 2
     assert [x.parameter for x in result.rounds[:3]] == pytest.approx([0, first, 4 * first])
     _, t, smaller = (x.parameter for x in solve("net25", 2, method="rel-plus", **one_pass).rounds)

@@ -13,7 +13,7 @@ Network = Annotated[
 ]
 _Ids = list[str] | None
 PROBLEM: dict[str, tuple[Any, str]] = {
-    "formulation": (str | None, "signed (default), paired, or split, the paper's."),
+    "formulation": (str | None, "signed (default), paired (pen-plus's), or split, the paper's."),
     "headloss": (str | None, "exact (default for a file) or quadratic."),
     "min_pressure": (float | None, "Metres; 15 for a file."),
     "no_demand_pressure": (float | None, "Metres, where there is never demand; default the same."),

@@ -66,6 +66,7 @@ PEN2 = Method("penalty with α = 1, β = 10", solve, SCHEDULE_SETTINGS, {"alpha"
 PEN_PLUS = Method(
     "penalty with every safeguard, for any network",
     solve,
-    {**SCHEDULE_SETTINGS, **ALL_SAFEGUARDS_ON, "alpha": 0.15, "beta": 4.0, "max_rounds": 4},
+    {**SCHEDULE_SETTINGS, **ALL_SAFEGUARDS_ON, "alpha": 0.15, "beta": 4.0, "max_rounds": 4}
+    | {"formulation": "paired"},
     on_pairs=ON_PAIRS,
 )

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..common.registry import Registry
-from .spec import OBJECTIVE, ProblemSpec, Side, SpecBuilder
+from .spec import OBJECTIVE, PairSide, ProblemSpec, SpecBuilder
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,11 @@ def without_pairs(spec: ProblemSpec) -> SpecBuilder:
 
 
 def add_products(
-    builder: SpecBuilder, rows: Any, sides: tuple[Side, Side], *factors: int, times: float = 1
+    builder: SpecBuilder,
+    rows: Any,
+    sides: tuple[PairSide, PairSide],
+    *factors: int,
+    times: float = 1,
 ) -> None:
     """Add each pair's product to its row, multiplied by `times` and the columns in `factors`."""
     left, right = sides

@@ -10,7 +10,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ..common.arrays import Floats, Ints
 from ..hydraulics.curves import Maths
-from .spec import ProblemSpec, Side
+from .spec import PairSide, ProblemSpec
 
 
 def _bound(value: float) -> float | None:
@@ -54,7 +54,7 @@ def add_pairs(model: Any, spec: ProblemSpec) -> None:
     """As AMPL's complementarity constraints. That adds variables and rows, inside `pair`."""
     from pyomo.mpec import Complementarity, complements
 
-    def expression(side: Side, place: int) -> Any:
+    def expression(side: PairSide, place: int) -> Any:
         column, scale, offset = (each[place].item() for each in side)
         return model.x[column] if (scale, offset) == (1, 0) else offset + scale * model.x[column]
 

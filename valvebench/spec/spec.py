@@ -50,7 +50,7 @@ class Terms:
     shape: tuple[Floats, ...] = ()
 
 
-class Side(NamedTuple):
+class PairSide(NamedTuple):
     """One side of some pairs: for each, the expression offset + scale × a variable."""
 
     columns: Ints
@@ -69,8 +69,8 @@ class Pairs:
     """
 
     block: Block
-    left: Side
-    right: Side
+    left: PairSide
+    right: PairSide
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,13 +110,15 @@ class ProblemSpec:
         return digest(*self._content())
 
     @cached_property
-    def sides(self) -> tuple[Side, Side]:
+    def sides(self) -> tuple[PairSide, PairSide]:
         """Of every pair in one table. A binary z is the pair of z and 1 − z."""
         z = np.flatnonzero(self.binary)
         one = np.ones(len(z))
-        lefts = [Side(z, one, 0 * one), *(pairs.left for pairs in self.pairs)]
-        rights = [Side(z, -one, one), *(pairs.right for pairs in self.pairs)]
-        left, right = (Side(*map(np.concatenate, zip(*x, strict=True))) for x in (lefts, rights))
+        lefts = [PairSide(z, one, 0 * one), *(pairs.left for pairs in self.pairs)]
+        rights = [PairSide(z, -one, one), *(pairs.right for pairs in self.pairs)]
+        left, right = (
+            PairSide(*map(np.concatenate, zip(*x, strict=True))) for x in (lefts, rights)
+        )
         return left, right
 
     @property
@@ -218,7 +220,7 @@ class SpecBuilder:
             name, sum(len(each.left.columns) for each in spec.pairs), parts[0].shape, labels
         )
         sides = [
-            Side(columns.flatten(), scale.astype(float).ravel(), offset.astype(float).ravel())
+            PairSide(columns.flatten(), scale.astype(float).ravel(), offset.astype(float).ravel())
             for columns, scale, offset in (parts[:3], parts[3:])
         ]
         for side in sides:
