@@ -138,7 +138,9 @@ def _schedule(schedule: str, valves: int) -> Case:
 
 def _method(method: str, valves: int) -> Case:
     name, _, rule = method.partition(" ")
-    return Case("net25", valves, {"method": name, **({"rule": rule} if rule else {})})
+    # From a random start, the dynamic rule can cut every round short and end with part valves.
+    dynamic = {"rule": rule, "start": "hydraulic"} if rule else {}
+    return Case("net25", valves, {"method": name, **dynamic})
 
 
 GROUPS = {

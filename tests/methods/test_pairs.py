@@ -213,7 +213,7 @@ def test_a_report_says_when_the_solver_adds_nothing(command, undrawn):
     command("report", "s/results.csv", "--out", "again")
     for folder in ("s", "again"):
         text = Path(folder, "report.md").read_text("utf-8")
-        assert re.search(r"The solver adds nothing\.\W+It gains [^\n]* for: helped\.", text)
+        assert "The solver adds nothing to helped." in text
 
 
 def test_the_nl_file_has_real_complementarity_constraints(command, solve):

@@ -31,7 +31,7 @@ def controls(runs: pd.DataFrame) -> Iterator[Block]:
                 idle.setdefault(part, []).append(str(solver))
         rows.append(cells)
     for part, solvers in sorted(idle.items(), reverse=True):
-        words = f"It gains at most {LARGE_GAP} m over the control, for: {'; '.join(solvers)}."
-        yield Text(words, f"The {part} adds nothing.")
+        words = f"It gains at most {LARGE_GAP} m over the control."
+        yield Text(words, f"The {part} adds nothing to {'; '.join(solvers)}.")
     header = ["Solver", "Problems", "Gap reached (m)", "With no penalty (m)", "The schedule gains"]
     yield Table.of([*header, "With no iterations (m)", "The solver gains"], rows, "controls")
