@@ -73,7 +73,7 @@ def _row(
     return figures, HOLDS, "" if result["status"] == "solved" else result["status"]
 
 
-def judgeinp_files(
+def judge_files(
     paths: list[Path], valves: int, time_limit: float, margins: Margins = _NONE
 ) -> bool:
     """Print a Markdown table, and return whether every design that exits 0 holds."""
