@@ -11,14 +11,12 @@ from functools import cache, partial
 from itertools import chain
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..common.arrays import Floats, Ints, Mask
 from ..common.errors import InputError
 from ..epanet.burning import Burner, Instant, burner_of, instants
 from ..epanet.inp_file import InpFile
 from ..networks.network import Network
-from ..networks.schedule import Schedule
 from ..problem.options import ProblemOptions
 from .fire_bounds import Burnt, FireScreen
 from .fire_results import Fires, Suspects
@@ -69,7 +67,7 @@ class FireTest:
         self.nodes, self.flows = np.array([*hydrants]), np.array([*hydrants.values()])
         self._needed = network.elevation[: network.n_junctions] + options.fire_pressure
         self._customers = rules.base.has_demand & (options.fire_at == "customers")
-        self._schedule, self._suspects = Schedule.of(network), Suspects(network)
+        self._suspects = Suspects(network)
         self._low: dict[int, dict[int, tuple[Ints, Floats]]] = defaultdict(dict)
         """By hydrant and spell: the junctions under the fire pressure without valves, and their
         heads. A spell is an instant; but with tanks, whose cycles drift, it is the whole run."""
@@ -156,8 +154,7 @@ class FireTest:
 
         with self._screen(self._rules.network.inp, run, flows, watched) as (screen, spare_in):
             # Every fire at the busiest instant gives a first estimate of each junction's fall.
-            tried = chain(screen.each(run[0], chosen), screen.unproven(run[1:], chosen))
-            for instant, hydrant, heads in tried:
+            for instant, hydrant, heads in screen.first_then_unproven(run, chosen):
                 if finding_weak and self._lower(screen, flows, hydrant, heads):
                     self._low.pop(hydrant, None)
                     fires.forget(self.nodes[hydrant])
@@ -187,6 +184,8 @@ class FireTest:
             return max(known[flow] - self._needed[node], _DEEP)
 
         if spare(flows[hydrant]) < 0:
+            from scipy.optimize import brentq  # slow to load, and only a weak hydrant needs it
+
             found = brentq(spare, 0, flows[hydrant], xtol=error) if spare(0) > 0 else 0
             flows[hydrant] = max(found - error, 0)
         return bool(flows[hydrant] < self.flows[hydrant])
@@ -241,9 +240,7 @@ class FireTest:
         if weak:
             run = self._instants(model)
             with self._screen(model, run, flows, _nobody) as (screen, _):
-                for _, hydrant, heads in chain(
-                    screen.each(run[0], weak), screen.unproven(run[1:], weak)
-                ):
+                for _, hydrant, heads in screen.first_then_unproven(run, weak):
                     self._lower(screen, flows, hydrant, heads)
         return flows[weak]
 

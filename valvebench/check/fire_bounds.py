@@ -51,9 +51,20 @@ class FireScreen:
 
     def each(self, instant: Instant, hydrants: Sequence[int]) -> Iterator[Burnt]:
         """Just these fires. A caller may change `flows` between two."""
-        if len(hydrants) and not self._is_done(instant):
-            self._burner.load(instant)
-            yield from self._alone(instant, hydrants)
+        if not len(hydrants) or self._is_done(instant):
+            return
+        self._burner.load(instant)
+        for hydrant in hydrants:
+            if self._is_done(instant):
+                return
+            yield instant, hydrant, self.burn({hydrant: self._flows[hydrant]})
+
+    def first_then_unproven(
+        self, instants: Sequence[Instant], hydrants: Sequence[int]
+    ) -> Iterator[Burnt]:
+        """Every fire at the first instant, and the unproven ones at the others."""
+        yield from self.each(instants[0], hydrants)
+        yield from self.unproven(instants[1:], hydrants)
 
     def unproven(self, instants: Sequence[Instant], hydrants: Sequence[int]) -> Iterator[Burnt]:
         """Every fire that no bound shows to be safe."""
@@ -85,9 +96,10 @@ class FireScreen:
                     yield instant, hydrant, heads
                 elif not safe:
                     left.append(hydrant)
-        size = -(-len(alike) // _PARTS)
-        for first in () if real else range(0, len(alike), size):
-            yield from self._within(alike[first : first + size], left)
+        if not real:
+            size = -(-len(alike) // _PARTS)
+            for first in range(0, len(alike), size):
+                yield from self._within(alike[first : first + size], left)
 
     def _traced(
         self, instant: Instant, group: list[int], top: bool = False
@@ -103,9 +115,3 @@ class FireScreen:
         elif not safe:
             for half in (group[: len(group) // 2], group[len(group) // 2 :]):
                 yield from self._traced(instant, half)
-
-    def _alone(self, instant: Instant, hydrants: Sequence[int]) -> Iterator[Burnt]:
-        for hydrant in hydrants:
-            if self._is_done(instant):
-                return
-            yield instant, hydrant, self.burn({hydrant: self._flows[hydrant]})

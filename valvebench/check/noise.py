@@ -37,9 +37,11 @@ def accurate_judge(make: Callable[[tuple[str, ...]], Judge], usual: Judge) -> Ju
 
 def options_for(problem: Problem, tick: Callable[[int], object]) -> tuple[str, ...]:
     """ACCURATE, if the model breaks the rules against itself when it is solved accurately."""
+    if not len(problem.network.tanks.nodes):
+        return ()
     with open_project(problem.network.inp) as project:
         accuracy = project.get("getoption", Option.ACCURACY, kinds="d")
-    if accuracy < _LOOSE or not len(problem.network.tanks.nodes):
+    if accuracy < _LOOSE:
         return ()
     no_fire = problem.options.model_copy(update={"fire_flow": None, "hydrants": ()})
     plain = replace(problem, options=no_fire)

@@ -26,7 +26,7 @@ _CUT_OFF = -1000.0
 """Metres. EPANET gives a head far under this to a junction whose demand has no way in."""
 _HAIR = 1e-7
 """By which a tank's range is narrowed, so that rounding cannot put its level just outside."""
-_CHECK_VALVE, _PIPE, _PUMP, _GPV, _PBV, _PCV = 0, 1, 2, 8, 5, 9
+_CHECK_VALVE, _PUMP, _GPV, _PBV, _PCV = 0, 2, 8, 5, 9
 _CLOSED, _ACTIVE, _NO_PRESSURE = 2, 4, 7
 _TANK, _UNBALANCED, _FRESH_FLOWS = 2, 1, 10
 """EPANET's codes for kinds of link, for their states, and for a node, a warning and a start."""
@@ -198,10 +198,9 @@ class Burner:
         self.switched = not np.array_equal(self._commands, self._instant.commands)
         return code <= 100 and code != _UNBALANCED
 
-    def _settle(self, afresh: bool) -> None:
+    def _settle(self) -> None:
         """Solve the instant itself. If that sets off a control on the way, solve it again."""
-        if afresh:
-            self._start()
+        self._start()
         for _ in range(2):
             wanted = self._instant.commands
             for link in np.flatnonzero(self._commands != wanted).tolist():
@@ -235,7 +234,7 @@ class Burner:
             level = min(max(head - ground, low), high)
             self._project.try_call("setnodevalue", node, NodeValue.LEVEL, c_double(level))
         self._instant, self._demand = instant, instant.demand
-        self._settle(afresh=True)
+        self._settle()
         self.cut_off = np.isneginf(self._heads())
 
     def burn(self, flows: Mapping[int, float]) -> Floats:
@@ -255,7 +254,7 @@ class Burner:
         changed = states != self._states
         stuck = (changed & (self._delicate | (states == _NO_PRESSURE))).any()
         if stuck or switched or not solved:
-            self._settle(afresh=True)
+            self._settle()
         self.switched = switched
         return heads if solved else np.full(len(heads), -np.inf)
 

@@ -108,8 +108,8 @@ class ProblemOptions(Options):
     def _each_has_what_it_needs(self) -> Self:
         if self.fire_flow is None and (lacking := [x for x, flow in self.hydrants if flow is None]):
             raise InputError(f"hydrant {some(lacking)} has no flow of its own, so give fire_flow")
-        for name in () if self.has_fire else ("fire_pressure", "fire_at", "weak_share"):
-            if getattr(self, name) != type(self).model_fields[name].default:
+        for name in ("fire_pressure", "fire_at", "weak_share"):
+            if not self.has_fire and getattr(self, name) != type(self).model_fields[name].default:
                 raise InputError(f"{name} is for a fire, so give fire_flow too")
         costs = self.valve_cost, self.water_cost
         if None in costs and (*costs, self.energy_cost) != (None, None, None):
