@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet -c constraints.txt
 
-.PHONY: install quick test end-to-end bench-check example-check lint clean
+.PHONY: install quick test end-to-end solvers solver-check bench-check example-check lint clean
 
 install: .venv/installed
 
@@ -24,10 +24,24 @@ quick: .venv/core
 	$(BIN)/valvebench run quick
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadgroup -m 'not end_to_end'
+	$(BIN)/pytest -n 2 --dist loadgroup -m 'not end_to_end and not real_solvers'
 
 end-to-end: install
 	$(BIN)/pytest -n 2 --dist loadgroup -m end_to_end
+
+# The real `ipopt` and `bonmin` programs, from conda-forge. They go in .solvers/bin.
+solvers: .solvers/bin/ipopt
+
+.solvers/bin/ipopt:
+	@command -v micromamba >/dev/null || { echo 'This needs micromamba on the PATH.' >&2; exit 1; }
+	micromamba create -qy -p $(CURDIR)/.solvers --override-channels -c conda-forge \
+		ipopt=3.14.19 coin-or-bonmin=1.8.9
+
+solver-check: install solvers
+	$(BIN)/pytest -n 2 --dist loadgroup -m real_solvers
+	@# The five commands of docs/tracking.md.
+	rm -rf results/solvers-quick
+	sed -n '/^<!-- five commands -->/,/^```$$/p' docs/tracking.md | sed '1,/^```sh/d;$$d' | sh -ex
 
 # Each kind of benchmark, once and untimed, so that none can rot.
 bench-check: install
@@ -38,7 +52,7 @@ bench-check: install
 	grep -q '"mean": ' build/timings/*/0001_*.json
 	mkdir -p build/home
 	HOME=$(CURDIR)/build/home $(BIN)/asv machine --yes
-	HOME=$(CURDIR)/build/home $(BIN)/asv run --python=same --quick --dry-run --show-stderr --bench Factors
+	HOME=$(CURDIR)/build/home $(BIN)/asv run --python=same --quick --dry-run --show-stderr --bench Subproblems.track_gap
 	$(BIN)/python -m benchmarks.targets harness --seeds 2 --rows 100
 	$(BIN)/python -m benchmarks.targets reading generated-100
 	$(BIN)/python -m benchmarks.targets networks generated-100
@@ -51,6 +65,7 @@ bench-check: install
 	$(BIN)/python -m benchmarks.targets holds tests/cases/plain.inp --valves 1 --fire-flow 8
 	$(BIN)/python -m benchmarks.targets interrupts --times 2
 	$(BIN)/python -m benchmarks.targets alarms --draws 1
+	$(BIN)/python -m benchmarks.targets claims nytun_v2_t1
 	$(BIN)/python -m benchmarks.targets wait --repeats 1
 
 example-check: install
@@ -64,4 +79,4 @@ lint: install
 	$(BIN)/mypy valvebench formulations backends
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf .venv .solvers build dist *.egg-info

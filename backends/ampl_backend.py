@@ -1,5 +1,6 @@
 """A Pyomo model goes to a solver program as `.nl`, and comes back as `.sol`."""
 
+import math
 import os
 import re
 import subprocess
@@ -19,7 +20,7 @@ from valvebench.common.errors import telling_line
 from valvebench.common.settings import Setting
 from valvebench.spec.backend import Backend, OptionValue, Outcome, Point, Request, SolverStatus
 from valvebench.spec.sol_file import Sol, read_ampl
-from valvebench.spec.solver_options import catalogue
+from valvebench.spec.solver_options import catalogue, ipopt_accuracy
 from valvebench.spec.spec import ProblemSpec
 
 from . import ipopt_log
@@ -40,6 +41,9 @@ _IPOPT_DEFAULTS: dict[str, OptionValue] = {
     "required_infeasibility_reduction": 0.9,
 }
 _KNOWN = ("ipopt", "bonmin")
+_COUNTS = {"ipopt": _IPOPT_ITERATIONS, "pounce": _IPOPT_ITERATIONS, "bonmin": _BONMIN_ITERATIONS}
+_OF_BOUNDS = "ipopt_zL_out", "ipopt_zU_out"
+"""The suffixes of a `.sol` file that hold the multipliers of the bounds."""
 _SUMMARY, _EACH_ITERATION = 3, 5
 """The print levels at which IPOPT gives its counts and times, and a line for each iteration."""
 
@@ -55,7 +59,7 @@ class AmplSolver:
         from valvebench.spec.pyomo_model import build_model
 
         self._program, self._spec = find_program(program, usual), spec
-        self._model = build_model(spec)
+        self._model, self._exact_hessian = build_model(spec), exact_hessian
         if self._program.family == "ipopt":
             for name in ("dual", "ipopt_zL_in", "ipopt_zU_in"):
                 self._model.add_component(name, Suffix(direction=Suffix.EXPORT))
@@ -80,8 +84,10 @@ class AmplSolver:
         if request.options.get("print_level"):
             print(log)
 
-        pattern = {"ipopt": _IPOPT_ITERATIONS, "bonmin": _BONMIN_ITERATIONS}.get(program.family)
+        pattern = _COUNTS.get(program.family)
         counts = pattern.findall(log) if pattern else _ITERATIONS.findall(sol.message)
+        # Another solver that was ported from IPOPT may well print its count as that does.
+        counts = counts or ([] if pattern else _IPOPT_ITERATIONS.findall(log))
         found = _VERSION.search(f"{sol.message}\n{log}") if pattern else None
         name = program.version or (f"{found[1].upper()} {found[2]}" if found else program.family)
         status = _status(sol, elapsed, request)
@@ -102,6 +108,10 @@ class AmplSolver:
 
     def _options(self, request: Request) -> dict[str, OptionValue]:
         options, program = dict(request.options), self._program
+        if program.family == "pounce":
+            hessian = "exact" if self._exact_hessian else "limited-memory"
+            limit = {"max_wall_time": request.seconds} if math.isfinite(request.seconds) else {}
+            return {"hessian_approximation": hessian, **limit, **options}
         if program.family not in _KNOWN:
             return options
         if program.ipopt and program.ipopt < (3, 14) and "max_wall_time" in options:
@@ -140,11 +150,14 @@ class AmplSolver:
             return start
         x = start.x.copy()
         x[columns] = sol.x
-        if self._program.family != "ipopt" or len(sol.duals) != len(rows):
+        # A solver that has no multipliers may fill their place with zeros.
+        if len(sol.duals) != len(rows) or not (sol.duals.any() or self._program.family == "ipopt"):
             return Point(x)
         duals, bounds = np.zeros(self._spec.n_constraints), np.zeros(len(x))
         duals[rows] = -sol.duals
-        for name in ("ipopt_zL_out", "ipopt_zU_out"):
+        if self._program.family != "ipopt" and not sol.suffixes.keys() & {*_OF_BOUNDS}:
+            return Point(x, duals)
+        for name in _OF_BOUNDS:
             values = sol.suffixes.get(name, {})
             bounds[columns[list(values)]] -= list(values.values())
         return Point(x, duals, bounds)
@@ -229,11 +242,13 @@ def _backend(description: str, usual: str) -> Backend:
 
     def adapt(settings: Mapping[str, Any]) -> Backend:
         program = find_program(settings.get("program"), usual)
-        known = program.family in _KNOWN
+        is_pounce = program.family == "pounce"
+        known = program.family in _KNOWN or is_pounce
         return replace(
             backend,
             program=program.family,
-            integers=program.family != "ipopt",
+            integers=program.family not in ("ipopt", "pounce"),
+            accuracy=ipopt_accuracy if is_pounce else None,
             duals=program.family == "ipopt",
             hessians=backend.hessians if known else ("exact",),
             outside=program.path != BUNDLED,

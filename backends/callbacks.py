@@ -7,7 +7,6 @@ from math import prod
 import numpy as np
 
 from valvebench.common.arrays import Floats, Ints
-from valvebench.hydraulics.curves import NUMPY
 from valvebench.spec.spec import ProblemSpec, Terms
 
 
@@ -28,34 +27,14 @@ class _Sum:
         return np.bincount(self._place, flat, self._size + 1)[:-1].astype(float, copy=False)
 
 
-def _factors(terms: Terms, x: Floats) -> list[Floats]:
-    return [x[column] for column in terms.columns]
-
-
-def _value(terms: Terms, x: Floats) -> Floats:
-    factors = _factors(terms, x)
-    if terms.curve is not None:
-        return terms.coefficients * terms.curve.value(factors[0], terms.shape, NUMPY)
-    return prod(factors, start=terms.coefficients)
-
-
-def _slopes(terms: Terms, x: Floats) -> Iterator[Floats]:
-    """The derivative by each of the term's columns."""
-    factors = _factors(terms, x)
-    if terms.curve is not None:
-        yield terms.coefficients * terms.curve.derivatives(factors[0], terms.shape)[0]
-        return
-    for skip in range(len(factors)):
-        yield prod(factors[:skip] + factors[skip + 1 :], start=terms.coefficients)
-
-
 def _pairs(terms: Terms) -> list[tuple[int, int]]:
     return [(0, 0)] if terms.curve else list(combinations(range(len(terms.columns)), 2))
 
 
 def _bends(terms: Terms, x: Floats, weights: Floats) -> Iterator[Floats]:
     """The weighted second derivative by each of `_pairs`."""
-    factors, scale = _factors(terms, x), terms.coefficients * weights[terms.rows]
+    factors = [x[column] for column in terms.columns]
+    scale = terms.coefficients * weights[terms.rows]
     if terms.curve is not None:
         yield scale * terms.curve.derivatives(factors[0], terms.shape)[1]
         return
@@ -98,20 +77,20 @@ class Callbacks:
 
     def objective(self, x: Floats) -> float:
         x = self._columns(x)
-        return float(sum(_value(terms, x).sum() for terms in self._objective))
+        return float(sum(terms.values(x).sum() for terms in self._objective))
 
     def gradient(self, x: Floats) -> Floats:
         x = self._columns(x)
         total = np.zeros(len(x))
         for terms in self._objective:
-            for column, slope in zip(terms.columns, _slopes(terms, x), strict=True):
+            for column, slope in zip(terms.columns, terms.slopes(x), strict=True):
                 total += np.bincount(column, slope, len(x))
         return total[: self._n]
 
     def constraints(self, x: Floats) -> Floats:
         x, total = self._columns(x), np.zeros(self._m)
         for terms in self._constraints:
-            total += np.bincount(terms.rows, _value(terms, x), self._m)
+            total += np.bincount(terms.rows, terms.values(x), self._m)
         return total
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
@@ -121,7 +100,7 @@ class Callbacks:
         # IPOPT asks for derivatives only at the points that it accepts.
         x = self._columns(x)
         self.iterate = x[: self._n]
-        return self._jacobian([slope for terms in self._constraints for slope in _slopes(terms, x)])
+        return self._jacobian([slope for terms in self._constraints for slope in terms.slopes(x)])
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
         """The lower triangle."""

@@ -6,7 +6,8 @@ import time
 from pathlib import Path
 
 from valvebench.common.settings import Setting
-from valvebench.spec.backend import Backend, Outcome, Point, Request, SolverStatus
+from valvebench.spec.backend import Backend, OptionValue, Outcome, Point, Request, SolverStatus
+from valvebench.spec.solver_options import MOST_ITERATIONS
 from valvebench.spec.spec import ProblemSpec
 from valvebench.spec.work import Evaluations
 
@@ -15,11 +16,20 @@ from .casadi_backend import expressions
 OPTIONS = {
     "primal_tolerance": Setting(float, 1e-8, "How far a constraint may be broken", low=0),
     "dual_tolerance": Setting(float, 1e-6, "How far from stationary the answer may be", low=0),
+    "loose_primal_tolerance": Setting(float, None, "The same, where it stalls", low=0),
+    "loose_dual_tolerance": Setting(float, None, "The same, where it stalls", low=0),
+    "residual_scaling_threshold": Setting(float, None, "Larger multipliers scale these", low=0),
     "max_iterations": Setting(int, 2000, low=0, high=2**31 - 1),
     "TR_radius": Setting(float, 10.0, "The first trust region", low=0),
     "quasi_newton_memory_size": Setting(int, 6, "With the L-BFGS Hessian", low=1, high=1000),
     "logger": Setting(str, "SILENT", choices=("SILENT", "DISCRETE", "WARNING", "INFO", "DEBUG")),
 }
+
+
+def _accuracy(residual: float) -> dict[str, OptionValue]:
+    names = (name for name in OPTIONS if name.endswith("_tolerance"))
+    unscaled = {"residual_scaling_threshold": 1e20, "max_iterations": MOST_ITERATIONS}
+    return {**dict.fromkeys(names, residual), **unscaled}
 
 
 def _version() -> str:
@@ -59,7 +69,7 @@ class UnoSolver:
         bounds |= {"lbg": spec.row_lower, "ubg": spec.row_upper}
         began = time.perf_counter()
         try:
-            x = solver(x0=request.start.x, p=request.parameters, **bounds)["x"].full().ravel()
+            found = solver(x0=request.start.x, p=request.parameters, **bounds)
         except RuntimeError as error:
             if "exception was raised in the solver" not in str(error):
                 raise
@@ -78,9 +88,8 @@ class UnoSolver:
         elif message.startswith("Converged") or "feasible small step" in message:
             status = "converged"
         work = Evaluations(*nlpsol.evaluations(stats))
-        return Outcome(
-            status, message, Point(x), iterations, seconds, self._version, evaluations=work
-        )
+        point = Point(*(found[name].full().ravel() for name in ("x", "lam_g", "lam_x")))
+        return Outcome(status, message, point, iterations, seconds, self._version, evaluations=work)
 
 
 UNO = Backend(
@@ -91,4 +100,5 @@ UNO = Backend(
     program="uno",
     duals=False,
     options=OPTIONS,
+    accuracy=_accuracy,
 )

@@ -7,10 +7,10 @@ from hashlib import sha256
 from inspect import getsource
 from typing import Any, ClassVar
 
-from .cases import GROUPS, TIME_LIMIT, Case, Group
+from .cases import GROUPS, LARGE, TIME_LIMIT, Case, Group
 
-Cache = dict[tuple[Any, ...], tuple[Case, dict[str, float] | str]]
-"""Each case, with its metrics or its error."""
+Cache = dict[tuple[Any, ...], tuple[Case, dict[str, float] | str | None]]
+"""Each case, with its metrics, or its error, or None if the commit lacks it."""
 
 
 def _with(**attributes: Any) -> Callable[[Any], Any]:
@@ -26,7 +26,7 @@ def _digest(*parts: object) -> str:
 
 
 def _warm_up(cache: Cache, *point: Any) -> None:
-    if cache[point][0].exists:
+    if cache[point][1] is not None:
         cache[point][0].warm_up()
 
 
@@ -57,14 +57,14 @@ class _Suite:
         for point in self.group.points:
             case = self.group.case(*point)
             try:
-                cache[point] = case, case.metrics(case.solve())
+                cache[point] = case, case.metrics(case.solve()) if case.exists else None
             except Exception:
                 cache[point] = case, traceback.format_exc()
         return cache
 
     def setup(self, cache: Cache, *point: Any) -> None:
         case, self._metrics = cache[point]
-        if not case.exists:
+        if self._metrics is None:
             raise NotImplementedError  # ASV shows this as "n/a", and any other error as "failed"
         self._case = case
 
@@ -83,11 +83,11 @@ class _Suite:
         """ASV's site leaves failures out of its graphs, but shows this as a regression."""
         return 1 + isinstance(self._metrics, str)
 
-    @_with(**_TIMING, repeat=(3, 10, 1.0))
+    @_with(**_TIMING, repeat=(3, 10, 0.3))
     def time_build(self, *_: Any) -> None:
         self.case().build()
 
-    @_with(**_TIMING, repeat=(3, 10, 5.0))
+    @_with(**_TIMING, repeat=(3, 10, 5.0 if LARGE else 1.0))
     def time_solve(self, *_: Any) -> None:
         self.case().solve()
 
@@ -142,6 +142,21 @@ class Backends(_Suite):
         return self._evaluations("hessian")
 
 
+class ScheduleGrid(_Suite):
+    def setup_cache(self) -> Cache:
+        return self._solve_each()
+
+
+class FactorGrid(_Suite):
+    def setup_cache(self) -> Cache:
+        return self._solve_each()
+
+
+class Subproblems(_Suite):
+    def setup_cache(self) -> Cache:
+        return self._solve_each()
+
+
 class Hessians(_Suite):
     def setup_cache(self) -> Cache:
         return self._solve_each()
@@ -180,3 +195,8 @@ class Reduced(_Suite):
 class Search(_Suite):
     def setup_cache(self) -> Cache:
         return self._solve_each()
+
+
+# ASV measures every class that it finds here.
+for _name in [each.__name__ for each in _Suite.__subclasses__() if not each.group.is_chosen]:
+    globals().pop(_name, None)

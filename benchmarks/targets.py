@@ -308,6 +308,40 @@ def alarms(draws: int = 200) -> None:
 
 
 @app.command()
+def routes(
+    program: str, choice: str = "v1/small", out: Path = Path("results/routes"), jobs: int = 1
+) -> None:
+    """Solve the subproblems with IPOPT through four backends and a real program."""
+    from .subproblems import agreement
+
+    agreement(choice, program, out, jobs)
+
+
+@app.command()
+def claims(choice: str = "v1/small") -> None:
+    """Try false claims on every subproblem. Exits with 1 if the judge passes one."""
+    from .subproblems import false_claims
+
+    raise typer.Exit(not false_claims(choice))
+
+
+@app.command()
+def permutations(base: Path, new: Path, seeds: int = 5, trials: int = 100) -> None:
+    """Count `compare`'s alarms between random sets of seeds of two stored subproblem studies."""
+    from .subproblems import alarms
+
+    alarms(base, new, seeds, trials)
+
+
+@app.command()
+def local_optima(folders: list[Path]) -> None:
+    """Lower best_local.csv to the subproblems' objectives in these results folders."""
+    from .subproblems import refresh
+
+    refresh(folders)
+
+
+@app.command()
 def published() -> None:
     """Print the tables of reports/README.md, from the committed CSV files."""
     from .published import TABLES

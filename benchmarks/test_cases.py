@@ -8,6 +8,7 @@ def pytest_generate_tests(metafunc):
         "-".join(map(str, [name, *point])): (name, group.case(*point))
         for name, group in GROUPS.items()
         for point in group.points
+        if group.is_chosen
     }
     metafunc.parametrize(("group", "case"), list(cases.values()), ids=list(cases))
 

@@ -28,7 +28,9 @@ Tell = Callable[[str], None]
 
 def _task(network: str | Path, valves: int | None, settings: dict[str, Any]) -> Task:
     frozen = settings.get("frozen")
-    frozen = bool(find_instance(network)) if frozen is None else frozen
+    if frozen is None:
+        is_subproblem = settings.get("subproblem") or settings.get("method") == "nlp"
+        frozen = bool(find_instance(network) or is_subproblem)
     return make_task(network, {**settings, "valves": valves, "frozen": frozen})
 
 
@@ -58,6 +60,8 @@ def solve(
     `frozen=True` leaves out the check. An instance's name needs no `valves`, and is frozen.
     """
     task = replace(_task(network, valves, settings), exporting=export is not None)
+    if any((export, report, schedule)):
+        _require_designs(task, "export, report or schedule")
     if schedule is not None and task.problem.frozen:
         raise InputError("a schedule comes from the check in EPANET, so drop --frozen")
     _check_outputs([input_file(network), *files_named(settings)], export, report, schedule)
@@ -105,6 +109,11 @@ def check_design(
     _write_report(report, task, problem, result, ())
     _write_schedule(schedule, result)
     return result
+
+
+def _require_designs(task: Task, what: str) -> None:
+    if not METHODS[str(task.solver.method)].designs:
+        raise InputError(f"method {task.solver.method} gives no design, so it takes no {what}")
 
 
 def _sweeps(task: Task) -> bool:
@@ -177,6 +186,7 @@ def sweep(
     if not (counts := sorted(set(valves))):
         raise InputError("valves holds no valve count")
     first, last = (_task(network, n, settings) for n in (counts[0], counts[-1]))
+    _require_designs(last, "range of valve counts")
     last = replace(last, keeps_problem=report is not None, sweep=_sweeps(last))
     _check_outputs([input_file(network), *files_named(settings)], None, report)
     if last.sweep:

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .analysis.best_known import BestKnown, best_known_for
+from .analysis.best_known import BestKnown, best_known_for, best_local
 from .common.errors import InputError
 from .common.files import make_folder, write_file
+from .methods.subproblems import SUBPROBLEMS, build_subproblem, stored_design
 from .networks.instances import Instance, select
 from .networks.library import credit_for
 from .problem.placement import choices
@@ -98,6 +99,12 @@ def _export(instance: Instance) -> tuple[dict[str, Any], dict[str, bytes]]:
     paired = FORMULATIONS["paired"].model(problem, True, {})
     start = np.clip(paired.encode(problem.without_valves()), paired.spec.lower, paired.spec.upper)
     files |= {f"_mpcc{end}": x for end, x in NlFile.of(paired.spec, start).by_suffix().items()}
+    design = stored_design(problem)
+    for name in SUBPROBLEMS:
+        own = build_subproblem(problem, name, design)
+        written = NlFile.of(own.spec, own.start, [own.parameter]).by_suffix()
+        files |= {f"_{name}{suffix}": content for suffix, content in written.items()}
+    local = best_local().get(instance.name, {})
     facts = "network", "valves", "headloss", "links", "steps", "variables", "binaries"
     row = {
         "name": instance.name,
@@ -113,6 +120,7 @@ def _export(instance: Instance) -> tuple[dict[str, Any], dict[str, bytes]]:
         "proof": known.proof,
         "rho": rho,
         "t": _FIRST_T,
+        **{f"best_{x}": f"{local[x] * steps:.4f}" if x in local else "" for x in SUBPROBLEMS},
         "credit": credit_for(instance.network),
         **{
             f"sha256{ending.replace('.', '_')}": hashlib.sha256(content).hexdigest()

@@ -39,6 +39,11 @@ class TestUno(BackendConformance):
     stop_early: ClassVar = {"max_iterations": 1}
 
 
+class TestPounce(BackendConformance):
+    name = "pounce"
+    stop_early: ClassVar = {"max_iter": 1}
+
+
 @pytest.mark.parametrize("backend", ["casadi", "pyomo", "cyipopt", "bonmin"])
 def test_every_backend_finds_the_papers_valve(solve, backend):
     result = solve("net25", 1, backend=backend)

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from importlib import reload
 from pathlib import Path
 
@@ -149,19 +150,19 @@ def test_asv_compares_no_results_across_a_change_of_case_or_reference(monkeypatc
     from benchmarks import cases, suite
 
     def versions():
-        reload(suite)
-        return [x for y in (suite.Factors, suite.Sizes) for x in (y.version, y.track_gap.version)]
+        groups = reload(suite).Backends, suite.Subproblems
+        return [x for y in groups for x in (y.version, y.track_gap.version)]
 
     def changed():
         return [a != b for a, b in zip(before, versions(), strict=True)]
 
-    before, factors = versions(), cases.GROUPS["factors"]
+    before, backends = versions(), cases.GROUPS["backends"]
     with monkeypatch.context() as patch:
         patch.setitem(cases._best_known()["net25"]["quadratic"][0], "azp", 1)
         assert changed() == [False, True, False, False]
     with monkeypatch.context() as patch:
-        other = cases.Group(factors.axes, lambda _, n: cases.Case("net25", n, {"start": "search"}))
-        patch.setitem(cases.GROUPS, "factors", other)
+        other = replace(backends, case=lambda _, n: cases.Case("net25", n, {"start": "search"}))
+        patch.setitem(cases.GROUPS, "backends", other)
         assert changed() == [True, True, False, False]
     assert versions() == before
 

@@ -1,16 +1,18 @@
 """The best known AZPs of named problems. They serve reports and tests; no method reads them."""
 
+import csv
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from ..networks.instances import Instance
-from ..solving.task import make_task, problem_key
+from ..networks.instances import Instance, instances
+from ..solving.task import make_task, problem_key, subproblem_key
 
 FILE = Path(__file__).with_suffix(".toml")
+LOCAL_FILE = FILE.with_name("best_local.csv")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class BestKnown:
         step = {"step": self.step} if self.step else {}
         return {"valves": len(self.placement), "headloss": self.headloss, **step}
 
-    @property
+    @cached_property
     def problem_key(self) -> str:
         task = make_task(self.network, self.settings)
         return problem_key(task.inp, task.problem)
@@ -67,7 +69,25 @@ def best_known_for(instance: Instance) -> BestKnown:
 
 
 def best_known_by_key(networks: Collection[str]) -> dict[str, float]:
-    return {entry.problem_key: entry.azp for entry in best_known() if entry.network in networks}
+    """The best known AZP of each problem on these networks, and the same for each subproblem."""
+    found = {entry.problem_key: entry.azp for entry in best_known() if entry.network in networks}
+    for name, row in best_local().items():
+        if (instance := instances()[name]).network in networks:
+            key = best_known_for(instance).problem_key
+            found |= {subproblem_key(key, "paired", kind): value for kind, value in row.items()}
+    return found
+
+
+@cache
+def best_local() -> dict[str, dict[str, float]]:
+    """By instance and subproblem: the lowest objective, a step, of any run that was solved."""
+    rows = csv.DictReader(LOCAL_FILE.read_text(encoding="utf-8").splitlines())
+    return {row.pop("instance"): {k: float(x) for k, x in row.items() if x} for row in rows}
+
+
+def best_local_objective(instance: str, settings: Mapping[str, Any]) -> float | None:
+    own = best_local().get(instance, {}) if settings["formulation"] == "paired" else {}
+    return own.get(settings["subproblem"])
 
 
 def bounds_by_key(networks: Collection[str]) -> dict[str, float]:

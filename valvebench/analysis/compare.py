@@ -13,9 +13,11 @@ from ..common.errors import InputError, count, some
 from ..common.options import Options
 from ..harness.subject import Measure
 from .sources import open_source
-from .statistics import TIME_SHIFT, lower_bounds, seed_interval
+from .statistics import FEWEST_PROBLEMS, TIME_SHIFT, lower_bounds, seed_interval
+from .subproblem_runs import as_measured, is_subproblem, with_seeds_matched
 from .tracking.drift import is_calibrated, machine_logs
 from .tracking.sequential import FALSE_ALARMS
+from .variability import differences
 
 _PAIR = ["problem_key", "solver", "seed"]
 _NEAR_LIMIT = 0.5
@@ -25,7 +27,7 @@ _BEYOND_NOISE = 10
 
 Estimate = tuple[float, float, float]
 """A value and its 95% interval, which is NaN where none can be given."""
-TimeFinding = tuple[str, bool, str]
+Finding = tuple[str, bool, str]
 """A solver, whether it is a regression or only undecided, and the words."""
 
 
@@ -81,6 +83,8 @@ class Comparison:
     smallest_slowdown: float | None = None
     """If the sides ran turn about: the share by which none slowed unseen; inf if any may have."""
     timed_pairs: int = 0
+    on_subproblems: bool = False
+    """Whether every pair is of a subproblem, so that `Change.azp` is of their objectives."""
 
     @property
     def regressed(self) -> bool:
@@ -114,17 +118,26 @@ def compare_folders(base: Path, new: Path, thresholds: Thresholds) -> Comparison
     return replace(found, warnings=(*warnings, *found.warnings), missing=(*found.missing, *lost))
 
 
+def paired_runs(base: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """A row for each problem, solver and seed of both. The new side's columns end in `_new`."""
+    later = "instructions", "calibration_seconds", "subproblem", "kkt_checksum"
+    base, new = (
+        as_measured(x).assign(**{name: np.nan for name in later if name not in x})
+        for x in (base, new)
+    )
+    pairs = base.merge(new, on=_PAIR, suffixes=("", "_new"))
+    return pairs[(pairs.status != "skipped") | (pairs.status_new != "skipped")]
+
+
 def compare_frames(
     base: pd.DataFrame,
     new: pd.DataFrame,
     thresholds: Thresholds,
-    on_time: Iterable[TimeFinding] | None = None,
+    on_time: Iterable[Finding] | None = None,
 ) -> Comparison:
     """`on_time` is given if time has been judged already."""
-    later = {"instructions": np.nan, "calibration_seconds": np.nan}
-    base, new = (x.assign(**{k: v for k, v in later.items() if k not in x}) for x in (base, new))
-    pairs = base.merge(new, on=_PAIR, suffixes=("", "_new"))
-    pairs = pairs[(pairs.status != "skipped") | (pairs.status_new != "skipped")]
+    new = with_seeds_matched(base, new)
+    pairs = paired_runs(base, new)
     if pairs.empty:
         raise InputError(
             "no run of the two sides has the same problem, solver and seed; "
@@ -132,21 +145,20 @@ def compare_frames(
         )
     both = pd.concat([base.assign(side="base"), new.assign(side="new")])
     unpaired = both.drop_duplicates(_PAIR, keep=False)[["side", "problem", "solver", "seed"]]
-    differences = dict(_differences(pairs))
-    warnings, by_time = list(differences.values()), thresholds.measure == "time"
-    untimed = by_time and on_time is None and bool(differences.keys() & {"cpu", "system"})
+    unlike_in = dict(_unlike(pairs))
+    warnings, by_time = list(unlike_in.values()), thresholds.measure == "time"
+    untimed = by_time and on_time is None and bool(unlike_in.keys() & {"cpu", "system"})
     if untimed:
         warnings.append("time is not judged across machines")
     elif by_time and on_time is None:
         # The calibration is Python and NumPy at work, so it compares only between like ones.
-        unlike = differences.keys() & {"python", "packages.numpy"}
+        unlike = unlike_in.keys() & {"python", "packages.numpy"}
         on_time = _slowdowns(
             pairs.assign(calibration_seconds=np.nan) if unlike else pairs, thresholds
         )
     findings = list(on_time or ())
-    changes = (
-        _change(str(name), own, thresholds, findings) for name, own in pairs.groupby("solver")
-    )
+    every = [*_on_subproblems(pairs[is_subproblem(pairs)], thresholds), *findings]
+    changes = (_change(str(name), own, thresholds, every) for name, own in pairs.groupby("solver"))
     return Comparison(
         tuple(changes),
         tuple(warnings),
@@ -155,6 +167,7 @@ def compare_frames(
         (name_of(base), name_of(new)),
         (*_lacking(both), *_crashed(pairs), *(() if by_time else _uncounted(pairs))),
         untimed or any(not grave for _, grave, _ in findings),
+        on_subproblems=bool(is_subproblem(pairs).all()),
     )
 
 
@@ -203,12 +216,16 @@ def _commits(runs: pd.DataFrame) -> str:
     return some(list(dict.fromkeys(names)), 3) or "an unknown commit"
 
 
-def _differences(pairs: pd.DataFrame) -> Iterator[tuple[str, str]]:
+def _unlike(pairs: pd.DataFrame) -> Iterator[tuple[str, str]]:
     ran = pairs[(pairs.status != "skipped") & (pairs.status_new != "skipped")]
+    known = ran.dropna(subset=["kkt_checksum", "kkt_checksum_new"])
+    if changed := known.problem[known.kkt_checksum != known.kkt_checksum_new].unique().tolist():
+        yield "checksum", f"the two sides were not given the same bytes for {some(changed, 3)}"
     sides = []
     for suffix in ("", "_new"):
         facts = pd.json_normalize(ran[f"provenance{suffix}"].tolist())
         facts["solver version"] = ran[f"solver_version{suffix}"].replace("", None).to_numpy()
+        facts["stopping rule"] = _rules(ran, suffix)
         facts["time limit"] = ran[f"time_limit{suffix}"].to_numpy()
         expected = ["valvebench", "code", "commit", "warm_up_seconds", "label", "build"]
         sides.append(facts.drop(columns=expected, errors="ignore"))
@@ -220,6 +237,12 @@ def _differences(pairs: pd.DataFrame) -> Iterator[tuple[str, str]]:
         old, now = (", ".join(sorted(set(map(str, side[name][known])))) for side in sides)
         if old != now:
             yield name, f"{name.removeprefix('packages.')} differs: {old} before, {now} now"
+
+
+def _rules(pairs: pd.DataFrame, suffix: str) -> np.ndarray:
+    """Of subproblems alone: a schedule's depend on how far it got."""
+    rules = pairs.reindex(columns=[f"stopping_rule{suffix}"]).iloc[:, 0]
+    return rules.where(is_subproblem(pairs) & (rules != "")).to_numpy()
 
 
 def _mean(pairs: pd.DataFrame, values: pd.Series) -> Estimate:
@@ -243,13 +266,16 @@ def _scopes(pairs: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "overall", pairs
 
 
-def _slowdowns(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[TimeFinding]:
+def _slowdowns(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[Finding]:
     both = pairs[(pairs.status == "solved") & (pairs.status_new == "solved")]
     # Waiting for a busy machine adds wall time, but no CPU time. A slower machine adds both.
     wall, cpu = (
         _logs(both, name, TIME_SHIFT).fillna(0) for name in ("seconds_total", "cpu_seconds")
     )
     machine = machine_logs(both, cpu)
+    # A subproblem's iterations have a test of their own, which knows how rounding moves them.
+    longer = _logs(both, "iterations", 1).clip(lower=0).where(is_subproblem(both)).fillna(0)
+    wall, cpu = wall - longer, cpu - longer
     both = both.copy().assign(wall=wall, cpu=cpu, machine=machine, code=cpu - machine)
     tests = [(str(name), *each) for name, own in both.groupby("solver") for each in _scopes(own)]
     most, bounds = limits.most_time, np.full((3, len(tests)), np.nan)
@@ -286,8 +312,13 @@ def _slowdowns(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[TimeFinding]
 
 
 def _by_seed(pairs: pd.DataFrame, column: str) -> Floats:
-    """The log ratios of each seed, with the differences between problems taken out."""
+    """The log ratios of each seed, with the differences between problems taken out.
+
+    With one seed of many problems, each problem is a piece of evidence instead.
+    """
     logs = pairs[column].to_numpy()
+    if pairs.seed.nunique() == 1 and len(logs) >= FEWEST_PROBLEMS:
+        return logs
     problem, seed = (pd.factorize(pairs[name].to_numpy())[0] for name in ("problem_key", "seed"))
     level = (np.bincount(problem, logs) / np.bincount(problem))[problem]
     return np.bincount(seed, logs - level + logs.mean()) / np.bincount(seed)
@@ -309,12 +340,37 @@ def _unlucky(pairs: pd.DataFrame) -> pd.Series:
     return (pairs.status == "solved") & (pairs.status_new == "time_limit") & near
 
 
+def _on_subproblems(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[Finding]:
+    """A worsening counts if it is over its threshold, and more than permutations would give."""
+    tolerated = {
+        "failures": limits.max_success_drop / 100,
+        "iterations": np.log1p(limits.max_iteration_increase / 100),
+        "instructions": np.log1p(limits.max_instruction_increase / 100),
+        "objective": limits.max_azp_increase,
+    }
+    unlucky = _unlucky(pairs)
+    for each in differences(pairs[~unlucky]):
+        if each.size > tolerated[each.measure] + 1e-12:
+            where = f"on {each.problem}" if each.problem else "overall"
+            words = {
+                "failures": f"solves {100 * each.size:.3g} percentage points fewer of its runs",
+                "objective": f"the objective is {each.size:.3f} m higher",
+            }.get(each.measure, f"takes {np.expm1(each.size):,.0%} more {each.measure}")
+            if each.is_real:
+                yield each.solver, True, f"{words} {where}"
+            elif each.measure == "failures" or not each.problem:
+                yield each.solver, False, f"{words} {where}, which a change in rounding may explain"
+    for solver, own in pairs.groupby("solver"):
+        if (own.status == "solved").all() and not (own.status_new == "solved").any():
+            yield str(solver), True, "solves no subproblem, down from all"
+
+
 def _change(
-    solver: str, pairs: pd.DataFrame, limits: Thresholds, on_time: list[TimeFinding]
+    solver: str, pairs: pd.DataFrame, limits: Thresholds, findings: list[Finding]
 ) -> Change:
-    was, now = pairs.status == "solved", pairs.status_new == "solved"
-    both, regressions = pairs[was & now], list(_losses(pairs, limits))
-    for where, own in _scopes(both):
+    was, now, whole = pairs.status == "solved", pairs.status_new == "solved", ~is_subproblem(pairs)
+    both, regressions = pairs[was & now], list(_losses(pairs[whole], limits))
+    for where, own in _scopes(pairs[was & now & whole]):
         metres = (own.azp_new - own.azp).mean()
         if metres > limits.max_azp_increase and where != "overall":
             regressions.append(f"AZP is {metres:.3f} m higher {where}")
@@ -325,8 +381,8 @@ def _change(
         more = np.expm1(_logs(own, "instructions", 0).mean())
         if more > limits.max_instruction_increase / 100:
             regressions.append(f"takes {more:,.1%} more instructions {where}")
-    regressions += (words for name, grave, words in on_time if name == solver and grave)
-    warnings = [words for name, grave, words in on_time if name == solver and not grave]
+    regressions += (words for name, grave, words in findings if name == solver and grave)
+    warnings = [words for name, grave, words in findings if name == solver and not grave]
     for where, own in _scopes(pairs):
         if where != "overall" and not (own[["status", "status_new"]] == "solved").any(axis=None):
             warnings.append(f"neither side solves a run {where}")

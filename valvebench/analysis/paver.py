@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from ..networks.instances import find_instance
+from .subproblem_runs import as_measured, is_subproblem
 
 _HEADER = """* Trace Record Definition
 * InputFileName,SolverName,OptionFile,Direction,ModelStatus,SolverStatus
@@ -12,7 +13,7 @@ _HEADER = """* Trace Record Definition
 *
 """
 # GAMS's codes: for the point, and for how the solver ended.
-_INTEGER_SOLUTION, _NO_SOLUTION = 8, 14
+_LOCAL_OPTIMUM, _INTEGER_SOLUTION, _NO_SOLUTION = 2, 8, 14
 _ENDINGS = {"solved": 1, "iteration_limit": 2, "time_limit": 3, "skipped": 6, "crashed": 13}
 _ENDED_BY_SOLVER = 4
 
@@ -36,17 +37,20 @@ def to_paver(frame: pd.DataFrame) -> str:
     For an instance of the library it is the sum over the steps, as in its `.nl` and `.solu` files.
     """
     steps = frame.problem.map(lambda name: getattr(find_instance(name), "steps", 1))
+    own, objective = is_subproblem(frame), frame.reindex(columns=["kkt_objective"]).kkt_objective
+    value = (frame.azp * steps).fillna(objective.where(frame.status == "solved"))
+    kinds = own.map({True: _LOCAL_OPTIMUM, False: _INTEGER_SOLUTION})
     table = pd.DataFrame(
         {
             "instance": _plain(frame.problem),
             "solver": _plain(frame.solver),
             "seed": frame.seed,
             "minimises": 0,
-            "point": frame.azp.notna().map({True: _INTEGER_SOLUTION, False: _NO_SOLUTION}),
+            "point": kinds.where(value.notna(), _NO_SOLUTION),
             "ending": frame.status.map(_ENDINGS).fillna(_ENDED_BY_SOLVER).astype(int),
-            "objective": frame.azp * steps,
+            "objective": value,
             "bound": frame.lower_bound * steps,
-            "seconds": frame.seconds_total,
+            "seconds": as_measured(frame).seconds_total,
             "iterations": frame.iterations.astype("Int64"),
         }
     )

@@ -9,6 +9,7 @@ from ..harness.controls import NO_ITERATIONS, NO_PENALTY, note_of
 from ..harness.store import Store
 from ..methods.result import BOUND_TOLERANCE
 from .best_known import best_known_by_key, bounds_by_key
+from .subproblem_runs import objective_of
 
 TABLE, SEARCH, STUDY = "the stored table", "search at raised effort", "this study's own best"
 _SAME = 5e-4
@@ -38,11 +39,12 @@ def with_gaps(frame: pd.DataFrame, by_search: Mapping[str, float]) -> pd.DataFra
         return frame.assign(
             gap=[], reference=[], reference_source=[], proven_bound=[], proven_gap=[]
         )
+    value = objective_of(frame)
     sources = pd.DataFrame(
         {
             TABLE: frame.problem_key.map(best_known_by_key(set(frame.network))),
             SEARCH: frame.problem_key.map(by_search),
-            STUDY: frame.groupby("problem_key").azp.transform("min"),
+            STUDY: value.groupby(frame.problem_key).transform("min"),
         }
     ).astype(float)
     lowest = sources.min(axis=1)
@@ -52,7 +54,7 @@ def with_gaps(frame: pd.DataFrame, by_search: Mapping[str, float]) -> pd.DataFra
         stored, own.lower_bound.astype(float).groupby(frame.problem_key).transform("max")
     )
     return frame.assign(
-        gap=(frame.azp - lowest).where(frame.status == "solved"),
+        gap=(value - lowest).where(frame.status == "solved"),
         reference=lowest,
         reference_source=sources.le(lowest + _SAME, axis=0).idxmax(axis=1).where(lowest.notna()),
         proven_bound=bound,

@@ -1,8 +1,9 @@
 """Write a study's CSV file and its two reports."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib
@@ -10,8 +11,8 @@ import pandas as pd
 
 from ..common.errors import InputError, StoreWarning, count, some
 from ..common.files import make_folder
-from ..harness.store import FILE
-from .document import Block, Chart, Contents, Picker, Table, Text, to_html, to_markdown
+from ..harness.store import FILE, Store
+from .document import Block, Chart, Contents, Heading, Picker, Table, Text, to_html, to_markdown
 from .fonts import families_for
 from .latex import to_latex
 from .outputs import write_outputs
@@ -23,14 +24,18 @@ from .sections import (
     bounds,
     controls,
     designs,
+    heat,
     pairs,
     profiles,
     settings,
+    stopping,
+    subproblems,
     tables,
     traces,
     tradeoff,
 )
 from .sources import Source, open_source, side_by_side, unlike_machines
+from .subproblem_runs import is_subproblem
 from .summary import by_solver, scored
 
 
@@ -49,13 +54,26 @@ def _blocks(frame: pd.DataFrame, sources: Sequence[Source]) -> Iterator[Block]:
     if runs.empty:
         yield from tables.failures(frame)
         return
+    own = is_subproblem(runs)
+    if not own.all():
+        store = sources[0].store if len(sources) == 1 else None
+        yield from _on_designs(runs[~own], frame[~is_subproblem(frame)], store)
+    if own.any():
+        blocks = _on_subproblems(runs[own], frame if own.all() else frame[is_subproblem(frame)])
+        yield from blocks if own.all() else _set_apart(blocks)
+    yield from tables.provenance(runs, study)
+
+
+def _on_designs(runs: pd.DataFrame, frame: pd.DataFrame, store: Store | None) -> Iterator[Block]:
     order = by_solver(runs).solver.tolist()
     yield from answer.answer(runs)
+    yield from stopping.unlike_rules(runs)
     yield Picker(runs.problem.unique().tolist(), order)
     yield from tradeoff.tradeoff(runs, order)
     yield Contents()
     yield from tables.solvers(runs)
     yield from controls.controls(runs)
+    yield from heat.heat_maps(runs, order)
     yield from tables.failures(frame)
     yield from tables.problems(runs)
     yield from bounds.bounds(runs)
@@ -69,10 +87,42 @@ def _blocks(frame: pd.DataFrame, sources: Sequence[Source]) -> Iterator[Block]:
     yield from pairs.hessians(runs)
     yield from settings.violations(runs, order)
     yield from traces.iterations(runs, order)
-    if len(sources) == 1 and sources[0].store:
-        yield from designs.designs(runs, sources[0].store)
+    if store:
+        yield from designs.designs(runs, store)
+    yield from stopping.stopping_rules(runs)
     yield from tables.all_runs(runs)
-    yield from tables.provenance(runs, study)
+
+
+def _on_subproblems(runs: pd.DataFrame, frame: pd.DataFrame) -> Iterator[Block]:
+    order = subproblems.ranked(runs).solver.tolist()
+    yield from subproblems.answer(runs)
+    yield from stopping.unlike_rules(runs)
+    yield Picker(runs.problem.unique().tolist(), order)
+    yield Contents()
+    yield from subproblems.solvers(runs)
+    yield from profiles.performance(runs, order)
+    yield from heat.heat_maps(runs, order)
+    yield from stopping.stopping_rules(runs)
+    yield from tables.failures(frame)
+    yield from pairs.backends(runs)
+    yield from pairs.hessians(runs)
+    yield from traces.iterations(runs, order)
+    yield from subproblems.all_runs(runs)
+
+
+def _set_apart(blocks: Iterable[Block]) -> Iterator[Block]:
+    """The sections on subproblems, renamed to follow those on designs in one report."""
+    yield Heading("Subproblems")
+    for block in blocks:
+        match block:
+            case Heading(text):
+                yield Heading(f"{text}, on subproblems")
+            case Chart():
+                yield replace(block, name=f"subproblem-{block.name}", live=None)
+            case Table():
+                yield replace(block, name=block.name and f"subproblem-{block.name}")
+            case Text():
+                yield block
 
 
 def _warnings(sources: Sequence[Source]) -> Iterator[str]:

@@ -72,6 +72,7 @@ def _row(run: dict[str, Any]) -> dict[str, Any]:
         row["gap_wanted"] = row.pop("gap")
     row |= {name: run["provenance"].get(name) for name in PROVENANCE}
     row |= {f"evaluations_{kind}": x for kind, x in (row.pop("evaluations", None) or {}).items()}
+    row |= {f"kkt_{name}": value for name, value in (row.pop("kkt", None) or {}).items()}
     row["backflow"] = any("runs backwards" in warning for warning in run["warnings"])
     row["early_excess"] = _early_excess(row)
     row["choices"] = {key: value for key, value in row.pop("settings").items() if key not in _GIVEN}
@@ -90,7 +91,8 @@ def _early_excess(row: dict[str, Any]) -> float | None:
 def choice_columns(frame: pd.DataFrame) -> list[str]:
     """Those that are a solver's settings: all but the problem's and the result's."""
     others = {*_GIVEN, *Result.__dataclass_fields__, *_DERIVED}
-    return [x for x in frame if x not in others and not x.startswith(("seconds_", "evaluations_"))]
+    parts = "seconds_", "evaluations_", "kkt_"
+    return [name for name in frame if name not in others and not name.startswith(parts)]
 
 
 def _first_seen(labels: pd.Series) -> pd.Series:

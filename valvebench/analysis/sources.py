@@ -18,9 +18,10 @@ from ..harness.store import Store, open_store
 from ..methods.result import Status
 from .references import SEARCH, searched, with_controls, with_gaps
 from .results import PROVENANCE, choice_columns, to_frame
+from .subproblem_runs import objective_of
 
 _TEXT = ["network", "problem", "problem_key", "solver", "status", "message", "placement"]
-_TEXT += ["solver_version", "finished", *PROVENANCE]
+_TEXT += ["solver_version", "finished", *PROVENANCE, "stopping_rule"]
 _NUMBERS = ["valves", "seed", "seconds_total", "seconds_build", "seconds_solve"]
 _NUMBERS += ["seconds_overhead", "n_rounds", "links"]
 _MAY_BE_EMPTY = ["azp", "azp_without_valves", "time_limit", "cpu_seconds", "peak_memory_mb"]
@@ -28,6 +29,8 @@ _MAY_BE_EMPTY += ["added_memory_mb", "alpha", "beta", "factor", "iterations"]
 _MEASURED = ["instructions", "calibration_seconds"]
 """Numbers that older files lack."""
 _LATER = ["lower_bound", "azp_frozen", "early_excess", "reference", NO_PENALTY, NO_ITERATIONS]
+_LATER += [f"kkt_{name}" for name in ("feasibility", "stationarity", "complementarity")]
+_LATER += ["kkt_objective_per_step", "kkt_tolerance"]
 _SWITCHES = ["verified", "claimed"]
 _NEEDED = [*_TEXT[:8], *_NUMBERS, *_MAY_BE_EMPTY, *_SWITCHES, "method", "backend", "hessian"]
 _LEADING_APOSTROPHE = r"^'(?=\s*[=+@-])"
@@ -97,7 +100,7 @@ def _read_csv(path: Path) -> tuple[pd.DataFrame, list[str]]:
             io.StringIO(text),
             sep=separator,
             decimal=decimal,
-            dtype=dict.fromkeys(_TEXT, str),
+            dtype=dict.fromkeys([*_TEXT, "kkt_checksum"], str),
             skipinitialspace=True,
             keep_default_na=False,
             na_values=[""],
@@ -156,7 +159,8 @@ def _check_cells(path: Path, frame: pd.DataFrame) -> None:
             "is not true or false",
         )
         frame[name] = frame[name].astype(str).str.lower() == "true"
-    refuse((frame.status == "solved") & frame.azp.isna(), "azp", "is missing for a solved run")
+    unvalued = (frame.status == "solved") & objective_of(frame).isna()
+    refuse(unvalued, "azp", "is missing for a solved run")
     twice = frame.duplicated(["problem_key", "solver", "seed"])
     refuse(twice, "solver", "has this problem and seed on an earlier line too")
 

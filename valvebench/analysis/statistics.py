@@ -13,6 +13,8 @@ TIME_SHIFT = 0.01
 """Seconds: about the timing noise of one run, and well under the quickest runs."""
 RESAMPLES = 2000
 _BORROWED = 12
+FEWEST_PROBLEMS = 10
+"""With fewer, one failure among the problems makes their mean too lopsided for an interval."""
 
 
 def shifted_geometric_mean(values: ArrayLike, shift: float) -> float:
@@ -45,12 +47,28 @@ def seed_interval(values: ArrayLike, problems: ArrayLike, seeds: ArrayLike) -> t
     """A 95% interval for the mean of runs, over new seeds on the same problems.
 
     A seed's runs follow each other, and so share the machine's mood. Where every seed has every
-    problem, each seed's mean therefore counts as one observation.
+    problem, each seed's mean therefore counts as one observation. If the seeds are too few for
+    an interval, it is that of `problem_interval`.
     """
     sample, seed = np.asarray(values, float), np.unique(seeds, return_inverse=True)[1]
     if not len(sample) or len(sample) != len(np.unique(problems)) * (seed.max() + 1):
-        return mean_interval(sample, problems)
-    return mean_interval(np.bincount(seed, sample) / np.bincount(seed))
+        interval = mean_interval(sample, problems)
+    else:
+        interval = mean_interval(np.bincount(seed, sample) / np.bincount(seed))
+    return problem_interval(sample, problems) if np.isnan(interval[0]) else interval
+
+
+def problem_interval(values: ArrayLike, problems: ArrayLike) -> tuple[float, float]:
+    """A 95% interval for the mean of runs, in which each problem is one piece of evidence.
+
+    It counts real differences between problems as noise too, so it errs on the wide side.
+    """
+    sample, problem = np.asarray(values, float), np.unique(problems, return_inverse=True)[1]
+    if (size := problem.max(initial=0) + 1) < FEWEST_PROBLEMS:
+        return np.nan, np.nan
+    totals = np.bincount(problem, sample - sample.mean())
+    half = stdtrit(size - 1, 0.975) * np.sqrt(size / (size - 1) * totals @ totals) / len(sample)
+    return float(sample.mean() - half), float(sample.mean() + half)
 
 
 def shifted_interval(

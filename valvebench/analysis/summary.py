@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from .references import with_gaps
-from .statistics import TIME_SHIFT, seed_interval, shifted_geometric_mean
+from .statistics import TIME_SHIFT, problem_interval, seed_interval, shifted_geometric_mean
+from .subproblem_runs import as_measured
 
 INSTANCE = ["problem_key", "seed"]
 """What runs must share to be compared with each other."""
@@ -19,7 +20,7 @@ def scored(frame: pd.DataFrame) -> pd.DataFrame:
     over the time limit.
     """
     frame = frame if "gap" in frame else with_gaps(frame, {})
-    runs = frame[frame.status != "skipped"].copy()
+    runs = as_measured(frame[frame.status != "skipped"]).copy()
     if runs.empty:
         return runs
     runs["success"] = runs.status == "solved"
@@ -92,12 +93,13 @@ def cost_ratio(
     runs: pd.DataFrame, cost: pd.Series, shift: float, first: str, second: str
 ) -> tuple[float, float, float]:
     """How many times the first solver's cost the second has, run for run, and its interval."""
-    ratio, low, high = np.exp(paired_mean(paired(runs, np.log(cost + shift), first, second)))
+    logs = paired(runs, np.log(cost + shift), first, second)
+    ratio, low, high = np.exp(paired_mean(logs))
     two = common_instances(runs[runs.solver.isin([first, second])])
     # A solver that never finishes is charged one steady amount, which is not lopsided.
     steady = two.groupby(["solver", "problem_key"]).success.nunique() == 1
     if not has_interval(steady, two.seed):
-        low = high = np.nan
+        low, high = np.exp(problem_interval(logs, logs.index.get_level_values("problem_key")))
     return float(ratio), float(low), float(high)
 
 

@@ -15,6 +15,7 @@ from ..harness.tuning.plan import WINNER, TuneOptions
 from .document import Block, Heading, Table, Text, number, to_markdown
 from .quality import shortfall
 from .statistics import TIME_SHIFT, shifted_geometric_mean
+from .subproblem_runs import is_subproblem
 from .summary import cost_ratio, median_iterations, paired, paired_mean, scored, without_repeats
 
 if TYPE_CHECKING:
@@ -103,10 +104,12 @@ def _gain(runs: pd.DataFrame, baseline: str, options: TuneOptions) -> Gain:
             keeps,
             paired_mean(paired(distinct, distinct.gap, WINNER, baseline)),
         )
-    beyond = paired(runs, runs.gap.clip(lower=options.delta), baseline, WINNER)
-    keeps &= bool(winner.good.sum() >= other.good.sum() and not beyond.mean() > SMALLEST_GAP_GAIN)
-    # δ is for the search. A gain must also pass the test by which the study's report ranks.
-    keeps &= shortfall(runs, WINNER, baseline).is_tie
+    # Any local solution of a subproblem will do, as luck decides which one is found.
+    if not is_subproblem(runs).all():
+        beyond = paired(runs, runs.gap.clip(lower=options.delta), baseline, WINNER).mean()
+        keeps &= bool(winner.good.sum() >= other.good.sum() and not beyond > SMALLEST_GAP_GAIN)
+        # δ is for the search. A gain must also pass the test by which the study's report ranks.
+        keeps &= shortfall(runs, WINNER, baseline).is_tie
     if not winner.success.any():
         speed_up = speed_up[0], np.nan, np.nan  # failing sooner is no gain
     return Gain(baseline, *speed_up, keeps)
@@ -137,7 +140,7 @@ def _holdout(tuning: "Tuning", runs: pd.DataFrame) -> Iterator[Block]:
         f"{r.reference:.3f} m for {r.problem}, from {r.reference_source}"
         for r in sources.itertuples()
     )
-    yield Text(f"Gaps are from the reference AZP: {'; '.join(named) or 'none was found'}.")
+    yield Text(f"Gaps are from these references: {'; '.join(named) or 'none was found'}.")
     yield Table.of(
         [
             "Solver",

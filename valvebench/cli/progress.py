@@ -48,9 +48,12 @@ def study_progress() -> Iterator[runner.Progress]:
                 if warning not in warned:
                     warned.add(warning)
                     note(warning)
+            value = f"AZP {figure(result.azp)}"
+            if result.kkt:
+                value = f"objective {figure(result.kkt.objective_per_step)}"
             note(
                 f"[{done}/{total}] {run.label}: "
-                f"{result.status}, AZP {figure(result.azp)}, {result.seconds.total:.2f} s; {left}"
+                f"{result.status}, {value}, {result.seconds.total:.2f} s; {left}"
             )
         bar.update(task, completed=done, total=total, description=left, refresh=True)
 

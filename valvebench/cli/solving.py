@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _SOLVE: dict[str, tuple[Any, str]] = {
     "method": (str | None, "search (default); see `list methods`."),
+    "subproblem": (str | None, "Nlp: penalty, relaxation, late or settings."),
     "effort": (float | None, "Search: widen it this many times."),
     "reduce": (bool | None, "Place the valves on a smaller, merged network."),
     "gap": (float | None, "Prove: stop within this many metres; 0.05."),
@@ -62,6 +63,7 @@ def solve(
         return _sweep(settings, json)
     from .. import functions
     from .design import print_result
+    from .subproblem import print_subproblem
     from .waiting import working
 
     with working() as progress:
@@ -76,6 +78,8 @@ def solve(
     _warn_of_duties(result, schedule)
     if json:
         say(dumps(result.to_dict()))
+    elif "subproblem" in result.settings:
+        print_subproblem(result, network)
     else:
         print_result(result, export)
         _say_where(report, schedule if result.verified else None)

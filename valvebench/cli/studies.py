@@ -3,17 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from ..common.errors import InputError, count
 from ..common.files import write_file
 from . import flags
-from .output import figure, note, print_blocks, say, table
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .output import note, print_blocks, say, table
 
 
 def results_folder(study: str, out: str | None) -> Path:
@@ -55,6 +52,7 @@ def run(
     """Run or resume a study, and write its report."""
     from .. import studies
     from .progress import study_progress
+    from .summary import print_summary
 
     overrides: dict[str, Any] = {
         "seeds": seeds,
@@ -78,7 +76,7 @@ def run(
             **overrides,
             **subject,
         )
-    _print_summary(frame, folder)
+    print_summary(frame, folder)
     return 0 if frame.verified.any() else 1
 
 
@@ -93,6 +91,7 @@ def report(
     """Write the CSV file and the reports again, of one study or of several side by side."""
     from ..analysis.paver import is_trace, to_paver
     from ..analysis.report import draw_report
+    from .summary import print_summary
 
     if out is None and (solver or len(sources) > 1 or sources[0].suffix.lower() == ".csv"):
         raise InputError("say where the new report goes, with --out DIR")
@@ -101,7 +100,7 @@ def report(
     frame = draw_report(sources, folder := out or sources[0], solver or ())
     if paver:
         write_file(paver, to_paver(frame))
-    _print_summary(frame, folder)
+    print_summary(frame, folder)
 
 
 def tune(
@@ -153,35 +152,3 @@ def _print_plan(
     table(["problem", "solver", "seed", "state", "why"], rows)
     tally = ", ".join(f"{states.count(state)} {state}" for state in ("skipped", "stored", "to do"))
     say(f"\n{count(len(runs), 'run')}, {tally} in {folder}, at most {study.time_limit:g} s each")
-
-
-def _print_summary(frame: "pd.DataFrame", folder: Path) -> None:
-    from ..analysis.summary import by_solver, scored
-
-    runs = scored(frame)
-    header = ["solver", "solved", "best AZP", "charged gap", "gap of solved runs"]
-    header += ["iterations", "seconds", "solver version"]
-    for problem, own in runs.groupby("problem", sort=False):
-        best = own.groupby("solver").azp.min()
-        say(f"\n{problem}")
-        if own.reference.notna().all():
-            reference = own.iloc[0]
-            say(f"Gaps are from {figure(reference.reference)} m: {reference.reference_source}")
-        rows = (
-            [
-                row.solver,
-                f"{row.solved}/{row.runs}",
-                figure(best[row.solver]),
-                figure(row.charged_gap),
-                figure(row.mean_gap),
-                figure(row.iterations, 0),
-                figure(row.seconds, 2),
-                row.versions,
-            ]
-            for row in by_solver(own).itertuples()
-        )
-        table(header, rows)
-    for solver, message in frame[frame.status == "skipped"].groupby(["solver", "message"]).groups:
-        say(f"\nskipped {solver}: {message}")
-    say("\nAZP and gap are in metres. An unsolved run is charged the time limit, and no valves.")
-    say(f"Report: {folder / 'report.html'}")

@@ -82,9 +82,8 @@ def _serve(task: Task, send: Send) -> None:
         solver, problem, seconds = task.solver, task.problem, 0.0
         if solver.method != "search":
             seconds += warm_up(solver.method, solver.backend)
-        searches = (
-            "search" in (solver.method, solver.start) or solver.reduce or needs_passes(solver)
-        )
+        searches = solver.method == "search" or task.searches
+        searches = searches or solver.reduce or needs_passes(solver)
         if searches or not problem.frozen or task.export is not None:
             seconds += warm_up("search", None, problem.frozen, problem.control)
     gc.collect()

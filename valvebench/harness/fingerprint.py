@@ -51,7 +51,7 @@ def files_of(task: Task) -> set[Path | None]:
 def _used_by(task: Task) -> tuple[dict[str, frozenset[str]], tuple[str, ...]]:
     solver = task.solver
     parts = solver.method, solver.backend, solver.formulation, solver.given().get("treatment")
-    uses = solver.start == "search", bool(solver.reduce), needs_passes(solver)
+    uses = task.searches, bool(solver.reduce), needs_passes(solver)
     return _used(parts, task.problem.frozen, *uses)
 
 

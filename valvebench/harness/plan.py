@@ -3,7 +3,7 @@
 import random
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import product
 from pathlib import Path
@@ -23,6 +23,7 @@ from ..methods.configure import (
     located,
     settings_of,
 )
+from ..methods.method import METHODS
 from ..methods.options import SolverOptions
 from ..networks.instances import find_instance, select
 from ..networks.library import find_network
@@ -30,7 +31,7 @@ from ..networks.reader import read_network
 from ..problem.options import ProblemOptions
 from ..problem.problem import build_problem
 from ..solving.side_files import SIDE_FILES, with_files_read
-from ..solving.task import RunOptions, Task, check_problem_settings, problem_key
+from ..solving.task import RunOptions, Task, check_problem_settings, problem_key, subproblem_key
 from .fingerprint import fingerprint
 from .grid import check_size, grid, size
 from .study import Study
@@ -40,6 +41,8 @@ TABLE_KEYS = ("name", "max_seeds", "max_seconds")
 """What a [[solvers]] table holds beside settings."""
 _SELF_EXPLANATORY = ("method", "backend", "formulation", "hessian")
 _AS_IT_IS = Subject()
+_USUAL_FORMULATION = "paired"
+"""That of a subproblem which names none."""
 
 
 @dataclass(frozen=True)
@@ -51,10 +54,29 @@ class PlannedProblem:
     inp: InpFile
     options: ProblemOptions
     formulation: str | None = None
+    subproblem: str | None = None
 
     @cached_property
     def key(self) -> str:
-        return problem_key(self.inp, self.options)
+        key = problem_key(self.inp, self.options)
+        if self.subproblem is None:
+            return key
+        return subproblem_key(key, self.formulation or _USUAL_FORMULATION, self.subproblem)
+
+    @property
+    def handed_down(self) -> tuple[str | None, str | None]:
+        """The settings that it gives to solvers which name none of their own."""
+        return self.formulation, self.subproblem
+
+    def as_solved_by(self, solver: SolverOptions) -> "PlannedProblem":
+        """The subproblem that the solver names, if it names one."""
+        if (name := solver.given().get("subproblem")) is None:
+            return self
+        words = [self.label.removesuffix(f", {self.subproblem}"), name]
+        if solver.formulation not in (None, _USUAL_FORMULATION):
+            words.append(solver.formulation)
+        label = ", ".join(words)
+        return replace(self, label=label, formulation=solver.formulation, subproblem=name)
 
 
 @dataclass(frozen=True)
@@ -171,6 +193,7 @@ def plan_problems(
                 "instances",
                 "encoding",
                 "formulation",
+                "subproblem",
                 *ProblemOptions.model_fields,
             ]
             _check_placement(table, SolverOptions.model_fields.keys() - valid, "solvers")
@@ -183,6 +206,10 @@ def plan_problems(
                 formulation = SolverOptions.parse(
                     {"formulation": settings.pop("formulation", None)}
                 )
+                subproblem = settings.pop("subproblem", None)
+                subproblem = subproblem and METHODS["nlp"].settings["subproblem"].check(
+                    "subproblem", subproblem
+                )
                 inp, own = find(name, encoding and str(encoding), path.parent)
                 files = {key: str(settings[key]) for key in SIDE_FILES if key in settings}
                 settings = with_files_read(settings, inp, encoding and str(encoding), path.parent)
@@ -193,7 +220,10 @@ def plan_problems(
                 label = ", ".join([name, count(options.valves, "valve"), *_describe(changed)])
                 if instance := find_instance(name):
                     label, name = ", ".join([name, *_describe(changed)]), instance.network
-                planned.append(PlannedProblem(label, name, inp, options, formulation.formulation))
+                label += f", {subproblem}" if subproblem else ""
+                planned.append(
+                    PlannedProblem(label, name, inp, options, formulation.formulation, subproblem)
+                )
     return planned
 
 
@@ -202,11 +232,13 @@ def plan_solvers(
     formulation: str | None = None,
     folder: Path = Path(),
     program: str | None = None,
+    subproblem: str | None = None,
 ) -> list[tuple[str, SolverOptions, str]]:
     """Each point of a table's grid: its label, its settings, and why it cannot work.
 
-    `formulation` is the problem's own, for a table that names none. Paths start from `folder`.
-    `program` replaces the table's own, wherever one can run. It is left out of the labels.
+    `formulation` and `subproblem` are the problem's own, for a table that names none. Paths start
+    from `folder`. `program` replaces the table's own, wherever one can run. It is left out of the
+    labels, and so is a subproblem, which labels the problem instead.
     """
     _check_placement(table, {"network", "instances", *ProblemOptions.model_fields}, "problems")
     check_keys(table, TABLE_KEYS)
@@ -217,7 +249,7 @@ def plan_solvers(
         settings.pop("max_seconds", None)
         if program and "program" in settings:
             settings["program"] = program
-        given = SolverOptions.parse(settings).given()
+        given = SolverOptions.parse({"subproblem": subproblem, **settings}).given()
         points.append({"method": implied_method(located(given, folder)), **given})
     # In a grid over methods or other parts, a setting goes to those of them that take it.
     inherited = {"formulation": formulation} if formulation else {}
@@ -226,6 +258,8 @@ def plan_solvers(
     planned = []
     for name, point, own in zip(names, points, takes, strict=True):
         point = {key: value for key, value in point.items() if key in own or key not in taken}
+        if subproblem and "subproblem" not in own:
+            point.pop("subproblem", None)
         inherits = formulation and "formulation" in own and "formulation" not in point
         if inherits:
             point["formulation"] = formulation
@@ -236,9 +270,12 @@ def plan_solvers(
             options = configure(options, folder)
         except Unsupported as error:
             skip = str(error)
+        if subproblem and "subproblem" not in own:
+            skip = f"method {point['method']} solves whole problems, and no subproblem"
         if options.method == "search" and (options.jobs or 1) > 1:
             raise InputError("a study's runs stay on one thread, so search takes no jobs here")
-        words = _describe(point)
+        of_problem = ("subproblem", "formulation") if "subproblem" in own else ()
+        words = _describe({key: value for key, value in point.items() if key not in of_problem})
         if name:
             words = [name, *(w for w in words if any(w not in _describe(p) for p in points))]
         planned.append((" ".join(words), options, skip))
@@ -259,7 +296,7 @@ def plan_run(
         skip = str(error)
     counted = subject.measure == "instructions"
     task = Task(problem.inp, problem.options, options, run, calibrated=True, counted=counted)
-    return PlannedRun(problem, label, task, skip, subject)
+    return PlannedRun(problem.as_solved_by(options), label, task, skip, subject)
 
 
 def plan_study(study: Study, path: Path, subject: Subject = _AS_IT_IS) -> list[PlannedRun]:
@@ -274,31 +311,33 @@ def plan_study(study: Study, path: Path, subject: Subject = _AS_IT_IS) -> list[P
                 Setting(float, low=1e-3).check("max_seconds", table["max_seconds"])
             runs_a_problem += size(table) * min(most, len(study.seeds))
     problems = plan_problems(study.problems, path, runs_each=runs_a_problem)
-    solvers: dict[str | None, dict[str, tuple[str, SolverOptions, str]]] = {}
+    solvers: dict[object, dict[object, tuple[str, SolverOptions, str]]] = {}
     max_seeds: dict[str, int] = {}
     max_seconds: dict[str, float] = {}
     traced = {"trace": True} if study.trace else {}
-    for formulation in dict.fromkeys(problem.formulation for problem in problems):
-        labelled = solvers[formulation] = {}
+    for formulation, subproblem in dict.fromkeys(problem.handed_down for problem in problems):
+        labelled = solvers[formulation, subproblem] = {}
         for number, table in enumerate(study.solvers, 1):
             with place(f"{path}, [[solvers]] table {number}"):
                 most = table.get("max_seeds", len(study.seeds))
                 for solver in plan_solvers(
-                    traced | table, formulation, path.parent, subject.program
+                    traced | table, formulation, path.parent, subject.program, subproblem
                 ):
                     max_seeds[solver[0]] = max(most, max_seeds.get(solver[0], 0))
                     if "max_seconds" in table:
                         max_seconds[solver[0]] = float(table["max_seconds"])
-                    if labelled.setdefault(solver[0], solver) != solver:
+                    own = solver[1].given().get("subproblem")
+                    identity = solver[0], own, own and solver[1].formulation
+                    if labelled.setdefault(identity, solver) != solver:
                         raise InputError(f"two different solvers are named {solver[0]!r}")
 
     runs: dict[tuple[str, str, int], PlannedRun] = {}
     shuffler = random.Random(0)
     for (index, seed), problem in product(enumerate(study.seeds), problems):
-        chosen = [s for s in solvers[problem.formulation].values() if index < max_seeds[s[0]]]
+        chosen = [s for s in solvers[problem.handed_down].values() if index < max_seeds[s[0]]]
         for solver in shuffler.sample(chosen, len(chosen)):
-            run = study.limits(seed, max_seconds.get(solver[0]))
-            runs.setdefault((problem.key, solver[0], seed), plan_run(problem, solver, run, subject))
+            run = plan_run(problem, solver, study.limits(seed, max_seconds.get(solver[0])), subject)
+            runs.setdefault((run.problem.key, solver[0], seed), run)
     if subject.program and not any(x.task.solver.given().get("program") for x in runs.values()):
         raise InputError(
             f'{path}: none of its solvers can run a program; add one such as method = "pen2", '

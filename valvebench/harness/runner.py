@@ -84,7 +84,7 @@ class Bench:
         """Note what `search` finds at raised effort, as a yardstick from outside the study."""
         (solver,), limits = plan_solvers({"effort": REFERENCE_EFFORT}), study.limits(0)
         tasks, notes = {}, {}
-        for problem in {problem.key: problem for problem in problems}.values():
+        for problem in {each.key: each for each in problems if not each.subproblem}.values():
             run, name = plan_run(problem, solver, limits), f"reference:{problem.key}"
             notes[name] = {"run": run.stem, "limits": limits.model_dump()}
             known = self.store.note(name) or {}
@@ -99,7 +99,8 @@ class Bench:
 
     def run_controls(self, study: Study, runs: Sequence[PlannedRun]) -> None:
         """Note the AZP that each control leaves. By default, only if methods are compared."""
-        compares = len({run.task.solver.method for run in runs if not run.skip}) > 1
+        whole = (run for run in runs if not (run.skip or run.problem.subproblem))
+        compares = len({run.task.solver.method for run in whole}) > 1
         if not (compares if study.controls is None else study.controls):
             return
 

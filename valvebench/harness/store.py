@@ -116,7 +116,8 @@ class Store:
         query = "SELECT key, CAST(result AS BLOB), CAST(solution AS BLOB) FROM runs ORDER BY rowid"
         for key, text, solution in self._db.execute(query):
             result = _result(text)
-            if result is None or (result["verified"] and _unpack(solution) is None):
+            has_design = result and result["verified"] and not result.get("kkt")
+            if result is None or (has_design and _unpack(solution) is None):
                 yield key, None
             else:
                 yield key, {name: result[name] for name in _SUMMARY if name in result}

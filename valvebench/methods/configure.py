@@ -70,6 +70,8 @@ def located(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 def implied_method(given: Mapping[str, Any]) -> str:
     if "method" in given:
         return given["method"]
+    if "subproblem" in given:
+        return "nlp"
     if "alpha" in given or "beta" in given:
         return "penalty"
     if "factor" in given:
@@ -185,6 +187,12 @@ def _configure_backend(chosen: dict[str, Any], method: Method, folder: Path) -> 
 
 def check_suits(options: SolverOptions, problem: ProblemOptions) -> None:
     check_law(options, problem.headloss)
+    if not METHODS[str(options.method)].designs:
+        if options.reduce or not problem.frozen:
+            what = "reduce" if options.reduce else "check in EPANET"
+            raise Unsupported(f"method {options.method} gives no design, so it takes no {what}")
+        if problem.valves == 0:
+            raise Unsupported(f"method {options.method} needs at least one valve")
     asked = [f"control = {problem.control}"] * problem.control_kind.shares
     asked += ["adjust"] * bool(problem.adjust)
     if asked and not METHODS[str(options.method)].controls:

@@ -107,15 +107,18 @@ def default_hessian(formulation: str) -> str:
 
 
 def solver_options(
-    options: SolverOptions, spec: ProblemSpec, integers: bool, warm: bool
+    options: SolverOptions, spec: ProblemSpec, integers: bool, warm: bool, paired: bool = False
 ) -> Settings:
-    """`integers`: z stays binary for the solver. `warm`: the solve starts with multipliers."""
+    """`integers`: z stays binary for the solver. `warm`: the solve starts with multipliers.
+
+    `paired`: the spec had pairs before they were treated.
+    """
     chosen: Settings = {}
     if options.defaults == "tuned":
         chosen |= _EVERYWHERE
         usual = _NODES if integers else {}
         chosen |= _TUNED.get((str(options.formulation), str(options.hessian)), usual)
-        chosen |= ON_PAIRS if spec.pairs else {}
+        chosen |= ON_PAIRS if spec.pairs or paired else {}
         # IPOPT lets every z dip under zero, and through Σz = n_v the dips add up in one of them.
         chosen["bound_relax_factor"] = min(1e-8, 7.5e-7 / max(int(spec.binary.sum()), 1))
     return chosen | _WARM_START if warm else chosen

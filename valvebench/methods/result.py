@@ -7,6 +7,7 @@ import numpy as np
 
 from ..networks.position import positions
 from ..problem.problem import Problem, Solution
+from ..spec.kkt import Kkt
 from ..spec.work import Evaluations, Iterate
 from .findings import Duty, Fire, Fragility, ListRead, Payback, Resetting
 
@@ -67,7 +68,7 @@ class Seconds:
     """Everything else: files, starting the solver's program, verification."""
     total: float = 0.0
     check: float = 0.0
-    """Judging and repairing designs in EPANET. It is not part of `total`."""
+    """Checking designs in EPANET, or judging a subproblem's answer. It is not part of `total`."""
 
 
 @dataclass(frozen=True)
@@ -220,6 +221,10 @@ class Result:
     """In a study: what a fixed piece of work took, as a mean of just before and just after."""
     lists: tuple[ListRead, ...] = ()
     """What was read from each file of junctions or links."""
+    kkt: Kkt | None = None
+    """Only for a subproblem, which has no AZP or valves: how nearly its answer is a solution."""
+    stopping_rule: str = ""
+    """The options that told the solver when to stop. Rules of later rounds follow "; then"."""
 
     def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "Result":
         """This interim result, for a run that was ended after `total` seconds."""

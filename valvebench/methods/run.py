@@ -10,9 +10,12 @@ from typing import Any
 from ..common.errors import some
 from ..problem.problem import Problem, Solution
 from ..problem.verify import Verdict, verify
+from ..spec.kkt import Kkt
 from ..spec.work import total
 from .options import SolverOptions
 from .result import BOUND_TOLERANCE, Result, Round, Seconds, Status, new_and_adjusted, valves_of
+
+_THEN = "; then "
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,8 @@ class Finish:
     status: Status
     solution: Solution | None = None
     message: str = ""
+    kkt: Kkt | None = None
+    """In place of a solution, for a subproblem. Its residuals alone decide whether it is solved."""
 
 
 class Run:
@@ -58,6 +63,8 @@ class Run:
         self._history: list[tuple[float, float, float]] = []
         self._falls: list[tuple[float, float]] = []
         self._sweep: list[Result] | None = [] if sweep else None
+        self._stopping_rules: dict[str, None] = {}
+        self._judging = 0.0
 
     @property
     def seconds_left(self) -> float:
@@ -98,6 +105,17 @@ class Run:
         self._build += time.perf_counter() - began
         self._progress()
 
+    @contextmanager
+    def judging(self) -> Iterator[None]:
+        """The time inside it is the judge's, and no part of the run's own."""
+        began = time.perf_counter()
+        yield
+        self._judging += time.perf_counter() - began
+
+    def stops_at(self, rule: str) -> None:
+        """Record what a solve was told about when to stop."""
+        self._stopping_rules[rule] = None
+
     def record(self, entry: Round, solution: Solution | None) -> None:
         """Log a round, and offer its point."""
         self.rounds.append(entry)
@@ -108,6 +126,7 @@ class Run:
         self.rounds += other.rounds
         self._build += other.seconds.build
         self.solver_version = other.solver_version
+        self._stopping_rules |= dict.fromkeys(filter(None, other.stopping_rule.split(_THEN)))
         self._progress()
 
     def offer(self, solution: Solution | None) -> None:
@@ -141,6 +160,8 @@ class Run:
             self._report(self._result("time_limit", "", self._best))
 
     def finish(self, finish: Finish) -> Result:
+        if finish.kkt is not None:
+            return self._judged(finish, finish.kkt)
         status, message, best = finish.status, finish.message, self._best
         if finish.solution is not None:
             verdict = verify(self.problem, finish.solution)
@@ -164,6 +185,15 @@ class Run:
             )
         return replace(self._result(status, message, best), claimed=finish.status == "solved")
 
+    def _judged(self, finish: Finish, kkt: Kkt) -> Result:
+        status, message, claimed = finish.status, finish.message, finish.status == "solved"
+        if not kkt.failures:
+            status = "solved"
+        elif claimed:
+            status, message = "failed", f"the solver claims success, but {'; '.join(kkt.failures)}"
+        result = self._result(status, message, None)
+        return replace(result, verified=not kkt.failures, claimed=claimed, kkt=kkt)
+
     def _result(
         self, status: Status, message: str, best: tuple[Solution, Verdict] | None
     ) -> Result:
@@ -177,7 +207,8 @@ class Run:
         valves = valves_of(problem, solution) if solution else ()
         counts = [entry.iterations for entry in self.rounds]
         solve = sum(entry.seconds for entry in self.rounds)
-        whole, falls = time.perf_counter() - self._began, self._falls
+        whole, falls = time.perf_counter() - self._began - self._judging, self._falls
+        overhead = max(whole - self._build - solve, 0)
         if verdict and verdict.azp < self.best_azp:
             falls = [*falls, (whole, verdict.azp)]
         return Result(
@@ -190,7 +221,7 @@ class Run:
             times=tuple(problem.network.times.tolist()),
             links=problem.network.n_links,
             iterations=None if None in counts else sum(filter(None, counts)),
-            seconds=Seconds(self._build, solve, max(whole - self._build - solve, 0), whole),
+            seconds=Seconds(self._build, solve, overhead, whole, self._judging),
             rounds=tuple(self.rounds),
             solver_version=self.solver_version,
             settings=self._settings,
@@ -203,4 +234,5 @@ class Run:
             start_clock=problem.network.start_clock,
             evaluations=total(entry.evaluations for entry in self.rounds),
             azp_history=tuple(falls),
+            stopping_rule=_THEN.join(self._stopping_rules),
         )

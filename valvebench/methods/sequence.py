@@ -15,7 +15,7 @@ from ..problem.verify import verify
 from ..spec.backend import BACKENDS, OptionValue, Point, Request
 from ..spec.complementarity import smaller_sides, violation
 from ..spec.formulation import FORMULATIONS
-from ..spec.solver_options import base_options
+from ..spec.solver_options import base_options, stopping_rule
 from ..spec.spec import ProblemSpec
 from .defaults import FROM_NEARBY, LAST_SOLVE, ROUGHLY, ROUGHLY_ON_PAIRS, TIGHT, solver_options
 from .result import Round
@@ -98,18 +98,18 @@ class Sequence:
         # A soft limit, early enough for the solver to hand back what it has.
         share = 0.8 if backend.program == "bonmin" else 0.95
         seconds = max(share * (run.seconds_left - self._reserve), 1e-3)
-        options = base_options(backend, chosen.hessian == "exact", chosen.defaults == "stock")
+        exact, stock = chosen.hessian == "exact", chosen.defaults == "stock"
+        options = base_options(backend, exact, stock, seconds)
         if backend.takes_ipopt_options:
             warm = self._point.rows is not None
             options |= solver_options(chosen, self._model.spec, self._integers, warm)
-            if math.isfinite(seconds):
-                options["time_limit" if backend.program == "bonmin" else "max_wall_time"] = seconds
         if self.has_pairs and self.is_tuned:
             options |= ROUGHLY_ON_PAIRS if self._is_rough else LAST_SOLVE
         elif self._rounds_safely and self.is_tuned:
             cold = chosen.start == "random" and not (run.rounds or run.resumes)
             options |= ROUGHLY | ({} if cold else FROM_NEARBY)
         options |= {**(preset or {}), **(chosen.options or {})}
+        run.stops_at(stopping_rule(options))
         parameters = [] if parameter is None else [parameter]
         bounds_it = self._whole and parameter is None and not why_no_bound(run.problem)
         known = self._known_point() if bounds_it else None

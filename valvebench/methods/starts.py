@@ -9,7 +9,8 @@ from .options import SolverOptions
 from .run import Run
 
 
-def _searched(run: Run) -> Solution:
+def searched(run: Run) -> Solution:
+    """The design that `search` finds, or else the network without valves."""
     from .search.method import solve
 
     inner = Run(run.problem, SolverOptions(method="search"), run.seed, max(run.seconds_left, 1e-9))
@@ -23,7 +24,7 @@ def starting_point(run: Run, model: Model) -> Floats:
     if run.options.start == "hydraulic":
         return np.clip(model.encode(run.problem.without_valves()), spec.lower, spec.upper)
     if run.options.start == "search":
-        return np.clip(model.encode(_searched(run)), spec.lower, spec.upper)
+        return np.clip(model.encode(searched(run)), spec.lower, spec.upper)
     # Only flows lack bounds, and they are scaled to about ±1.
     lower = np.where(np.isfinite(spec.lower), spec.lower, np.minimum(spec.upper, 0) - 1)
     upper = np.where(np.isfinite(spec.upper), spec.upper, np.maximum(spec.lower, 0) + 1)

@@ -24,6 +24,7 @@ from ..networks.library import find_network
 from ..networks.reader import read_network
 from ..problem.options import ProblemOptions
 from ..problem.problem import Problem, Solution, build_problem
+from ..problem.stored_designs import FROM_A_DESIGN, stored_losses
 from ..spec.formulation import FORMULATIONS
 from .side_files import with_files_read
 
@@ -87,6 +88,13 @@ class Task:
             **self.run.model_dump(),
         }
 
+    @property
+    def searches(self) -> bool:
+        """Whether its method first runs `search`, for a start or for a subproblem's design."""
+        if (subproblem := self.solver.given().get("subproblem")) is None:
+            return self.solver.start == "search"
+        return subproblem in FROM_A_DESIGN and not stored_losses(self.inp, self.problem)
+
     def build(self) -> Problem:
         network = read_network(self.inp, self.problem.window, self.problem.frozen)
         return build_problem(network, self.problem)
@@ -128,6 +136,11 @@ class Task:
 def problem_key(inp: InpFile, options: ProblemOptions) -> str:
     """The same for the same problem, whatever its file is called and wherever it is."""
     return digest(inp.content_hash, sorted(options.model_dump(exclude_defaults=True).items()))[:24]
+
+
+def subproblem_key(key: str, formulation: str, subproblem: str) -> str:
+    """A subproblem counts as a problem of its own. `key` is that of the problem it is made from."""
+    return digest(key, formulation, subproblem)[:24]
 
 
 def check_problem_settings(network: str | Path, given: Mapping[str, Any]) -> None:

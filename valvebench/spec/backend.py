@@ -16,7 +16,10 @@ SolverStatus = Literal["converged", "infeasible", "iteration_limit", "time_limit
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Multipliers follow L = f + rows·g + bounds·x: a bound's is positive at the upper end."""
+    """The values of the variables, and the multipliers of the rows and bounds if they are known.
+
+    Multipliers follow L = f + rows·g + bounds·x, so each is positive at an upper bound.
+    """
 
     x: Floats
     rows: Floats | None = None
@@ -84,6 +87,7 @@ class Backend:
     """The solver's name. `ipopt` and `bonmin` bring their options, and our defaults for them."""
     integers: bool = False
     duals: bool = True
+    """Whether it gives all its multipliers, and can start from them."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     options: Mapping[str, Any] | None = None
     """The backend's own settings, and its solver's options: each a `Setting` or a default."""
@@ -98,6 +102,8 @@ class Backend:
     """Whether the solver is the user's own program, which alone knows its options."""
     stops: bool = False
     """Whether it heeds `Request.stop`."""
+    accuracy: Callable[[float], Mapping[str, OptionValue]] | None = None
+    """Gives the options that ask for unscaled KKT residuals of at most the given size."""
 
     @property
     def takes_ipopt_options(self) -> bool:
@@ -124,5 +130,6 @@ BACKENDS: Registry[Backend] = Registry(
         "ampl": ".ampl_backend:AMPL",
         "scip": ".scip_backend:SCIP",
         "uno": ".uno_backend:UNO",
+        "pounce": ".pounce_backend:POUNCE",
     },
 )

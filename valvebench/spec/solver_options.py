@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,6 +24,10 @@ _BONMIN_REAL = re.compile(
     r"|_relax|_frequency|_frac|maxmin_crit"
 )
 """BONMIN's documentation does not say which of its own numbers are integers. All but these are."""
+_STOPS = re.compile(r"(?<!piv)tol|acceptable|max_?it|iteration|gap|node_?limit|nodes", re.I)
+"""How the names of options that end a solve look, in any solver."""
+MOST_ITERATIONS = 3000
+"""IPOPT's own limit, which other solvers are given too where they are compared with it."""
 
 
 @dataclass(frozen=True)
@@ -91,14 +96,40 @@ def checked_options(
 
 
 def base_options(
-    backend: Backend, exact_hessian: bool, stock: bool = False
+    backend: Backend, exact_hessian: bool, stock: bool = False, seconds: float = math.inf
 ) -> dict[str, OptionValue]:
     """What every solve gets: the backend's declared defaults, or else a quiet IPOPT."""
     if backend.takes_ipopt_options:
         hessian = "exact" if exact_hessian else "limited-memory"
-        return {"print_level": 0, "sb": "yes", "hessian_approximation": hessian}
+        clock = "time_limit" if backend.program == "bonmin" else "max_wall_time"
+        limit = {clock: seconds} if math.isfinite(seconds) else {}
+        return {"print_level": 0, "sb": "yes", "hessian_approximation": hessian, **limit}
     defaults = {} if stock else defaults_of(backend.options or {})
     return {name: value for name, value in defaults.items() if value is not None}
+
+
+def ipopt_accuracy(residual: float) -> dict[str, OptionValue]:
+    """IPOPT's `tol` is scaled, so its three unscaled tolerances are set as well."""
+    return {
+        **dict.fromkeys(("tol", "constr_viol_tol", "dual_inf_tol", "compl_inf_tol"), residual),
+        "acceptable_iter": 0,  # or it settles for less
+        "bound_relax_factor": residual / 100,  # times a bound, which may be 100 m
+        "max_iter": MOST_ITERATIONS,
+    }
+
+
+def accuracy_options(backend: Backend, residual: float) -> dict[str, OptionValue]:
+    """The options that ask a solver for residuals of this size; none if its own are unknown."""
+    if backend.accuracy is not None:
+        return dict(backend.accuracy(residual))
+    return ipopt_accuracy(residual) if backend.takes_ipopt_options else {}
+
+
+def stopping_rule(options: Mapping[str, OptionValue]) -> str:
+    """Those of a solve's options that say when it ends, as words. The time limit is left out."""
+    shown = {name: f"{x:g}" if isinstance(x, float) else x for name, x in options.items()}
+    words = (f"{name}={shown[name]}" for name in sorted(shown) if _STOPS.search(name))
+    return " ".join(words) or "the solver's own defaults"
 
 
 def typed(program: str, options: Mapping[str, Any]) -> dict[str, OptionValue]:

@@ -18,7 +18,7 @@ from urllib.parse import quote
 import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask, digest
-from ..hydraulics.curves import Curve, Maths
+from ..hydraulics.curves import NUMPY, Curve, Maths
 
 OBJECTIVE = -1
 Labels = Sequence[Sequence[str]]
@@ -48,6 +48,22 @@ class Terms:
     columns: tuple[Ints, ...]
     curve: Curve | None = None
     shape: tuple[Floats, ...] = ()
+
+    def values(self, columns: Floats) -> Floats:
+        """The value of each term, given the variables followed by the parameters."""
+        factors = [columns[each] for each in self.columns]
+        if self.curve is not None:
+            return self.coefficients * self.curve.value(factors[0], self.shape, NUMPY)
+        return math.prod(factors, start=self.coefficients)
+
+    def slopes(self, columns: Floats) -> Iterator[Floats]:
+        """The terms' derivatives by each of their columns in turn."""
+        factors = [columns[each] for each in self.columns]
+        if self.curve is not None:
+            yield self.coefficients * self.curve.derivatives(factors[0], self.shape)[0]
+            return
+        for skip in range(len(factors)):
+            yield math.prod(factors[:skip] + factors[skip + 1 :], start=self.coefficients)
 
 
 class PairSide(NamedTuple):

@@ -57,7 +57,7 @@ def answer(runs: pd.DataFrame) -> Iterator[Block]:
         yield Text(f"This rests on the {count(len(basis), 'run')} whose problem every solver ran.")
 
 
-def _next_in_time(runs: pd.DataFrame, table: pd.DataFrame) -> str:
+def next_in_time(runs: pd.DataFrame, table: pd.DataFrame) -> str:
     """The interval is also the test, so that the two cannot disagree."""
     if len(table) < 2:
         return ""
@@ -68,12 +68,12 @@ def _next_in_time(runs: pd.DataFrame, table: pd.DataFrame) -> str:
         return text
     text += f" Run for run it takes {ratio:.2f} times as long"
     if np.isnan(low):
-        return f"{text}; there are too few seeds to say whether that is noise."
+        return f"{text}; there are too few seeds or problems to say whether that is noise."
     verdict = "may be noise" if low <= 1 <= high else "is more than noise"
     return f"{text} (95% interval {low:.3g} to {high:.3g}), which {verdict}."
 
 
-def _as_fast(runs: pd.DataFrame, table: pd.DataFrame) -> list[str]:
+def as_fast(runs: pd.DataFrame, table: pd.DataFrame) -> list[str]:
     """The first solver, and those that cannot be told from it in time."""
     first, *others = table.solver
     ratios = {name: cost_ratio(runs, runs.charged, TIME_SHIFT, first, name) for name in others}
@@ -90,7 +90,7 @@ def _recommended(runs: pd.DataFrame, level: pd.DataFrame, solvers: int) -> Text:
     if len(level) == 1:
         why = "No other solver matches its quality" if solvers > 1 else "It is the only solver here"
     who, headline = "It", f"Use {best.solver}."
-    if len(equals := _as_fast(runs, level)) > 1:
+    if len(equals := as_fast(runs, level)) > 1:
         who, why = best.solver, "They are level in quality and in time, within noise"
         names = " or ".join(equals) if len(equals) == 2 else some(equals, 3)
         headline = f"{'Either' if len(equals) == 2 else 'Any of these'} will do: {names}."
@@ -99,7 +99,7 @@ def _recommended(runs: pd.DataFrame, level: pd.DataFrame, solvers: int) -> Text:
         f"{seconds(best.seconds)} s a run. The solved runs are on average "
         f"{number(best.mean_gap)} m above the reference AZP."
     )
-    return Text(text + _next_in_time(runs, level), headline)
+    return Text(text + next_in_time(runs, level), headline)
 
 
 def _undecided(quick: pd.Series, good: pd.Series) -> Text:
@@ -134,7 +134,7 @@ def _fastest(runs: pd.DataFrame, table: pd.DataFrame, repeats: bool) -> Text:
     best = table.iloc[0]
     text = (
         f"takes {seconds(best.seconds)} s a run, at a charged gap of {number(best.charged_gap)} m."
-    ) + ("" if repeats else _next_in_time(runs, table))
-    if len(equals := _as_fast(runs, table)) == 1:
+    ) + ("" if repeats else next_in_time(runs, table))
+    if len(equals := as_fast(runs, table)) == 1:
         return Text(f"It {text}", f"Fastest: {best.solver}.")
     return Text(f"{best.solver} {text}", f"Fastest, within noise: {some(equals, 3)}.")

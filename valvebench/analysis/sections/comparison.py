@@ -47,7 +47,8 @@ def comparison(found: Comparison, allow_missing: bool = False) -> Iterator[Block
         if not (allow_missing or found.empty):
             yield Text("To pass without these, give --allow-missing.")
     counted = any(not math.isnan(change.instructions) for change in changes)
-    header = ["Solver", "Pairs", "Solved", "Success rate", "AZP (m)", "Iterations ×", "Time ×"]
+    value = "Objective" if found.on_subproblems else "AZP"
+    header = ["Solver", "Pairs", "Solved", "Success rate", f"{value} (m)", "Iterations ×", "Time ×"]
     yield Table.of(
         header + ["Instructions ×"] * counted,
         (
@@ -65,8 +66,9 @@ def comparison(found: Comparison, allow_missing: bool = False) -> Iterator[Block
         ),
     )
     yield Text(
-        "From AZP on, the columns cover the runs solved on both sides, on all problems together. "
-        "Time has a 95% interval, if the pairs are enough. Each problem is also judged alone."
+        f"From {value} on, the columns cover the runs solved on both sides, on all problems "
+        "together. Time has a 95% interval, if the pairs are enough. Each problem is also judged "
+        "alone." + " Time is that inside the solver." * found.on_subproblems
     )
     yield from _sensitivity(found)
     for warning in (

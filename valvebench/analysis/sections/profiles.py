@@ -88,7 +88,7 @@ def performance(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
             "profiles-iterations",
             "iterations",
             "iterations",
-            "Iterations. One of search covers one time step, and costs far less than one of IPOPT.",
+            "Iterations. What one costs differs greatly between solvers.",
         ),
     ):
         curves, label = partial(_profiles, column=column), f"Factor over the best solver's {noun}"

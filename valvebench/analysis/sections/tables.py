@@ -75,7 +75,7 @@ def failures(frame: pd.DataFrame) -> Iterator[Block]:
         yield Text(
             f"{count(len(failed), 'run')} did not end solved. In {failed.claimed.sum()} of them "
             "the solver claimed success and the verifier disagreed. An AZP here is that of the "
-            "best verified point that the run had reached."
+            "best verified design that the run had reached."
         )
         yield Table.of(
             ["Problem", "Solver", "Seed", "Status", "Claimed success", "AZP (m)", "Reason"],

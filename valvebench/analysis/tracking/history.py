@@ -12,11 +12,13 @@ import pandas as pd
 
 from ...common.errors import InputError, StoreWarning
 from ...common.registry import require
-from ..compare import Thresholds, name_of
+from ..compare import Thresholds, name_of, paired_runs
 from ..references import with_gaps
 from ..results import to_frame
 from ..sources import open_source, problem_names
 from ..statistics import TIME_SHIFT
+from ..subproblem_runs import as_measured, is_subproblem, with_seeds_matched
+from ..variability import differences
 from .drift import MOST_DRIFT
 
 MEASURES = {
@@ -26,6 +28,7 @@ MEASURES = {
     "success": "Runs solved (%)",
     "gap": "Gap (m)",
 }
+TOGETHER = "all subproblems"
 _LIMITS = Thresholds()
 
 
@@ -84,15 +87,23 @@ def read_timeline(paths: Sequence[Path]) -> Timeline:
             name = name_of(frame)
             frames[f"{name} ({path})" if name in frames else name] = frame
     runs = pd.concat([frame.assign(label=name) for name, frame in frames.items()])
-    runs = with_gaps(runs[runs.status != "skipped"].reset_index(drop=True), by_search)
+    runs = as_measured(with_gaps(runs[runs.status != "skipped"].reset_index(drop=True), by_search))
     if runs.empty:
         raise InputError("every run was skipped, so there is no history")
     runs["problem"] = problem_names(runs, "last")
     series = [_series(own) for _, own in runs.groupby(["problem", "solver"], sort=False)]
-    labels = list(frames)
-    shifts = sorted(
-        (x for own in series for x in _shifts(own)), key=lambda x: labels.index(x.label)
-    )
+    permuted, labels = runs[is_subproblem(runs)], list(frames)
+    series = [*_together(permuted), *series]
+    real, varying = set(_beyond_rounding(permuted)), {*permuted.problem, TOGETHER}
+    shifts = [
+        x
+        for own in series
+        for x in _shifts(own)
+        if x.problem not in varying
+        or x.measure == "seconds"
+        or (x.label, x.solver, x.problem, x.measure) in real
+    ]
+    shifts.sort(key=lambda x: labels.index(x.label))
     return Timeline(tuple(labels), pd.concat(series), tuple(shifts), (*_doubts(series, labels),))
 
 
@@ -113,15 +124,38 @@ def _studies(path: Path, by_search: dict[str, float]) -> Iterator[pd.DataFrame]:
     yield from (frame for frame in frames if len(frame))
 
 
-def _series(runs: pd.DataFrame) -> pd.DataFrame:
-    """One solver on one problem, by label. Where labels share seeds, only those count."""
+def _together(runs: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Each solver on all its subproblems. Its means are of the runs that every label solved."""
+    for _, own in runs.groupby("solver", sort=False):
+        alike = own.assign(solved=own.status == "solved").groupby(["problem_key", "seed"]).solved
+        labels = own.label.nunique()
+        if (own := own[alike.transform("size") == labels]).problem_key.nunique() > 1:
+            yield _series(own.assign(problem=TOGETHER), alike.transform("sum") == labels)
+
+
+def _beyond_rounding(runs: pd.DataFrame) -> Iterator[tuple[str, str, str, str]]:
+    """The label, solver, problem and measure of each change that permutations do not explain."""
+    names = {"failures": "success", "objective": "gap"}
+    for (_, base), (label, new) in pairwise(runs.groupby("label", sort=False)):
+        for each in differences(paired_runs(base, with_seeds_matched(base, new)), either_way=True):
+            if each.is_real:
+                measure = names.get(each.measure, each.measure)
+                yield str(label), each.solver, each.problem or TOGETHER, measure
+
+
+def _series(runs: pd.DataFrame, counted: pd.Series | None = None) -> pd.DataFrame:
+    """One solver on one problem, by label. Where labels share seeds, only those count.
+
+    The means are of the solved runs, or of those that are `counted`.
+    """
     shared = runs.groupby("seed").label.transform("nunique") == runs.label.nunique()
     runs = runs[shared] if shared.any() else runs
     solved = runs.status == "solved"
+    counted = solved if counted is None else counted[runs.index]
 
     def mean(values: pd.Series) -> pd.Series:
-        values = values.astype(float).where(solved)
-        complete = (values.notna() == solved).groupby(runs.label, sort=False).all()
+        values = values.astype(float).where(counted)
+        complete = (values.notna() == counted).groupby(runs.label, sort=False).all()
         return values.groupby(runs.label, sort=False).mean().where(complete)
 
     def geometric(values: pd.Series, shift: float = 0) -> pd.Series:

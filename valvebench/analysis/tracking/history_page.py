@@ -12,7 +12,7 @@ from ...common.errors import InputError, count
 from ...common.files import is_foreign, make_folder, write_file
 from .. import plotting
 from ..document import Block, Chart, Heading, Table, Text, number, seconds, to_html
-from .history import MEASURES, Shift, Timeline
+from .history import MEASURES, TOGETHER, Shift, Timeline
 
 PAGE, FOR_GITHUB = "history.html", "benchmark.json"
 _OURS = {PAGE: r"<!doctype html>.*<title>History: ", FOR_GITHUB: r'\[\s*(\]|\{\s*"name": ".* / )'}
@@ -53,6 +53,11 @@ def changes(timeline: Timeline) -> Iterator[Block]:
     labels, shifts = timeline.labels, timeline.shifts
     span = f"{count(len(labels), 'label')}, from {labels[0]} to {labels[-1]}."
     yield Text(span, f"{count(len(shifts), 'change')}." if shifts else "No change found.")
+    if (timeline.points.problem == TOGETHER).any():
+        yield Text(
+            "On subproblems, time is that inside the solver, and the gap is of their objective. "
+            "A change in any other measure is marked only if permutations do not explain it."
+        )
     if shifts:
         header = ["At", "Solver", "Problem", "Measure", "Before", "After", "Change", "Which is"]
         yield Table.of(header, map(_row, shifts))

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...common.errors import InputError, count
 from ...harness.tracking.sides import Runner
-from ..compare import Comparison, Thresholds, TimeFinding, compare_frames
+from ..compare import Comparison, Finding, Thresholds, compare_frames
 from ..results import to_frame
 from ..statistics import TIME_SHIFT
 from .sequential import FALSE_ALARMS, TimeTest, lower_bound
@@ -29,7 +29,17 @@ def _cell(run: Row) -> Cell:
 
 
 def _times(run: Row) -> np.ndarray:
-    return np.log(np.array([run["seconds"]["total"], run["cpu_seconds"]]) + TIME_SHIFT)
+    """The logs of its wall time and CPU time, as `as_measured` gives them."""
+    seconds = run["seconds"]
+    share = seconds["solve"] / seconds["total"] if run.get("kkt") else 1
+    return np.log(share * np.array([seconds["total"], run["cpu_seconds"]]) + TIME_SHIFT)
+
+
+def _slowdown(base: Row, new: Row) -> np.ndarray:
+    """A subproblem's further iterations are left out, as they have a test of their own."""
+    counts = base["iterations"], new["iterations"]
+    longer = np.log((counts[1] + 1) / (counts[0] + 1)) if base.get("kkt") and all(counts) else 0
+    return _times(new) - _times(base) - max(longer, 0)
 
 
 class Interleaved:
@@ -95,7 +105,7 @@ class Interleaved:
         runs = {k: self._sides[k].run(pair[k]) for k in self._coin.sample(range(2), 2)}
         base, new = runs[0], runs[1]
         if base["status"] == new["status"] == "solved":
-            self._logs[_cell(base)].append(_times(new) - _times(base))
+            self._logs[_cell(base)].append(_slowdown(base, new))
         base_ends, new_ends = (
             f"{x['status']} in {x['seconds']['total']:.2f} s" for x in (base, new)
         )
@@ -118,7 +128,7 @@ class Interleaved:
             if len(cells) > 1:
                 yield solver, None, self._test(cells)
 
-    def _findings(self, regressed: bool) -> Iterator[TimeFinding]:
+    def _findings(self, regressed: bool) -> Iterator[Finding]:
         """Once anything has regressed no pair is added, and what is still open goes unsaid."""
         tests = list(self._tests())
         regressed |= any(test.slower for _, _, test in tests)

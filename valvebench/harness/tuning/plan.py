@@ -45,7 +45,10 @@ class TuningPlan:
 
     @property
     def problems(self) -> dict[str, PlannedProblem]:
-        return {problem.key: problem for problem, _ in (*self.training, *self.holdout)}
+        """As the base solver meets them, which may be as subproblems."""
+        given = {problem.key: problem for problem, _ in (*self.training, *self.holdout)}
+        met = (self.run((each, 0), self.space.base).problem for each in given.values())
+        return {problem.key: problem for problem in met}
 
     @property
     def holds_out_problems(self) -> bool:
@@ -55,9 +58,9 @@ class TuningPlan:
         self, instance: Instance, table: Mapping[str, Any], cap: float | None = None
     ) -> PlannedRun:
         problem, limits = instance[0], self.study.limits(instance[1], cap)
-        return plan_run(
-            problem, plan_solvers(table, problem.formulation, self.space.folder)[0], limits
-        )
+        folder, subproblem = self.space.folder, problem.subproblem
+        solver = plan_solvers(table, problem.formulation, folder, subproblem=subproblem)[0]
+        return plan_run(problem, solver, limits)
 
 
 def plan_tuning(study: Study, path: Path, trials: int | None = None) -> TuningPlan:
@@ -66,6 +69,13 @@ def plan_tuning(study: Study, path: Path, trials: int | None = None) -> TuningPl
     with place(f"{path}, [tune]"):
         options = TuneOptions.parse(study.tune | ({} if trials is None else {"trials": trials}))
     baselines: dict[str, Mapping[str, Any]] = {}
+    if "subproblem" in options.space:
+        raise InputError(
+            f"{path}, [tune.space]: a subproblem is no setting; list it in [[problems]]"
+        )
+    if any("subproblem" in table for table in study.problems):
+        solvers = tuple({"method": "nlp", **table} for table in study.solvers)
+        study = study.model_copy(update={"solvers": solvers})
     for number, table in enumerate(study.solvers, 1):
         with place(f"{path}, [[solvers]] table {number}"):
             if size(table) > 1 or any(isinstance(value, list) for value in _values(table)):

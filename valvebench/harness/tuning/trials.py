@@ -135,7 +135,8 @@ class Trials:
         if result["status"] != "solved":
             trial.outcome = result["status"]
             return None
-        gap = round(result["azp"] - self._best.get(run.problem.key, result["azp"]), 3)
+        value = result["kkt"]["objective_per_step"] if result.get("kkt") else result["azp"]
+        gap = round(value - self._best.get(run.problem.key, value), 3)
         cost = max(gap, 0) + _TIE * result["seconds"]["total"] / self._plan.study.time_limit
         if trial.pace and sum(trial.costs) + cost > LEEWAY * sum(trial.pace) + _TIE * len(
             trial.pace
@@ -143,6 +144,11 @@ class Trials:
             trial.outcome = "AZP too high"
             return None
         return cost
+
+    def _is_too_high(self, run: PlannedRun, result: dict[str, Any]) -> bool:
+        """Any local solution of a subproblem will do, as luck decides which one is found."""
+        most = self._best.get(run.problem.key, math.inf) + self._plan.options.delta
+        return not run.problem.subproblem and result["azp"] > most
 
     def _steps(self, trial: TuningTrial) -> Steps:
         """Yields each run that the store lacks, and expects it there on going on."""
@@ -171,7 +177,7 @@ class Trials:
                 trial.outcome = "too slow"
             elif result["status"] != "solved":
                 trial.outcome = result["status"]
-            elif result["azp"] > self._best.get(run.problem.key, math.inf) + plan.options.delta:
+            elif self._is_too_high(run, result):
                 trial.outcome = "AZP too high"
             if trial.outcome:
                 return

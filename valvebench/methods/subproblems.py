@@ -1,0 +1,131 @@
+"""The smooth problems on which solvers are measured one solve at a time.
+
+Each is fixed by the network and its settings alone. No solver has a part in making one, so every
+solver gets the same problem and the same start.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.arrays import Floats, Ints, Mask, digest
+from ..hydraulics.circuit import lay_out
+from ..hydraulics.simulate import simulate
+from ..problem.placement import DIRECTION, choices
+from ..problem.problem import Problem, Solution
+from ..problem.stored_designs import FROM_A_DESIGN, stored_losses
+from ..spec.complementarity import NONE, SUM_BOUND, SUM_PENALTY
+from ..spec.formulation import FORMULATIONS
+from ..spec.spec import OBJECTIVE, Block, ProblemSpec
+from .tightening import first_parameter
+
+SUBPROBLEMS = {
+    "penalty": "the first round of the penalty method",
+    "relaxation": "the first round of the relaxation method",
+    "late": "a last round of the relaxation method, which is nearly degenerate",
+    "settings": "the best settings for a good placement, which is fixed",
+}
+LATE_BOUND = 0.01
+"""The t of `late`. A schedule on pairs ends when no product is larger than about this."""
+_LATE_SHARE = 0.9
+"""`late` starts with this share of the design's losses, so that its start is no answer."""
+_DECIMALS = 6
+"""A start is rounded to these, which hides the last bits of the hydraulic solver."""
+
+
+class Design(NamedTuple):
+    """A placement, and the head that it takes out at each step."""
+
+    placement: Mask
+    losses: Floats
+    """Metres, as steps × links, along each link."""
+
+    @classmethod
+    def of(cls, problem: Problem, solution: Solution) -> "Design":
+        placement = solution.placement > 0.5
+        surplus = problem.network.drop(solution.head) - problem.law.loss(solution.flow)
+        return cls(placement, surplus * placement.any(axis=0))
+
+    def state(self, problem: Problem, share: float) -> Solution:
+        """The heads and flows when each valve loses `share` of its own."""
+        law = replace(problem.law, offset=problem.law.offset + share * self.losses)
+        state = simulate(problem.network, lay_out(problem.network, law), problem.baseline)
+        return Solution(state.head, state.flow, self.placement.astype(float))
+
+
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """A smooth problem, the value of its one parameter, and the point to start from."""
+
+    spec: ProblemSpec
+    parameter: float
+    start: Floats
+
+    @property
+    def checksum(self) -> str:
+        return digest(self.spec.content_hash, self.parameter, self.start)[:16]
+
+    def permuted(self, seed: int) -> "Subproblem":
+        """The same problem, with its variables and rows in another order. Seed 0 keeps theirs.
+
+        That changes only how a solver's sums are rounded, and how it breaks ties.
+        """
+        if seed == 0:
+            return self
+        chance, spec = np.random.default_rng(seed), self.spec
+        columns, rows = map(chance.permutation, (spec.n_variables, spec.n_constraints))
+        return Subproblem(_reordered(spec, columns, rows), self.parameter, self.start[columns])
+
+
+def _reordered(spec: ProblemSpec, columns: Ints, rows: Ints) -> ProblemSpec:
+    """`columns` and `rows` give the old index of each new one."""
+    new_column = np.r_[np.argsort(columns), len(columns) + np.arange(len(spec.parameters))]
+    new_row = np.r_[np.argsort(rows), OBJECTIVE]
+    return replace(
+        spec,
+        variables=(Block("x", 0, columns.shape),),
+        lower=spec.lower[columns],
+        upper=spec.upper[columns],
+        binary=spec.binary[columns],
+        constraints=(Block("g", 0, rows.shape),),
+        row_lower=spec.row_lower[rows],
+        row_upper=spec.row_upper[rows],
+        terms=tuple(
+            replace(x, rows=new_row[x.rows], columns=tuple(new_column[c] for c in x.columns))
+            for x in spec.terms
+        ),
+    )
+
+
+def stored_design(problem: Problem) -> Design | None:
+    """It is part of an instance's subproblems, so it stays when a better design is found."""
+    network = problem.network
+    if (stored := stored_losses(network.inp, problem.options)) is None:
+        return None
+    placement, losses = np.zeros_like(problem.allowed), np.zeros(problem.baseline.flow.shape)
+    for valve, own in stored.items():
+        options = problem.options.model_copy(update={"fix": (valve,)})
+        (side,), (link,) = np.nonzero(choices(network, options, problem.baseline.flow)[1])
+        placement[side, link], losses[:, link] = True, DIRECTION[side] * np.array(own)
+    return Design(placement, losses)
+
+
+def build_subproblem(
+    problem: Problem, name: str, design: Design | None, settings: dict[str, object] | None = None
+) -> Subproblem:
+    """Those in `FROM_A_DESIGN` need a `design`. `settings` may name a formulation, and its own."""
+    settings = settings or {}
+    start, treatment = problem.without_valves(), SUM_PENALTY if name == "penalty" else SUM_BOUND
+    if name in FROM_A_DESIGN:
+        assert design is not None
+        start = design.state(problem, _LATE_SHARE if name == "late" else 0)
+        if name == "settings":
+            treatment = NONE
+            problem = replace(problem, allowed=design.placement, fixed=design.placement)
+    formulation = FORMULATIONS[str(settings.get("formulation", "paired"))]
+    model = formulation.model(problem, True, settings)
+    spec = treatment.apply(model.spec)
+    first = float(f"{first_parameter(problem, treatment, formulation.pairs, 1):.3g}")
+    x = np.clip(model.encode(start).round(_DECIMALS) + 0.0, spec.lower, spec.upper)
+    return Subproblem(spec, {"late": LATE_BOUND, "settings": 0.0}.get(name, first), x)
