@@ -63,7 +63,7 @@ def test_every_chart_is_drawn(folder):
         == {
             *("growth", "profiles", "reliability", "time-split", "penalty", "relaxation"),
             *("hessians", "violations", "map-1", "schedules-1", "tradeoff", "profiles-iterations"),
-            "progress",
+            *("progress", "heat-time", "heat-gap"),
         }
     )
     assert Page(folder).tags.count("img") == len(charts) - 4  # the others are live

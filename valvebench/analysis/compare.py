@@ -273,9 +273,10 @@ def _slowdowns(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[Finding]:
         _logs(both, name, TIME_SHIFT).fillna(0) for name in ("seconds_total", "cpu_seconds")
     )
     machine = machine_logs(both, cpu)
-    # A subproblem's iterations have a test of their own, which knows how rounding moves them.
-    longer = _logs(both, "iterations", 1).clip(lower=0).where(is_subproblem(both)).fillna(0)
-    wall, cpu = wall - longer, cpu - longer
+    if (permuted := is_subproblem(both)).any():
+        # Their iterations have a test of their own, which knows how rounding moves them.
+        longer = _logs(both, "iterations", 1).clip(lower=0).where(permuted).fillna(0)
+        wall, cpu = wall - longer, cpu - longer
     both = both.copy().assign(wall=wall, cpu=cpu, machine=machine, code=cpu - machine)
     tests = [(str(name), *each) for name, own in both.groupby("solver") for each in _scopes(own)]
     most, bounds = limits.most_time, np.full((3, len(tests)), np.nan)

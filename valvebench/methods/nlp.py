@@ -14,7 +14,7 @@ from .method import Method
 from .result import Round
 from .run import Finish, Run
 from .starts import searched
-from .subproblems import SUBPROBLEMS, Design, build_subproblem, stored_design
+from .subproblems import SUBPROBLEMS, PlacedLosses, build_subproblem, stored_design
 
 ACCURACY = KKT_TOLERANCE / 10
 """What every solver is asked for. Solvers measure their residuals in slightly different ways, so
@@ -28,7 +28,7 @@ def solve(run: Run) -> Finish:
     exact, design = chosen.hessian == "exact", None
     with run.building():
         if chosen.subproblem in FROM_A_DESIGN:
-            design = stored_design(problem) or Design.of(problem, searched(run))
+            design = stored_design(problem) or PlacedLosses.of(problem, searched(run))
         original = build_subproblem(problem, chosen.subproblem, design, chosen.given())
         subproblem = original.permuted(run.seed)
         spec, parameters = subproblem.spec, [subproblem.parameter]

@@ -34,7 +34,7 @@ _DECIMALS = 6
 """A start is rounded to these, which hides the last bits of the hydraulic solver."""
 
 
-class Design(NamedTuple):
+class PlacedLosses(NamedTuple):
     """A placement, and the head that it takes out at each step."""
 
     placement: Mask
@@ -42,7 +42,7 @@ class Design(NamedTuple):
     """Metres, as steps × links, along each link."""
 
     @classmethod
-    def of(cls, problem: Problem, solution: Solution) -> "Design":
+    def of(cls, problem: Problem, solution: Solution) -> "PlacedLosses":
         placement = solution.placement > 0.5
         surplus = problem.network.drop(solution.head) - problem.law.loss(solution.flow)
         return cls(placement, surplus * placement.any(axis=0))
@@ -98,7 +98,7 @@ def _reordered(spec: ProblemSpec, columns: Ints, rows: Ints) -> ProblemSpec:
     )
 
 
-def stored_design(problem: Problem) -> Design | None:
+def stored_design(problem: Problem) -> PlacedLosses | None:
     """It is part of an instance's subproblems, so it stays when a better design is found."""
     network = problem.network
     if (stored := stored_losses(network.inp, problem.options)) is None:
@@ -108,11 +108,14 @@ def stored_design(problem: Problem) -> Design | None:
         options = problem.options.model_copy(update={"fix": (valve,)})
         (side,), (link,) = np.nonzero(choices(network, options, problem.baseline.flow)[1])
         placement[side, link], losses[:, link] = True, DIRECTION[side] * np.array(own)
-    return Design(placement, losses)
+    return PlacedLosses(placement, losses)
 
 
 def build_subproblem(
-    problem: Problem, name: str, design: Design | None, settings: dict[str, object] | None = None
+    problem: Problem,
+    name: str,
+    design: PlacedLosses | None,
+    settings: dict[str, object] | None = None,
 ) -> Subproblem:
     """Those in `FROM_A_DESIGN` need a `design`. `settings` may name a formulation, and its own."""
     settings = settings or {}
