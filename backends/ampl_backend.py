@@ -142,7 +142,7 @@ class AmplSolver:
 
     @cached_property
     def _written(self) -> set[int]:
-        """A variable that is in no term is left out of the file."""
+        """Name the variables that the file has. One that is in no term is left out of it."""
         return {c for terms in self._spec.terms for each in terms.columns for c in each.tolist()}
 
     def _point(self, sol: Sol, start: Point, columns: Ints, rows: Ints) -> Point:
@@ -169,7 +169,10 @@ def _run(
     folder: Path,
     found: Callable[[Floats], None],
 ) -> tuple[Sol, str, float]:
-    """The answer, the log and the seconds. Raises `ChildProcessError` if there is no answer."""
+    """Run a program on the `.nl` file in `folder`. Return its answer, its log and its seconds.
+
+    It raises `ChildProcessError` if the program gives no answer.
+    """
     command, env = [*program.command, "problem.nl", "-AMPL"], dict(os.environ)
     if program.family in _KNOWN:
         # As AMPL keywords these programs take only a short list. Their option file takes all.
@@ -217,7 +220,7 @@ def _quoted(value: OptionValue) -> str:
 
 
 def _status(sol: Sol, elapsed: float, request: Request) -> SolverStatus:
-    """From AMPL's solve_result_num, whose hundreds give the kind of result."""
+    """Read our status from AMPL's solve_result_num, whose hundreds give the kind of result."""
     if sol.code is None:
         return status_of(sol.message)
     # BONMIN says only "interrupted on limit", whichever limit it was.
@@ -230,7 +233,7 @@ def _status(sol: Sol, elapsed: float, request: Request) -> SolverStatus:
 
 
 def _seconds(log: str, elapsed: float) -> float:
-    """The driver's own measure, or else IPOPT's; a program that gives none is charged the call."""
+    """Read the time inside the solver from its log. A program that gives none is charged all."""
     times = [float(seconds) for seconds in _SECONDS.findall(log)]
     if "Driver seconds" in log:
         return times[-1]
@@ -238,7 +241,7 @@ def _seconds(log: str, elapsed: float) -> float:
 
 
 def _backend(description: str, usual: str) -> Backend:
-    """`usual` is the program that runs unless another is named."""
+    """Make a backend that runs the program `usual`, unless the user names another."""
 
     def adapt(settings: Mapping[str, Any]) -> Backend:
         program = find_program(settings.get("program"), usual)

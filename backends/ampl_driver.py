@@ -36,7 +36,7 @@ _SUFFIX = re.compile(r"^S\d+ \d+ (\w+).*\n((?:\d+ \S+.*\n)*)", re.MULTILINE)
 
 
 def read_nl(path: Path) -> tuple[Any, dict[str, dict[int, float]]]:
-    """The problem, and its suffixes, which CasADi's reader does not take."""
+    """Read a `.nl` file. Its suffixes come back apart, as CasADi's reader does not take them."""
     text = path.read_text()
     suffixes = {
         name: {int(line.split()[0]): float(line.split()[1]) for line in body.splitlines()}
@@ -56,7 +56,10 @@ def nlp_function(nl: Any) -> Any:
 
 
 def watched_objective(nl: Any, nlp: Any, path: Path) -> Any:
-    """BONMIN shows its incumbents only at the end, but asks for the objective at each of them."""
+    """Wrap the objective, so that each good feasible point that BONMIN tries goes to `path`.
+
+    BONMIN shows its best points only at the end, but asks for the objective at each of them.
+    """
     import numpy as np
 
     x, p = casadi.SX.sym("x", len(nl.x)), casadi.SX(0, 1)

@@ -32,7 +32,7 @@ def _pairs(terms: Terms) -> list[tuple[int, int]]:
 
 
 def _bends(terms: Terms, x: Floats, weights: Floats) -> Iterator[Floats]:
-    """The weighted second derivative by each of `_pairs`."""
+    """Yield the terms' weighted second derivatives, by each pair of columns in `_pairs`."""
     factors = [x[column] for column in terms.columns]
     scale = terms.coefficients * weights[terms.rows]
     if terms.curve is not None:
@@ -103,7 +103,7 @@ class Callbacks:
         return self._jacobian([slope for terms in self._constraints for slope in terms.slopes(x)])
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
-        """The lower triangle."""
+        """Return the rows and columns of the entries in the Hessian's lower triangle."""
         return self._hessian.structure
 
     def hessian(self, x: Floats, multipliers: Floats, objective_factor: float) -> Floats:

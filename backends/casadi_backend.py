@@ -16,7 +16,18 @@ from .statuses import status_of
 
 
 def expressions(spec: ProblemSpec) -> dict[str, Any]:
-    """The symbols x and p, and the expressions f and g."""
+    """Write a spec as CasADi expressions.
+
+    Args:
+        spec: The problem.
+
+    Returns:
+        The symbols `x` and `p`, the objective `f` and the constraints `g`, under those keys.
+
+    Example:
+        >>> expressions(valvebench.build_spec(valvebench.load_problem("nytun_v2_t1")))["g"].shape
+        (146, 1)
+    """
     import casadi
 
     x, p = casadi.SX.sym("x", spec.n_variables), casadi.SX.sym("p", len(spec.parameters))

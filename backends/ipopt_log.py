@@ -33,7 +33,7 @@ def evaluations(log: str) -> Evaluations | None:
 
 
 def iterates(log: str) -> Iterator[Iterate]:
-    """IPOPT prints only the logarithm of μ, to one decimal."""
+    """Read each iteration from a log. μ is rough, as IPOPT prints only its logarithm."""
     for objective, infeasibility, log_mu in _ITERATION.findall(log):
         with suppress(ValueError):
             yield Iterate(float(objective), float(infeasibility), 10 ** float(log_mu))

@@ -23,7 +23,7 @@ def settings(program: str, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def evaluations(stats: dict[str, Any]) -> tuple[Any, ...]:
-    """The fields of `Evaluations`, from a solver's statistics."""
+    """Read the fields of `Evaluations` from the statistics of a CasADi solver."""
     # Uno asks for the Hessian's products with a vector, and each counts as one evaluation.
     names = ["nlp_f", "nlp_grad_f", "nlp_g", "nlp_jac_g", "nlp_hess_l", "fwd1_nlp_grad_l"]
     *counts, whole, products = (stats.get(f"n_call_{name}", 0) for name in names)

@@ -16,7 +16,7 @@ _INSTALL = "pip install pounce-solver"
 
 
 def _program() -> str:
-    """The binary itself. The command of the same name starts Python first, which takes longer."""
+    """Find POUNCE's binary. The command of the same name starts Python first, and is slower."""
     package = find_spec("pounce")
     folder = Path(package.origin or "").parent / "bin" if package else Path()
     if package is None or not (found := sorted(folder.glob("pounce*"))):
@@ -29,7 +29,7 @@ def _compile(spec: ProblemSpec, exact_hessian: bool) -> AmplSolver:
 
 
 def _adapt(_: Mapping[str, Any]) -> Backend:
-    """It has no `program` setting, so that `run --program` leaves it as it is."""
+    """Describe the installed program. There is no setting for it, so `--program` leaves it."""
     found = AMPL.using({"program": _program()})
     return replace(found, compile=_compile, settings={}, resolved={}, adapt=_adapt)
 

@@ -42,7 +42,10 @@ class Program:
 
 
 def find_program(given: str | None, usual: str) -> Program:
-    """A path, a name on the PATH, or `bundled`. With none: `usual` if on the PATH, or bundled."""
+    """Find a solver's program from a path, a name on the PATH, or the word `bundled`.
+
+    If none is given, it is `usual` where that is on the PATH, and else the bundled driver.
+    """
     found = None if given == BUNDLED else shutil.which(given or usual)
     if found is None and given not in (None, BUNDLED):
         state = "not an executable file" if os.path.exists(str(given)) else "not found"

@@ -63,7 +63,7 @@ class ScipSolver:
         self._spec = spec
 
     def _model(self, request: Request, deadline: float) -> tuple[Any, list[Any], list[Row]]:
-        """With its constraints, and its variables: the spec's, then one for the objective."""
+        """Build SCIP's model. Its variables are the spec's, and then one for the objective."""
         import pyscipopt as scip
 
         spec, model = self._spec, scip.Model()

@@ -74,9 +74,8 @@ def _seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 def _epanet_seconds(network: str) -> float:
     """One 24 h hydraulic run in `owa-epanet`, the fastest build at hand."""
+    from tests.oracles.judge import epanet_seconds
     from valvebench.networks.library import find_network
-
-    from .judge import epanet_seconds
 
     with TemporaryDirectory() as folder:
         (path := Path(folder, "model.inp")).write_bytes(find_network(network)[0].to_bytes())
@@ -221,8 +220,8 @@ def holds(
     fire_flow: float = 0,
 ) -> None:
     """Place valves in .inp files, or folders of them, and judge each export in another EPANET."""
-    from .holds import judge_files
-    from .other_days import Margins
+    from tests.oracles.holds import judge_files
+    from tests.oracles.other_days import Margins
 
     margins = Margins(demand_margin, round(3600 * time_shift), fire_flow)
     raise typer.Exit(not judge_files(paths, valves, time_limit, margins))
@@ -231,7 +230,7 @@ def holds(
 @app.command()
 def passes(towns: int = 1000, first: int = 0, jobs: int = 1) -> None:
     """Judge designs in random towns, with fires and scenarios. Exits with 1 on a false pass."""
-    from .false_passes import campaign
+    from tests.oracles.false_passes import campaign
 
     raise typer.Exit(not campaign(range(first, first + towns), jobs))
 
@@ -239,7 +238,7 @@ def passes(towns: int = 1000, first: int = 0, jobs: int = 1) -> None:
 @app.command()
 def unchanged(paths: list[Path], pipes: int = 3) -> None:
     """Check .inp files, or folders of them, against themselves with a valve that does nothing."""
-    from .unchanged import check_unchanged
+    from tests.oracles.unchanged import check_unchanged
 
     raise typer.Exit(not check_unchanged(paths, pipes))
 
@@ -247,7 +246,7 @@ def unchanged(paths: list[Path], pipes: int = 3) -> None:
 @app.command()
 def proofs(networks: int = 2400, first: int = 0, jobs: int = 1) -> None:
     """Test bounds on random networks against designs from EPANET. Exits with 1 if one is false."""
-    from .proofs import campaign
+    from tests.oracles.proofs import campaign
 
     raise typer.Exit(not campaign(range(first, first + networks), jobs))
 

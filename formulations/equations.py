@@ -30,11 +30,11 @@ class Equations(SpecBuilder):
         self._mass = self.constraints("mass", demand.shape, demand, demand, by_junction)
 
     def by_link(self, links: Ints) -> Labels:
-        """The labels of a block of steps × links."""
+        """Return the labels of a block that has a row for each step and a column for each link."""
         return self._steps, [self.network.link_ids[link] for link in links]
 
     def flows(self, name: str, links: Ints, lower: Any, upper: Any, direction: float = 1) -> Ints:
-        """Flow variables between bounds in m³/s, each entered in the balances of its ends."""
+        """Add flow variables, between bounds in m³/s, and enter each in its ends' balances."""
         scale = self.scale[links]
         flow = self.variables(name, lower / scale, upper / scale, labels=self.by_link(links))
         for ends, sign in ((self.network.tip[links], 1), (self.network.tail[links], -1)):
@@ -55,7 +55,7 @@ class Equations(SpecBuilder):
             self.add(rows[:, inside], direction * sign, *columns)
 
     def signed_links(self, links: Ints) -> tuple[Ints, Ints]:
-        """One flow of either sign on each link, and its row: drop − loss(flow) = 0."""
+        """Add a flow of either sign for each link, and its row: drop − loss(flow) = 0."""
         law, limits, scale = self.problem.law, self.problem.limits, self.scale[links]
         flow = self.flows("flow", links, limits.flow_min[:, links], limits.flow_max[:, links])
         lower, upper = np.zeros((2, *flow.shape))
@@ -72,7 +72,10 @@ class Equations(SpecBuilder):
         return flow, rows
 
     def binaries(self, links: Ints, at_most: bool) -> Ints:
-        """z for both directions of each link (1i), with (1e) and (1f)."""
+        """Add a z for both directions of each link, with at most one a pipe and n in all.
+
+        These are the paper's (1i), (1e) and (1f).
+        """
         problem = self.problem
         fixed, allowed = problem.fixed[:, links], problem.allowed[:, links]
         _, ids = self.by_link(links)
@@ -84,7 +87,7 @@ class Equations(SpecBuilder):
         return z
 
     def big_m(self, links: Ints) -> Floats:
-        """2 × steps × links: the highest head before each valve less the lowest after it.
+        """Return the most that each valve can lose, as 2 directions × steps × links.
 
         A valve loses no more than the drop along its pipe, and both heads are within their bounds.
         """
@@ -94,7 +97,7 @@ class Equations(SpecBuilder):
         return np.maximum([high[:, tail] - low[:, tip], high[:, tip] - low[:, tail]], 0)
 
     def vector(self, solution: Solution, z: Ints, links: Ints) -> Floats:
-        """The variables with the pressures and the placement filled in."""
+        """Return the variables of a solution, with only its pressures and placement filled in."""
         x = np.zeros(self.spec.n_variables)
         x[self.pressure] = self.problem.pressure(solution.head)
         x[z] = solution.placement[:, links]

@@ -29,7 +29,7 @@ _WORKING = 0.01
 
 
 def build(problem: Problem, at_most: bool = True) -> Model:
-    """It always allows fewer valves, since a z without a loss means nothing."""
+    """Write the problem with pairs. It always allows fewer valves, whatever `at_most` says."""
     equations, network = Equations(problem), problem.network
     side, links = np.nonzero(problem.allowed)
     pipes, pipe_of = np.unique(links, return_inverse=True)
@@ -81,7 +81,10 @@ def build(problem: Problem, at_most: bool = True) -> Model:
         return (sign * flows[:, links] > -FLOW_TOLERANCE).all(axis=0)
 
     def branches(x: Floats) -> Iterator[Branch]:
-        """The largest z that have a loss. Then fewer, down to those that need no flow to turn."""
+        """Yield placements to fix: the largest z that have a loss, and then safer ones.
+
+        The last has only the valves that need no flow to turn round.
+        """
         working = x[loss].max(axis=0) > _WORKING
         score = np.where(fixed, np.inf, np.nan_to_num(x[z]) * working)
         order = np.argsort(-score, kind="stable")

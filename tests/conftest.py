@@ -7,9 +7,9 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import valvebench
-from valvebench.analysis.outputs import MARK
 from valvebench.cli.main import invoke
 from valvebench.networks.library import find_network
+from valvebench.pages.document import MARK
 
 TESTS = Path(__file__).parent
 
@@ -22,7 +22,7 @@ def _private_cache(tmp_path_factory, monkeypatch):
 @pytest.fixture
 def undrawn(monkeypatch):
     """For tests that run a study and do not look at its figures, which take most of the time."""
-    monkeypatch.setattr("valvebench.analysis.document.Chart.render", lambda *_: MARK.encode())
+    monkeypatch.setattr("valvebench.pages.document.Chart.render", lambda *_: MARK.encode())
 
 
 @pytest.fixture(scope="session")

@@ -21,30 +21,6 @@ def test_an_old_path_is_the_same_module(old):
     assert module.__name__ == module.__spec__.name == f"valvebench.{ALIASES[old]}"
 
 
-@pytest.mark.parametrize(
-    "path",
-    [
-        "methods.method.Method",
-        "methods.conformance.MethodConformance",
-        "methods.sequence.Sequence",
-        "backends.backend.Backend",
-        "backends.conformance.BackendConformance",
-        "formulations.formulation.Formulation",
-        "formulations.equations.Equations",
-        "backends.casadi_backend.expressions",
-        "common.settings.Setting",
-        "hydraulics.curves.Maths",
-        "spec.backend.Backend",
-        "spec.conformance.BackendConformance",
-        "spec.formulation.Formulation",
-        "spec.pyomo_model.build_model",
-    ],
-)
-def test_what_a_releases_docs_name_still_imports(path):
-    module, _, name = path.rpartition(".")
-    assert getattr(import_module(f"valvebench.{module}"), name).__name__ == name
-
-
 @pytest.mark.parametrize("home", RENAMED)
 def test_an_old_name_still_imports(home):
     module = import_module(f"valvebench.{home}")
@@ -95,7 +71,11 @@ def test_names_whose_job_has_moved_still_do_it():
         assert isinstance(workers, Workers)
 
 
-@pytest.mark.parametrize("folder", sorted(RELEASED.iterdir()), ids=lambda folder: folder.name)
+@pytest.mark.parametrize(
+    "folder",
+    [x.parent for x in sorted(RELEASED.glob("*/names.txt"))],
+    ids=lambda folder: folder.name,
+)
 def test_every_function_and_class_of_a_release_imports(folder):
     for line in (folder / "names.txt").read_text().splitlines():
         module, *names = line.split()

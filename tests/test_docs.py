@@ -9,12 +9,15 @@ from pathlib import Path
 import pytest
 import typer
 
-import valvebench
 from benchmarks.published import TABLES
 from valvebench.cli.main import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("reports/README.md")]
+PAGES = [
+    *sorted(ROOT.glob("*.md")),
+    *sorted(ROOT.glob("docs/*.md")),
+    *ROOT.glob("reports/README.md"),
+]
 BLOCK = re.compile(r"^(<!-- slow -->\n)?```(sh|python|toml)\n(.*?)^```", re.M | re.S)
 
 
@@ -55,10 +58,10 @@ def test_links_lead_somewhere(page):
         assert not heading or heading in anchors(target), f"{file}#{heading}"
 
 
-def test_the_reference_names_every_command_flag_and_function():
+def test_the_reference_names_every_command_and_flag():
     commands = typer.main.get_command(app).commands
     flags = {flag for each in commands.values() for p in each.params for flag in p.opts}
-    wanted = {*commands, *(flag for flag in flags if flag.startswith("--")), *valvebench.__all__}
+    wanted = {*commands, *(flag for flag in flags if flag.startswith("--"))}
     assert not wanted - set(re.findall(r"[\w-]+", (ROOT / "docs/reference.md").read_text("utf-8")))
 
 

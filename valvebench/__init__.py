@@ -11,57 +11,39 @@ from . import aliases
 if TYPE_CHECKING:
     from .analysis.results import load_results
     from .common.errors import InputError
-    from .functions import build_spec, check_design, load_problem, solve, sweep, write
+    from .functions import build_spec, check_design, load_problem, solve, sweep
     from .instance_files import export_instances
     from .methods.result import Result
-    from .outside import verify_file
+    from .outside import verify_file, write
     from .problem.problem import Problem
     from .problem.verify import verify
     from .spec.spec import ProblemSpec
     from .studies import compare, history, run, tune
 
+__version__ = "1.0.0"
+
 aliases.install()
 
-_MODULES = {
-    "InputError": ".common.errors",
-    "Problem": ".problem.problem",
-    "ProblemSpec": ".spec.spec",
-    "Result": ".methods.result",
-    "compare": ".studies",
-    "export_instances": ".instance_files",
-    "history": ".studies",
-    "run": ".studies",
-    "tune": ".studies",
-    "load_results": ".analysis.results",
-    "verify_file": ".outside",
-    "verify": ".problem.verify",
+_NAMES = {
+    "analysis.results": ["load_results"],
+    "common.errors": ["InputError"],
+    "functions": ["build_spec", "check_design", "load_problem", "solve", "sweep"],
+    "instance_files": ["export_instances"],
+    "methods.result": ["Result"],
+    "outside": ["verify_file", "write"],
+    "problem.problem": ["Problem"],
+    "problem.verify": ["verify"],
+    "spec.spec": ["ProblemSpec"],
+    "studies": ["compare", "history", "run", "tune"],
 }
-__all__ = [
-    "InputError",
-    "Problem",
-    "ProblemSpec",
-    "Result",
-    "build_spec",
-    "check_design",
-    "compare",
-    "export_instances",
-    "history",
-    "load_problem",
-    "load_results",
-    "run",
-    "solve",
-    "sweep",
-    "tune",
-    "verify",
-    "verify_file",
-    "write",
-]
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_MODULES.get(name, ".functions"), __name__), name)
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

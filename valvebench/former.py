@@ -1,45 +1,54 @@
 """Names that a release had, and whose job is now done in another way. `aliases.toml` leads here."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
-from .check.judge import Judge, Trial
 from .common.arrays import Ints
 from .common.errors import InputError, some
 from .common.executor import Executor, in_threads, on_cluster
-from .design.repair import Repair
+from .design.check.judge import Judge, Trial
+from .design.checked import solve_checked
+from .design.progress import Progress
+from .design.repair.raising import Repair
 from .epanet.inp_file import InpFile
 from .epanet.simulate import steps, stop_at
 from .epanet.toolkit import Count, Project, Time
 from .hydraulics.circuit import Circuit
 from .methods.bounds.subproblem import ask
+from .methods.run import Run
 from .networks import checks
 from .networks.network import Network
 from .networks.position import Position
 from .problem.control import CONTROLS
 from .problem.problem import Problem
 from .setpoints.families import Families
-from .solving.checked import OutOfTime
-from .solving.progress import Progress
+from .solving.task import RunOptions, Task
 
 
 class Lab(Judge):
     """A `Judge` that tells of its progress, and raises `OutOfTime` at a deadline."""
 
     def __init__(self, problem: Problem, deadline: float, tell: Callable[[str], None]) -> None:
-        progress = Progress(tell, "checking the design in EPANET")
-
-        def tick(runs: int) -> None:
-            if time.perf_counter() > deadline:
-                raise OutOfTime
-            progress.ran(runs)
-
-        super().__init__(problem, tick=tick)
+        super().__init__(
+            problem, tick=Progress(tell, "checking the design in EPANET", deadline).ran
+        )
         self.none = self.without_valves
+
+
+class CheckedRun:
+    """A checked solve whose frozen run comes from `start(time_limit, report, sweep)`."""
+
+    def __init__(
+        self, start: Callable[..., Run], problem: Problem, began: float, *rest: Any
+    ) -> None:
+        limit, report, tell, sweep, exporting = rest
+        run = start(limit, report, sweep)
+        limits = RunOptions(seed=run.seed, time_limit=limit)
+        task = Task(problem.network.inp, problem.options, run.options, limits, (), sweep, exporting)
+        self.solve = lambda _method: solve_checked(task, problem, began, report, tell)
 
 
 def gives_way(network: Network) -> bool:

@@ -35,10 +35,23 @@ def export_instances(
     progress: Callable[[str], None] | None = None,
     warn: Callable[[str], None] = warnings.warn,
 ) -> list[dict[str, Any]]:
-    """Write a set such as `v1`, a part such as `v1/small`, or one instance, into `folder`.
+    """Write instances as files that any solver can read.
 
-    Returns their rows of its `instances.csv`, which goes on listing any that were there before.
-    `progress` is given each name as its turn comes. `warn` is told of each file that is kept.
+    Args:
+        choice: A set such as `v1`, a part such as `v1/small`, or one instance's name.
+        folder: Where the files go. Its `instances.csv` goes on listing any that were there.
+        progress: Called with each instance's name as its turn comes.
+        warn: Told of each file that is kept, because valvebench did not write it.
+
+    Returns:
+        The instances' rows of `instances.csv`.
+
+    Raises:
+        InputError: If the choice is unknown, or the folder has a list that is not ours.
+
+    Example:
+        >>> valvebench.export_instances("nytun_v2_t1", "library")[0]["valves"]
+        2
     """
     chosen, folder, rows = select(choice), Path(folder), []
     make_folder(folder)

@@ -46,7 +46,26 @@ def write(
     warn: Callable[[str], None] = warnings.warn,
     **settings: Any,
 ) -> ProblemSpec:
-    """`warn` is given each of the problem's warnings."""
+    """Write the mixed-integer problem as an AMPL `.nl` file, for any solver.
+
+    Args:
+        network: An `.inp` file, a network's name, or an instance's name.
+        valves: How many to place, or None for an instance.
+        out: The `.nl` file. Its names go beside it, in a `.col` and a `.row` file.
+        formulation: Which equations.
+        warn: Called with each of the problem's warnings.
+        **settings: The problem's settings, as `solve` takes them.
+
+    Returns:
+        The `ProblemSpec` that was written.
+
+    Raises:
+        InputError: For a file or a setting that is wrong.
+
+    Example:
+        >>> valvebench.write("nytun_v2_t1", None, "problem.nl").n_variables
+        103
+    """
     out = Path(out)
     if out.suffix in (".col", ".row"):
         raise InputError(f"{out} would be overwritten by its own names; end the name with .nl")
@@ -70,7 +89,26 @@ def verify_file(
     formulation: str = "signed",
     **settings: Any,
 ) -> Result:
-    """Verify an answer to the problem that `write` gives for the same arguments."""
+    """Verify an outside solver's answer to the problem that `write` gives for the same arguments.
+
+    Args:
+        network: As `write` had it.
+        valves: As `write` had it.
+        sol: The answer: an AMPL `.sol` file, or lines of a variable's name and its value.
+        formulation: As `write` had it.
+        **settings: As `write` had them.
+
+    Returns:
+        A `Result`, which is `verified` if the answer meets every equation and limit.
+
+    Raises:
+        InputError: If the file is not an answer to this problem.
+
+    Example:
+        >>> _ = valvebench.export_instances("nytun_v2_t1", "library")
+        >>> valvebench.verify_file("nytun_v2_t1", None, "library/nytun_v2_t1.sol").verified
+        True
+    """
     text = read_inp(Path(sol)).text
     run, model, nl = _written(network, valves, {"formulation": formulation, **settings})
     names, beside, said = nl.column_names, Path(sol).with_suffix(".col"), ""

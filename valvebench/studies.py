@@ -43,10 +43,32 @@ def run(
     label: str | None = None,
     measure: str | None = None,
 ) -> "pd.DataFrame":
-    """Run, or resume, a bundled study or a study file, and write its report.
+    """Run or resume a study, and write its report.
 
-    Stored runs with a status in `retry` are done again. `program` goes to every solver that can
-    run one, `label` names what is tested, and `measure="instructions"` counts those too.
+    Args:
+        study: A bundled study's name, or a study file.
+        out: The results folder.
+        jobs: How many runs to do at once on this machine.
+        scheduler: A Dask scheduler's address, in place of `jobs`.
+        seeds: How many seeds, in place of the study's.
+        time_limit: Seconds for each run, in place of the study's.
+        memory_limit: For each run: megabytes, or text such as `"4GB"`.
+        progress: Called with the runs done and planned, and each finished run and its result.
+        retry: Statuses, such as `crashed`, whose stored runs are to be done again.
+        trace: Whether to keep every iteration.
+        program: A solver's executable, for every solver of the study that can run one.
+        label: A name for what is tested, such as a commit.
+        measure: `"instructions"` to count those too, under Valgrind.
+
+    Returns:
+        A row for each run, as `load_results` gives them.
+
+    Raises:
+        InputError: If the study is wrong, or the folder cannot be used. A failed run is a row.
+
+    Example:
+        >>> valvebench.run("mine.toml", "results").status.tolist()
+        ['solved']
     """
     from .analysis.outputs import check_folder
     from .analysis.report import write_report
@@ -77,7 +99,27 @@ def tune(
     on_trial: "Callable[[TuningTrial], None] | None" = None,
     progress: Progress | None = None,
 ) -> "Tuned":
-    """Search a study's `[tune.space]`, or resume the search, and test the winner."""
+    """Search a study's `[tune.space]`, or resume the search, and test the winner on held-out runs.
+
+    Args:
+        study: A bundled study's name, or a study file.
+        out: The results folder.
+        trials: How many in all, in place of the study's.
+        jobs: How many runs to do at once on this machine.
+        scheduler: A Dask scheduler's address, in place of `jobs`.
+        on_trial: Called with each trial as it ends.
+        progress: As for `run`, during the held-out runs.
+
+    Returns:
+        A `Tuned`, with the `winner`, its `toml`, its `gains` and each setting's `importance`.
+
+    Raises:
+        InputError: If the study is wrong, or has no `[tune]` table.
+
+    Example:
+        >>> valvebench.tune("mine.toml", "tuning", trials=1).winner["name"]
+        'tuned'
+    """
     from .analysis.best_known import best_known_by_key
     from .analysis.outputs import check_folder
     from .analysis.report import write_report
@@ -103,10 +145,29 @@ def compare(
     progress: Callable[[str], None] | None = None,
     **thresholds: float | None,
 ) -> "Comparison":
-    """What changed between two results folders. `thresholds` are the command's `max_` flags.
+    """Judge what changed between two sets of results.
 
-    With a `study`, each side is a solver program or a Python environment, and is run here. Pairs
-    are added for up to `budget` seconds, and `progress` is given a line on each.
+    Args:
+        base: From before a change: a results folder or a `results.csv`. With a `study`, it is a
+            solver program or a Python environment instead.
+        new: The same, from after it.
+        study: A study to run on both sides, turn about.
+        seeds: With a `study`: how many seeds, in place of its own.
+        budget: With a `study`: the seconds after which no more pairs of runs are added.
+        measure: `"instructions"` to judge those in place of time.
+        progress: Called with a line on each pair of runs.
+        **thresholds: The command's `max_` flags, such as `max_time_increase=10`.
+
+    Returns:
+        A `Comparison`. Its `regressed`, `empty` and `missing` say whether the change fails.
+
+    Raises:
+        InputError: If a side cannot be read or run, or the two have no run in common.
+
+    Example:
+        >>> _ = valvebench.run("mine.toml", "results")
+        >>> valvebench.compare("results", "results").regressed
+        False
     """
     from .analysis.compare import Thresholds, compare_folders
     from .analysis.tracking.interleaved import Interleaved
@@ -129,9 +190,22 @@ def compare(
 
 
 def history(sources: Sequence[str | Path], out: str | Path | None = None) -> "Timeline":
-    """Where results changed, over folders or CSV files given oldest first.
+    """Find where results changed over many labels.
 
-    With `out`, the page and the file for github-action-benchmark are written in that folder.
+    Args:
+        sources: Results folders or `results.csv` files, the oldest first.
+        out: A folder for the page, and for the file that github-action-benchmark reads.
+
+    Returns:
+        A `Timeline`, with its `labels`, its `points` and the `shifts` that were found.
+
+    Raises:
+        InputError: If a source cannot be read, or holds no run.
+
+    Example:
+        >>> _ = valvebench.run("mine.toml", "results", label="v1")
+        >>> valvebench.history(["results"]).labels
+        ('v1',)
     """
     from .analysis.tracking.history import read_timeline
     from .analysis.tracking.history_page import write_history

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 from valvebench.common.settings import Setting
 from valvebench.methods.method import Method
+from valvebench.methods.rounds import NLP_SETTINGS, Rounds
 from valvebench.methods.run import Finish, Run
-from valvebench.methods.sequence import NLP_SETTINGS, Sequence
 from valvebench.spec.backend import BACKENDS, Backend, Outcome, Request
 from valvebench.spec.complementarity import penalised
 from valvebench.spec.spec import ProblemSpec
 
 
 def round_once(run: Run) -> Finish:
-    sequence = Sequence(run, penalised)
+    sequence = Rounds(run, penalised)
     sequence.solve(run.options.rho)
     return sequence.finish(neutral=0.0)
 

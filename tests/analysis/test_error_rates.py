@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from valvebench.analysis.compare import Thresholds, _slowdowns, compare_frames
+from valvebench.analysis.compare import Thresholds, compare_frames
 from valvebench.analysis.statistics import TIME_SHIFT, mean_interval, seed_interval
 from valvebench.analysis.summary import cost_ratio, scored
+from valvebench.analysis.tracking.slowdown import slowdowns
 from valvebench.harness.plan import plan_study
 from valvebench.harness.study import load_study
 
@@ -44,7 +45,11 @@ def alarms(base, new):
     pairs = base.assign(
         status_new="solved", seconds_total_new=new.seconds_total, cpu_seconds_new=new.cpu_seconds
     )
-    return [(solver, words) for solver, grave, words in _slowdowns(pairs, Thresholds()) if grave]
+    return [
+        (solver, words)
+        for solver, grave, words in slowdowns(pairs, Thresholds().most_time)
+        if grave
+    ]
 
 
 @pytest.mark.parametrize(("problems", "seeds"), [(1, 2), (1, 3), (2, 4), (5, 2)])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from valvebench.analysis.plotting import MOST_LINES, legend, line_style, panels
 from valvebench.analysis.sections.tradeoff import mark_sizes
+from valvebench.pages.plotting import MOST_LINES, legend, line_style, panels
 
 
 @pytest.mark.parametrize("label", ["short", "a long name that wraps " * 4])

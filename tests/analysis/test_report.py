@@ -12,13 +12,13 @@ import pandas as pd
 import pytest
 
 import valvebench
-from valvebench.analysis import fonts
-from valvebench.analysis.plotting import short
 from valvebench.analysis.report import write_report
 from valvebench.analysis.sections.answer import answer
 from valvebench.analysis.sections.settings import schedules, time_split
 from valvebench.analysis.sections.tradeoff import pareto, tradeoff
 from valvebench.analysis.summary import scored
+from valvebench.pages import fonts
+from valvebench.pages.plotting import short
 
 pytestmark = pytest.mark.xdist_group("report")  # one worker runs the shared study
 

@@ -7,7 +7,6 @@ import pytest
 
 import valvebench
 from valvebench.analysis.compare import Thresholds, compare_frames
-from valvebench.analysis.document import Table
 from valvebench.analysis.latex import to_latex
 from valvebench.analysis.results import to_csv
 from valvebench.analysis.sections import heat
@@ -15,6 +14,7 @@ from valvebench.analysis.statistics import problem_interval
 from valvebench.analysis.summary import scored
 from valvebench.harness.plan import plan_study
 from valvebench.harness.study import load_study
+from valvebench.pages.document import Table
 
 pytestmark = pytest.mark.xdist_group("subproblems")
 STUDY = """

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import judge
+from tests.oracles import judge
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import valvebench
-from benchmarks import judge
+from tests.oracles import judge
 from valvebench import InputError
 from valvebench.setpoints.best import optimiser_for
 

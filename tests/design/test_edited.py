@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import judge
+from tests.oracles import judge
 from valvebench import check_design
+from valvebench.design.outputs.measures import payback
 from valvebench.problem.options import ProblemOptions
-from valvebench.solving.findings import payback
 
 OUT = Path("out.inp")
 

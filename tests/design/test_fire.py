@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import false_passes, fires, judge
+from tests.oracles import false_passes, fires, judge
 from valvebench import InputError, check_design
-from valvebench.epanet.burning import burner_of, instants
+from valvebench.design.model.burning import burner_of, instants
 from valvebench.epanet.inp_file import read_inp
 
 OUT = Path("out.inp")
@@ -17,7 +17,7 @@ OF_THE_FARM = {"min_pressure": 25, "no_demand_pressure": 0, "hydrants": "SCHOOL,
 
 @pytest.fixture(params=[0, 10**9], ids=["screened", "every fire"])
 def screening(request, monkeypatch):
-    monkeypatch.setattr("valvebench.check.fire._FEW", request.param)
+    monkeypatch.setattr("valvebench.design.check.fire._FEW", request.param)
 
 
 def with_valve(model, path, setting):
@@ -138,17 +138,17 @@ def test_a_fire_is_tried_on_every_day(command, design, cases, model):
 
 
 def test_progress_counts_the_fires(cases, monkeypatch):
-    monkeypatch.setattr("valvebench.solving.progress._TELL_SECONDS", 0)
+    monkeypatch.setattr("valvebench.design.progress._TELL_SECONDS", 0)
     said = []
     check_design(cases / "plain.inp", cases / "plain.inp", fire_flow=5, progress=said.append)
     assert any("and 10 fires" in each for each in said)
 
 
 def test_bounds_spare_most_fires(cases, monkeypatch):
-    monkeypatch.setattr("valvebench.solving.progress._TELL_SECONDS", 0)
+    monkeypatch.setattr("valvebench.design.progress._TELL_SECONDS", 0)
     said, path, burnt = [], cases / "plain.inp", []
     for few in (0, 10**9):
-        monkeypatch.setattr("valvebench.check.fire._FEW", few)
+        monkeypatch.setattr("valvebench.design.check.fire._FEW", few)
         check_design(path, path, fire_flow=1, progress=said.append)
         burnt.append(int(said[-1].split()[-2]))
     assert burnt[0] < burnt[1] / 3

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import valvebench
-from benchmarks import judge
+from tests.oracles import judge
 from valvebench.epanet.toolkit import epyt_folder
 from valvebench.solving.task import make_task
 
@@ -145,16 +145,16 @@ def test_whatever_a_killed_run_would_return_has_held(cases):
 
 def test_the_time_limit_returns_the_best_design_that_held(design, cases, judged, monkeypatch):
     """The clock runs out as soon as a design with a valve has held."""
-    from valvebench.solving import checked
+    from valvebench.design.answers import Answers
 
-    clock, found = time.perf_counter, checked.CheckedRun._found
+    clock, found = time.perf_counter, Answers.found
 
     def and_run_out(self, design):
         found(self, design)
         if design.trial.valves:
             monkeypatch.setattr(time, "perf_counter", lambda: clock() + 1000)
 
-    monkeypatch.setattr(checked.CheckedRun, "_found", and_run_out)
+    monkeypatch.setattr(Answers, "found", and_run_out)
     result = design(cases / "tank.inp", 3, time_limit=900, export="out.inp")
     assert (result.status, result.verified, len(result.valves)) == ("time_limit", True, 1)
     assert judged(cases / "tank.inp")[0] == set()

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import judge, other_days
-from benchmarks.other_days import Margins
+from tests.oracles import judge, other_days
+from tests.oracles.other_days import Margins
 from valvebench import InputError, check_design
 
 OUT = Path("out.inp")
@@ -62,7 +62,7 @@ def test_a_scenario_may_have_other_demands_sources_and_order(design, cases, mode
 
 @pytest.mark.parametrize("few", [0, 10**9], ids=["screened", "every fire"])
 def test_no_able_hydrant_is_lost(design, cases, monkeypatch, few):
-    monkeypatch.setattr("valvebench.check.fire._FEW", few)
+    monkeypatch.setattr("valvebench.design.check.fire._FEW", few)
     path = cases / "plain.inp"
     design(path, 1, export=OUT)
     lost = other_days.lost_hydrants(path, OUT, 12)

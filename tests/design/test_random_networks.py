@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import judge
-from benchmarks.other_days import Margins
+from tests.oracles import judge
+from tests.oracles.other_days import Margins
 from valvebench import InputError
 
 

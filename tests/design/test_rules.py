@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from valvebench import load_problem
-from valvebench.check.judge import Judge
-from valvebench.networks.export import Prv
+from valvebench.design.check.judge import Judge
+from valvebench.design.model.export import Prv
+from valvebench.design.model.trace import Tracer
 from valvebench.networks.library import find_network
 from valvebench.networks.position import Position
-from valvebench.networks.trace import Tracer
 
 SNAPSHOT = ("DURATION 24:00", "DURATION 0")
 LOW_AT_THE_PEAK = ("C 10 5", "C 70 5")

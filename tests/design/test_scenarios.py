@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import judge, other_days
-from benchmarks.unchanged import with_idle_valve
+from tests.oracles import judge, other_days
+from tests.oracles.unchanged import with_idle_valve
 from valvebench import InputError, check_design
-from valvebench.epanet.contents import ModelContents, convert, differences, same
+from valvebench.design.model.contents import ModelContents, convert, differences, same
+from valvebench.design.model.merge import merged
 from valvebench.epanet.inp_file import InpFile
-from valvebench.epanet.merge import merged
 from valvebench.epanet.toolkit import epyt_folder, open_project
 
 OUT = Path("out.inp")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks import judge
+from tests.oracles import judge
 
 TWO_INLETS = """[JUNCTIONS]
 A 10 5 day

@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 import valvebench
-from valvebench.check.days import DAYS, Day
-from valvebench.check.judge import Judge
-from valvebench.design.cautious import cautious_problem
-from valvebench.design.choose import Designer
-from valvebench.design.polish import polish, prune
-from valvebench.design.propose import Proposer
-from valvebench.design.race import race
-from valvebench.design.repair import Repair
-from valvebench.design.shortlist import shortlist
-from valvebench.design.trials import CAREFUL_OPTIONS, Cutoff, try_out
-from valvebench.networks.export import Prv
+from valvebench.design.check.days import DAYS, Day
+from valvebench.design.check.judge import Judge
+from valvebench.design.model.export import Prv
+from valvebench.design.repair.cautious import cautious_problem
+from valvebench.design.repair.choose import Designer
+from valvebench.design.repair.polish import polish, prune
+from valvebench.design.repair.propose import Proposer
+from valvebench.design.repair.race import race
+from valvebench.design.repair.raising import Repair
+from valvebench.design.repair.shortlist import shortlist
+from valvebench.design.repair.trials import CAREFUL_OPTIONS, Cutoff, try_out
 from valvebench.networks.position import Position
 from valvebench.problem.control import CONTROLS
 

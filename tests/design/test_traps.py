@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import judge
+from tests.oracles import judge
 from valvebench import InputError
-from valvebench.networks.schedule import _time
+from valvebench.design.model.schedule import _time
 
 HOUR = 3600
 

@@ -38,7 +38,10 @@ def faulty(fault):
     return Backend("faulty", compile)
 
 def hang():
-    subprocess.run([sys.executable, "-c", "import time; time.sleep(600)"])
+    child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+    if "HANGING" in os.environ:
+        open(os.environ["HANGING"], "w").close()
+    child.wait()
 
 def hog():
     hoard = b"x" * 2**30

@@ -12,11 +12,11 @@ import pandas as pd
 import pytest
 
 import valvebench
-from valvebench.analysis.document import to_markdown
 from valvebench.analysis.quality import shortfall
 from valvebench.analysis.sections.answer import answer
 from valvebench.analysis.sources import open_source
 from valvebench.analysis.summary import scored
+from valvebench.pages.document import to_markdown
 from valvebench.spec.solver_options import typed
 
 ROOT = Path(__file__).parents[2]

@@ -1,5 +1,5 @@
 import json
-import time
+import os
 
 import pytest
 
@@ -8,11 +8,12 @@ import valvebench
 
 @pytest.mark.end_to_end
 def test_every_fault_becomes_a_row_and_the_study_goes_on(launcher, study):
-    backends = '["segfault", "abort", "hang", "hog", "throw", "casadi"]'
+    backends = '["segfault", "abort", "hog", "throw", "casadi"]'
+    hung = '[[solvers]]\nmethod = "pen2"\nbackend = "hang"\nmax_seconds = 4'
     path = study(
-        ("seeds = 2", "time_limit = 6\nmemory_limit = 900"),
+        ("seeds = 2", "memory_limit = 900"),
         ("[1, 2]", "2"),
-        ('"pen2"', f'"pen2"\nbackend = {backends}'),
+        ('"pen2"', f'"pen2"\nbackend = {backends}\n{hung}'),
         ('"search"', '"bonmin"\nbackend = "cyipopt"'),
     )
     status, _, err = launcher.run("run", path, "--out", "out", "--jobs", 2)
@@ -45,11 +46,12 @@ def test_bonmin_is_stopped_at_its_time_limit(launcher):
 
 @pytest.mark.parametrize("ending", ["kill", "terminate"])
 def test_a_hung_solver_does_not_outlive_the_command(launcher, ending):
+    os.mkfifo(hanging := launcher.folder / "hanging")
+    launcher.env["HANGING"] = str(hanging)
     process = launcher.start(
         *["solve", "net25", "--valves", 2, "--duration", 1, "--backend", "hang"]
     )
-    while len(launcher.descendants()) < 3 and process.poll() is None:
-        time.sleep(0.1)
+    hanging.read_text()  # until the solver has started to hang
     getattr(process, ending)()
     assert "Traceback" not in process.communicate()[1]
     assert not launcher.leftovers()

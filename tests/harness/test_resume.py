@@ -3,7 +3,6 @@ import signal
 import sqlite3
 import subprocess
 import sys
-import time
 from concurrent.futures import Future
 from contextlib import closing
 
@@ -29,8 +28,8 @@ def test_killed_again_and_again_each_run_is_stored_once(launcher, study, tmp_pat
     calm, rough, before = tmp_path / "calm", tmp_path / "rough", {}
     for ending in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL):
         process = launcher.start("run", path, "--out", rough)
-        launcher.await_a_result(process)
-        time.sleep(chance.uniform(0, 0.2))
+        for _ in range(chance.randint(1, 4)):
+            launcher.await_a_result(process)
         process.send_signal(ending)
         assert "Traceback" not in process.communicate()[1]
         assert process.returncode == (130 if ending == signal.SIGINT else -9)

@@ -1,7 +1,6 @@
 """A wrong bound is worse than none. The brute force here shares no code with the methods."""
 
 import itertools
-import json
 import random
 from dataclasses import replace
 
@@ -246,21 +245,12 @@ def test_every_report_on_the_way_has_a_valid_bound():
     assert len(set(bounds)) >= 3
 
 
-def test_the_time_limit_leaves_a_bound(command):
-    out = command(
-        "solve",
-        "net25",
-        "--valves",
-        3,
-        "--method",
-        "prove",
-        "--time-limit",
-        2,
-        "--frozen",
-        "--json",
-    )[1]
-    result = json.loads(out)
-    assert result["status"] == "time_limit" and 29.999 < result["lower_bound"] < 32.163
+def test_the_time_limit_leaves_a_bound(solve, monkeypatch):
+    """The time runs out once there is both a bound and a design."""
+    left = property(lambda run: 0 if run._history and run.best_solution else 100)
+    monkeypatch.setattr("valvebench.methods.run.Run.seconds_left", left)
+    result = solve("net25", 3, method="prove")
+    assert result.status == "time_limit" and 29.999 < result.lower_bound < 32.163
 
 
 def test_on_a_cluster(solve, model):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks import proofs
+from tests.oracles import proofs
 from valvebench import InputError, load_problem, verify
 from valvebench.methods.bounds import method
 from valvebench.methods.bounds.step import check_covered, distinct_steps

@@ -2,8 +2,8 @@ from statistics import median
 
 import pytest
 
-from valvebench.methods.genetic import Fitness
-from valvebench.networks.trace import Tracer
+from valvebench.design.genetic import Fitness
+from valvebench.design.model.trace import Tracer
 
 
 def test_each_design_costs_one_epanet_run(solve, monkeypatch):

@@ -13,7 +13,7 @@ import valvebench
 from backends.callbacks import Callbacks
 from valvebench.common.errors import Unsupported
 from valvebench.methods.method import METHODS, Method
-from valvebench.methods.sequence import NLP_SETTINGS, Sequence
+from valvebench.methods.rounds import NLP_SETTINGS, Rounds
 from valvebench.spec.backend import BACKENDS, Point, Request
 from valvebench.spec.complementarity import TREATMENTS, penalised
 from valvebench.spec.formulation import FORMULATIONS, Model
@@ -164,7 +164,7 @@ def test_the_unaided_methods_load_no_aid():
 
 
 def test_a_run_that_is_short_of_time_still_fixes_its_valves(solve, monkeypatch):
-    monkeypatch.setattr("valvebench.methods.sequence._FOR_THE_LAST", 1)
+    monkeypatch.setattr("valvebench.methods.rounds._FOR_THE_LAST", 1)
     result = solve("net25", 2, method="penalty", time_limit=60, **NET25)
     assert (result.status, result.verified, len(result.rounds)) == ("time_limit", True, 2)
 
@@ -184,7 +184,7 @@ def test_what_cannot_work_is_refused(solve, settings, message):
 
 def test_a_plug_in_with_the_plain_settings_gets_its_rounds(solve, monkeypatch):
     def schedule(run, transform=penalised):
-        sequence, rho = Sequence(run, transform), 0.01
+        sequence, rho = Rounds(run, transform), 0.01
         while not run.rounds or not sequence.is_over():
             sequence.solve(rho := 4 * rho)
         return sequence.finish()

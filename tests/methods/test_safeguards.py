@@ -110,3 +110,10 @@ def test_the_schedules_are_scaled_by_the_first_round(solve):
     assert [x.parameter for x in result.rounds[:3]] == pytest.approx([0, first, 4 * first])
     _, t, smaller = (x.parameter for x in solve("net25", 2, method="rel-plus", **one_pass).rounds)
     assert smaller == pytest.approx(0.3 * t) and 0.01 < t < 0.3 * 2
+
+
+def test_a_run_says_when_its_rounds_and_its_last_solve_were_to_stop(solve):
+    rounds, last = solve("net25", 1, duration=1, method="pen-plus").stopping_rule.split("; then ")
+    assert "max_iter=100 tol=0.01" in rounds and "tol=1e-06" in last
+    other = solve("net25", 1, duration=1, method="pen-plus", backend="uno").stopping_rule
+    assert "max_iterations=2000" in other

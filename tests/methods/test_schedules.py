@@ -38,7 +38,7 @@ def test_a_trickle_uphill_through_a_valve_is_solved_away(solve, monkeypatch):
     settings = {"method": "pen2", "formulation": "split", "window_start": 2, "duration": 3}
     settings["fix"] = "6:24,11:13"
     sealed = solve("net25", 2, **settings)
-    monkeypatch.setattr("valvebench.methods.sequence.Sequence._is_leaking", lambda _: False)
+    monkeypatch.setattr("valvebench.methods.rounds.Rounds._is_leaking", lambda _: False)
     leaking = solve("net25", 2, **settings)
     assert (leaking.claimed, leaking.verified) == (True, False)
     assert sealed.status == "solved" and len(sealed.rounds) == len(leaking.rounds) + 1

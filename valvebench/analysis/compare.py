@@ -8,27 +8,21 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ..common.arrays import Floats
 from ..common.errors import InputError, count, some
 from ..common.options import Options
 from ..harness.subject import Measure
 from .sources import open_source
-from .statistics import FEWEST_PROBLEMS, TIME_SHIFT, lower_bounds, seed_interval
+from .statistics import TIME_SHIFT, seed_interval
 from .subproblem_runs import as_measured, is_subproblem, with_seeds_matched
-from .tracking.drift import is_calibrated, machine_logs
-from .tracking.sequential import FALSE_ALARMS
+from .tracking.slowdown import Finding, log_ratios, scopes, slowdowns
 from .variability import differences
 
 _PAIR = ["problem_key", "solver", "seed"]
 _NEAR_LIMIT = 0.5
 """A run that took this share of the other's time limit might have timed out by bad luck."""
-_BEYOND_NOISE = 10
-"""A slowdown this many times the threshold needs no interval, and no busy machine excuses it."""
 
 Estimate = tuple[float, float, float]
 """A value and its 95% interval, which is NaN where none can be given."""
-Finding = tuple[str, bool, str]
-"""A solver, whether it is a regression or only undecided, and the words."""
 
 
 class Thresholds(Options):
@@ -153,9 +147,8 @@ def compare_frames(
     elif by_time and on_time is None:
         # The calibration is Python and NumPy at work, so it compares only between like ones.
         unlike = unlike_in.keys() & {"python", "packages.numpy"}
-        on_time = _slowdowns(
-            pairs.assign(calibration_seconds=np.nan) if unlike else pairs, thresholds
-        )
+        timed = pairs.assign(calibration_seconds=np.nan) if unlike else pairs
+        on_time = slowdowns(timed, thresholds.most_time)
     findings = list(on_time or ())
     every = [*_on_subproblems(pairs[is_subproblem(pairs)], thresholds), *findings]
     changes = (_change(str(name), own, thresholds, every) for name, own in pairs.groupby("solver"))
@@ -249,86 +242,15 @@ def _mean(pairs: pd.DataFrame, values: pd.Series) -> Estimate:
     return float(values.mean()), *seed_interval(values, pairs.problem_key, pairs.seed)
 
 
-def _logs(pairs: pd.DataFrame, column: str, shift: float) -> pd.Series:
-    return np.log((pairs[f"{column}_new"] + shift) / (pairs[column] + shift))
-
-
 def _ratio(pairs: pd.DataFrame, column: str, shift: float) -> Estimate:
-    value, low, high = np.exp(_mean(pairs, _logs(pairs, column, shift))).tolist()
+    value, low, high = np.exp(_mean(pairs, log_ratios(pairs, column, shift))).tolist()
     return value, low, high
-
-
-def _scopes(pairs: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each problem's pairs, and then all of them if that is more, with words for where."""
-    for _, own in pairs.groupby("problem_key", sort=False):
-        yield f"on {own.problem.iloc[0]}", own
-    if pairs.problem_key.nunique() > 1:
-        yield "overall", pairs
-
-
-def _slowdowns(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[Finding]:
-    both = pairs[(pairs.status == "solved") & (pairs.status_new == "solved")]
-    # Waiting for a busy machine adds wall time, but no CPU time. A slower machine adds both.
-    wall, cpu = (
-        _logs(both, name, TIME_SHIFT).fillna(0) for name in ("seconds_total", "cpu_seconds")
-    )
-    machine = machine_logs(both, cpu)
-    if (permuted := is_subproblem(both)).any():
-        # Their iterations have a test of their own, which knows how rounding moves them.
-        longer = _logs(both, "iterations", 1).clip(lower=0).where(permuted).fillna(0)
-        wall, cpu = wall - longer, cpu - longer
-    both = both.copy().assign(wall=wall, cpu=cpu, machine=machine, code=cpu - machine)
-    tests = [(str(name), *each) for name, own in both.groupby("solver") for each in _scopes(own)]
-    most, bounds = limits.most_time, np.full((3, len(tests)), np.nan)
-    for row, column in enumerate(("wall", "cpu", "code")):
-        for overall in (False, True):
-            places = [k for k, test in enumerate(tests) if (test[1] == "overall") == overall]
-            groups = [_by_seed(tests[place][2], column) for place in places]
-            if groups:
-                bounds[row, places] = lower_bounds(groups, FALSE_ALARMS / len(tests))
-    for (solver, where, own), (wall, cpu, code) in zip(tests, bounds.T, strict=True):
-        mean, speed = own.wall.mean(), np.expm1(own.machine.mean())
-        words = f"takes {np.expm1(mean):,.0%} more time {where}"
-        # The raw times show that it is no noise, so the code's share needs no test of its own.
-        if (min(wall, cpu) > most < own.code.mean()) or mean > most + np.log(_BEYOND_NOISE):
-            yield solver, True, words
-        elif min(wall, cpu) > most and is_calibrated(both):
-            yield solver, False, f"{words}, but the machine was {speed:.0%} slower too"
-        elif min(wall, cpu) > most:
-            why = "without calibration, a slower machine cannot be told from slower code"
-            yield solver, False, f"{words}; {why}, but compare --study can tell"
-        elif wall > most:
-            why = "the machine was busy, or the code waits"
-            yield solver, False, f"wall time rose {where} and CPU time did not: {why}"
-        elif code > most:
-            yield (
-                solver,
-                False,
-                f"a machine that took {-speed:.0%} less time may hide a slowdown {where}",
-            )
-        elif np.isnan(wall) and where != "overall":
-            yield solver, False, f"one seed shows no slowdown under {_BEYOND_NOISE} times {where}"
-        elif mean > most:
-            yield solver, False, f"{words}, which may be noise; more seeds would tell"
-
-
-def _by_seed(pairs: pd.DataFrame, column: str) -> Floats:
-    """The log ratios of each seed, with the differences between problems taken out.
-
-    With one seed of many problems, each problem is a piece of evidence instead.
-    """
-    logs = pairs[column].to_numpy()
-    if pairs.seed.nunique() == 1 and len(logs) >= FEWEST_PROBLEMS:
-        return logs
-    problem, seed = (pd.factorize(pairs[name].to_numpy())[0] for name in ("problem_key", "seed"))
-    level = (np.bincount(problem, logs) / np.bincount(problem))[problem]
-    return np.bincount(seed, logs - level + logs.mean()) / np.bincount(seed)
 
 
 def _losses(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[str]:
     """What is gained on one problem makes up for nothing on another."""
     tolerated = limits.max_success_drop / 100 * len(pairs)
-    for where, own in _scopes(pairs):
+    for where, own in scopes(pairs):
         was, now = own.status == "solved", own.status_new == "solved"
         wiped_out = was.all() and not now.any()
         if wiped_out or was.sum() - now.sum() - _unlucky(own).sum() > tolerated:
@@ -371,20 +293,20 @@ def _change(
 ) -> Change:
     was, now, whole = pairs.status == "solved", pairs.status_new == "solved", ~is_subproblem(pairs)
     both, regressions = pairs[was & now], list(_losses(pairs[whole], limits))
-    for where, own in _scopes(pairs[was & now & whole]):
+    for where, own in scopes(pairs[was & now & whole]):
         metres = (own.azp_new - own.azp).mean()
         if metres > limits.max_azp_increase and where != "overall":
             regressions.append(f"AZP is {metres:.3f} m higher {where}")
         if (
-            more := np.expm1(_logs(own, "iterations", 1).mean())
+            more := np.expm1(log_ratios(own, "iterations", 1).mean())
         ) > limits.max_iteration_increase / 100:
             regressions.append(f"takes {more:,.0%} more iterations {where}")
-        more = np.expm1(_logs(own, "instructions", 0).mean())
+        more = np.expm1(log_ratios(own, "instructions", 0).mean())
         if more > limits.max_instruction_increase / 100:
             regressions.append(f"takes {more:,.1%} more instructions {where}")
     regressions += (words for name, grave, words in findings if name == solver and grave)
     warnings = [words for name, grave, words in findings if name == solver and not grave]
-    for where, own in _scopes(pairs):
+    for where, own in scopes(pairs):
         if where != "overall" and not (own[["status", "status_new"]] == "solved").any(axis=None):
             warnings.append(f"neither side solves a run {where}")
     if unlucky := _unlucky(pairs).sum():
@@ -401,5 +323,5 @@ def _change(
         _ratio(both, "seconds_total", TIME_SHIFT),
         tuple(regressions),
         tuple(warnings),
-        float(np.exp(_logs(both, "instructions", 0).mean())),
+        float(np.exp(log_ratios(both, "instructions", 0).mean())),
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .plotting import COLOURS
+from ..pages.plotting import COLOURS
 
 Traces = Callable[[pd.DataFrame, list[str]], Iterable[dict[str, Any]]]
 

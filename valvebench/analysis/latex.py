@@ -4,8 +4,7 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from .document import Table
-from .outputs import MARK
+from ..pages.document import MARK, Table
 
 _SPECIAL = {
     **{character: f"\\{character}" for character in "&%$#_{}"},

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ..common.errors import InputError
 from ..common.files import is_foreign, write_file
+from ..pages.document import MARK
 
-MARK = "Written by valvebench"
 _REPORT = {
     "report.md": r"# Study: ",
     "report.html": r"<!doctype html>.*<title>Study: ",
@@ -28,12 +28,6 @@ def check_folder(folder: Path, tuning: bool = False) -> None:
     for name, beginning in (_REPORT | (_TUNING if tuning else {})).items():
         if is_foreign(folder / name, beginning):
             raise _refuse(folder / name)
-
-
-def check_page(path: Path) -> None:
-    """An earlier design's page may be replaced, but nothing else."""
-    if is_foreign(path, r"\Z|<!doctype html>.*<title>Design: "):
-        raise InputError(f"{path} is not from valvebench; move it, or choose another name")
 
 
 def _last_reports_parts(folder: Path) -> set[Path]:

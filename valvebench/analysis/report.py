@@ -12,11 +12,21 @@ import pandas as pd
 from ..common.errors import InputError, StoreWarning, count, some
 from ..common.files import make_folder
 from ..harness.store import FILE, Store
-from .document import Block, Chart, Contents, Heading, Picker, Table, Text, to_html, to_markdown
-from .fonts import families_for
+from ..pages.document import (
+    Block,
+    Chart,
+    Contents,
+    Heading,
+    Picker,
+    Table,
+    Text,
+    to_html,
+    to_markdown,
+)
+from ..pages.fonts import families_for
+from ..pages.plotting import STYLE
 from .latex import to_latex
 from .outputs import write_outputs
-from .plotting import STYLE
 from .references import contradictions
 from .results import to_csv
 from .sections import (

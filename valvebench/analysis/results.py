@@ -111,7 +111,23 @@ def to_frame(runs: Iterable[dict[str, Any]]) -> pd.DataFrame:
 
 
 def load_results(folder: str | Path) -> pd.DataFrame:
-    """One row for each finished run of the study that was last run in `folder`."""
+    """Read the runs of the study that was last run in a folder.
+
+    Args:
+        folder: The results folder.
+
+    Returns:
+        A pandas DataFrame with a row for each finished run. Its columns are those of `results.csv`,
+        and a few that hold lists, such as `rounds`.
+
+    Raises:
+        InputError: If the folder holds no store, or one from a newer valvebench.
+
+    Example:
+        >>> _ = valvebench.run("mine.toml", "results")
+        >>> valvebench.load_results("results").solver.tolist()
+        ['search']
+    """
     with open_store(Path(folder)) as store:
         return read_runs(store)
 

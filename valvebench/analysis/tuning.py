@@ -12,7 +12,7 @@ import pandas as pd
 from ..common.errors import count
 from ..common.files import write_file
 from ..harness.tuning.plan import WINNER, TuneOptions
-from .document import Block, Heading, Table, Text, number, to_markdown
+from ..pages.document import Block, Heading, Table, Text, number, to_markdown
 from .quality import shortfall
 from .statistics import TIME_SHIFT, shifted_geometric_mean
 from .subproblem_runs import is_subproblem

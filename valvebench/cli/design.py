@@ -1,137 +1,31 @@
-"""Show a solve's result to a person."""
+"""Show a person what the design tool adds to a result: its check, export and sweep."""
 
-import math
-from itertools import groupby, zip_longest
-from typing import Any
-
-from ..common.errors import count, named, some
-from ..epanet.window import DAY, HOUR, clock
-from ..methods.curve import curve_of, over_horizon, payback_cells
-from ..methods.findings import Fire
-from ..methods.result import Check, Replay, Result, Valve
-from ..problem.control import CONTROLS
+from ..common.errors import count, some
+from ..design.outputs.curve import curve_of, over_horizon, payback_cells
+from ..design.outputs.findings import Check, Fire, Replay
+from ..epanet.window import HOUR, clock
+from ..methods.result import Result
 from .output import figure, say, table
-
-_UNCHECKED = "unchecked: --frozen leaves out the check in EPANET, so the design may not hold"
-
-
-def print_result(result: Result, export: str | None) -> None:
-    settings, seconds, check = result.settings, result.seconds, result.check
-    chosen = (settings.get(key) for key in ("method", "backend", "formulation", "hessian"))
-    _print_status(result)
-    if result.verified and not check:
-        say(f"         {_UNCHECKED}")
-    if result.verified:
-        repaired = check and check.repaired
-        say(
-            f"AZP      {figure(result.azp)} m ({figure(result.azp_without_valves)} m without "
-            f"valves), {'in EPANET' if repaired else settings['headloss'] + ' head loss'}"
-        )
-    if result.azp_frozen is not None and result.azp_frozen != result.azp:
-        say(f"Frozen   {figure(result.azp_frozen)} m is the benchmark problem's answer (--frozen)")
-    if result.lower_bound is not None:
-        _print_bound(result.lower_bound, result.azp_frozen, settings)
-        if result.azp is not None and check and check.repaired:
-            say("         The AZP above is EPANET's, for another problem, so it may be lower.")
-    version = f" ({result.solver_version})" if result.solver_version else ""
-    say(f"Method   {' '.join(filter(None, chosen))}{version}")
-    work = "- iterations" if result.iterations is None else count(result.iterations, "iteration")
-    say(f"Work     {work} in {count(len(result.rounds), 'round')}")
-    say(
-        f"Time     {seconds.total:.2f} s: build {seconds.build:.2f}, solver {seconds.solve:.2f}, "
-        f"overhead {seconds.overhead:.2f}"
-        + (f"; then {seconds.check:.2f} s to check" if seconds.check else "")
-    )
-    replay = result.replay
-    shown = check or replay or result
-    _print_valves(result, shown.valves, shown.adjusted)
-    if check:
-        _print_check(check)
-    if replay and check:
-        say(f"\nExport   {export}{'' if check.holds else ': written, but the design FAILS'}")
-    elif replay:
-        _print_replay(replay, export)
-    elif export:
-        say(f"\nExport   {export} was not written")
-
-
-def _print_status(result: Result) -> None:
-    verdict = "verified" if result.verified else "no verified solution"
-    if check := result.check:
-        verdict = "verified, holds in EPANET" if check.holds else "the design FAILS in EPANET"
-    say(f"Status   {result.status}, {verdict}")
-    if result.message:
-        say(f"         {result.message}")
-    _print_lists(result)
-    if check:
-        say(f"Checked  for {check.checked_for}")
-        say(f"Fragile  {check.fragility or 'not measured, as the time limit came first'}")
-
-
-def _print_lists(result: Result) -> None:
-    for each in result.lists:
-        say(f"Read     {each}")
+from .result import UNCHECKED, print_lists, print_status, print_valves
 
 
 def print_edited(result: Result) -> None:
     """Of a model that someone has edited."""
     assert result.check is not None
-    _print_status(result)
-    _print_valves(result, result.check.valves, result.check.adjusted)
+    print_status(result)
+    print_valves(result, result.check.valves, result.check.adjusted)
     _print_check(result.check)
 
 
-def _print_bound(bound: float, best: float | None, settings: dict[str, Any]) -> None:
-    shown = figure(math.floor(1000 * bound) / 1000)  # rounded down, it is still a bound
-    gap = "" if best is None else f", a proven gap of {figure(best - bound)} m"
-    say(f"Bound    no design is under {shown} m{gap}")
-    valves, law = count(settings["valves"], "valve"), settings["headloss"]
-    say(f"         for the frozen problem with up to {valves}, {law} head loss and no backflow")
-    say("         through a valve, within the solver's tolerances")
-
-
-def print_verdict(result: Result) -> None:
-    """Of an outside solver's answer."""
-    if not result.verified:
-        say(f"Status   rejected: {result.message}")
-        return
-    say("Status   verified as an answer to the frozen problem, and unchecked in EPANET")
-    say(f"AZP      {figure(result.azp)} m ({figure(result.azp_without_valves)} m without valves)")
-    if result.message:
-        say(f"         {result.message}")
-    _print_valves(result, result.valves)
-
-
-def _print_valves(
-    result: Result, valves: tuple[Valve, ...], adjusted: tuple[Valve, ...] = ()
-) -> None:
-    for label, group in (("Valve", valves), ("Reset", adjusted)):
-        for valve in group:
-            say(
-                f"{label}    {named('link', valve.link)}, from {valve.from_node} to {valve.to_node}"
-            )
-    if valves := (*valves, *adjusted):
-        say(f"\nOutlet pressure (m){', as exported' if result.replay else ''}")
-        _print_settings(result, valves)
-
-
-def _print_settings(result: Result, valves: tuple[Valve, ...]) -> None:
-    columns = {"time": [clock(time) for time in result.times]}
-    if result.start_clock:
-        columns["clock"] = [clock((time + result.start_clock) % DAY) for time in result.times]
-    for valve in valves:
-        pairs = zip_longest(valve.settings, valve.closed)
-        columns[named("link", valve.link)] = [
-            "standby " * bool(idle) + figure(x, 2) for x, idle in pairs
-        ]
-    rows = list(zip(*columns.values(), strict=True))
-    if CONTROLS[result.settings.get("control", "hourly")].shares:
-        # A row for each change.
-        runs = groupby(rows, lambda row: row[-len(valves) :])
-        rows, columns = [next(run) for _, run in runs], {"from": columns.pop("time"), **columns}
-    table(list(columns), rows)
-    if any(idle for valve in valves for idle in valve.closed):
-        say("On standby a valve passes nothing, and opens if its outlet falls to that pressure.")
+def print_checked(result: Result, export: str | None) -> None:
+    if result.check:
+        _print_check(result.check)
+    if result.replay and result.check:
+        say(f"\nExport   {export}{'' if result.check.holds else ': written, but the design FAILS'}")
+    elif result.replay:
+        _print_replay(result.replay, export)
+    elif export:
+        say(f"\nExport   {export} was not written")
 
 
 def _span(seconds: int) -> str:
@@ -217,7 +111,7 @@ def print_sweep(results: list[Result]) -> None:
         money = figure(alone.saved, 1), "-", *payback_cells(alone.payback)
         rows.insert(0, ["reset only", "solved", *azps, *money, "", " ".join(alone.links)])
     table(["valves", "status", *header, "", "links"], rows)
-    _print_lists(results[-1])
+    print_lists(results[-1])
     if any(r.check and r.check.water and r.check.water.estimated for r in results):
         say("The water saved is an estimate from --leakage.")
     if checks := [result.check for result in results if result.check]:
@@ -230,6 +124,6 @@ def print_sweep(results: list[Result]) -> None:
                 valves = count(result.settings["valves"], "valve")
                 say(f"Fragile, with {valves}: {result.check.fragility}")
     elif any(result.verified for result in results):
-        say(_UNCHECKED)
+        say(UNCHECKED)
     for message in dict.fromkeys(result.message for result in results if result.message):
         say(message)

@@ -8,6 +8,7 @@ from typing import Any
 
 import typer
 
+from .. import __version__
 from ..common.errors import InputError, StoreWarning
 from ..common.interrupts import INTERRUPTED, STOP_SIGNALS, exit_soon_after_interrupt
 from ..harness.launch import allow_forking
@@ -37,9 +38,7 @@ app.add_typer(instances.app, name="instances")
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"valvebench {version('valvebench')}")
+        print(f"valvebench {__version__}")
         raise typer.Exit
 
 

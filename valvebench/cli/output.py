@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..analysis.document import Block
+    from ..pages.document import Block
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -40,7 +40,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def print_blocks(blocks: Iterable["Block"]) -> None:
     """A report's text and tables."""
-    from ..analysis.document import Heading, Table, Text
+    from ..pages.document import Heading, Table, Text
 
     for number, block in enumerate(blocks):
         if number:

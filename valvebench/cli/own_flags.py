@@ -8,18 +8,17 @@ def as_settings(arguments: list[str], flags: Collection[str]) -> list[str]:
     strangers = [each for each in arguments if each.startswith("--") and _flag(each) not in flags]
     if not strangers:
         return arguments
-    from ..methods.configure import every_part, own_settings
+    from ..methods.configure import own_setting
 
-    settings = {name: s for _, part in every_part() for name, s in own_settings(part).items()}
     rewritten, rest = [], iter(arguments)
     for argument in rest:
         name = _flag(argument)[2:].replace("-", "_")
-        if argument not in strangers or name not in settings:
+        if argument not in strangers or (setting := own_setting(name)) is None:
             rewritten.append(argument)
         elif "=" in argument:
             rewritten += ["--set", f"{name}={argument.partition('=')[2]}"]
         else:
-            rewritten += ["--set", f"{name}={settings[name].kind is bool or next(rest, '')}"]
+            rewritten += ["--set", f"{name}={setting.kind is bool or next(rest, '')}"]
     return rewritten
 
 

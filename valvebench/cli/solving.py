@@ -62,14 +62,14 @@ def solve(
     if isinstance(settings["valves"], range):
         return _sweep(settings, json)
     from .. import functions
-    from .design import print_result
+    from .result import print_result
     from .subproblem import print_subproblem
     from .waiting import working
 
     with working() as progress:
         result = functions.solve(**settings, progress=progress)
     replay = result.replay
-    for warning in (*result.warnings, *(replay.warnings if replay else ())):
+    for warning in result.warnings + replay.warnings if replay else result.warnings:
         note(f"warning: {warning}")
     if result.log and (
         result.status in ("crashed", "failed") or "print_level" in settings["options"]
@@ -171,9 +171,9 @@ def write(
     """Write the mixed-integer problem as an AMPL .nl file, with .col and .row names."""
     settings = _settings(locals())
     settings["valves"] = valves
-    from .. import functions
+    from .. import outside
 
-    spec = functions.write(**settings, warn=lambda warning: note(f"warning: {warning}"))
+    spec = outside.write(**settings, warn=lambda warning: note(f"warning: {warning}"))
     say(f"{out}: " + ", ".join(f"{number:,} {kind}" for kind, number in spec.size().items()))
 
 
@@ -189,7 +189,7 @@ def verify(
     settings = _settings(locals())
     settings["valves"] = valves
     from ..outside import verify_file
-    from .design import print_verdict
+    from .result import print_verdict
 
     result = verify_file(**settings)
     for warning in result.warnings:

@@ -37,8 +37,8 @@ def compare(
     """Judge a change; exit with 1 on a regression, or if something cannot be compared."""
     thresholds = {name: value for name, value in locals().items() if name.startswith("max_")}
     from .. import studies
-    from ..analysis.document import to_markdown
     from ..analysis.sections.comparison import comparison
+    from ..pages.document import to_markdown
 
     found = studies.compare(
         base,

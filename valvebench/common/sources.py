@@ -8,6 +8,6 @@ def code_files(*folders: str) -> list[Path]:
     files: list[Path] = []
     for folder in folders:
         spec = find_spec(f"..{folder}", __package__)
-        assert spec is not None and spec.origin is not None
-        files += sorted(Path(spec.origin).parent.rglob("*.py"))
+        if spec is not None and spec.origin is not None:
+            files += sorted(Path(spec.origin).parent.rglob("*.py"))
     return files

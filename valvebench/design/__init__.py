@@ -1,1 +1,1 @@
-"""From a placement to a model that holds in EPANET: settings, check, repair and export."""
+"""The design tool: valves that hold in EPANET, in a user's own model."""

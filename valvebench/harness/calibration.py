@@ -12,7 +12,7 @@ _LOOPS, _NUMBERS, _GATHERS = 100_000, 2**18, 4
 
 
 def calibration_seconds() -> float:
-    """CPU seconds, which leave out any wait for a core."""
+    """Time a fixed piece of work, in CPU seconds, which leave out any wait for a core."""
     places = np.arange(_NUMBERS) * 40_503 % _NUMBERS
     gathered, total = places.copy(), 0
     began = time.process_time()

@@ -28,6 +28,7 @@ from ..methods.result import Result, Status
 from ..methods.safeguards.settings import needs_passes
 from ..solving.task import COMPILING, Task, make_task
 from .calibration import calibration_seconds
+from .study_task import StudyTask
 
 Send = Callable[[str, Any], None]
 
@@ -62,7 +63,7 @@ def _cpu_seconds() -> float:
 
 
 def _peak_megabytes(reset: bool = False) -> float:
-    """Linux keeps the exact peak. Elsewhere the supervisor's samples stand in."""
+    """Read or reset this process's peak memory. It is 0 except on Linux."""
     with suppress(OSError):
         if reset:
             Path("/proc/self/clear_refs").write_text("5")
@@ -84,16 +85,16 @@ def _serve(task: Task, send: Send) -> None:
             seconds += warm_up(solver.method, solver.backend)
         searches = solver.method == "search" or task.searches
         searches = searches or solver.reduce or needs_passes(solver)
-        if searches or not problem.frozen or task.export is not None:
+        if searches or not problem.frozen:
             seconds += warm_up("search", None, problem.frozen, problem.control)
     gc.collect()
-    before = calibration_seconds() if task.calibrated else 0.0
+    before = calibration_seconds() if isinstance(task, StudyTask) else 0.0
     _peak_megabytes(reset=True)
     send("started", seconds)
     cpu = _cpu_seconds()
     result = task.execute(report, tell)
     result = replace(result, cpu_seconds=_cpu_seconds() - cpu, peak_memory_mb=_peak_megabytes())
-    if task.calibrated:
+    if before:
         result = replace(result, calibration_seconds=(before + calibration_seconds()) / 2)
     send("done", result)
 

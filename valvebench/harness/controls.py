@@ -1,7 +1,6 @@
 """Controls: a solver run again with one part turned off, to show what that part adds."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from ..methods.configure import backend_of, settings_of
 from ..methods.options import SolverOptions
@@ -24,10 +23,13 @@ def _changed(solver: SolverOptions) -> Iterator[tuple[str, SolverOptions]]:
 
 
 def controls_of(runs: Sequence[PlannedRun]) -> dict[str, Task]:
-    """By the name of its note: each control of each schedule, on its first seed of each problem."""
+    """Make the controls of each schedule, on its first seed of each problem.
+
+    Each is under the name of the note that will hold its result.
+    """
     firsts = {(run.problem.key, run.solver): run for run in reversed(runs) if not run.skip}
     return {
-        note_of(run.key, column): replace(run.task, solver=solver, calibrated=False, counted=False)
+        note_of(run.key, column): Task(run.task.inp, run.task.problem, solver, run.task.run)
         for run in firsts.values()
         if "treatment" in settings_of(str(run.task.solver.method))
         and run.task.solver.given().get("treatment") != "none"

@@ -27,12 +27,12 @@ def _run_remotely(job: tuple[Task, dict[str, str]]) -> Result:
 
 
 def _was_killed(result: Result) -> bool:
-    """From outside, as when a batch system ends a worker and all its processes."""
+    """Say whether a run was killed from outside, as when a batch system ends a worker."""
     return result.status == "crashed" and bool(re.search(r"signal (1|9|15)\b", result.message))
 
 
 @contextmanager
 def cluster(address: str) -> Iterator[Executor[Task, Result]]:
-    """Each task carries its network's text, so the workers need no shared file system."""
+    """Run tasks on a Dask cluster. Each carries its model's text, so no disk need be shared."""
     with on_cluster(address, _run_remotely, _was_killed) as remote:
         yield Executor(lambda task: remote.submit((task, fingerprint(task))), remote.slots)

@@ -17,7 +17,7 @@ from ..common.arrays import digest
 from ..common.registry import Registry
 from ..methods.method import METHODS
 from ..methods.safeguards.settings import needs_passes
-from ..solving.task import Task
+from ..solving.task import CHECK, TOOLS, Task
 from ..spec.backend import BACKENDS
 from ..spec.complementarity import TREATMENTS
 from ..spec.formulation import FORMULATIONS
@@ -30,6 +30,7 @@ _REGISTRIES: dict[str, Registry[Any]] = {
     "BACKENDS": BACKENDS,
     "FORMULATIONS": FORMULATIONS,
     "TREATMENTS": TREATMENTS,
+    "TOOLS": TOOLS,
 }
 _MODULE_NAME = re.compile(r"valvebench(\.\w+){2,}")
 _FILE_NAME = re.compile(r"[\w-]{1,80}\.\w{1,8}")
@@ -38,13 +39,13 @@ Skipped = frozenset[tuple[str, str]]
 
 
 def fingerprint(task: Task) -> dict[str, str]:
-    """A hash for each thing whose change means that the task must run again."""
+    """Hash each piece of code, and each package, whose change means that a task must run again."""
     modules, packages = _used_by(task)
     return {name: _hash(own) for name, own in modules.items()} | versions(*packages)
 
 
 def files_of(task: Task) -> set[Path | None]:
-    """The source files that its fingerprint covers."""
+    """Name the source files that a task's fingerprint covers."""
     return {_file(module) for own in _used_by(task)[0].values() for module in own}
 
 
@@ -52,20 +53,18 @@ def _used_by(task: Task) -> tuple[dict[str, frozenset[str]], tuple[str, ...]]:
     solver = task.solver
     parts = solver.method, solver.backend, solver.formulation, solver.given().get("treatment")
     uses = task.searches, bool(solver.reduce), needs_passes(solver)
-    return _used(parts, task.problem.frozen, *uses)
+    return _used((*parts, None if task.problem.frozen else CHECK), *uses)
 
 
 @cache
 def _used(
-    parts: tuple[str | None, ...], frozen: bool, searches: bool, reduces: bool, passes: bool
+    parts: tuple[str | None, ...], searches: bool, reduces: bool, passes: bool
 ) -> tuple[dict[str, frozenset[str]], tuple[str, ...]]:
-    """The modules of each part, and the packages that they need."""
+    """Find the modules of each part of a run, and the packages that they need."""
     unused = {
         # A model's text is in the key as it is, and so is the backend that a program implies.
         ("valvebench.networks.library", "valvebench.networks.generator"): True,
         ("valvebench.methods.configure", "valvebench.backends"): True,
-        (_CORE, "valvebench.design"): frozen,
-        (_CORE, "valvebench.solving.checked"): frozen,
         ("valvebench.methods.starts", "valvebench.methods.search"): not searches,
         ("valvebench.methods.solve", "valvebench.methods.coarse"): not reduces,
         ("valvebench.methods.safeguards", "valvebench.methods.safeguards.passes"): not passes,
@@ -87,7 +86,7 @@ def _hash(modules: frozenset[str]) -> str:
 
 
 def _reach(root: str, skipped: Skipped) -> set[str]:
-    """The modules of ours, and of `root`'s own package or folder, that it leads to."""
+    """Follow the imports from `root`, through our modules and those of its own package."""
     found, waiting = set[str](), [root]
     while waiting:
         if (module := waiting.pop()) not in found and _is_followed(module, root):
@@ -125,7 +124,7 @@ def _is_followed(module: str, root: str) -> bool:
 
 @cache
 def _read(module: str) -> tuple[str, tuple[str, ...]]:
-    """A hash of what the module does, and the names that it may import."""
+    """Hash what a module does, without its comments, and list the names that it may import."""
     file = _file(module)
     assert file is not None
     if file.suffix != ".py":
@@ -169,5 +168,5 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
 
 
 def current_name(module: str) -> str:
-    """A released import path that has moved has no file, but is loaded under both names."""
+    """Return a module's name today, given any name that a release had for it."""
     return getattr(sys.modules.get(module), "__name__", module)

@@ -23,7 +23,7 @@ def _axes(table: Mapping[str, Any]) -> Iterator[list[Any]]:
 
 
 def size(table: Mapping[str, Any]) -> int:
-    """The number of combinations, without making any."""
+    """Count the combinations of a table's lists, without making any."""
     return prod(sum(size(v) if isinstance(v, dict) else 1 for v in axis) for axis in _axes(table))
 
 

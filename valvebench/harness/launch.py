@@ -18,7 +18,10 @@ _may_fork = False
 
 
 def allow_forking() -> None:
-    """For a process that is ours alone, before it imports NumPy."""
+    """Let workers start as copies of this process.
+
+    Call it only in a process that is ours alone, and before it imports NumPy.
+    """
     global _may_fork
     os.environ.update(ONE_THREAD)
     _may_fork = sys.platform == "linux"
@@ -72,7 +75,7 @@ class Forked:
 
 
 def launch(folder: Path, log: IO[bytes]) -> "subprocess.Popen[bytes] | Forked":
-    """In its own session, which keeps Ctrl-C from it: that would look like a crash."""
+    """Start a worker in a session of its own, where Ctrl-C does not look like its crash."""
     environment = {
         # Dask's setting makes the allocator hand memory back at once, which slows a run.
         **{key: value for key, value in os.environ.items() if key != "MALLOC_TRIM_THRESHOLD_"},
@@ -83,12 +86,14 @@ def launch(folder: Path, log: IO[bytes]) -> "subprocess.Popen[bytes] | Forked":
     }
     if _may_fork and threading.active_count() == 1 and "MALLOC_TRIM_THRESHOLD_" not in os.environ:
         return Forked(folder, log, environment)
+    return spawn([sys.executable, "-m", f"{__package__}.child"], environment, folder, log)
+
+
+def spawn(
+    command: list[str], environment: dict[str, str], folder: Path, log: IO[bytes]
+) -> subprocess.Popen[bytes]:
+    """Start a program in a session of its own, with pipes to its input and output."""
+    pipe, env = subprocess.PIPE, environment | {"TMPDIR": str(folder)}
     return subprocess.Popen(
-        [sys.executable, "-m", f"{__package__}.child"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=log,
-        cwd=folder,
-        env=environment,
-        start_new_session=True,
+        command, stdin=pipe, stdout=pipe, stderr=log, cwd=folder, env=env, start_new_session=True
     )

@@ -59,7 +59,10 @@ def take_stock(
 def _missing(
     run: PlannedRun, alike: list[tuple[str, dict[str, Any]]], retry: Collection[str]
 ) -> Entry:
-    """`alike` are the stored runs with the same problem, settings and seed, the latest last."""
+    """Say why a run is not in the store, or which stored run can stand for it.
+
+    `alike` are the stored runs with the same problem, settings and seed, the latest last.
+    """
     if not alike:
         return Entry(False, "no run with this problem, settings and seed is stored")
     code = run.recipe["code"]

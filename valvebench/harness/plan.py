@@ -31,10 +31,11 @@ from ..networks.reader import read_network
 from ..problem.options import ProblemOptions
 from ..problem.problem import build_problem
 from ..solving.side_files import SIDE_FILES, with_files_read
-from ..solving.task import RunOptions, Task, check_problem_settings, problem_key, subproblem_key
+from ..solving.task import RunOptions, check_problem_settings, problem_key, subproblem_key
 from .fingerprint import fingerprint
 from .grid import check_size, grid, size
 from .study import Study
+from .study_task import StudyTask
 from .subject import Subject, can_run
 
 TABLE_KEYS = ("name", "max_seeds", "max_seconds")
@@ -65,11 +66,11 @@ class PlannedProblem:
 
     @property
     def handed_down(self) -> tuple[str | None, str | None]:
-        """The settings that it gives to solvers which name none of their own."""
+        """Give the formulation and subproblem for solvers that name none of their own."""
         return self.formulation, self.subproblem
 
     def as_solved_by(self, solver: SolverOptions) -> "PlannedProblem":
-        """The subproblem that the solver names, if it names one."""
+        """Return the subproblem of this problem that a solver names, or else the problem."""
         if (name := solver.given().get("subproblem")) is None:
             return self
         words = [self.label.removesuffix(f", {self.subproblem}"), name]
@@ -85,7 +86,7 @@ class PlannedRun:
 
     problem: PlannedProblem
     solver: str
-    task: Task
+    task: StudyTask
     skip: str = ""
     """Why the combination cannot work, if it cannot."""
     subject: Subject = _AS_IT_IS
@@ -96,7 +97,7 @@ class PlannedRun:
 
     @cached_property
     def build(self) -> str:
-        """The name and checksum of the user's solver program, if the run has one."""
+        """Give the name and checksum of the user's solver program, if the run has one."""
         program = self.task.solver.given().get("program")
         if self.skip or not program or not backend_of(self.task.solver).outside:
             return ""
@@ -104,7 +105,7 @@ class PlannedRun:
 
     @cached_property
     def recipe(self) -> dict[str, Any]:
-        """Hashes of the input and of the code, without the limits or the study's own names."""
+        """Hash the run's input and code. Its limits and the study's own names are left out."""
         solver = self.task.solver.given()
         solver["options"] = sorted(solver.get("options", {}).items())
         code = {"the reason for skipping it": self.skip} if self.skip else fingerprint(self.task)
@@ -139,7 +140,7 @@ def place(name: str) -> Iterator[None]:
 
 
 def _check_placement(table: Mapping[str, Any], others: Collection[str], where: str) -> None:
-    """In TOML, a key belongs to the last table above it."""
+    """Refuse a key that stands in the wrong table, which TOML makes an easy slip."""
     for key in table:
         if key in Study.model_fields and key not in ("name", "frozen", "trace"):
             raise InputError(f"{key} is a key of the whole study: move it above the first table")
@@ -161,7 +162,7 @@ def _describe(settings: Mapping[str, Any]) -> list[str]:
 
 
 def _with_instances_listed(table: dict[str, Any]) -> dict[str, Any]:
-    """With the names of its `instances` as its `network`."""
+    """Return a problem table with its `instances` spelt out, as a list under `network`."""
     if "instances" not in table:
         return table
     if "network" in table:
@@ -176,7 +177,10 @@ def _with_instances_listed(table: dict[str, Any]) -> dict[str, Any]:
 def plan_problems(
     tables: tuple[dict[str, Any], ...], path: Path, heading: str = "problems", runs_each: int = 1
 ) -> list[PlannedProblem]:
-    """`runs_each` is how many runs a problem will get. All are counted before any is made."""
+    """Expand the `[[problems]]` tables into problems, and check that each can be built.
+
+    `runs_each` is how many runs a problem will get. All are counted before any is made.
+    """
     total, listed = 0, []
     for number, table in enumerate(tables, 1):
         with place(f"{path}, [[{heading}]] table {number}"):
@@ -234,7 +238,7 @@ def plan_solvers(
     program: str | None = None,
     subproblem: str | None = None,
 ) -> list[tuple[str, SolverOptions, str]]:
-    """Each point of a table's grid: its label, its settings, and why it cannot work.
+    """Expand a `[[solvers]]` table. Each solver has a label, settings, and any reason to skip it.
 
     `formulation` and `subproblem` are the problem's own, for a table that names none. Paths start
     from `folder`. `program` replaces the table's own, wherever one can run. It is left out of the
@@ -295,12 +299,12 @@ def plan_run(
     except Unsupported as error:
         skip = str(error)
     counted = subject.measure == "instructions"
-    task = Task(problem.inp, problem.options, options, run, calibrated=True, counted=counted)
+    task = StudyTask(problem.inp, problem.options, options, run, counted=counted)
     return PlannedRun(problem.as_solved_by(options), label, task, skip, subject)
 
 
 def plan_study(study: Study, path: Path, subject: Subject = _AS_IT_IS) -> list[PlannedRun]:
-    """The runs in order: seed by seed, and the solvers shuffled so that none always goes first."""
+    """List a study's runs seed by seed, with the solvers shuffled so that none is always first."""
     runs_a_problem = 0
     for number, table in enumerate(study.solvers, 1):
         with place(f"{path}, [[solvers]] table {number}"):

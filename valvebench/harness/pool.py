@@ -8,6 +8,7 @@ from ..common.errors import InputError
 from ..common.executor import Closed
 from ..methods.result import Result
 from ..solving.task import Task
+from .study_task import is_counted
 from .worker import Worker
 
 
@@ -30,7 +31,7 @@ class WorkerPool:
             self._busy.add(worker)
         try:
             result = worker.run(task, tell)
-            uncounted = task.counted and result.instructions is None
+            uncounted = is_counted(task) and result.instructions is None
             if self._closed and (result.status == "crashed" or uncounted):
                 raise Closed
             return result

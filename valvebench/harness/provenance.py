@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from .. import __version__
 from ..common.arrays import digest
 from ..common.sources import code_files
 from ..methods.method import METHODS
@@ -37,8 +38,8 @@ def packages() -> dict[str, str]:
 
 @cache
 def code_hash() -> str:
-    """Of the code that can change a result, plug-ins included. Reports and the command are out."""
-    files = code_files("common", "epanet", "networks", "hydraulics", "problem", "spec", "check")
+    """Hash all the code that can change a result, with plug-ins but without the reports."""
+    files = code_files("common", "epanet", "networks", "hydraulics", "problem", "spec")
     files += code_files("formulations", "backends", "setpoints", "methods", "design", "solving")
     files += code_files("harness")
     for registry in (FORMULATIONS, BACKENDS, METHODS):
@@ -58,7 +59,10 @@ def code_key() -> str:
 
 
 def _commit() -> str:
-    """Of the checkout, or of the git URL that was installed. Reports do not make it dirty."""
+    """Name the commit of the checkout, or of the git URL that was installed.
+
+    It ends in `-dirty` if any file outside `reports/` has changed.
+    """
     checkout = Path(__file__).resolve().parents[2]
 
     def git(*arguments: str) -> str:
@@ -84,7 +88,7 @@ def _cpu() -> str:
 @cache
 def provenance() -> dict[str, Any]:
     return {
-        "valvebench": version("valvebench"),
+        "valvebench": __version__,
         "code": code_hash(),
         "commit": _commit(),
         "python": platform.python_version(),

@@ -18,7 +18,7 @@ class Recorder:
     """Stores each finished run, or keeps it elsewhere while the store cannot be written."""
 
     def __init__(self, store: Store, folder: Path) -> None:
-        """Commits whatever an earlier failure left waiting."""
+        """Open the store for recording, and commit any run that an earlier failure left waiting."""
         self._store = store
         self._refuge = (user_cache() or folder) / "unsaved" / digest(str(folder.resolve()))[:16]
         for file in self._refuge.glob("*.run"):

@@ -57,8 +57,8 @@ class Bench:
         progress: Progress | None = None,
         retry: Collection[str] = (),
     ) -> None:
-        """Runs that ended with a status in `retry` are done again."""
-        planned, pending = {run.key: run for run in runs}, {}
+        """Do the runs that the store lacks, and those that ended with a status in `retry`."""
+        planned, pending = {run.key: run for run in runs}, dict[str, Task]()
         for key, entry in take_stock(self.store, runs, retry).items():
             run = planned[key]
             if entry.damaged:
@@ -83,7 +83,7 @@ class Bench:
     def find_references(self, study: Study, problems: Iterable[PlannedProblem]) -> None:
         """Note what `search` finds at raised effort, as a yardstick from outside the study."""
         (solver,), limits = plan_solvers({"effort": REFERENCE_EFFORT}), study.limits(0)
-        tasks, notes = {}, {}
+        tasks, notes = dict[str, Task](), {}
         for problem in {each.key: each for each in problems if not each.subproblem}.values():
             run, name = plan_run(problem, solver, limits), f"reference:{problem.key}"
             notes[name] = {"run": run.stem, "limits": limits.model_dump()}

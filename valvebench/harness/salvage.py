@@ -19,7 +19,7 @@ def is_damaged(connection: sqlite3.Connection) -> bool:
 
 
 def readable_rows(connection: sqlite3.Connection, table: str) -> Iterator[tuple[Any, ...]]:
-    """One at a time, so that a lost page costs only its own rows."""
+    """Read a table's rows one at a time, so that a lost page costs only its own rows."""
     # With this, SQLite reads a file that is shorter than its header says. It changes nothing.
     connection.execute("PRAGMA writable_schema = ON")
     connection.text_factory = lambda raw: raw.decode(errors="replace")

@@ -95,7 +95,7 @@ class Store:
         return {key for (key,) in self._db.execute("SELECT key FROM runs")}
 
     def add(self, key: str, result: str, solution: bytes | None) -> None:
-        """A different row that had this key stays, under the key followed by `~` and a number."""
+        """Store a run. Any other row with this key stays, with `~` and a number after its key."""
         with self._db:
             aside = "UPDATE runs SET key = key || '~' || rowid WHERE key = ?"
             self._db.execute(
@@ -112,7 +112,7 @@ class Store:
         self.add(new_key, json.dumps(result), solution)
 
     def summaries(self) -> Iterator[tuple[str, dict[str, Any] | None]]:
-        """Every row, the oldest first, without its bulky parts; None if it is damaged."""
+        """Yield each row's key and main fields, the oldest first. A damaged row has None."""
         query = "SELECT key, CAST(result AS BLOB), CAST(solution AS BLOB) FROM runs ORDER BY rowid"
         for key, text, solution in self._db.execute(query):
             result = _result(text)
@@ -136,7 +136,7 @@ class Store:
             self._db.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", encoded)
 
     def note(self, name: str) -> Any:
-        """None if it is missing or damaged. The next run writes it again."""
+        """Return the value of a note, or None if it is missing or damaged."""
         query = "SELECT CAST(value AS BLOB) FROM notes WHERE name = ?"
         row = self._db.execute(query, (name,)).fetchone()
         with suppress(ValueError):
@@ -147,18 +147,21 @@ class Store:
         return self._db.execute("SELECT count(*) FROM plan").fetchone()[0]
 
     def cells(self) -> list[tuple[str, str, str]]:
-        """The problem's key, the problem and the solver of all that the plan holds."""
+        """List each pair of a problem and a solver in the plan, with the problem's key first."""
         query = "SELECT DISTINCT problem_key, problem, solver FROM plan"
         return self._db.execute(query).fetchall()
 
     def runs_labelled(self, label: str) -> Iterator[dict[str, Any]]:
-        """Like `runs`, for the plan that was last run under `label`."""
+        """Do as `runs`, for the plan that was last run under `label`."""
         for row in self.note(f"plan:{label}") or []:
             if result := self.result(row[0]):
                 yield result | dict(zip(_LABELS, row, strict=True))
 
     def runs(self) -> Iterator[dict[str, Any]]:
-        """The plan's finished runs: each `Result.to_dict()`, with its labels. Sets `damage`."""
+        """Yield the plan's finished runs, each as `Result.to_dict()` with its labels.
+
+        Rows that cannot be read are described in `damage`.
+        """
         columns = f"CAST(result AS BLOB), {', '.join(_LABELS)}"
         query = f"SELECT {columns} FROM plan JOIN runs USING (key) ORDER BY position"
         self.damage = []
@@ -178,7 +181,7 @@ class Store:
         return _result(row[0]) if row else None
 
     def solution(self, key: str) -> dict[str, Any] | None:
-        """The arrays `head`, `flow` and `placement` of a verified run."""
+        """Return the arrays `head`, `flow` and `placement` of a verified run."""
         query = "SELECT CAST(solution AS BLOB) FROM runs WHERE key = ?"
         row = self._db.execute(query, (key,)).fetchone()
         return _unpack(row[0]) if row else None
@@ -214,7 +217,7 @@ def _check_format(path: Path, found: int, empty: bool = False) -> None:
 
 
 def _connect(path: Path, to_write: bool) -> sqlite3.Connection:
-    """To the store; or, if it is damaged, to the rows of it that can be read.
+    """Connect to the store; or, if it is damaged, to a copy of the rows that can be read.
 
     A writer puts those in the file's place, and keeps the damaged file beside it.
     """

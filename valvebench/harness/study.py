@@ -34,7 +34,7 @@ class Study(Options):
     tune: dict[str, Any] | None = None
 
     def limits(self, seed: int, cap: float | None = None) -> RunOptions:
-        """`cap` is a time limit to use if it is the shorter."""
+        """Return the seed and limits of one run. `cap` is a time limit to use if it is shorter."""
         time_limit = min(cap or self.time_limit, self.time_limit)
         memory = self.memory_limit and f"{self.memory_limit:f}MB"
         return RunOptions.parse({"seed": seed, "time_limit": time_limit, "memory_limit": memory})
@@ -71,7 +71,10 @@ def bundled_studies() -> dict[str, Path]:
 
 
 def load_study(study: str | Path, **overrides: Any) -> tuple[Study, Path]:
-    """A bundled study or a file, and where it is. None in `overrides` keeps the file's value."""
+    """Read a bundled study or a study file, and return it with its path.
+
+    Each value in `overrides` replaces the file's, unless it is None.
+    """
     path = bundled_studies().get(study, Path(study)) if isinstance(study, str) else study
     if not path.exists() and not path.suffix:
         raise InputError(f"{unknown('study', study, bundled_studies())}, and no such file")

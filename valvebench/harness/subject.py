@@ -29,7 +29,7 @@ class Subject(Options):
 
 
 def can_run(program: str, point: dict[str, Any]) -> bool:
-    """Whether the solver with these settings, which name its method, would take the program."""
+    """Say whether the solver with these settings, which name its method, takes the program."""
     method = point["method"]
     given = {**METHODS[method].fixed, **point, "program": program}
     return "program" in settings_of(method, located(given, Path()))

@@ -15,7 +15,7 @@ from contextlib import suppress
 
 
 def kill_tree(pid: int) -> None:
-    """`pid` leads its own process group."""
+    """Kill a process that leads its own process group, and all that it started."""
     if sys.platform == "win32":
         subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
     else:

@@ -4,10 +4,8 @@ import os
 import pickle
 import queue
 import re
-import shutil
 import signal
 import subprocess
-import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -21,35 +19,25 @@ import psutil
 from ..common.errors import InputError, telling_line
 from ..methods.result import Result, Status
 from ..solving.task import Task
-from . import watchdog
 from .launch import launch
 from .provenance import provenance
+from .study_task import is_counted
+from .supervised import Supervised
 from .tracking.instructions import InstructionCounter
 
 WARM_UP_LIMIT = 600.0
 """Seconds. The first warm-up after an install compiles the hydraulic solver."""
-LOG_BYTES = 20_000
 _BLOAT_MB = 300
 
 
-class Worker:
+class Worker(Supervised):
     """One warm child. After a run that had to be killed it is no longer `alive`."""
 
     def __init__(self) -> None:
-        self._folder = Path(tempfile.mkdtemp(prefix="valvebench-worker-"))
-        self._log = self._folder / "log.txt"
-        with self._log.open("ab") as log:
-            self._child = launch(self._folder, log)
-        self._watchdog = watchdog.start(self._child.pid, self._folder)
-        self._counter = InstructionCounter()
-        self._process = psutil.Process(self._child.pid)
+        super().__init__(launch)
+        self._counter, self._process = InstructionCounter(), psutil.Process(self._child.pid)
         self._messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-        self._closed = threading.Lock()
         threading.Thread(target=self._listen, args=(self._child.stdout,), daemon=True).start()
-
-    @property
-    def alive(self) -> bool:
-        return not self._closed.locked() and self._child.poll() is None
 
     def _listen(self, channel: IO[bytes]) -> None:
         with channel, suppress(EOFError, pickle.UnpicklingError):
@@ -58,13 +46,13 @@ class Worker:
         self._messages.put(("died", None))
 
     def run(self, task: Task, tell: Callable[[str], None] | None = None) -> Result:
-        """The task's result, however it ends. Raises only `InputError`."""
-        assert self._child.stdin is not None
+        """Have the child solve a task, and return a result however it ends.
+
+        Only bad input raises, as `InputError`.
+        """
         os.truncate(self._log, 0)
         oom_kills = _oom_kills()
-        with suppress(BrokenPipeError):
-            pickle.dump(task, self._child.stdin, pickle.HIGHEST_PROTOCOL)
-            self._child.stdin.flush()
+        self._send(pickle.dumps(task, pickle.HIGHEST_PROTOCOL))
 
         memory_limit = task.run.memory_limit or float("inf")
         last = Result("failed", settings=task.settings)
@@ -130,8 +118,8 @@ class Worker:
             log=self._tail(),
             provenance=about,
         )
-        if task.counted and result.status == "solved":
-            (file := self._folder / "task.pickle").write_bytes(pickle.dumps(task))
+        if is_counted(task) and result.status == "solved":
+            (file := self.folder / "task.pickle").write_bytes(pickle.dumps(task))
             count, warning = self._counter.count(file, task.run.time_limit)
             warnings = (*result.warnings, warning) if warning else result.warnings
             result = replace(result, instructions=count, warnings=warnings)
@@ -141,7 +129,7 @@ class Worker:
         return result
 
     def _usage(self, with_children: bool = False) -> tuple[float, float]:
-        """Resident megabytes and CPU seconds."""
+        """Measure the child's resident memory in megabytes, and its CPU seconds."""
         megabytes = seconds = 0.0
         with suppress(psutil.Error):
             children = self._process.children(recursive=True) if with_children else []
@@ -163,24 +151,9 @@ class Worker:
         why = telling_line(self._tail().partition("Fatal Python error")[0])
         return "crashed", f"the run {how}" + (f", after saying: {why}" if why else "")
 
-    def _tail(self) -> str:
-        with suppress(OSError), self._log.open("rb") as log:
-            log.seek(max(log.seek(0, os.SEEK_END) - LOG_BYTES, 0))
-            return log.read().decode(errors="replace")
-        return ""
-
     def close(self) -> None:
-        if not self._closed.acquire(blocking=False):
-            return
-        watchdog.kill_tree(self._child.pid)
         self._counter.close()
-        self._watchdog.kill()
-        for process in (self._child, self._watchdog):
-            process.wait()
-            with suppress(OSError):
-                assert process.stdin is not None
-                process.stdin.close()
-        shutil.rmtree(self._folder, ignore_errors=True)
+        super().close()
 
 
 def _oom_kills() -> int:

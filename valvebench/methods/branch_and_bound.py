@@ -9,10 +9,10 @@ from ..problem.problem import why_no_bound
 from ..spec.backend import OptionValue
 from .defaults import TREE_SEARCH
 from .method import Method
+from .rounds import NLP_SETTINGS, Rounds
 from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import CANDIDATE_SAFEGUARDS
-from .sequence import NLP_SETTINGS, Sequence
 
 # The paper names these four options, and gives the two gaps only as "negative".
 NONCONVEX_OPTIONS: dict[str, OptionValue] = {
@@ -29,7 +29,7 @@ def solve(preset: Mapping[str, OptionValue], run: Run) -> Finish:
 
 
 def _solve_whole(preset: Mapping[str, OptionValue], run: Run) -> Finish:
-    sequence = Sequence(run, lambda spec: spec, at_most=True)
+    sequence = Rounds(run, lambda spec: spec, at_most=True)
     sequence.solve(None, preset)
     return sequence.finish()
 
@@ -38,7 +38,7 @@ def _solve_globally(run: Run) -> Finish:
     assert run.options.gap is not None
     if why := why_no_bound(run.problem):
         raise Unsupported(f"{run.problem.network.inp.name}: scip has no valid bound: {why}")
-    sequence = Sequence(run, lambda spec: spec, at_most=True)
+    sequence = Rounds(run, lambda spec: spec, at_most=True)
     if run.options.start == "search":
         run.offer(sequence.solution)
     steps, gap = run.problem.network.n_steps, run.options.gap

@@ -11,7 +11,7 @@ from ..networks.position import Position, placement_of, positions
 from ..problem.coarsen import LARGEST_SHARE, Merger, coarsen, merge
 from ..problem.problem import Problem
 from ..setpoints.best import optimiser_for
-from ..setpoints.optimiser import Optimiser, Settings
+from ..setpoints.optimiser import Optimiser, ValveLosses
 from .method import Method
 from .result import Round
 from .run import Finish, Run
@@ -22,7 +22,7 @@ _PLACES = 8
 
 
 def first_steps(problem: Problem) -> Ints:
-    """Those with the lowest, the median and the highest demand."""
+    """Choose the time steps with the lowest, the median and the highest demand."""
     order = np.argsort(problem.network.demand.sum(axis=1), kind="stable")
     return np.unique(order[[0, len(order) // 2, -1]])
 
@@ -83,7 +83,7 @@ def _solve(run: Run, method: Method) -> Finish:
 
 
 def _merger(problem: Problem, unmerged: Mask) -> Merger:
-    """With enough candidates left for the valves."""
+    """Merge the network's pipes as far as still leaves enough candidates for the valves."""
     share = LARGEST_SHARE
     while share > 1e-6:
         merger = merge(problem, unmerged, share)
@@ -94,18 +94,18 @@ def _merger(problem: Problem, unmerged: Mask) -> Merger:
 
 
 def _thinned(problem: Problem, merger: Merger) -> Problem:
-    """Only the first candidate on each merged pipe, each way."""
+    """Return the problem with only one candidate, each way, on each merged pipe."""
     merged = positions(np.ones((2, len(merger.chains))))
     usable = ([each for each in merger.valves(x) if problem.allowed[each.cell]] for x in merged)
     firsts = placement_of((each[0] for each in usable if each), problem.network.n_links)
     return replace(problem, allowed=problem.fixed | firsts)
 
 
-def _placed(run: Run, optimiser: Optimiser, options: list[list[Position]]) -> Settings:
+def _placed(run: Run, optimiser: Optimiser, options: list[list[Position]]) -> ValveLosses:
     """Put each valve on the best of its pipes, and offer as much of that design as is feasible."""
     problem, clock, before = run.problem, time.perf_counter(), optimiser.iterations
 
-    def optimised(valves: list[Position]) -> Settings:
+    def optimised(valves: list[Position]) -> ValveLosses:
         mask = placement_of(valves, problem.network.n_links)
         return optimiser.optimise(tuple(optimiser.codes(mask).tolist()))
 
@@ -113,7 +113,9 @@ def _placed(run: Run, optimiser: Optimiser, options: list[list[Position]]) -> Se
     chosen = [each[0] for each in options]
     best = optimised(chosen)
     for place, valves in enumerate(options):
-        for valve in valves[: 0 : -(1 + len(valves) // _PLACES)] if run.seconds_left > 0 else ():
+        if run.seconds_left <= 0:
+            break
+        for valve in valves[: 0 : -(1 + len(valves) // _PLACES)]:
             other = optimised([*chosen[:place], valve, *chosen[place + 1 :]])
             if other.merits.mean() < best.merits.mean():
                 best, chosen[place] = other, valve

@@ -28,30 +28,35 @@ _RESERVED |= {"key", "gap", "export", "isolate", "progress", "json", "option", "
 
 
 def own_settings(part: Any) -> dict[str, Setting]:
-    """Those that a method, backend or formulation declares beyond `SolverOptions`' own."""
+    """Return the settings that a method, backend or formulation declares for itself."""
     return {name: each for name, each in declared(part.settings).items() if name not in _SHARED}
 
 
-def every_part() -> Iterator[tuple[str, Any]]:
-    """Each with its kind and name. A plug-in that fails to load is passed over."""
-    for registry in _REGISTRIES:
+def every_part(registries: Iterable[Registry[Any]] = _REGISTRIES) -> Iterator[tuple[str, Any]]:
+    """Yield each part with its kind and name. A plug-in that fails to load is passed over."""
+    for registry in registries:
         for name in registry:
             with suppress(Unsupported):
                 yield f"{registry.kind} {name}", registry[name]
 
 
+def own_setting(name: str) -> Setting | None:
+    """Find the part that declares a setting, and load no part that comes after it."""
+    found = (own_settings(part).get(name) for _, part in every_part(reversed(_REGISTRIES)))
+    return next(filter(None, found), None)
+
+
 def check_keys(keys: Iterable[str], others: Iterable[str], noun: str = "key") -> None:
-    """Each key must be among `others`, or a setting that some part takes."""
-    known = dict.fromkeys([*others, *_SHARED])
+    """Refuse any key that is neither among `others` nor a setting that some part takes."""
+    known = [*others, *_SHARED]
     for key in keys:
-        if key not in known:
-            known |= {name: None for _, part in every_part() for name in part.settings}
-        if key not in known:
-            raise unknown(noun, key, known)
+        if key not in known and own_setting(key) is None:
+            every = (name for _, part in every_part() for name in part.settings)
+            raise unknown(noun, key, dict.fromkeys([*known, *every]))
 
 
 def _implied_backend(given: Mapping[str, Any]) -> str | None:
-    """The one that is named, or else the one that suits the program that is named."""
+    """Return the backend that is named, or else the one that suits the named program."""
     if "backend" in given or "program" not in given:
         return given.get("backend")
     if given["program"] == "bundled":
@@ -61,7 +66,7 @@ def _implied_backend(given: Mapping[str, Any]) -> str | None:
 
 
 def located(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """`program` says which backend and method are meant, so its path is settled first."""
+    """Make the path of `program` definite, as the backend and method follow from it."""
     if "program" not in given:
         return dict(given)
     return {**given, "program": Setting(Path).check("program", given["program"], folder)}
@@ -86,7 +91,7 @@ def implied_method(given: Mapping[str, Any]) -> str:
 
 
 def _parts(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The method that `given` names, and the backend and formulation that it will use."""
+    """Look up the method that `given` names, and the backend and formulation that it will use."""
     method = METHODS[given["method"]]
     chosen = {**defaults_of(method.settings), **method.fixed}
     parts: dict[str, Any] = {"method": method}
@@ -98,17 +103,19 @@ def _parts(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def settings_of(method: str, given: Mapping[str, Any] | None = None) -> set[str]:
-    """What the method takes; with `given`, also what its backend and formulation do."""
+    """Name the settings that a method takes; with `given`, those of its other parts too."""
     parts = _parts({**given, "method": method}).values() if given else [METHODS[method]]
     return {"method", "reduce", "trace", *(name for part in parts for name in part.settings)}
 
 
 def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
-    """Every setting that the parts use, and no other. Raises `Unsupported` or `InputError`.
+    """Fill in every setting that the chosen parts use, and refuse any other.
+
+    A combination that cannot work raises `Unsupported`, and a wrong value `InputError`.
 
     Paths start from `folder`.
     """
-    given = located(options.given(), folder)
+    given = located(options.given(), folder)  # parsing `options` has checked the shared settings
     name = given["method"] = implied_method(given)
     parts = _parts(given)
     method, taken = parts["method"], settings_of(name, given)
@@ -116,22 +123,20 @@ def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
         if key not in taken and method.fixed.get(key) != value:
             raise _not_taken(key, given)
     require(f"the {name} method", method.requires, method.install)
-    chosen = {**_defaults(name, parts), **method.fixed, **given}
+    chosen = SolverOptions.parse({**_defaults(name, parts), **method.fixed}).given() | given
     if given.get("treatment") is not None:
         TREATMENTS[str(given["treatment"])]
-    own: dict[str, Any] = {}
     for kind, part in parts.items():
         for key, setting in own_settings(part).items():
             if key in _RESERVED or hasattr(SolverOptions, key):
                 raise Unsupported(f"the {kind}'s setting {key!r} has a name that valvebench uses")
             value = chosen.get(key, setting.default)
-            own[key] = None if value is None else setting.check(key, value, folder)
-    chosen |= own
+            # A part's own setting that is unset stays, as None, for the part to read.
+            chosen[key] = None if value is None else setting.check(key, value, folder)
     if "backend" in parts:
         chosen["backend"] = _implied_backend(given) or chosen["backend"]
         _configure_backend(chosen, method, folder)
-    # A part's own setting that is unset stays, as None, for the part to read.
-    return SolverOptions.parse(chosen).model_copy(update={key: chosen[key] for key in own})
+    return SolverOptions.model_construct(**chosen)
 
 
 def _defaults(name: str, parts: Mapping[str, Any]) -> dict[str, Any]:
@@ -155,7 +160,7 @@ def _not_taken(key: str, given: Mapping[str, Any]) -> InputError:
 
 
 def backend_of(options: SolverOptions) -> Backend:
-    """As it is under these configured options."""
+    """Return the backend that these configured options choose, adapted to their program."""
     return BACKENDS[str(options.backend)].using(options.given())
 
 

@@ -24,7 +24,7 @@ class MethodConformance:
     """Any of the method's settings, such as a smaller budget."""
 
     def solve(self, valves: int, time_limit: float | None = None, **settings: Any) -> Result:
-        """On one step of net25."""
+        """Solve one time step of net25 with the method under test."""
         inp, own = find_network("net25")
         options = ProblemOptions.parse({**own, "valves": valves, "duration": 1, **settings})
         self.problem = build_problem(read_network(inp, options.window), options)

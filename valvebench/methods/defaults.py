@@ -8,9 +8,9 @@ from ..spec.backend import OptionValue
 from ..spec.spec import ProblemSpec
 from .options import SolverOptions
 
-Settings = dict[str, OptionValue]
+OptionTable = dict[str, OptionValue]
 
-_EVERYWHERE: Settings = {
+_EVERYWHERE: OptionTable = {
     # The monotone rule shrinks μ early, and the iterates then crawl along the boundary.
     "mu_strategy": "adaptive",
     # Cheaper iterations: QAMD ordering suits the dense columns of z, which couple all the steps.
@@ -22,7 +22,7 @@ _EVERYWHERE: Settings = {
     "constr_viol_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-7,
 }
-_SPLIT: Settings = {
+_SPLIT: OptionTable = {
     # The spec is scaled already, and IPOPT would rescale it by the gradients at a random point.
     "nlp_scaling_method": "none",
     # The feasible set has no interior, so the multipliers grow without bound and the dual residual
@@ -32,7 +32,7 @@ _SPLIT: Settings = {
 }
 # A large `bound_push` and `bound_mult_init_val` under 1 start each round clear of the bounds, with
 # small multipliers.
-_TUNED: dict[tuple[str, str], Settings] = {
+_TUNED: dict[tuple[str, str], OptionTable] = {
     ("split", "lbfgs"): {
         **_SPLIT,
         "obj_scaling_factor": 6.5,
@@ -60,29 +60,29 @@ _TUNED: dict[tuple[str, str], Settings] = {
         "acceptable_tol": 0.1,
     },
 }
-_NODES: Settings = {"tol": 1e-5}
+_NODES: OptionTable = {"tol": 1e-5}
 """A node of BONMIN's tree needs no finer answer."""
-TREE_SEARCH: Settings = {
+TREE_SEARCH: OptionTable = {
     "number_strong_branch": 0,
     "number_before_trust": 0,
     "warm_start": "optimum",
 }
 """BONMIN's own options. Its strong branching costs up to forty solves at each node, and a node
 is best started from its parent's answer."""
-STAY_CLOSE: Settings = {"bound_push": 1e-3, "bound_frac": 1e-3}
+STAY_CLOSE: OptionTable = {"bound_push": 1e-3, "bound_frac": 1e-3}
 """IPOPT moves its start off the bounds, and a push of 0.2 would wipe out the last round's z."""
-TIGHT: Settings = {"constr_viol_tol": 2e-9, "acceptable_constr_viol_tol": 2e-9}
+TIGHT: OptionTable = {"constr_viol_tol": 2e-9, "acceptable_constr_viol_tol": 2e-9}
 """For `split`, where a trickle's head error may be the square root of its row's."""
-ROUGHLY: Settings = {
+ROUGHLY: OptionTable = {
     "tol": 1e-2,
     "constr_viol_tol": 1e-3,
     "compl_inf_tol": 1e-3,
     "max_iter": 100,
 }
 """With safe rounding, a round only has to show which valves are busy, and need not even end."""
-FROM_NEARBY: Settings = {**STAY_CLOSE, "mu_strategy": "monotone", "mu_init": 1e-3}
+FROM_NEARBY: OptionTable = {**STAY_CLOSE, "mu_strategy": "monotone", "mu_init": 1e-3}
 """For such a round from a feasible point, which a large μ would leave."""
-ON_PAIRS: Settings = {
+ON_PAIRS: OptionTable = {
     # The barrier pulls on every idle candidate. With a larger μ, or a larger push off the bounds,
     # thousands of them share out the valves, and some valves end up unused.
     "mu_strategy": "monotone",
@@ -91,11 +91,15 @@ ON_PAIRS: Settings = {
     "bound_frac": 1e-4,
 }
 """For every solve of a formulation with pairs."""
-ROUGHLY_ON_PAIRS: Settings = {**ROUGHLY, "compl_inf_tol": 1e-4, "acceptable_constr_viol_tol": 1e-3}
+ROUGHLY_ON_PAIRS: OptionTable = {
+    **ROUGHLY,
+    "compl_inf_tol": 1e-4,
+    "acceptable_constr_viol_tol": 1e-3,
+}
 """A round only has to show which valves are busy. The last solve finds their settings."""
-LAST_SOLVE: Settings = {"tol": 1e-6, "max_iter": 300}
+LAST_SOLVE: OptionTable = {"tol": 1e-6, "max_iter": 300}
 """With the valves fixed it takes a few dozen iterations, unless they cannot work."""
-_WARM_START: Settings = {
+_WARM_START: OptionTable = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-3,
     "warm_start_mult_bound_push": 1e-3,
@@ -108,12 +112,14 @@ def default_hessian(formulation: str) -> str:
 
 def solver_options(
     options: SolverOptions, spec: ProblemSpec, integers: bool, warm: bool, paired: bool = False
-) -> Settings:
-    """`integers`: z stays binary for the solver. `warm`: the solve starts with multipliers.
+) -> OptionTable:
+    """Return our default IPOPT options for one solve.
+
+    With `integers`, z stays binary for the solver. With `warm`, the solve starts from multipliers.
 
     `paired`: the spec had pairs before they were treated.
     """
-    chosen: Settings = {}
+    chosen: OptionTable = {}
     if options.defaults == "tuned":
         chosen |= _EVERYWHERE
         usual = _NODES if integers else {}

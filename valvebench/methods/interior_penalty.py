@@ -15,10 +15,10 @@ from ..spec.backend import Backend, OptionValue
 from ..spec.complementarity import TREATMENTS, violation
 from .method import Method
 from .penalty import ON_PAIRS, first_rho
+from .rounds import SCHEDULE_SETTINGS, Rounds
 from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import safeguard
-from .sequence import SCHEDULE_SETTINGS, Sequence
 from .tightening import first_parameter, has_stalled, tighten, treatment_of
 
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
@@ -46,7 +46,7 @@ def _barrier(mu: float, tolerance: float) -> dict[str, OptionValue]:
     return {**_NO_PUSH, **loose, "mu_strategy": "monotone", "mu_init": mu, "mu_target": mu}
 
 
-def _follow_path(run: Run, sequence: Sequence, rho: float) -> bool:
+def _follow_path(run: Run, sequence: Rounds, rho: float) -> bool:
     """Lower μ to its last value, raising ρ on the way. Returns whether it got there."""
     options = run.options
     assert options.beta is not None and options.max_rounds
@@ -76,7 +76,7 @@ def solve(run: Run) -> Finish:
 def _schedule(run: Run) -> Finish:
     alpha, beta = run.options.alpha, run.options.beta
     assert alpha is not None and beta is not None
-    sequence = Sequence(run, (treatment := treatment_of(run, "sum-penalty")).apply)
+    sequence = Rounds(run, (treatment := treatment_of(run, "sum-penalty")).apply)
     if treatment.parameter == "unused":
         return tighten(run, sequence, treatment, alpha, beta)
     head, searched = run.problem.baseline.head, run.options.start == "search"

@@ -60,6 +60,6 @@ METHODS: Registry[Method] = Registry(
         "prove": ".bounds.method:PROVE",
         "minlp": ".branch_and_bound:MINLP",
         "nlp": ".nlp:NLP",
-        "genetic": ".genetic:GENETIC",
+        "genetic": "..design.genetic:GENETIC",
     },
 )

@@ -6,10 +6,10 @@ On pairs, or with another treatment, it follows the schedule in `tightening.py`.
 from ..common.arrays import Floats
 from ..spec.complementarity import SUM_PENALTY
 from .method import Method
+from .rounds import SCHEDULE_SETTINGS, Rounds
 from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import ALL_SAFEGUARDS_ON, safeguard
-from .sequence import SCHEDULE_SETTINGS, Sequence
 from .tightening import RESTARTS, has_stalled, refuse_idle_restarts, tighten, treatment_of
 from .tightening import STALL_GROWTH as STALL_GROWTH
 
@@ -24,7 +24,7 @@ def solve(run: Run) -> Finish:
 def _schedule(run: Run) -> Finish:
     alpha, beta, treatment = run.options.alpha, run.options.beta, treatment_of(run, "sum-penalty")
     assert alpha is not None and beta is not None
-    sequence = Sequence(run, treatment.apply)
+    sequence = Rounds(run, treatment.apply)
     if sequence.has_pairs or treatment is not SUM_PENALTY:
         return tighten(run, sequence, treatment, alpha, beta)
     # The round without a penalty would throw a searched placement away.
@@ -40,7 +40,10 @@ def _schedule(run: Run) -> Finish:
 
 
 def first_rho(run: Run, head: Floats) -> float:
-    """α times the objective at these heads; or if `scaled`, times their gain for each valve."""
+    """Return the first penalty weight: α times the objective at these heads.
+
+    With the safeguard `scaled`, it is α times what those heads gain for each valve.
+    """
     problem = run.problem
     assert run.options.alpha is not None
     size = max(abs(problem.azp(head)), 1)

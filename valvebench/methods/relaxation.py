@@ -9,10 +9,10 @@ from ..spec.complementarity import SUM_BOUND
 from .defaults import STAY_CLOSE
 from .method import Method
 from .options import SolverOptions
+from .rounds import SCHEDULE_SETTINGS, Rounds
 from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import ALL_SAFEGUARDS_ON, safeguard
-from .sequence import SCHEDULE_SETTINGS, Sequence
 from .tightening import RESTARTS, refuse_idle_restarts, tighten, treatment_of
 
 SMALLEST_T = 1e-15
@@ -26,7 +26,7 @@ def solve(run: Run) -> Finish:
 
 def _schedule(run: Run) -> Finish:
     assert run.options.factor is not None
-    sequence = Sequence(run, (treatment := treatment_of(run, "sum-bound")).apply)
+    sequence = Rounds(run, (treatment := treatment_of(run, "sum-bound")).apply)
     if sequence.has_pairs or treatment is not SUM_BOUND:
         return tighten(run, sequence, treatment, 1, 1 / run.options.factor)
     # A searched start is worth keeping, like the last round's point.
@@ -38,8 +38,8 @@ def _schedule(run: Run) -> Finish:
     return sequence.finish(neutral=1.0)
 
 
-def _limits(options: SolverOptions, sequence: Sequence) -> Iterator[float]:
-    """Each t, once the round before it has been solved."""
+def _limits(options: SolverOptions, sequence: Rounds) -> Iterator[float]:
+    """Yield the bound t of each round, once the round before it has been solved."""
     assert options.factor is not None
     if options.start == "search":
         t = options.factor  # the round with t = 1 would throw a searched placement away

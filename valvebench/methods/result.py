@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 from dataclasses import dataclass, field, is_dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from ..networks.position import positions
 from ..problem.problem import Problem, Solution
 from ..spec.kkt import Kkt
 from ..spec.work import Evaluations, Iterate
-from .findings import Duty, Fire, Fragility, ListRead, Payback, Resetting
+
+if TYPE_CHECKING:
+    from ..design.outputs.findings import Check, Replay
 
 Status = Literal[
     "solved",
@@ -72,103 +74,39 @@ class Seconds:
 
 
 @dataclass(frozen=True)
-class Tank:
-    """A tank's levels over the check, in metres, with and without the valves."""
+class ListRead:
+    """How many `entries` a setting's `file` gave, with `notes` on its headings and units."""
 
-    id: str
-    lowest_level: float
-    lowest_level_without_valves: float
-    levels: tuple[float, ...] = field(default=(), repr=False)
-    levels_without_valves: tuple[float, ...] = field(default=(), repr=False)
-    """At evenly spaced times, from the start of the horizon to its end."""
+    setting: str
+    file: str
+    entries: int
+    notes: tuple[str, ...] = ()
 
-
-@dataclass(frozen=True)
-class Junction:
-    """A junction that the valves bring to its limit. All values are pressures, in metres."""
-
-    id: str
-    limit: float
-    lowest: float
-    lowest_without_valves: float
-    limits: tuple[float, ...] = field(repr=False)
-    pressures: tuple[float, ...] = field(repr=False)
-    pressures_without_valves: tuple[float, ...] = field(repr=False)
-    """For each step: the lowest while that step's setting applies, on any day."""
-    eased_from: float | None = None
-    """The limit that was asked for, if the junction is under that even without valves."""
-    day: str = ""
-    """Words for the day that these values are of, unless it is the modelled one."""
-
-
-@dataclass(frozen=True)
-class Water:
-    """Cubic metres a day."""
-
-    saved: float
-    leakage: float
-    leakage_without_valves: float
-    estimated: bool
-    """Whether it comes from the `leakage` setting, and not from leaks in the model."""
-
-
-@dataclass(frozen=True)
-class Check:
-    """A design over the whole horizon, in EPANET."""
-
-    holds: bool
-    horizon: int
-    """Seconds; 0 for a snapshot."""
-    azp: float | None
-    azp_without_valves: float
-    """Weighted by time."""
-    valves: tuple[Valve, ...]
-    """With the settings that were checked, which are those of an export."""
-    tanks: tuple[Tank, ...]
-    pump_kwh: float
-    pump_kwh_without_valves: float
-    lowest_pressure: float
-    lowest_at: str
-    violations: tuple[str, ...]
-    epanet_runs: int
-    repaired: bool = False
-    """Whether the design differs from the frozen optimum, so that the result's AZP is this one."""
-    adjusted: tuple[Valve, ...] = ()
-    water: Water | None = None
-    critical: tuple[Junction, ...] = ()
-    checked_for: str = ""
-    """The days, and whether for fire, in words."""
-    fragility: Fragility | None = None
-    """None only if the time limit left no time for it."""
-    fire: Fire | None = None
-    duties: tuple[Duty, ...] = ()
-    payback: Payback | None = None
-    resetting: Resetting | None = None
-    """If costs were given, and the model has PRVs that are not reset here."""
-
-
-@dataclass(frozen=True)
-class Replay:
-    """What EPANET makes of an exported design."""
-
-    passed: bool
-    exact_azp: float
-    """With the settings re-optimised under the exact law."""
-    valves: tuple[Valve, ...]
-    """With those settings."""
-    azp: float | None = None
-    lowest_pressure: float | None = None
-    lowest_at: str = ""
-    violations: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    model: bytes = field(default=b"", repr=False)
-    """The exported `.inp` file."""
-    adjusted: tuple[Valve, ...] = ()
+    def __str__(self) -> str:
+        number = f"{self.entries:,} {'entry' if self.entries == 1 else 'entries'}"
+        notes = f" ({'; '.join(self.notes)})" if self.notes else ""
+        return f"{number} for --{self.setting.replace('_', '-')} from {self.file}{notes}"
 
 
 @dataclass(frozen=True)
 class Result:
-    """`azp`, `valves` and `solution` are given only if they hold; if frozen, if they verify."""
+    """How one solve ended, and what it found. Pressures are in metres, and times in seconds.
+
+    The fields fall into six groups:
+
+    - The verdict: `status` and `message`; `verified`, which says that there is an answer which
+      passed our own check; `claimed`, which is only the solver's word; and `warnings`.
+    - The design, given only if it is verified: `azp`, `valves`, `adjusted` and `solution`. Beside
+      it stand `azp_without_valves` and `azp_frozen`.
+    - What judged it: `check` and `replay` from EPANET, `kkt` for a subproblem, and any
+      `lower_bound`.
+    - What was asked: `settings`, `lists`, `links`, and the steps' `times` from `start_clock`.
+    - The work: `iterations`, `rounds`, `evaluations`, `seconds`, `cpu_seconds`, `instructions`,
+      `peak_memory_mb`, `start_memory_mb`, `azp_history` and `bound_history`.
+    - What ran: `solver_version`, `stopping_rule`, `provenance`, `calibration_seconds` and `log`.
+
+    `sweep` and `problem` are for valvebench's own use, and are empty in what it returns.
+    """
 
     status: Status
     message: str = ""
@@ -194,13 +132,13 @@ class Result:
     log: str = field(default="", repr=False)
     """The end of what the run printed."""
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
-    replay: Replay | None = None
+    replay: "Replay | None" = None
     sweep: tuple["Result", ...] = field(default=(), repr=False)
     """Only on the way to `valvebench.sweep`: the result for each valve count so far."""
     solution: Solution | None = field(default=None, repr=False)
     azp_frozen: float | None = None
     """Of the method's own verified answer to the frozen problem."""
-    check: Check | None = None
+    check: "Check | None" = None
     lower_bound: float | None = None
     """No design for the frozen problem has a lower AZP. docs/bounds.md says exactly what holds."""
     bound_history: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
@@ -227,7 +165,7 @@ class Result:
     """The options that told the solver when to stop. Rules of later rounds follow "; then"."""
 
     def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "Result":
-        """This interim result, for a run that was ended after `total` seconds."""
+        """Turn this interim result into that of a run which was ended after `total` seconds."""
         # The unfinished stretch was spent building if nothing had been built, and else solving.
         build = self.seconds.build or total
         solve = max(total - build - self.seconds.overhead, 0)
@@ -237,7 +175,7 @@ class Result:
         return replace(self, status=status, message=message, seconds=seconds, cpu_seconds=cpu)
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `solve --json` prints: plain data, without the heads and flows."""
+        """Return the object that `solve --json` prints: plain data, without heads and flows."""
         return _plain(self)
 
 
@@ -264,7 +202,7 @@ def valves_of(problem: Problem, solution: Solution) -> tuple[Valve, ...]:
 
 
 def new_and_adjusted(problem: Problem, valves: tuple[Valve, ...]) -> dict[str, Any]:
-    """As the fields of a result, a check or a replay."""
+    """Sort valves into the fields `valves` (new ones) and `adjusted` (existing PRVs)."""
     existing = {problem.network.link_ids[link] for link in problem.adjusted}
     return {
         "valves": tuple(valve for valve in valves if valve.link not in existing),

@@ -43,7 +43,7 @@ class Run:
         settings: dict[str, Any] | None = None,
         sweep: bool = False,
     ) -> None:
-        """`began` is the `perf_counter` reading from before the problem was built.
+        """Start a run. `began` is the `perf_counter` reading from before its problem was built.
 
         `report` is given the result so far, and `settings` is copied into each result.
         With `sweep`, the results of the method's milestones are kept.
@@ -76,7 +76,7 @@ class Run:
 
     @property
     def best_azp(self) -> float:
-        """Of the best verified point so far; infinite without one."""
+        """Give the AZP of the best verified point so far, or infinity if there is none."""
         return self._best[1].azp if self._best else math.inf
 
     @property
@@ -95,7 +95,7 @@ class Run:
         self._progress()
 
     def building(self) -> AbstractContextManager[None]:
-        """The time inside it counts as build time."""
+        """Count the time inside this `with` block as build time."""
         return self._building()
 
     @contextmanager
@@ -107,7 +107,7 @@ class Run:
 
     @contextmanager
     def judging(self) -> Iterator[None]:
-        """The time inside it is the judge's, and no part of the run's own."""
+        """Count the time inside this `with` block as the judge's, and not as the run's."""
         began = time.perf_counter()
         yield
         self._judging += time.perf_counter() - began
@@ -139,7 +139,7 @@ class Run:
         self._progress()
 
     def milestone(self, valves: int, finish: Finish) -> None:
-        """How the method would have ended, had it been asked for just this many valves."""
+        """Record how the method would have ended, had it been asked for this many valves."""
         if self._sweep is not None:
             settings = {**self._settings, "valves": valves}
             self._sweep.append(replace(self.finish(finish), settings=settings, sweep=()))

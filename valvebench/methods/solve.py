@@ -9,7 +9,7 @@ from .run import Finish, Run
 
 
 def solve_run(run: Run) -> Result:
-    """`run.options` must come from `configure`."""
+    """Run the chosen method, and verify its answer. `run.options` must come from `configure`."""
     problem, limits = run.problem, run.problem.limits
     check_suits(run.options, problem.options)
     too_high = (limits.head_min > limits.head_max + HEAD_TOLERANCE).any()

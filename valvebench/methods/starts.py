@@ -10,7 +10,7 @@ from .run import Run
 
 
 def searched(run: Run) -> Solution:
-    """The design that `search` finds, or else the network without valves."""
+    """Return the design that `search` finds, or else the network without valves."""
     from .search.method import solve
 
     inner = Run(run.problem, SolverOptions(method="search"), run.seed, max(run.seconds_left, 1e-9))

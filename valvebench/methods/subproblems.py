@@ -48,7 +48,7 @@ class PlacedLosses(NamedTuple):
         return cls(placement, surplus * placement.any(axis=0))
 
     def state(self, problem: Problem, share: float) -> Solution:
-        """The heads and flows when each valve loses `share` of its own."""
+        """Compute the heads and flows when each valve loses `share` of its own loss."""
         law = replace(problem.law, offset=problem.law.offset + share * self.losses)
         state = simulate(problem.network, lay_out(problem.network, law), problem.baseline)
         return Solution(state.head, state.flow, self.placement.astype(float))
@@ -67,7 +67,7 @@ class Subproblem:
         return digest(self.spec.content_hash, self.parameter, self.start)[:16]
 
     def permuted(self, seed: int) -> "Subproblem":
-        """The same problem, with its variables and rows in another order. Seed 0 keeps theirs.
+        """Put the variables and rows in another order. Seed 0 keeps them as they are.
 
         That changes only how a solver's sums are rounded, and how it breaks ties.
         """
@@ -79,7 +79,7 @@ class Subproblem:
 
 
 def _reordered(spec: ProblemSpec, columns: Ints, rows: Ints) -> ProblemSpec:
-    """`columns` and `rows` give the old index of each new one."""
+    """Reorder a spec. `columns` and `rows` give the old index of each new one."""
     new_column = np.r_[np.argsort(columns), len(columns) + np.arange(len(spec.parameters))]
     new_row = np.r_[np.argsort(rows), OBJECTIVE]
     return replace(
@@ -99,7 +99,7 @@ def _reordered(spec: ProblemSpec, columns: Ints, rows: Ints) -> ProblemSpec:
 
 
 def stored_design(problem: Problem) -> PlacedLosses | None:
-    """It is part of an instance's subproblems, so it stays when a better design is found."""
+    """Return the design that an instance's subproblems are made from; None for other problems."""
     network = problem.network
     if (stored := stored_losses(network.inp, problem.options)) is None:
         return None
@@ -117,7 +117,10 @@ def build_subproblem(
     design: PlacedLosses | None,
     settings: dict[str, object] | None = None,
 ) -> Subproblem:
-    """Those in `FROM_A_DESIGN` need a `design`. `settings` may name a formulation, and its own."""
+    """Make one of `SUBPROBLEMS`. Those in `FROM_A_DESIGN` need a `design`.
+
+    `settings` may name a formulation, and that formulation's own settings.
+    """
     settings = settings or {}
     start, treatment = problem.without_valves(), SUM_PENALTY if name == "penalty" else SUM_BOUND
     if name in FROM_A_DESIGN:

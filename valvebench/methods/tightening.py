@@ -15,8 +15,8 @@ from ..spec.backend import Backend
 from ..spec.complementarity import TREATMENTS, Treatment
 from ..spec.formulation import FORMULATIONS
 from .result import Round
+from .rounds import MOST_ROUNDS, Rounds
 from .run import Finish, Run
-from .sequence import MOST_ROUNDS, Sequence
 
 STALL_GROWTH = 1000
 """The schedule has stalled when ρ grows this many times over and the violation stays put."""
@@ -42,11 +42,30 @@ RESTARTS = {
 
 
 def treatment_of(run: Run, usual: str) -> Treatment:
+    """Look up the treatment of pairs that a run's settings name.
+
+    Args:
+        run: The run that your method was given.
+        usual: The name of the treatment to use if they name none.
+
+    Returns:
+        The `Treatment`.
+
+    Raises:
+        InputError: If no treatment has that name.
+
+    Example:
+        >>> treatment_of(run, "scholtes").parameter
+        'bound'
+    """
     return TREATMENTS[getattr(run.options, "treatment", None) or usual]
 
 
 def first_parameter(problem: Problem, treatment: Treatment, paired: bool, alpha: float) -> float:
-    """A `paired` product is a loss at one step. Otherwise it is a part of a valve for all steps."""
+    """Return the first round's ρ or t, scaled to the problem.
+
+    If `paired`, a product is a loss at one step. Otherwise it is a part of a valve, for all steps.
+    """
     steps, above = problem.network.n_steps, problem.baseline.head - problem.limits.head_min
     spare = max(float(above.clip(min=0).mean(axis=0) @ problem.weights), _LEAST_SPARE)
     size, a_valve = (spare, steps) if paired else (1.0, 1)
@@ -57,9 +76,25 @@ def first_parameter(problem: Problem, treatment: Treatment, paired: bool, alpha:
 
 
 def tighten(
-    run: Run, sequence: Sequence, treatment: Treatment, alpha: float, growth: float
+    run: Run, sequence: Rounds, treatment: Treatment, alpha: float, growth: float
 ) -> Finish:
-    """The first round is `alpha` times as tight as the scale, and each next `growth` times more."""
+    """Solve ever tighter rounds until the pairs hold, and then finish the design.
+
+    Args:
+        run: The run that your method was given.
+        sequence: Its `Rounds`, compiled with the treatment's `apply`.
+        treatment: Says whether its parameter is to grow or to shrink.
+        alpha: How many times as tight as the problem's own scale the first round is.
+        growth: How many times tighter each next round is.
+
+    Returns:
+        How the schedule ended.
+
+    Example:
+        >>> treatment = treatment_of(run, "sum-penalty")
+        >>> tighten(run, Rounds(run, treatment.apply), treatment, 1, 3).status
+        'solved'
+    """
     first = first_parameter(run.problem, treatment, sequence.has_pairs, alpha)
     power = {"weight": 1, "bound": -1, "unused": 0}[treatment.parameter]
 
@@ -85,7 +120,7 @@ def tighten(
     return finish
 
 
-def _restarts(run: Run, sequence: Sequence) -> int:
+def _restarts(run: Run, sequence: Rounds) -> int:
     if (asked := getattr(run.options, "restarts", 0)) is not None:
         return int(asked)
     size = run.problem.allowed.sum() * run.problem.network.n_steps**2

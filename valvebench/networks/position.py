@@ -1,12 +1,12 @@
 """Where a valve is. A placement is 2 × links: row 0 along a link, row 1 against."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Floats, Mask
-from .network import Network
+from .network import Kind, Network
 
 
 class Position(NamedTuple):
@@ -38,3 +38,17 @@ def placement_of(valves: Iterable[Position], links: int) -> Mask:
     for valve in valves:
         placement[valve.cell] = True
     return placement
+
+
+def before_pipe(network: Network, valves: Iterable[Position]) -> Iterator[bool]:
+    """For each valve: must it go at its pipe's start?
+
+    EPANET lets a PRV touch neither a source nor a node that another valve regulates.
+    """
+    links = network.devices.links
+    links = links[np.isin(network.kind[links], (Kind.PRV, Kind.PSV, Kind.FCV))]
+    regulated = {*network.tail[links].tolist(), *network.tip[links].tolist()}
+    for valve in valves:
+        end, new = valve.ends(network)[1], network.kind[valve.link] != Kind.PRV
+        yield new and (end >= network.n_junctions or end in regulated)
+        regulated.add(end)

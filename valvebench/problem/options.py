@@ -52,8 +52,8 @@ Span = Annotated[str, BeforeValidator(_as_span)]
 Ids = Annotated[tuple[str, ...], BeforeValidator(_as_ids)]
 
 
-class ProblemOptions(Options):
-    """The defaults suit a user's own file; a named network brings its own."""
+class FrozenOptions(Options):
+    """All that the frozen problem reads. A named network brings its own defaults."""
 
     valves: int = Field(ge=0)
     min_pressure: float = 15.0
@@ -69,14 +69,28 @@ class ProblemOptions(Options):
     fix: Ids = ()
     control: Literal[*CONTROLS] = "hourly"  # type: ignore[valid-type]
     adjust: Ids = ()
+    min_pressure_at: tuple[tuple[str, float], ...] = ()
+    """Junctions with limits of their own, as `with_files_read` gives them."""
+
+    @property
+    def control_kind(self) -> Control:
+        return CONTROLS[self.control]
+
+    @property
+    def window(self) -> Window:
+        duration = seconds(self.duration) if self.duration else None
+        return Window(seconds(self.window_start), duration, seconds(self.step))
+
+
+class CheckOptions(Options):
+    """What only the design tool reads: its rules, its other days, fire and costs."""
+
     frozen: bool = True
     """The benchmark problem alone, with no check in EPANET. `solve` turns this off by default."""
     tank_drop: float = Field(default=10.0, ge=0, le=100)
     horizon: Span | None = None
     leakage: float | None = Field(default=None, gt=0, le=100)
     leak_exponent: float = Field(default=1.0, gt=0, le=3)
-    min_pressure_at: tuple[tuple[str, float], ...] = ()
-    """Junctions with limits of their own. This and the next two come from `with_files_read`."""
     hydrants: tuple[tuple[str, float | None], ...] = ()
     """Each with its own flow in L/s, or None for `fire_flow`."""
     scenario: tuple[tuple[str, str, str], ...] = ()
@@ -120,19 +134,14 @@ class ProblemOptions(Options):
             raise InputError("time_shift is at most 12 hours; a bare number is hours, not minutes")
         return self
 
-    def shown(self) -> dict[str, Any]:
-        """As a result has them, with each scenario by its name alone."""
-        return self.model_dump(mode="json") | {"scenario": [name for name, _, _ in self.scenario]}
-
     @property
     def has_fire(self) -> bool:
         return bool(self.fire_flow or self.hydrants)
 
-    @property
-    def control_kind(self) -> Control:
-        return CONTROLS[self.control]
 
-    @property
-    def window(self) -> Window:
-        duration = seconds(self.duration) if self.duration else None
-        return Window(seconds(self.window_start), duration, seconds(self.step))
+class ProblemOptions(CheckOptions, FrozenOptions):
+    """Both kinds together, as a result's `settings` and a stored run's key have them."""
+
+    def shown(self) -> dict[str, Any]:
+        """As a result has them, with each scenario by its name alone."""
+        return self.model_dump(mode="json") | {"scenario": [name for name, _, _ in self.scenario]}

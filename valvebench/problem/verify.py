@@ -55,9 +55,19 @@ class Verdict:
 
 
 def verify(problem: Problem, solution: Solution) -> Verdict:
-    """Test a solution against every constraint of the frozen problem. It runs no solver.
+    """Check a solution of the frozen problem against the network's own data, and not a spec's.
 
-    The answer's `verified` says whether all hold, within the tolerances in docs/model.md.
+    Args:
+        problem: From `load_problem`.
+        solution: Heads, flows and a placement, such as a `Result.solution`.
+
+    Returns:
+        A `Verdict`, which is `verified` or else has `failures`. A bad solution raises nothing.
+
+    Example:
+        >>> problem = valvebench.load_problem("nytun_v2_t1")
+        >>> valvebench.verify(problem, problem.without_valves()).verified
+        True
     """
     network, limits = problem.network, problem.limits
     head, flow, z = solution.head, solution.flow, solution.placement

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.arrays import Floats, Ints
-from ..networks.export import before_pipe
-from ..networks.position import Position, positions
+from ..networks.position import Position, before_pipe, positions
 from ..problem.control.kind import Setpoint
 from ..problem.problem import Solution
 from .linearise import Space
-from .optimiser import FINE, Optimiser, Placement, Settings
+from .optimiser import FINE, Optimiser, Placement, ValveLosses
 from .regulate import Regulators, new_regulators
 from .shared import new_shared_work, optimise_setpoints, outlets_at
 
@@ -18,16 +17,18 @@ from .shared import new_shared_work, optimise_setpoints, outlets_at
 class ControlledOptimiser(Optimiser):
     """Starts from the best hourly settings, which no stricter control can beat."""
 
-    def controlled(self, hourly: list[Settings], steps: Ints, tolerance: float) -> list[Settings]:
-        def work(space: Space, settings: Settings) -> Settings:
+    def controlled(
+        self, hourly: list[ValveLosses], steps: Ints, tolerance: float
+    ) -> list[ValveLosses]:
+        def work(space: Space, settings: ValveLosses) -> ValveLosses:
             return self._shared(space, settings, steps, self.problem.usual_groups, tolerance)
 
         return self.threads.map(work, hourly)
 
-    def optimise(self, placement: Placement, start: Floats | None = None) -> Settings:
-        hourly, tried = super().optimise(placement, start), dict[bytes, Settings]()
+    def optimise(self, placement: Placement, start: Floats | None = None) -> ValveLosses:
+        hourly, tried = super().optimise(placement, start), dict[bytes, ValveLosses]()
 
-        def work(space: Space, groups: Ints) -> Settings:
+        def work(space: Space, groups: Ints) -> ValveLosses:
             return self._shared(space, hourly, self.order, groups, FINE, thorough=True)
 
         def azps(groupings: list[Ints]) -> list[float]:
@@ -46,7 +47,7 @@ class ControlledOptimiser(Optimiser):
             )
         return tried.get(groups.tobytes()) or work(self.space, groups)
 
-    def solution(self, settings: Settings) -> Solution:
+    def solution(self, settings: ValveLosses) -> Solution:
         solution = super().solution(settings)
         if settings.setpoints is None or settings.groups is None:
             return solution
@@ -65,7 +66,7 @@ class ControlledOptimiser(Optimiser):
         at_start = np.array([*self._at_start(placement).values()], np.int64)
         return new_regulators(np.array(placement), at_start)
 
-    def _needs(self, space: Space, hourly: Settings, steps: Ints) -> Floats:
+    def _needs(self, space: Space, hourly: ValveLosses, steps: Ints) -> Floats:
         needs, prvs = np.empty(hourly.losses.shape), self._regulators(hourly.placement)
         outlets_at(self.circuit, self.bounds, space, prvs, steps, hourly.losses, needs)
         return needs
@@ -73,12 +74,12 @@ class ControlledOptimiser(Optimiser):
     def _shared(
         self,
         space: Space,
-        hourly: Settings,
+        hourly: ValveLosses,
         steps: Ints,
         groups: Ints,
         tolerance: float,
         thorough: bool = False,
-    ) -> Settings:
+    ) -> ValveLosses:
         """From each valve's highest need, and if `thorough` also from the busiest step's."""
         if not (hourly.placement and (thorough or hourly.feasible)):
             return hourly
@@ -98,4 +99,4 @@ class ControlledOptimiser(Optimiser):
                 found.append(room.best)
             best = min(found, key=lambda each: (each.violations.sum(), each.values.sum()))
             losses[inside], values[inside], violations[inside], _, setpoints[inside] = best
-        return Settings(hourly.placement, losses, values, violations, setpoints, groups)
+        return ValveLosses(hourly.placement, losses, values, violations, setpoints, groups)

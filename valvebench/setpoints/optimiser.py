@@ -25,7 +25,7 @@ _RUN = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class ValveLosses:
     """One placement at some steps."""
 
     placement: Placement
@@ -45,14 +45,14 @@ class Settings:
     def feasible(self) -> bool:
         return not self.violations.any()
 
-    def followed_by(self, more: "Settings") -> "Settings":
+    def followed_by(self, more: "ValveLosses") -> "ValveLosses":
         """With the same placement's settings at more steps."""
         names = "losses", "values", "violations"
         parts = (np.concatenate([getattr(self, name), getattr(more, name)]) for name in names)
-        return Settings(self.placement, *parts)
+        return ValveLosses(self.placement, *parts)
 
     @classmethod
-    def best_of(cls, tries: Sequence["Settings"]) -> "Settings":
+    def best_of(cls, tries: Sequence["ValveLosses"]) -> "ValveLosses":
         """Of one placement at the same steps: the best at each step."""
         best = np.argmin([each.merits for each in tries], axis=0), np.arange(len(tries[0].values))
         parts = (
@@ -111,7 +111,7 @@ class Optimiser:
         tolerance: float,
         give_up: bool = False,
         cutoff: float | Floats = np.inf,
-    ) -> list[Settings]:
+    ) -> list[ValveLosses]:
         """`starts` is placements × steps × valves, and becomes the results' losses."""
         codes = np.array(placements, np.int64).reshape(len(placements), starts.shape[2])
         values, violations = np.zeros((2, *starts.shape[:2]))
@@ -131,23 +131,27 @@ class Optimiser:
         parts = [slice(first, first + size) for first in range(0, len(codes), size or 1)]
         self.threads.map(work, list(product(parts, starmap(slice, pairwise(breaks)))))
         return [
-            Settings(*each) for each in zip(placements, starts, values, violations, strict=True)
+            ValveLosses(*each) for each in zip(placements, starts, values, violations, strict=True)
         ]
 
-    def controlled(self, hourly: list[Settings], steps: Ints, tolerance: float) -> list[Settings]:
+    def controlled(
+        self, hourly: list[ValveLosses], steps: Ints, tolerance: float
+    ) -> list[ValveLosses]:
         """Settings from `at_steps`, as the problem's kind of control allows them."""
         return hourly
 
-    def optimise(self, placement: Placement, start: Floats | None = None) -> Settings:
+    def optimise(self, placement: Placement, start: Floats | None = None) -> ValveLosses:
         """The best of several starts at each step, in `order`: a step can have local optima."""
         steps = len(self.order)
         starts = np.zeros((2 if start is None else 3, steps, len(placement)))
         starts[1, 1:] = np.nan
         if start is not None:
             starts[2] = start
-        return Settings.best_of(self.at_steps([placement] * len(starts), self.order, starts, FINE))
+        return ValveLosses.best_of(
+            self.at_steps([placement] * len(starts), self.order, starts, FINE)
+        )
 
-    def solution(self, settings: Settings) -> Solution:
+    def solution(self, settings: ValveLosses) -> Solution:
         """The heads and flows of settings that cover every step, in `order`."""
         problem, layout = self.problem, self.problem.layout
         codes = np.array(settings.placement, np.int64)

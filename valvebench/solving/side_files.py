@@ -7,7 +7,7 @@ from typing import Any
 from ..common.errors import InputError, unknown
 from ..epanet.inp_file import InpFile, read_inp
 from ..epanet.legacy import modernise
-from ..methods.findings import ListRead
+from ..methods.result import ListRead
 from .headings import FLOW, PRESSURE
 from .tables import Entry, JunctionList, number_in, read_links
 

@@ -39,9 +39,10 @@ def read_rows(path: Path, ids: Collection[str], encoding: str) -> tuple[str, lis
         raise InputError(
             f"{path} has {rows:,} rows, but the model only {count(len(ids), 'such ID')}"
         )
-    for other in (encoding, *_CODE_PAGES) if read.guessed else ():
-        with suppress(InputError):
-            texts.append(read_inp(path, other).text)
+    if read.guessed:
+        for other in (encoding, *_CODE_PAGES):
+            with suppress(InputError):
+                texts.append(read_inp(path, other).text)
 
     def has_id(cells: list[str]) -> bool:
         return any(as_id(cell, ids) for cell in cells)

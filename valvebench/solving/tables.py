@@ -122,8 +122,9 @@ class JunctionList:
             unnamed = [k for k in having("") if k != ids and any(map(_amount, self._column(k)))]
             values = unnamed or [k for k in having("") if k == ids + 1 and not self._names[k]]
         value = self._one_of(values, self._quantity.noun)
-        for name in self._names if value is None else ():
-            if has(name, self._quantity.words) and units_in(name) - {*self._quantity.units}:
+        for name in self._names:
+            foreign = units_in(name) - {*self._quantity.units}
+            if value is None and has(name, self._quantity.words) and foreign:
                 raise self._refuse(
                     self._above[-1], f"{name!r} is in no unit of {self._quantity.noun}"
                 )

@@ -12,23 +12,30 @@ from pydantic import BeforeValidator, Field
 from ..common.arrays import digest
 from ..common.errors import InputError
 from ..common.options import Options
+from ..common.registry import Registry
 from ..epanet.inp_file import InpFile
 from ..methods.configure import check_keys, check_suits, configure
-from ..methods.findings import ListRead
 from ..methods.options import SolverOptions
-from ..methods.result import Result
+from ..methods.result import ListRead, Result
 from ..methods.run import Run
 from ..methods.solve import solve_run
 from ..networks.instances import find_instance
 from ..networks.library import find_network
 from ..networks.reader import read_network
 from ..problem.options import ProblemOptions
-from ..problem.problem import Problem, Solution, build_problem
+from ..problem.problem import Problem, build_problem
 from ..problem.stored_designs import FROM_A_DESIGN, stored_losses
 from ..spec.formulation import FORMULATIONS
 from .side_files import with_files_read
 
 COMPILING = "compiling the hydraulic solver: this takes a minute or so, once"
+Report = Callable[[Result], None]
+Tell = Callable[[str], None]
+CHECK = "check"
+TOOLS: Registry[Callable[..., Result]] = Registry(
+    "tool", "valvebench.design", {CHECK: ".checked:solve_checked"}
+)
+"""How a task that is not frozen reaches the design tool, which the core does not import."""
 
 
 def _as_megabytes(value: Any) -> Any:
@@ -62,18 +69,12 @@ class Task:
     problem: ProblemOptions
     solver: SolverOptions
     run: RunOptions
-    export: Solution | None = None
-    """If given, the task is to export this solution rather than to find one."""
+    lists: tuple[ListRead, ...] = ()
+    """What was read from the files that the settings name."""
     sweep: bool = False
+    """Whether its result is to have that of each smaller number of valves."""
     exporting: bool = False
     """Whether a checked result is to carry its exported model."""
-    keeps_problem: bool = False
-    """Whether to hand back the problem, for a page: in the first report, or else the result."""
-    calibrated: bool = False
-    """Whether a fixed piece of work is timed beside it."""
-    counted: bool = False
-    """Whether it is solved a second time, to count its instructions."""
-    lists: tuple[ListRead, ...] = ()
 
     @property
     def source(self) -> InpFile:
@@ -99,38 +100,35 @@ class Task:
         network = read_network(self.inp, self.problem.window, self.problem.frozen)
         return build_problem(network, self.problem)
 
-    def execute(
-        self,
-        report: Callable[[Result], None] | None = None,
-        tell: Callable[[str], None] | None = None,
-    ) -> Result:
+    def execute(self, report: Report | None = None, tell: Tell | None = None) -> Result:
         """Solve in this process, where the time limit is only as firm as the solver's own.
 
         `report` is given the result so far, and `tell` a few words on the work in hand.
         """
         began, tell = time.perf_counter(), tell or (lambda _: None)
         tell("reading the network")
-        problem, limit, seed = self.build(), self.run.time_limit, self.run.seed
-        if self.export is not None:
-            from ..design.frozen_export import export_design
+        return self.solve(self.build(), began, report, tell)
 
-            tell("exporting the design")
-            return Result("solved", replay=export_design(problem, self.export))
-        if self.keeps_problem and report:
-            report(Result("time_limit", settings=self.settings, problem=problem))
+    def solve(self, problem: Problem, began: float, report: Report | None, tell: Tell) -> Result:
+        tell(f"placing valves with {self.solver.method}")
+        if not self.problem.frozen:
+            return TOOLS[CHECK](self, problem, began, report, tell)
+        seed, limit, shown = self.run.seed, self.run.time_limit, self.settings
+        return solve_run(Run(problem, self.solver, seed, limit, began, report, shown, self.sweep))
 
-        def start(limit: float | None, report: Callable[[Result], None] | None, sweep: bool) -> Run:
-            tell(f"placing valves with {self.solver.method}")
-            return Run(problem, self.solver, seed, limit, began, report, self.settings, sweep)
+    def as_kind(self, kind: type["Task"], **more: Any) -> "Task":
+        """The same task as one of a subclass, with that subclass's own fields."""
+        return kind(**vars(self) | more)
 
-        if self.problem.frozen:
-            result = solve_run(start(limit, report, self.sweep))
-        else:
-            from .checked import CheckedRun
 
-            run = CheckedRun(start, problem, began, limit, report, tell, self.sweep, self.exporting)
-            result = run.solve(str(self.solver.method))
-        return replace(result, problem=problem) if self.keeps_problem and not report else result
+class PageTask(Task):
+    """Also hands back the problem, for a page: in the first report, or else in the result."""
+
+    def solve(self, problem: Problem, began: float, report: Report | None, tell: Tell) -> Result:
+        if report is None:
+            return replace(super().solve(problem, began, report, tell), problem=problem)
+        report(Result("time_limit", settings=self.settings, problem=problem))
+        return super().solve(problem, began, report, tell)
 
 
 def problem_key(inp: InpFile, options: ProblemOptions) -> str:
@@ -178,4 +176,4 @@ def make_task(network: str | Path, settings: Mapping[str, Any]) -> Task:
         if options.headloss not in laws:
             options = options.model_copy(update={"headloss": laws[0]})
     check_suits(configured, options)
-    return Task(inp, options, configured, RunOptions.parse(run), lists=tuple(lists))
+    return Task(inp, options, configured, RunOptions.parse(run), tuple(lists))

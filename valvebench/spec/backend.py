@@ -133,3 +133,4 @@ BACKENDS: Registry[Backend] = Registry(
         "pounce": ".pounce_backend:POUNCE",
     },
 )
+"""Every backend by its name, those of plug-ins included."""

@@ -29,7 +29,19 @@ class Treatment:
 
 
 def without_pairs(spec: ProblemSpec) -> SpecBuilder:
-    """The start of any treatment: the same spec, with its pairs and integrality dropped."""
+    """Start a treatment of your own.
+
+    Args:
+        spec: A problem with binaries or pairs.
+
+    Returns:
+        A builder that holds the same problem, with its pairs and integrality dropped.
+
+    Example:
+        >>> spec = valvebench.build_spec(valvebench.load_problem("nytun_v2_t1"))
+        >>> without_pairs(spec).spec.size()["binary"]
+        0
+    """
     return SpecBuilder(replace(spec, binary=np.zeros_like(spec.binary), pairs=()))
 
 
@@ -40,7 +52,22 @@ def add_products(
     *factors: int,
     times: float = 1,
 ) -> None:
-    """Add each pair's product to its row, multiplied by `times` and the columns in `factors`."""
+    """Add the product of each pair's two sides to a row. The builder is changed in place.
+
+    Args:
+        builder: From `without_pairs`.
+        rows: A constraint's index for each pair, one for all of them, or `OBJECTIVE`.
+        sides: The left and right sides, as `ProblemSpec.sides` gives them.
+        *factors: Columns to multiply each product by, such as a parameter's.
+        times: A number to multiply each product by.
+
+    Example:
+        >>> spec = valvebench.build_spec(valvebench.load_problem("nytun_v2_t1"))
+        >>> builder = without_pairs(spec)
+        >>> add_products(builder, OBJECTIVE, spec.sides, builder.parameter("rho"))
+        >>> builder.spec.content_hash == penalised(spec).content_hash
+        True
+    """
     left, right = sides
     builder.add(rows, times * left.scale * right.offset, *factors, left.columns)
     builder.add(rows, times * left.offset * right.scale, *factors, right.columns)
@@ -50,7 +77,18 @@ def add_products(
 
 
 def penalised(spec: ProblemSpec) -> ProblemSpec:
-    """Add ρ times the sum of the products to the objective: the paper's PEN(ρ)."""
+    """Add ρ times the sum of the pairs' products to the objective: the paper's PEN(ρ).
+
+    Args:
+        spec: A problem with binaries or pairs.
+
+    Returns:
+        A smooth problem, whose one parameter is ρ.
+
+    Example:
+        >>> penalised(valvebench.build_spec(valvebench.load_problem("nytun_v2_t1"))).parameters
+        ('rho',)
+    """
     builder = without_pairs(spec)
     add_products(builder, OBJECTIVE, spec.sides, builder.parameter("rho"))
     return builder.spec
@@ -117,12 +155,12 @@ def _bound(builder: SpecBuilder, spec: ProblemSpec, number: int, limit: int) -> 
 
 
 def violation(z: Floats) -> float:
-    """How far binaries are from whole: the paper's vio(x)."""
+    """Return how far the least decided binary is from 0 or 1: the paper's vio(x)."""
     return float(np.minimum(z, 1 - z).max(initial=0))
 
 
 def smaller_sides(spec: ProblemSpec, x: Floats) -> Floats:
-    """For each pair, how far it is from holding."""
+    """Return each pair's smaller side at `x`, which is zero where the pair holds."""
     return np.minimum(*(side.at(x) for side in spec.sides))
 
 

@@ -32,7 +32,10 @@ class Model:
     """With pairs: where to do the last solve after a schedule ends at a point, the best first."""
 
     def branches_near(self, x: Floats) -> Iterable[Branch]:
-        """Unless the formulation knows better, each pair's smaller side is held at zero."""
+        """Return the bounds under which to do a schedule's last solve, the best first.
+
+        Unless the formulation has its own rule, each pair's smaller side at `x` is held at zero.
+        """
         if self.branches is not None:
             return self.branches(x)
         lower, upper, (left, right) = (

@@ -67,11 +67,11 @@ class _Room(NamedTuple):
         return cls(values - lower, upper - values)
 
     def towards(self, multipliers: Floats) -> Floats:
-        """The distance to the bound that a multiplier of this sign belongs to."""
+        """Return the distance to the bound that a multiplier of each sign belongs to."""
         return np.where(multipliers > 0, self.above, self.below).clip(min=0)
 
     def admitted(self, multipliers: Floats) -> Floats:
-        """A bound that does not exist has no multiplier."""
+        """Return the multipliers, with zero for any whose bound does not exist."""
         return np.where(np.isinf(self.towards(multipliers)), 0, multipliers)
 
 
@@ -96,7 +96,7 @@ class _Linearised:
         return abs(float(np.concatenate([*self.variables, *self.rows]).min(initial=0)))
 
     def errors(self, rows: Floats, bounds: Floats | None) -> tuple[float, float]:
-        """Stationarity and complementarity. Without `bounds`, those that suit `rows` best."""
+        """Return stationarity and complementarity. Without `bounds`, the best ones are taken."""
         rows = self.rows.admitted(rows)
         pull = self.gradient + self.jacobian.T @ rows
         if bounds is None:
@@ -110,7 +110,7 @@ class _Linearised:
         return float(np.abs(pull + bounds).max(initial=0)), float(np.max(products))
 
     def fits(self) -> Iterator[Floats]:
-        """Multipliers of the rows, towards those with the least squared residuals.
+        """Yield multipliers of the rows, on the way to those with the least squared residuals.
 
         Each residual's weight is a distance, which depends on a multiplier's sign. So each fit
         takes its signs from the one before, and the first takes every nearer bound.
@@ -129,7 +129,7 @@ class _Linearised:
 
 
 def judge_point(spec: ProblemSpec, parameters: Sequence[float], point: Point) -> Kkt:
-    """The residuals of `point`, with its own multipliers, or with fitted ones if it has none."""
+    """Compute the residuals of `point`, fitting its multipliers if it has none."""
     with np.errstate(all="ignore"):
         at = _Linearised(spec, parameters, point.x)
         feasibility, objective = at.feasibility(), float(at.objective)

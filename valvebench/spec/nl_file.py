@@ -71,7 +71,7 @@ class NlFile:
         return {".nl": self.text, ".col": col, ".row": row}
 
     def sol(self, x: Floats, message: str) -> bytes:
-        """The point `x` as a solver's answer to this file."""
+        """Write the point `x` in the form of a solver's answer to this file."""
         counts = [len(self.rows), 0, len(self.columns), len(self.columns)]
         lines = [
             message,

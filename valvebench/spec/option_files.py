@@ -19,7 +19,7 @@ _EACH_ITERATION = 5
 
 
 def with_file_read(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """With the options of any `option_file_name` in its place, so that they count like others."""
+    """Return the options, with `option_file_name` replaced by the options in that file."""
     given = dict(options)
     if not (name := given.pop("option_file_name", "")):
         return dict(options)

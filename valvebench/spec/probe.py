@@ -38,7 +38,10 @@ _SOUND: set[str] = set()
 
 
 def refuse_unworkable(name: str, backend: Backend, options: Mapping[str, OptionValue]) -> None:
-    """Tries those that may need a library; with an outside program, any."""
+    """Raise `InputError` if the solver cannot start with these options.
+
+    Options that may need a library are tried on a tiny problem. With a user's own program, all are.
+    """
     suspects = [
         option
         for option, value in options.items()
@@ -64,7 +67,7 @@ def refuse_unworkable(name: str, backend: Backend, options: Mapping[str, OptionV
 
 
 def _failure(name: str, backend: Backend, options: Mapping[str, OptionValue]) -> str:
-    """Empty if the solver gets as far as solving."""
+    """Try the options on a tiny problem, and return the solver's complaint, if it has one."""
     command = [sys.executable, "-m", __name__, json.dumps([name, backend.resolved, options])]
     env = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     with TemporaryDirectory(prefix="valvebench-") as folder:

@@ -18,7 +18,18 @@ def _bound(value: float) -> float | None:
 
 
 def build_model(spec: ProblemSpec) -> Any:
-    """Variables `x`, mutable parameters `p`, constraints `g` and the objective `f`."""
+    """Write a spec as a Pyomo model.
+
+    Args:
+        spec: The problem.
+
+    Returns:
+        A model with variables `x`, mutable parameters `p`, constraints `g` and the objective `f`.
+
+    Example:
+        >>> len(build_model(valvebench.build_spec(valvebench.load_problem("nytun_v2_t1"))).x)
+        103
+    """
     model = pyo.ConcreteModel()
     domains = [pyo.Binary if binary else pyo.Reals for binary in spec.binary]
     model.x = pyo.Var(range(spec.n_variables), domain=lambda _, i: domains[i])
@@ -51,7 +62,10 @@ def set_variables(model: Any, x: Floats, lower: Floats, upper: Floats) -> None:
 
 
 def add_pairs(model: Any, spec: ProblemSpec) -> None:
-    """As AMPL's complementarity constraints. That adds variables and rows, inside `pair`."""
+    """Add the spec's pairs to a model, as AMPL's complementarity constraints.
+
+    That adds variables and rows, which are all inside the model's block `pair`.
+    """
     from pyomo.mpec import Complementarity, complements
 
     def expression(side: PairSide, place: int) -> Any:

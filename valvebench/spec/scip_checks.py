@@ -69,7 +69,7 @@ class NearPoints:
 
 
 def denial(model: Any, rows: Sequence[Row], values: Iterable[tuple[Any, float]]) -> str:
-    """How SCIP's `model` denies a point that is known to be feasible; empty if it does not.
+    """Say why SCIP's `model` rejects a point that is known to be feasible, if it does.
 
     The point must meet the model's constraints. Then SCIP presolves, and works on its first node,
     with a cutoff just above the point, and must not find that there is nothing under it.

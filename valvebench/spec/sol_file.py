@@ -26,7 +26,7 @@ def is_ampl(text: str) -> bool:
 
 
 def read_ampl(text: str) -> Sol:
-    """Raises `ValueError`, which says what is wrong and where."""
+    """Read the text of an AMPL `.sol` file. A `ValueError` says what is wrong, and where."""
     lines = [line.strip() for line in text.splitlines()]
     if "Options" not in lines:
         raise ValueError("it has no Options line")
@@ -60,7 +60,7 @@ def read_ampl(text: str) -> Sol:
 
 
 def read_named(text: str, names: Sequence[str]) -> Floats:
-    """As SCIP and Gurobi write them. A variable that is not listed is zero."""
+    """Read lines of a name and a value, as SCIP and Gurobi write. Others are taken as zero."""
     places, x, found = {name: place for place, name in enumerate(names)}, np.zeros(len(names)), 0
     for number, line in enumerate(text.splitlines(), 1):
         name, value, *_ = *line.split(), "", ""

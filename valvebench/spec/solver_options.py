@@ -52,7 +52,7 @@ def _documentation(program: str, mode: str) -> str:
 
 @cache
 def catalogue(program: str) -> dict[str, _Number | tuple[str, ...]]:
-    """Each option's range or choices. BONMIN takes all of IPOPT's too."""
+    """Return the range or the choices of each option of IPOPT, or of BONMIN and IPOPT."""
     text = _documentation(program, "text")
     integers = set(_INTEGER.findall(_documentation("ipopt", "doxygen")))
     if program == "bonmin":
@@ -75,7 +75,10 @@ def catalogue(program: str) -> dict[str, _Number | tuple[str, ...]]:
 def checked_options(
     backend: Backend, options: Mapping[str, Any], folder: Path = Path()
 ) -> dict[str, OptionValue]:
-    """Paths start from `folder`. They come back in full, as a solver runs in another folder."""
+    """Check a user's options for this backend, and give each its type.
+
+    Paths start from `folder`. They come back in full, as a solver runs in another folder.
+    """
     if backend.takes_ipopt_options:
         return with_full_paths(typed(backend.program, with_file_read(options, folder)), folder)
     if backend.options is None and backend.outside:
@@ -98,7 +101,7 @@ def checked_options(
 def base_options(
     backend: Backend, exact_hessian: bool, stock: bool = False, seconds: float = math.inf
 ) -> dict[str, OptionValue]:
-    """What every solve gets: the backend's declared defaults, or else a quiet IPOPT."""
+    """Return the options that every solve gets: the declared defaults, or a quiet IPOPT."""
     if backend.takes_ipopt_options:
         hessian = "exact" if exact_hessian else "limited-memory"
         clock = "time_limit" if backend.program == "bonmin" else "max_wall_time"
@@ -109,7 +112,7 @@ def base_options(
 
 
 def ipopt_accuracy(residual: float) -> dict[str, OptionValue]:
-    """IPOPT's `tol` is scaled, so its three unscaled tolerances are set as well."""
+    """Return the options that ask IPOPT for unscaled residuals of this size."""
     return {
         **dict.fromkeys(("tol", "constr_viol_tol", "dual_inf_tol", "compl_inf_tol"), residual),
         "acceptable_iter": 0,  # or it settles for less
@@ -119,21 +122,21 @@ def ipopt_accuracy(residual: float) -> dict[str, OptionValue]:
 
 
 def accuracy_options(backend: Backend, residual: float) -> dict[str, OptionValue]:
-    """The options that ask a solver for residuals of this size; none if its own are unknown."""
+    """Return the options that ask a backend for residuals of this size, if any are known."""
     if backend.accuracy is not None:
         return dict(backend.accuracy(residual))
     return ipopt_accuracy(residual) if backend.takes_ipopt_options else {}
 
 
 def stopping_rule(options: Mapping[str, OptionValue]) -> str:
-    """Those of a solve's options that say when it ends, as words. The time limit is left out."""
+    """List, as words, the options that say when a solve ends, but for its time limit."""
     shown = {name: f"{x:g}" if isinstance(x, float) else x for name, x in options.items()}
     words = (f"{name}={shown[name]}" for name in sorted(shown) if _STOPS.search(name))
     return " ".join(words) or "the solver's own defaults"
 
 
 def typed(program: str, options: Mapping[str, Any]) -> dict[str, OptionValue]:
-    """The options as the solver wants them, whether they came as text, TOML or Python."""
+    """Convert options from text, TOML or Python to the types that the solver wants."""
     checked: dict[str, OptionValue] = {}
     for given, value in options.items():
         name = given.removeprefix(f"{program}.")

@@ -21,6 +21,7 @@ from ..common.arrays import Floats, Ints, Mask, digest
 from ..hydraulics.curves import NUMPY, Curve, Maths
 
 OBJECTIVE = -1
+"""Stands for the objective, wherever the index of a constraint is expected."""
 Labels = Sequence[Sequence[str]]
 
 
@@ -50,14 +51,14 @@ class Terms:
     shape: tuple[Floats, ...] = ()
 
     def values(self, columns: Floats) -> Floats:
-        """The value of each term, given the variables followed by the parameters."""
+        """Return the value of each term, given the variables followed by the parameters."""
         factors = [columns[each] for each in self.columns]
         if self.curve is not None:
             return self.coefficients * self.curve.value(factors[0], self.shape, NUMPY)
         return math.prod(factors, start=self.coefficients)
 
     def slopes(self, columns: Floats) -> Iterator[Floats]:
-        """The terms' derivatives by each of their columns in turn."""
+        """Yield the terms' derivatives by each of their columns in turn."""
         factors = [columns[each] for each in self.columns]
         if self.curve is not None:
             yield self.coefficients * self.curve.derivatives(factors[0], self.shape)[0]
@@ -127,7 +128,7 @@ class ProblemSpec:
 
     @cached_property
     def sides(self) -> tuple[PairSide, PairSide]:
-        """Of every pair in one table. A binary z is the pair of z and 1 − z."""
+        """Return the left and right sides of all pairs. A binary z is the pair z and 1 − z."""
         z = np.flatnonzero(self.binary)
         one = np.ones(len(z))
         lefts = [PairSide(z, one, 0 * one), *(pairs.left for pairs in self.pairs)]
@@ -146,7 +147,7 @@ class ProblemSpec:
         return len(self.row_lower)
 
     def size(self) -> dict[str, int]:
-        """Counted as in the paper: bounds are not constraints."""
+        """Count the variables and constraints. As in the paper, bounds are not constraints."""
         binary, equalities = int(self.binary.sum()), int((self.row_lower == self.row_upper).sum())
         return {
             "continuous": self.n_variables - binary,
@@ -156,7 +157,7 @@ class ProblemSpec:
         } | ({"pairs": len(self.sides[0].columns) - binary} if self.pairs else {})
 
     def expressions(self, columns: Sequence[Any], maths: Maths) -> Iterator[tuple[int, Any]]:
-        """Each term's row and its expression, for a modelling layer with scalar variables."""
+        """Yield each term's row and expression, for a modelling layer with scalar variables."""
         for terms in self.terms:
             table = (terms.rows, terms.coefficients, *terms.columns, *terms.shape)
             for row, coefficient, *rest in zip(*(each.tolist() for each in table), strict=True):
@@ -173,7 +174,7 @@ class ProblemSpec:
 
 
 def names_of(blocks: Iterable[Block]) -> list[str]:
-    """A name without spaces for each variable or constraint, such as `pressure[6:00,J1]`."""
+    """Give each variable or constraint a name without spaces, such as `pressure[6:00,J1]`."""
     names = []
     for block in blocks:
         axes = block.labels or [[str(place) for place in range(size)] for size in block.shape]
@@ -230,7 +231,10 @@ class SpecBuilder:
     def pairs(
         self, name: str, left: Sequence[Any], right: Sequence[Any], labels: Labels = ()
     ) -> None:
-        """Each side is its columns, scale and offset: `(z, -1, 1)` stands for 1 − z."""
+        """Add complementarity pairs.
+
+        Each side is given as its columns, scale and offset, so `(z, -1, 1)` stands for 1 − z.
+        """
         parts, spec = np.broadcast_arrays(*left, *right), self.spec
         block = Block(
             name, sum(len(each.left.columns) for each in spec.pairs), parts[0].shape, labels

@@ -18,7 +18,7 @@ class Evaluations:
 
 
 def total(parts: Iterable[Evaluations | None]) -> Evaluations | None:
-    """Of those that are known; None if none is."""
+    """Add up the counts of several solves, leaving out unknown ones. None if all are unknown."""
     columns = list(zip(*(astuple(each) for each in parts if each), strict=True))
     if not columns:
         return None

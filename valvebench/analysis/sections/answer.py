@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import count, some
-from ..document import Block, Text, number, seconds
+from ...pages.document import Block, Text, number, seconds
 from ..quality import SAME_GAP as SAME_GAP
 from ..quality import Shortfall, shortfall
 from ..references import STUDY

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
-from ..document import Block, Chart, Heading, Table, Text, number
-from ..plotting import COLOURS, key, panels, short
+from ...pages.document import Block, Chart, Heading, Table, Text, number
+from ...pages.plotting import COLOURS, key, panels, short
 
 _MOST_PANELS = 9
 _MARGIN = 0.08

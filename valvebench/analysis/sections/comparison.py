@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from ...common.errors import count, some
+from ...pages.document import Block, Heading, Table, Text, number
 from ..compare import Comparison, Estimate
-from ..document import Block, Heading, Table, Text, number
 
 
 def _shown(estimate: Estimate, style: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ...harness.controls import NO_ITERATIONS, NO_PENALTY
-from ..document import Block, Heading, Table, Text, number
+from ...pages.document import Block, Heading, Table, Text, number
 from ..quality import LARGE_GAP
 
 

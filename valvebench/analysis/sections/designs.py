@@ -7,10 +7,10 @@ import pandas as pd
 from ...epanet.inp_file import InpFile
 from ...harness.store import Store
 from ...networks.reader import read_network
+from ...pages.document import Block, Chart, Heading, Text
+from ...pages.maps import MAP_CAPTION, pressure_map, schedules
 from ...problem.options import ProblemOptions
 from ...problem.problem import build_problem
-from ..document import Block, Chart, Heading, Text
-from ..maps import MAP_CAPTION, pressure_map, schedules
 
 _MOST_NETWORKS = 3
 

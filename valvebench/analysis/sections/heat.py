@@ -8,8 +8,8 @@ from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 
-from ..document import Block, Chart, Heading
-from ..plotting import MOST_MARKS, WIDTH, most_reliable, short
+from ...pages.document import Block, Chart, Heading
+from ...pages.plotting import MOST_MARKS, WIDTH, most_reliable, short
 from ..statistics import TIME_SHIFT, shifted_geometric_mean
 
 _FEWEST_PROBLEMS = 3

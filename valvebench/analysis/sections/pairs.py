@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
+from ...pages.document import Block, Chart, Heading, Table, Text, number, seconds
+from ...pages.plotting import COLOURS, key, log_scale, panels, short
 from ...spec.work import Evaluations
-from ..document import Block, Chart, Heading, Table, Text, number, seconds
-from ..plotting import COLOURS, key, log_scale, panels, short
 from ..statistics import TIME_SHIFT
 from ..summary import INSTANCE, cost_ratio, median_iterations
 

@@ -9,9 +9,8 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from ...common.arrays import Floats
-from ..document import Block, Chart, Heading, Live, Text
-from ..interactive import hover, trace, views
-from ..plotting import (
+from ...pages.document import Block, Chart, Heading, Live, Text
+from ...pages.plotting import (
     MOST_LINES,
     MOST_PANELS,
     legend,
@@ -21,6 +20,7 @@ from ..plotting import (
     one_each,
     panels,
 )
+from ..interactive import hover, trace, views
 from ..quality import SAME_GAP
 from ..statistics import (
     TIME_SHIFT,

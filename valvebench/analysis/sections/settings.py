@@ -8,8 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..document import Block, Chart, Heading, number, seconds
-from ..plotting import COLOURS, MOST_MARKS, WIDTH, log_scale, most_reliable, one_each, panels, short
+from ...pages.document import Block, Chart, Heading, number, seconds
+from ...pages.plotting import (
+    COLOURS,
+    MOST_MARKS,
+    WIDTH,
+    log_scale,
+    most_reliable,
+    one_each,
+    panels,
+    short,
+)
 from ..statistics import TIME_SHIFT, shifted_geometric_mean
 from ..summary import common_problems
 from .pairs import other_choices
@@ -69,7 +78,9 @@ def _heat(axes: Axes, table: pd.DataFrame, title: str, digits: int | None, palet
 def _grids(runs: pd.DataFrame, axes: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
     """The groups of runs that differ in `axes` alone, and have every combination of them."""
     runs = runs[runs[axes].notna().all(axis=1)]
-    for name, own in runs.groupby(other_choices(runs, "method", *axes)) if len(runs) else ():
+    if runs.empty:
+        return
+    for name, own in runs.groupby(other_choices(runs, "method", *axes)):
         own = common_problems(own)
         cells = len(own[axes].drop_duplicates())
         if 1 < cells == own[axes].nunique().prod():

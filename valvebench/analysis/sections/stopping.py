@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ..document import Block, Heading, Table, Text
+from ...pages.document import Block, Heading, Table, Text
 from ..subproblem_runs import is_subproblem
 
 

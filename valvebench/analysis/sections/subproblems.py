@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import count, some
-from ..document import Block, Heading, Table, Text, number, seconds
+from ...pages.document import Block, Heading, Table, Text, number, seconds
 from ..quality import CHANCE
 from ..statistics import TIME_SHIFT, shifted_geometric_mean, sign_flip_p
 from ..summary import INSTANCE, by_solver, paired

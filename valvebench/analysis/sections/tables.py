@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...common.errors import count
-from ..document import Block, Heading, Table, Text, number, seconds
+from ...pages.document import Block, Heading, Table, Text, number, seconds
 from ..statistics import TIME_SHIFT, shifted_geometric_mean
 from ..summary import by_solver
 

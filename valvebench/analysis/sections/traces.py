@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...common.errors import count
-from ..document import Block, Chart, Heading, Table, Text, number
-from ..plotting import (
+from ...pages.document import Block, Chart, Heading, Table, Text, number
+from ...pages.plotting import (
     MOST_LINES,
     WIDTH,
     legend,

@@ -19,7 +19,7 @@ from ..sources import open_source, problem_names
 from ..statistics import TIME_SHIFT
 from ..subproblem_runs import as_measured, is_subproblem, with_seeds_matched
 from ..variability import differences
-from .drift import MOST_DRIFT
+from .slowdown import MOST_DRIFT, is_slower
 
 MEASURES = {
     "seconds": "Time (s)",
@@ -210,7 +210,7 @@ def _time_steps(points: pd.DataFrame) -> Iterator[tuple[str, float, float]]:
         wall, cpu, calibrated = logs * np.sign(logs.seconds)
         calibrated = cpu - np.log(MOST_DRIFT) if np.isnan(calibrated) else calibrated
         same_machine = points.cpu.iloc[new.start - 1] == points.cpu.iloc[new.start]
-        if min(wall, cpu, calibrated) > _LIMITS.most_time and same_machine:
+        if is_slower(wall, cpu, calibrated, _LIMITS.most_time) and same_machine:
             before, after = (points.seconds.iloc[each].median() for each in (old, new))
             yield points.label.iloc[new.start], before, after
 

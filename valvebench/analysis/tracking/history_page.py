@@ -10,8 +10,8 @@ from matplotlib.ticker import EngFormatter
 
 from ...common.errors import InputError, count
 from ...common.files import is_foreign, make_folder, write_file
-from .. import plotting
-from ..document import Block, Chart, Heading, Table, Text, number, seconds, to_html
+from ...pages import plotting
+from ...pages.document import Block, Chart, Heading, Table, Text, number, seconds, to_html
 from .history import MEASURES, TOGETHER, Shift, Timeline
 
 PAGE, FOR_GITHUB = "history.html", "benchmark.json"

@@ -1,7 +1,7 @@
 """Runs inside another Python environment, or under Valgrind, and does as `guest.py` asks.
 
 Each line of input is a JSON list of a function's name and arguments, and is answered by a line.
-That environment's valvebench may be any release from 0d6a8f6 on, so this uses only what all have.
+That environment's valvebench may be any release from 0.2.0 on, so this uses only what all have.
 """
 
 import contextlib
@@ -45,7 +45,7 @@ def plan(study: str, seeds: int | None, program: str | None) -> list[dict[str, A
 
 
 def run(index: int, task_file: str) -> dict[str, Any]:
-    """Also leaves the task in `task_file`, for a count."""
+    """Do one run of the plan, and leave its task in `task_file` for a count of instructions."""
     from valvebench.harness.pool import run_isolated
     from valvebench.methods.result import Result
 
@@ -66,7 +66,7 @@ def _task(file: str, time_limit: float | None = None, **solver: Any) -> Any:
 
 
 def program_of(task_file: str) -> list[str]:
-    """The command that solves the task; empty if it is solved inside Python."""
+    """Return the command that solves the task, or nothing if it is solved inside Python."""
     task = _task(task_file)
     program = task.solver.given().get("program")
     if program != "bundled":
@@ -99,7 +99,11 @@ def warm(task_file: str) -> None:
 
 
 def _in_a_copy(work: Callable[[], object]) -> int:
-    """A forked process has this one's count so far, and Valgrind writes that down as it ends."""
+    """Do `work` in a forked process, and return its ID.
+
+    The copy starts with this process's count of instructions, and Valgrind writes its total down as
+    it ends.
+    """
     if not (child := os.fork()):
         try:
             work()
@@ -111,7 +115,7 @@ def _in_a_copy(work: Callable[[], object]) -> int:
 
 
 def solve_between_marks(task_file: str, time_limit: float | None) -> tuple[int, int, str]:
-    """The IDs of two processes whose counts differ by the solve's, and its status."""
+    """Solve the task. Return the IDs of two processes whose counts differ by it, and its status."""
     task, status = _task(task_file, time_limit), Path("status")
     status.write_text("crashed")
     gc.collect()

@@ -44,7 +44,7 @@ class InstructionCounter:
         self._start_ups: dict[tuple[str, ...], int] = {}
 
     def count(self, task_file: Path, time_limit: float | None) -> tuple[int | None, str]:
-        """The count of a task that is known to solve; or None, and a warning that says why not."""
+        """Count the instructions of a task that is known to solve, or say why they cannot be."""
         limit = time_limit and time_limit * _SLOWER
         try:
             if command := self._guest(counted=False).ask("program_of", str(task_file)):
@@ -67,7 +67,7 @@ class InstructionCounter:
         return self._guests[counted]
 
     def _of_program(self, task: str, command: list[str], limit: float | None) -> tuple[int, str]:
-        """Only the program runs under Valgrind, by way of a script of the same name."""
+        """Count a solver program alone, by putting a script that starts Valgrind in its place."""
         guest = self._guest(counted=False)
         shutil.rmtree(folder := guest.folder / "counts", ignore_errors=True)
         (folder / "bin").mkdir(parents=True)

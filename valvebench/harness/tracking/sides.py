@@ -24,11 +24,14 @@ class Runner(Protocol):
     """The `problem_key`, `problem`, `network`, `solver` and `seed` of each run."""
 
     def run(self, index: int) -> dict[str, Any]:
-        """Those labels, with `Result.to_dict()`."""
+        """Do the run at this place in the plan. Return its labels with its `Result.to_dict()`."""
 
 
 def _python_of(given: str) -> str | None:
-    """None for a program. Links are not followed, as an environment's Python is one."""
+    """Find the Python that a side names, or return None if it names a solver program.
+
+    Links are not followed, as an environment's Python is one.
+    """
     path = Path(given).expanduser()
     if not path.is_dir():
         is_python = re.fullmatch(r"python[\d.]*", path.name) and shutil.which(path)
@@ -58,7 +61,7 @@ class Side:
         try:
             return self._guest.ask(function, *arguments)
         except GuestError as error:
-            hint = "; it needs valvebench 0d6a8f6 or later" * (error.kind == "ModuleNotFoundError")
+            hint = "; it needs valvebench 0.2.0 or later" * (error.kind == "ModuleNotFoundError")
             raise InputError(f"{self.name}: {error}{hint}") from None
 
     def run(self, index: int) -> dict[str, Any]:

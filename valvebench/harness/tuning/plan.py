@@ -45,7 +45,7 @@ class TuningPlan:
 
     @property
     def problems(self) -> dict[str, PlannedProblem]:
-        """As the base solver meets them, which may be as subproblems."""
+        """Give every problem by its key, as a subproblem if the base solver names one."""
         given = {problem.key: problem for problem, _ in (*self.training, *self.holdout)}
         met = (self.run((each, 0), self.space.base).problem for each in given.values())
         return {problem.key: problem for problem in met}

@@ -28,7 +28,7 @@ def _distribution(dimension: Range | list[Any]) -> Any:
 def _study(
     space: TuningSpace, scored: Scored, seed: int = 0
 ) -> tuple[optuna.Study, dict[str, Any]]:
-    """Built anew from the trials each time, so that our store is the only record."""
+    """Build Optuna's study anew from the trials, so that our store is the only record."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
     shapes = {name: _distribution(dimension) for name, dimension in space.dimensions.items()}
@@ -38,7 +38,10 @@ def _study(
 
 
 def propose(space: TuningSpace, scored: Scored, number: int) -> Choices:
-    """Numbers have three significant figures, so that the winner is written as it was run."""
+    """Choose the next trial's settings.
+
+    Numbers have three significant figures, so that the winner is written as it was run.
+    """
     study, shapes = _study(space, scored, number)
     point = study.ask(shapes).params
     for name, span in space.dimensions.items():
@@ -48,7 +51,7 @@ def propose(space: TuningSpace, scored: Scored, number: int) -> Choices:
 
 
 def importance(space: TuningSpace, scored: Scored) -> dict[str, float]:
-    """PED-ANOVA shares, the largest first. Nothing, if there are too few trials to tell."""
+    """Give each setting's share of the effect by PED-ANOVA, unless the trials are too few."""
     if len(scored) < _FEWEST_FOR_IMPORTANCE:
         return {}
     # Against the whole space: against the trials, a choice that the search settled early scores 0.

@@ -56,7 +56,7 @@ class TuningSpace:
 def read_space(
     base: Mapping[str, Any], given: Mapping[str, Any], folder: Path = Path()
 ) -> TuningSpace:
-    """Checks every choice, and both ends of every range."""
+    """Read a `[tune.space]` table, and check every choice and both ends of every range."""
     flat = {key: value for key, value in given.items() if key != "options"}
     check_keys(flat, ())
     if not isinstance(options := given.get("options", {}), dict):

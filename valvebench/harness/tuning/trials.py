@@ -45,7 +45,7 @@ class TuningTrial:
 
     @property
     def allowance(self) -> float:
-        """For its next run."""
+        """Give the most that the trial's next run may cost before the trial is cut."""
         pace = sum(self.pace[: len(self.costs) + 1]) if self.pace else math.inf
         return LEEWAY * pace - sum(self.costs)
 
@@ -54,7 +54,7 @@ class Trials:
     """Runs a tuning's trials, drops those that fall behind, and keeps all in the store."""
 
     def __init__(self, plan: TuningPlan, bench: Bench, best: Mapping[str, float]) -> None:
-        """`best` is the best known AZP, by problem key."""
+        """Load any trials that the store has. `best` is the best known AZP, by problem key."""
         self._plan, self._bench, self._best = plan, bench, best
         runs = [plan.run(instance, plan.space.base).key for instance in plan.training]
         goal = plan.options.minimise, plan.options.delta, sorted(plan.space.dimensions.items())
@@ -84,7 +84,7 @@ class Trials:
         return min(passed, key=lambda trial: sum(trial.costs), default=None)
 
     def complete(self, report: Callable[[TuningTrial], None]) -> None:
-        """`report` is called as each trial ends."""
+        """Run the trials that are still to do, and call `report` as each ends."""
         if not self.all:
             self._begin({})
         # The base goes alone, to set the pace for the rest.
@@ -125,13 +125,14 @@ class Trials:
                     else self._begin(propose(self._plan.space, self.scored(), len(self.all)))
                 )
                 advance(trial, self._steps(trial))
-            for trial, steps, _ in running.collect(keep) if running else ():
-                advance(trial, steps)
+            if running:
+                for trial, steps, _ in running.collect(keep):
+                    advance(trial, steps)
 
     def _gap_cost(
         self, trial: TuningTrial, run: PlannedRun, result: dict[str, Any]
     ) -> float | None:
-        """Metres above the reference, with time to break ties; or None, with the trial ended."""
+        """Return a run's gap in metres, with time to break ties; or end the trial with None."""
         if result["status"] != "solved":
             trial.outcome = result["status"]
             return None
@@ -146,12 +147,12 @@ class Trials:
         return cost
 
     def _is_too_high(self, run: PlannedRun, result: dict[str, Any]) -> bool:
-        """Any local solution of a subproblem will do, as luck decides which one is found."""
+        """Say whether a design misses `delta`. Any local solution of a subproblem will do."""
         most = self._best.get(run.problem.key, math.inf) + self._plan.options.delta
         return not run.problem.subproblem and result["azp"] > most
 
     def _steps(self, trial: TuningTrial) -> Steps:
-        """Yields each run that the store lacks, and expects it there on going on."""
+        """Yield each run of a trial that the store lacks. The caller stores it before going on."""
         plan, store = self._plan, self._bench.store
         by_time = plan.options.minimise == "time"
         for instance in plan.training:

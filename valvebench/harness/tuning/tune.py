@@ -30,7 +30,10 @@ def tune(
     on_trial: Callable[[TuningTrial], None] | None = None,
     progress: Progress | None = None,
 ) -> Tuning:
-    """`known` holds best known AZPs by problem key. `search` may improve on them."""
+    """Search the settings, and run the winner and the baselines on the held-out runs.
+
+    `known` holds best known AZPs by problem key. `search` may improve on them.
+    """
     bench.find_references(plan.study, plan.problems.values())
     best = dict(known)
     for key in plan.problems:

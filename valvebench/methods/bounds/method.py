@@ -75,8 +75,9 @@ class Proof:
         run, problem = self.run, self.run.problem
         run.bound(self.bound)
         self._find_incumbent()
-        for step in range(len(self._steps)) if len(self._steps) > 1 else ():
-            if self._seconds_left > 10 * (time.perf_counter() - self._clock) / (step + 1):
+        for step in range(len(self._steps)):
+            a_step = (time.perf_counter() - self._clock) / (step + 1)
+            if len(self._steps) > 1 and self._seconds_left > 10 * a_step:
                 self._pool.scout(problem.allowed, problem.fixed, step)
         while self._seconds_left > 0 and self.bound < run.best_azp - gap:
             stage = self._next_stage(gap)
@@ -91,7 +92,7 @@ class Proof:
         return self._finish(gap)
 
     def _compare_with_pool(self) -> None:
-        """A point that turns up later must not be under a bound that was proven earlier."""
+        """Check that no design found lately is under a bound that was proven earlier."""
         for region in self._regions:
             known = self._pool.lowest_real(self._pool.within(region.allowed, region.fixed))
             for step in np.flatnonzero(region.bounds > known + BOUND_TOLERANCE)[:1]:
@@ -102,7 +103,7 @@ class Proof:
         return network.when(network.times[self._indices[step]])
 
     def _next_stage(self, gap: float) -> float:
-        """As small a gap as needs no splitting, and from then on half the last one."""
+        """Choose the gap to aim for next: first one that needs no splitting, then half."""
         best, first = self.run.best_azp, self._regions[0]
         if not math.isfinite(best):
             return gap

@@ -89,7 +89,7 @@ class StepModel:
         model.setObjective(quicksum(weight * each for weight, each in weighted) - step.datum)
 
     def _pipe(self, link: int) -> tuple[Any, Any, tuple[Any, Any]]:
-        """Its flow and head loss, and whether it runs to its tail and to its tip."""
+        """Add a pipe. Return its flow, its head loss, and whether it runs in each direction."""
         forward, backward = self._known.placement[:, link]
         runs_along = bool(forward or (self._known.flow[link] > 0 and not backward))
         along = self._variable(runs_along, kind="B")
@@ -98,7 +98,7 @@ class StepModel:
         return ahead - back, lost - regained, (1 - along, along)
 
     def _one_way(self, link: int, side: int, used: Any, is_used: bool) -> tuple[Any, Any]:
-        """A pipe's flow and head loss in one direction, which are zero unless `used` is 1."""
+        """Add a pipe's flow and head loss in one direction, which are zero unless `used` is 1."""
         model, step, sign = self.scip, self._step, 1 - 2 * side
         start, end = (step.tail[link], step.tip[link])[::sign]
         # The big-M: friction and the valve together lose no more than the heads can differ.
@@ -143,7 +143,7 @@ class StepModel:
         return flow, loss
 
     def _device(self, link: int) -> tuple[Any, Any]:
-        """A pump, a valve or a switched pipe: its law as it is, and the surplus it may hold."""
+        """Add a pump, a valve or a switched pipe, with its own law and any head that it holds."""
         step, known = self._step, self._known
         flow = self._variable(known.flow[link], step.flow_min[link], step.flow_max[link])
         loss = float(step.linear[link]) * flow + float(step.offset[link])

@@ -7,7 +7,7 @@ import numpy as np
 from ...common.arrays import Floats, Ints, Mask
 from ...problem.placement import DIRECTION
 from ...problem.problem import Problem
-from ...setpoints.optimiser import Optimiser, Placement, Settings
+from ...setpoints.optimiser import Optimiser, Placement, ValveLosses
 from ..options import SolverOptions
 from ..run import Finish, Run
 from ..search.method import Search
@@ -33,11 +33,11 @@ class KnownPlacements:
     """The placements met so far. They give `prove` its estimates, known points and designs."""
 
     def __init__(self, run: Run, steps: Ints) -> None:
-        """`steps` are the distinct ones. Each placement that is added is offered to `run`."""
+        """Start with no placement. `steps` are the distinct ones, and `run` is offered each."""
         self._run, self._steps = run, steps
         self._optimiser = Optimiser(run.problem, run.problem.valves)
         self._places = np.argsort(self._optimiser.order)
-        self._known: dict[Placement, tuple[int, Settings]] = {}
+        self._known: dict[Placement, tuple[int, ValveLosses]] = {}
         self.placements = np.zeros((0, *run.problem.allowed.shape), bool)
         self.values = np.zeros((0, len(steps)))
         """Placements × steps; infinite where no feasible point is known."""
@@ -56,7 +56,7 @@ class KnownPlacements:
                 self._add(placement, None)
 
     def add_point(self, step: int, azp: float, placement: Mask, losses: Floats) -> None:
-        """A point that SCIP found, which may be in a better valley than the settings known."""
+        """Keep a point that SCIP found, whose settings may be better than those known."""
         optimiser, layout = self._optimiser, self._run.problem.layout
         codes = tuple(optimiser.codes(placement).tolist())
         start = self._known[codes][1].losses.copy() if codes in self._known else None
@@ -70,7 +70,7 @@ class KnownPlacements:
         tries = [
             optimiser.optimise(codes, start) for start in starts[: 1 + (starts[-1] is not None)]
         ]
-        settings = Settings.best_of(tries)
+        settings = ValveLosses.best_of(tries)
         values = self._feasible_values(settings)
         if codes not in self._known:
             self.placements = np.r_[self.placements, [optimiser.mask(codes)]]
@@ -85,7 +85,7 @@ class KnownPlacements:
         return row
 
     def known_point(self, rows: Mask, step: int) -> KnownPoint | None:
-        """The best state of this step that the hydraulic solver has, among these placements."""
+        """Return the hydraulic solver's best state of one step, among these placements."""
         problem, index = self._run.problem, self._steps[step]
         place, scale = self._places[index], problem.limits.flow_scale
         feasible = [s for row, s in self._known.values() if rows[row] and not s.violations[place]]
@@ -97,11 +97,11 @@ class KnownPlacements:
         return None
 
     def lowest_real(self, rows: Mask) -> Floats:
-        """Like `estimates`, but without SCIP's own points, which meet the equations only nearly."""
+        """Do as `estimates`, but leave out SCIP's points, which meet the equations only nearly."""
         real = [self._feasible_values(each) for row, each in self._known.values() if rows[row]]
         return np.min([np.full(len(self._steps), np.inf), *real], axis=0)
 
-    def _feasible_values(self, settings: Settings) -> Floats:
+    def _feasible_values(self, settings: ValveLosses) -> Floats:
         values = np.where(settings.violations == 0, settings.values - self._optimiser.datum, np.inf)
         return values[self._places[self._steps]]
 
@@ -110,5 +110,5 @@ class KnownPlacements:
         return outside.sum(axis=(1, 2)) == 0
 
     def estimates(self, rows: Mask) -> Floats:
-        """Each step's lowest AZP among these placements: no bound of SCIP's can be higher."""
+        """Return each step's lowest AZP among these placements. No true bound is higher."""
         return self.values[rows].min(axis=0, initial=np.inf)

@@ -24,7 +24,7 @@ _SLACK = 1e-4
 
 
 def planes(law: Law, top: float) -> list[tuple[float, float]]:
-    """Pairs (a, b) for which q·f(q) ≥ a·f(q) − b·q at every flow q ≥ 0.
+    """Return pairs (a, b) for which q·f(q) ≥ a·f(q) − b·q at every flow q ≥ 0.
 
     With powers from 1 to 2, f is a convex function of s = f(q)/q, and so lies over its tangents.
     Multiplying a tangent by q gives the pair.
@@ -58,7 +58,10 @@ class Balance:
     def add_friction(
         self, link: int, law: Law, top: float, flow: Any, friction: Any, known: tuple[float, float]
     ) -> None:
-        """`friction` must be no more than the law gives for `flow`, which is at most `top`."""
+        """Count the power that a link loses to friction, at a `flow` of at most `top`.
+
+        `friction` must be no more than the link's law gives for that flow.
+        """
         pairs = planes(law, top)
         power = self._power(link, max((a * known[1] - b * known[0] for a, b in pairs), default=0))
         for a, b in pairs:
@@ -67,7 +70,7 @@ class Balance:
     def add_product(
         self, link: int, flow: Any, loss: Any, known: float, signed: bool = False
     ) -> None:
-        """Only a `signed` product may be negative, as a pump's is."""
+        """Count the power of a flow times a head. Only a `signed` one may be negative."""
         self._model.addCons(self._power(link, known, signed) >= flow * loss)
 
     def close(self, head: Sequence[Any], into_sources: Sequence[Any]) -> None:

@@ -26,7 +26,10 @@ class Region:
     """Whether nothing more can be done for it."""
 
     def split(self, valve: Position, valves: int) -> list["Region"]:
-        """Without the valve, and with it. Each keeps the bounds of the whole."""
+        """Split the placements into those without the valve and those with it.
+
+        Each part starts with the bounds of the whole.
+        """
         without, within = (
             replace(
                 self,
@@ -44,7 +47,7 @@ class Region:
         return [without, within]
 
     def disputed(self, pool: KnownPlacements, shares: Floats, ceiling: Floats) -> Position | None:
-        """Of the valves that the steps' favourites disagree about, the best one to split on."""
+        """Choose the valve to split on, among those that the steps' best placements disagree on."""
         rows = pool.within(self.allowed, self.fixed)
         if not rows.any():
             return None
@@ -60,7 +63,7 @@ class Region:
         return max(options, key=promise, default=None)
 
     def cutoffs(self, estimates: Floats, shares: Floats, target: float) -> Floats:
-        """Bounds that would reach `target`, from few steps, each well under its estimate.
+        """Choose bounds for a few steps that would add up to `target`, and be easy to prove.
 
         A proof is the easier the further under it is, so steps that timed out get more room.
         """

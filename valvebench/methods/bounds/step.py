@@ -67,14 +67,14 @@ class Step:
 
     @cached_property
     def unit(self) -> float:
-        """The flow that counts as 1 where the flows of different links are added up."""
+        """Return the flow that counts as 1 where the flows of different links are added up."""
         return float(np.median(self.scale))
 
     def azp(self, head: Floats) -> float:
         return float(self.weights @ head[: len(self.weights)] - self.datum)
 
     def friction(self, link: int, flow: float) -> float:
-        """What the link loses at this flow, without its offset."""
+        """Return the head that a link loses at this flow, without its offset."""
         curve = (flow**2 + self.smoothing[link] ** 2) ** ((self.exponent - 1) / 2)
         slope = self.quadratic[link] * abs(flow) + self.linear[link] + self.resistance[link] * curve
         return float(slope * flow)
@@ -84,7 +84,10 @@ class Step:
         return float(drop - self.friction(link, point.flow[link]) - self.offset[link])
 
     def admitting(self, point: KnownPoint) -> "Step":
-        """With the user's limits eased to a point. The ceiling, which is ours, is to be tested."""
+        """Return this step with the user's limits eased so that a known point meets them.
+
+        The ceiling on heads is ours and not the user's, so it stays, to be tested by that point.
+        """
         surplus = np.array([self.surplus(point, link) for link in range(len(self.tail))])
         held = self.surplus_min < self.surplus_max
         return replace(
@@ -109,7 +112,7 @@ def check_covered(problem: Problem) -> None:
 
 
 def distinct_steps(problem: Problem) -> tuple[list[Step], Ints, Floats]:
-    """The steps that differ, the first index of each, and the share of the steps that each is."""
+    """Group equal steps. Return one of each, its first index, and its share of all the steps."""
     found: dict[str, tuple[Step, list[int]]] = {}
     for index in range(problem.network.n_steps):
         step = _step(problem, index)

@@ -13,7 +13,7 @@ import numpy as np
 from ...common.arrays import Floats, Mask
 from ...problem.problem import Problem
 from ...setpoints.families import Families
-from ...setpoints.optimiser import Optimiser, Settings
+from ...setpoints.optimiser import Optimiser, ValveLosses
 from ...setpoints.screening import promise
 
 _MOSTLY = 0.5
@@ -33,8 +33,8 @@ class Candidates:
         self._allowed[optimiser.codes(optimiser.problem.allowed)] = True
         self._tried = np.zeros_like(self._allowed)
 
-    def next_problem(self, designs: Sequence[Settings], flow: Floats) -> Problem | None:
-        """The problem with only the valves of `designs`, and those that pay best beside them.
+    def next_problem(self, designs: Sequence[ValveLosses], flow: Floats) -> Problem | None:
+        """Allow only the valves of `designs`, and those that pay best beside them.
 
         `flow` is the best design's. None means that no untried valve pays.
         """
@@ -53,8 +53,8 @@ class Candidates:
             return _with_only(problem, problem.allowed & allowed.any(axis=0))
         return _with_flows_held(_with_only(problem, allowed), flow)
 
-    def _rankings(self, design: Settings, chosen: Mask) -> Iterator[list[int]]:
-        """Valves that could join `design`, the best first: with partners, and on their own."""
+    def _rankings(self, design: ValveLosses, chosen: Mask) -> Iterator[list[int]]:
+        """Rank the valves that could join `design`: once with partners, and once alone."""
         optimiser, valves = self._optimiser, np.array(design.placement, np.int64)
         prices = np.empty((2, len(optimiser.order), len(chosen)))
         for place, step in enumerate(optimiser.order.tolist()):
@@ -77,7 +77,7 @@ def _with_only(problem: Problem, allowed: Mask) -> Problem:
 
 
 def _with_flows_held(problem: Problem, flow: Floats) -> Problem:
-    """No candidate's water runs against it by more than in `flow`.
+    """Limit the flows, so that no more water runs against a candidate than in `flow`.
 
     Part of a valve could otherwise lose head one way while water runs the other, as a pump does.
     """

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 
 from ...problem.problem import Problem, Solution
-from ...setpoints.optimiser import Settings
+from ...setpoints.optimiser import ValveLosses
 from ..result import Round
 from ..run import Finish, Run
 from .candidates import Candidates
@@ -35,6 +35,9 @@ class _Pass(Run):
         if self._rounding and solution:
             self.offer(self._rounding.design(solution, self.problem.allowed))
 
+    def stops_at(self, rule: str) -> None:
+        self._whole.stops_at(rule)
+
     def offer(self, solution: Solution | None) -> None:
         self._whole.offer(solution)
 
@@ -62,7 +65,7 @@ class Passes:
         return self._pass(run.problem)[0]
 
     def _on_candidates(self, candidates: Candidates) -> Finish | None:
-        """None if they are what stands in the way of a design."""
+        """Run passes on few candidates. Return None if only all of them can give a design."""
         run, solved = self._run, self._rounds_safely
         designs = [self._rounding.settings(self._rounding.fixed)]
         while fewer := candidates.next_problem(
@@ -88,12 +91,16 @@ class Passes:
 
     @staticmethod
     def _ends_the_run(finish: Finish, done: _Pass) -> bool:
-        """The time limit does. So does a solver that never starts, which rounding must not hide."""
+        """Say whether a pass met the time limit, or had a solver that never started."""
         idle = finish.status == "failed" and not any(each.iterations for each in done.rounds)
         return idle or finish.status == "time_limit"
 
-    def _to_price(self, done: _Pass) -> list[Settings]:
-        """The best design; the first round's, which has more valves; and the best less a valve."""
+    def _to_price(self, done: _Pass) -> list[ValveLosses]:
+        """Choose the designs beside which the next pass's candidates are priced.
+
+        They are the best one, the best one less each valve, and the first round's, which has more
+        valves.
+        """
         rounding, best = self._rounding, self._run.best_solution
         assert best and done.first_point
         placement = rounding.placement(best.placement > 0.5)

@@ -5,7 +5,7 @@ import numpy as np
 from ...common.arrays import Floats, Mask
 from ...problem.placement import DIRECTION
 from ...problem.problem import Problem, Solution
-from ...setpoints.optimiser import Optimiser, Placement, Settings
+from ...setpoints.optimiser import Optimiser, Placement, ValveLosses
 
 _SPARE_VALVES = 5
 """Beyond the number asked for, to choose among. The work grows as the square of all of them."""
@@ -14,7 +14,7 @@ _ROUGH = 1e-3
 
 
 def _power(problem: Problem, point: Solution) -> Floats:
-    """2 × links: the flow times the valve's loss, over the steps at which both run its way.
+    """Return the power that a valve takes on each link, each way: its loss times the flow.
 
     Unlike z, it does not depend on how loose a big-M is.
     """
@@ -31,13 +31,13 @@ class Rounding:
         # Pricing a design takes the room of one more valve.
         self.optimiser = Optimiser(problem, self._most + 1)
         self.fixed = self.placement(problem.fixed)
-        self._known: dict[Placement, Settings] = {}
+        self._known: dict[Placement, ValveLosses] = {}
 
     def placement(self, valves: Mask) -> Placement:
         return tuple(self.optimiser.codes(valves).tolist())
 
-    def settings(self, placement: Placement) -> Settings:
-        """Rough ones, for every step."""
+    def settings(self, placement: Placement) -> ValveLosses:
+        """Find rough settings for a placement at every step, or recall them."""
         if placement not in self._known:
             order = self.optimiser.order
             start = np.full((1, len(order), len(placement)), np.nan)
@@ -46,7 +46,7 @@ class Rounding:
         return self._known[placement]
 
     def busiest(self, point: Solution, allowed: Mask) -> Placement:
-        """The valves that take most power at `point`, with some to spare."""
+        """Choose the valves that take most power at `point`, with some to spare."""
         power = _power(self._problem, point)
         return self._leading(power, allowed & (power > 0), self._most)
 
@@ -55,14 +55,17 @@ class Rounding:
         return [tuple(code for code in placement if code != dropped) for dropped in movable]
 
     def design(self, point: Solution, allowed: Mask) -> Solution:
-        """From the largest z or from the busiest valves. It is feasible if no new valve is."""
+        """Round a point to a design, from its largest z or from its busiest valves.
+
+        The design is feasible whenever the network is without new valves.
+        """
         largest = self._leading(np.nan_to_num(point.placement), allowed, self._problem.valves)
         found = map(self._thinned, (largest, self.busiest(point, allowed), self.fixed))
         best = min(map(self.settings, found), key=lambda x: (not x.feasible, x.merits.mean()))
         return self.optimiser.solution(self.optimiser.optimise(best.placement, best.losses))
 
     def _leading(self, score: Floats, allowed: Mask, number: int) -> Placement:
-        """The fixed valves and those with the highest scores, one to a pipe."""
+        """Choose the fixed valves and those with the highest scores, one to a pipe."""
         fixed = self._problem.fixed
         score = np.where(fixed, np.inf, np.where(allowed, score, -np.inf))
         links = np.argsort(-score.max(axis=0), kind="stable")[:number]
@@ -71,7 +74,7 @@ class Rounding:
         return self.placement(chosen & (allowed | fixed))
 
     def _thinned(self, placement: Placement) -> Placement:
-        """Without its least useful valves: as many as it takes to be few enough and feasible."""
+        """Drop the least useful valves, until the rest are few enough and feasible."""
         while placement != self.fixed and (
             len(placement) > self._problem.valves or not self.settings(placement).feasible
         ):

@@ -23,13 +23,14 @@ ALL_SAFEGUARDS_ON: dict[str, Any] = {
     "working_set": replace(SAFEGUARDS["working_set"], default=WORKING_SET),
     "start": "hydraulic",
 }
+"""Settings to add to a method's own, which turn every safeguard on by default."""
 
 
 def safeguard(options: SolverOptions, name: str) -> int:
-    """Its value; 0 if it is off, or if the method does not take it."""
+    """Return a safeguard's setting: 0 if it is off, or if the method does not take it."""
     return int(getattr(options, name, None) or 0)
 
 
 def needs_passes(options: SolverOptions) -> bool:
-    """Whether a safeguard is on that lies outside the schedule, and uses the hydraulic solver."""
+    """Say whether a safeguard is on that runs the schedule in passes, or rounds its points."""
     return any(safeguard(options, name) for name in (*CANDIDATE_SAFEGUARDS, "safe_rounding"))

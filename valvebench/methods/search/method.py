@@ -10,7 +10,7 @@ from ...common.arrays import Ints
 from ...common.errors import count
 from ...problem.problem import Solution
 from ...setpoints.best import optimiser_for
-from ...setpoints.optimiser import Placement, Settings
+from ...setpoints.optimiser import Placement, ValveLosses
 from ..method import Method
 from ..result import Round
 from ..run import Finish, Run
@@ -55,9 +55,9 @@ class Search:
         self.probes = Probes(self.optimiser)
         self.moves = Moves(self.probes, self.effort, run.seed)
         self.race, self._varied = Race(self.moves), self.moves.families.varied
-        self._zones: list[Settings] = []
+        self._zones: list[ValveLosses] = []
         self._trails: list[Trails] = []
-        self._best: Settings | None = None
+        self._best: ValveLosses | None = None
         self._next_offer, self._offered = self._clock + _OFFER_SECONDS, np.inf
 
     def sizes(self, every: bool = True) -> Iterator[tuple[int, Finish]]:
@@ -106,7 +106,7 @@ class Search:
             self._zones += thinner
         roots = self._parents(size - 2, _GROUP_PARENTS)
         self._trails += [Trails(self.moves, root) for root in roots]
-        sketches: list[Settings] = []
+        sketches: list[ValveLosses] = []
         for trails in self._trails:
             self._check_time()
             sketches += trails.longer()

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ...common.arrays import Floats
-from ...setpoints.optimiser import Optimiser, Placement, Settings
+from ...setpoints.optimiser import Optimiser, Placement, ValveLosses
 
 ROUGH = 2e-4
 """Metres of AZP: when a step's optimisation stops, while placements are being compared."""
@@ -33,7 +33,7 @@ class Probes:
         self._places, self._nearest = [0], np.zeros(len(order), np.int64)
         """The probes' places in the optimiser's order, and which of them stands for each step."""
         self.steps, self.shares = order[:1], np.ones(1)
-        self.settings: dict[Placement, Settings] = {}
+        self.settings: dict[Placement, ValveLosses] = {}
         self.merit: dict[Placement, float] = {}
         self._of_size: dict[int, list[Placement]] = defaultdict(list)
         if (unlike := self._distances(0)).any():
@@ -56,7 +56,7 @@ class Probes:
             self._of_size[size] += new
         return list(starts)
 
-    def sketch(self, starts: dict[Placement, Floats], cutoff: float = np.inf) -> list[Settings]:
+    def sketch(self, starts: dict[Placement, Floats], cutoff: float = np.inf) -> list[ValveLosses]:
         """Quick settings at the typical step alone, the best first. They are not kept."""
         if not starts:
             return []
@@ -74,7 +74,7 @@ class Probes:
         smaller = tuple(placement[place] for place in kept)
         return self.try_out({smaller: self.settings[placement].losses[:, kept]})[0]
 
-    def learn_from(self, whole_day: Settings) -> bool:
+    def learn_from(self, whole_day: ValveLosses) -> bool:
         """If the probes misjudge these settings for all steps, the worst step becomes a probe."""
         gains = self._base - whole_day.values
         errors = np.abs(gains - gains[self._places][self._nearest])
@@ -106,9 +106,9 @@ class Probes:
             known = [self.settings[each] for each in placements]
             starts = np.array([each.losses[like : like + 1] for each in known])
             found = self.optimiser.at_steps(placements, self.steps[-1:], starts, ROUGH)
-            self._keep(map(Settings.followed_by, known, found))
+            self._keep(map(ValveLosses.followed_by, known, found))
 
-    def _keep(self, found: Iterable[Settings]) -> None:
+    def _keep(self, found: Iterable[ValveLosses]) -> None:
         for each in found:
             self.settings[each.placement] = each
             self.merit[each.placement] = float(each.merits @ self.shares)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ...setpoints.optimiser import Placement, Settings
+from ...setpoints.optimiser import Placement, ValveLosses
 from .moves import Moves
 from .probes import ROUGH
 
@@ -22,11 +22,11 @@ class Race:
 
     def __init__(self, moves: Moves) -> None:
         self._moves, self._probes, self._optimiser = moves, moves.probes, moves.optimiser
-        self._controlled: dict[Placement, Settings] = {}
+        self._controlled: dict[Placement, ValveLosses] = {}
         """On the probes, with settings as the kind of control allows them."""
-        self._unheeded: list[Settings] = []
+        self._unheeded: list[ValveLosses] = []
         """Hourly settings for all the steps, which the probes have yet to learn from."""
-        self.finished: dict[Placement, Settings] = {}
+        self.finished: dict[Placement, ValveLosses] = {}
         self.merit: dict[Placement, float] = {}
         """The mean over all steps, for the finished placements."""
 
@@ -107,7 +107,7 @@ def _stage(
     entrants: list[Placement],
     quota: int,
     settle: Callable[[list[Placement]], None],
-    results: dict[Placement, Settings],
+    results: dict[Placement, ValveLosses],
 ) -> list[Placement]:
     """`settle` entrants into `results` in order, until `quota` are feasible; return those tried."""
     entrants, tried, feasible = entrants[: _PATIENCE * quota], 0, 0

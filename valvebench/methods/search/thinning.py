@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common.arrays import Floats
-from ...setpoints.optimiser import Placement, Settings
+from ...setpoints.optimiser import Placement, ValveLosses
 from .moves import Moves
 from .zones import zones
 
@@ -18,7 +18,7 @@ MOST_VALVES = 12
 """Round one zone. The work grows as the cube of this, and few such valves survive to the end."""
 
 
-def thinned(moves: Moves) -> Iterator[list[Settings]]:
+def thinned(moves: Moves) -> Iterator[list[ValveLosses]]:
     """Sketches of each size, the largest first, from the best zones that the fixed valves leave."""
     probes, fixed = moves.probes, moves.fixed
     known = probes.settings[fixed].losses[0]
@@ -29,7 +29,7 @@ def thinned(moves: Moves) -> Iterator[list[Settings]]:
         codes, losses = np.array(fixed + valves), np.r_[known, [drops[valves]] * len(valves)]
         starts[len(codes)][tuple(np.sort(codes).tolist())] = losses[np.argsort(codes)]
 
-    larger: list[Settings] = []
+    larger: list[ValveLosses] = []
     for size in range(max(starts, default=0), len(fixed) + 1, -1):
         for each in larger:
             fewer = {

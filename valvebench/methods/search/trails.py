@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...setpoints.linearise import Space
-from ...setpoints.optimiser import Placement, Settings
+from ...setpoints.optimiser import Placement, ValveLosses
 from ...setpoints.screening import estimate, promise
 from .moves import Moves
 
@@ -44,7 +44,7 @@ class Trails:
         self._ends: list[_Trail] = []
         self._follow([(start, code) for code in first[: moves.effort.trails]])
 
-    def longer(self) -> list[Settings]:
+    def longer(self) -> list[ValveLosses]:
         """Sketches with one more valve than the last, the best first; at first, with two."""
         moves, ends = self._moves, self._ends
         looks = zip(moves.optimiser.threads.map(self._look, ends), ends, strict=True)
@@ -53,7 +53,7 @@ class Trails:
         chosen = moves.families.varied(turns, moves.effort.trails)
         return self._follow([turn for codes in chosen for turn in turns[codes]])
 
-    def _follow(self, turns: list[tuple[_Trail, int]]) -> list[Settings]:
+    def _follow(self, turns: list[tuple[_Trail, int]]) -> list[ValveLosses]:
         starts, order = dict[Placement, Floats](), dict[Placement, tuple[int, ...]]()
         for trail, code in turns:
             codes = (*trail.codes, code)

@@ -1,0 +1,96 @@
+import doctest
+import inspect
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+import valvebench
+from docs import api
+from tests.signatures import signatures, still_works
+from valvebench.methods.rounds import Rounds
+from valvebench.methods.run import Run
+from valvebench.solving.task import make_task
+
+ROOT = Path(__file__).parents[1]
+FUNCTIONS = {path: x for path, x in api.public().items() if inspect.isfunction(x)}
+STUDY = """
+[[problems]]
+instances = "nytun_v2_t1"
+[[solvers]]
+method = "search"
+[tune]
+minimise = "gap"
+holdout_seeds = 1
+[tune.space]
+effort = [1]
+"""
+
+
+def test_the_page_is_that_of_the_docstrings():
+    assert api.PAGE.read_text("utf-8") == api.page(), "run `python docs/api.py`"
+
+
+@pytest.mark.parametrize("path", FUNCTIONS)
+def test_a_function_explains_each_parameter_and_has_an_example(path):
+    text, signature = inspect.getdoc(FUNCTIONS[path]), inspect.signature(FUNCTIONS[path])
+    explained = re.findall(r"^    \**(\w+): ", text.partition("\nRaises:")[0], re.M)
+    assert explained == list(signature.parameters) and ">>> " in text
+    assert ("\nReturns:" in text) == (signature.return_annotation is not None)
+
+
+@pytest.mark.end_to_end
+@pytest.mark.xdist_group("examples")
+@pytest.mark.parametrize("path", FUNCTIONS)
+def test_its_example_runs(path, tmp_path, monkeypatch, undrawn):
+    monkeypatch.chdir(tmp_path)
+    Path("mine.toml").write_text(STUDY)
+    task = make_task("nytun_v2_t1", {"method": "penalty", "formulation": "paired"})
+    given = {"valvebench": valvebench, "Rounds": Rounds, "run": Run(task.build(), task.solver)}
+    names = FUNCTIONS[path].__globals__ | given
+    example = doctest.DocTestParser().get_doctest(FUNCTIONS[path].__doc__, names, path, None, 0)
+    assert doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_every_name_in_the_docs_and_examples_is_on_the_page():
+    files = [*ROOT.glob("docs/*.md"), ROOT / "README.md", *ROOT.glob("examples/*/*.py")]
+    text = "".join(each.read_text("utf-8") for each in files)
+    imports = re.findall(r"^from (valvebench\S*) import (.+)", text, re.M)
+    named = {f"{module}.{name}" for module, names in imports for name in names.split(", ")}
+    assert named and not named - {*api.public(), "valvebench.spec.spec.ProblemSpec"}
+
+
+@pytest.mark.parametrize(
+    "file", sorted(ROOT.glob("tests/released/*/signatures.json")), ids=lambda x: x.parent.name
+)
+def test_every_public_call_of_a_release_still_works(file):
+    pinned = json.loads(file.read_text("utf-8"))
+    now = signatures(path for path in pinned if path.rpartition(".")[0] not in pinned)
+    assert [x for x, old in pinned.items() if x not in now or not still_works(old, now[x])] == []
+
+
+def test_this_version_is_pinned_and_named_everywhere(command):
+    version = valvebench.__version__
+    pinned = json.loads((ROOT / f"tests/released/{version}/signatures.json").read_text("utf-8"))
+    assert set(api.public()) <= set(pinned)
+    assert command("--version")[1] == f"valvebench {version}\n"
+    assert valvebench.solve("nytun_v2_t1").provenance["valvebench"] == version
+    assert f"version: {version}" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"## {version}" in (ROOT / "CHANGELOG.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("new", "works"),
+    [
+        ("a b= c= * d= e=", True),
+        ("a= b= * d=", True),
+        ("a * b= d=", False),
+        ("a b * d=", False),
+        ("a c= b= * d=", False),
+        ("a b= * e=", False),
+        ("a b= * d= e", False),
+    ],
+)
+def test_the_pin_says_no_to_a_break(new, works):
+    assert still_works(["a", "b=", "*", "d="], new.split()) == works

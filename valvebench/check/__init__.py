@@ -1,1 +1,0 @@
-"""A design and a list of days in, a verdict out."""

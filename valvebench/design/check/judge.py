@@ -1,0 +1,323 @@
+"""Run designs in EPANET, on each day that they must hold on. What runs is the export itself."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from threading import Lock
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.errors import InputError, some
+from ...epanet.inp_file import InpFile
+from ...networks.checks import long_lines
+from ...networks.network import Network
+from ...problem.problem import Problem
+from ...problem.requirements import Requirements
+from ..model.edits import with_options
+from ..model.export import Exporter, Prv, WrittenPrv
+from ..model.trace import Trace, Tracer
+from .days import Day, days_for
+from .fire import FireTest, hydrants_of
+from .fire_results import Fires
+from .horizon import sound_horizon, wanted_horizon
+from .overruns import Violations
+from .rules import SPARE, Rules
+from .scenario import renumbered
+
+_A_RUN, _AN_INSTANT, _A_LINK, _A_LINK_SOLVED = 5000, 20, 25, 0.2
+"""Roughly the microseconds that each of these takes. Unlike a clock, their sum always repeats."""
+_MOST_INSTANTS, _MOST_EXTRA = 20, 2000
+"""A run may take this many times the instants that it takes without valves, and that many more.
+Beyond that a tank is opening and shutting every second, and the run would take hours."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A design, and what EPANET made of it. A design that fails may not be run on every day."""
+
+    valves: tuple[Prv, ...]
+    options: tuple[str, ...]
+    """The lines that were added to the model's [OPTIONS]."""
+    written: list[WrittenPrv]
+    model: InpFile
+    days: list[tuple[Rules, Trace]]
+    fires: tuple[Fires, ...] = ()
+    """On each of the days, as far as they were tried."""
+
+    @property
+    def trace(self) -> Trace:
+        """Of the model's own day."""
+        return self.days[0][1]
+
+    @property
+    def new_valves(self) -> int:
+        return sum(not prv.existing for prv in self.written)
+
+    def _violations(self, spare: bool) -> Violations:
+        found = {
+            rule: rules.day.says(text)
+            for rules, trace in reversed(self.days)
+            for rule, text in rules.violations(trace, spare).items()
+        }
+        for fires in reversed(self.fires):
+            found |= fires.violations(SPARE if spare else 1)
+        return found
+
+    @cached_property
+    def violations(self) -> Violations:
+        """None at all means that the design holds."""
+        return self._violations(spare=False)
+
+    @cached_property
+    def spare_violations(self) -> Violations:
+        """Of rules that leave a little to spare, which is what a search keeps to."""
+        return self._violations(spare=bool(self.valves))
+
+    @cached_property
+    def azp(self) -> float:
+        return self.trace.mean_azp() if self.trace.times else math.nan
+
+    @property
+    def heads(self) -> Floats:
+        """Valves × periods: the settings, as heads."""
+        return np.array([prv.head for prv in self.written])
+
+    @property
+    def outlets(self) -> Floats:
+        """Valves × periods: the lowest head that each outlet had."""
+        lowest = self.trace.extremes.lowest[:-1, self.trace.head.shape[1] :].T
+        return np.where(np.isfinite(lowest), lowest, self.heads)
+
+    def gain_over(self, other: "Trial") -> float:
+        """The fall in AZP, for as long as this trial ran."""
+        if self.trace.complete:
+            return other.azp - self.azp
+        if not self.trace.times:
+            return math.inf
+        return other.trace.mean_azp(self.trace.times[-1] + self.trace.spans[-1]) - self.azp
+
+
+@dataclass(frozen=True, eq=False)
+class DayModel:
+    """One day's rules, and the means to write a design into its model and run that."""
+
+    rules: Rules
+    tracer: Tracer
+    exporter: Exporter
+    options: tuple[str, ...] = ()
+    """The lines added to [OPTIONS], with valves and without."""
+
+
+class Judge:
+    """Runs the model without valves on each day, which sets the rules, and then any design.
+
+    `rules` are those of the model's own day. `work` adds up the cost of all runs so far, and
+    `run_work` is that of one trial on every day. `tick` is given the number of runs now and then,
+    and may raise an exception to end the work. `burnt` is given the number of fires so far. The
+    days are the problem's own, unless given. `options` are added to [OPTIONS] in every run.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        days: Sequence[Day] | None = None,
+        tick: Callable[[int], object] = int,
+        jobs: int = 1,
+        burnt: Callable[[int], object] = int,
+        options: tuple[str, ...] = (),
+    ) -> None:
+        self.problem, self.network, self._tick = problem, problem.network, tick
+        self.warnings, self._models = list[str](), dict[str, DayModel]()
+        self.runs = self.work = self._fires = 0
+        self._burnt, self.options = burnt, options
+        self.jobs, self._counting = jobs, Lock()
+        models = (self.model_of(day, self.warnings) for day in days or days_for(problem.options))
+        self.days = list(dict.fromkeys(models))
+        self.rules, self.exporter = self.days[0].rules, self.days[0].exporter
+        self.fire_tests = list(self._fire_tests()) if problem.options.has_fire else []
+        self.fire = self.fire_tests[0] if self.fire_tests else None
+        bases = [(each.rules, each.rules.base) for each in self.days]
+        fires = tuple(test.base for test in self.fire_tests)
+        self.without_valves = Trial((), (), [], self.exporter.write(()), bases, fires)
+        self.run_work = sum(self._work(base) for _, base in bases)
+
+    @property
+    def has_margins(self) -> bool:
+        """Whether a design must hold for more than the modelled day."""
+        return len(self.days) > 1 or self.fire is not None
+
+    def model_of(self, day: Day, warnings: list[str]) -> DayModel:
+        """Days whose edits come to the same share one. A new one may add to `warnings`."""
+        model = with_options(day.applied_to(self.network.inp), self.options)
+        if model.content_hash not in self._models:
+            network, duration = replace(self.network, inp=model), self.network.duration
+            if day.scenario:
+                network, duration = renumbered(self.network, model)
+                warnings += map(day.says, long_lines(model))
+            rules, tracer = self._rules(day, network, duration, warnings)
+            found = DayModel(rules, tracer, Exporter(network), self.options)
+            self._models[model.content_hash] = found
+        return self._models[model.content_hash]
+
+    def _fire_tests(self) -> Iterator[FireTest]:
+        """One for each day. A fire that no hydrant can feed is refused, or warned of first."""
+        options = self.problem.options
+        hydrants = hydrants_of(self.network, options)
+        yield (first := FireTest(self.rules, hydrants, self._spent))
+        if not first.able.any():
+            best = int(first.given.argmax())
+            said = (
+                f"no hydrant can give its fire flow at {options.fire_pressure:g} m, even without "
+                f"valves; the strongest is {self.network.node_ids[first.nodes[best]]}, "
+                f"with {1000 * first.given[best]:.1f} L/s"
+            )
+            if not (options.hydrants and first.tries_any):
+                raise InputError(f"{self.network.inp.name}: {said}")
+            self.warnings.insert(0, said)
+        yield from (FireTest(day.rules, hydrants, self._spent) for day in self.days[1:])
+
+    def _spent(self, iterations: int) -> None:
+        self.work += int(iterations * (_AN_INSTANT + _A_LINK_SOLVED * self.network.n_links))
+        self._fires += 1
+        self._burnt(self._fires)
+        self._tick(self.runs)
+
+    def _rules(
+        self, day: Day, network: Network, duration: int, warnings: list[str]
+    ) -> tuple[Rules, Tracer]:
+        options, model = self.problem.options, network.inp
+        tracer, required = Tracer(network, self.problem.weights), Requirements(network, options)
+        as_run = replace(network, duration=duration)
+        wanted, notes = wanted_horizon(as_run, options)
+        base = self._trace(tracer, model, [], wanted)
+        horizon, more = sound_horizon(as_run, base, wanted)
+        if horizon < wanted:
+            base = self._trace(tracer, model, [], horizon)
+        zones = frozenset().union(*(base.dry[time] for time in base.cut_off(base.has_demand)))
+        notes += more + _leave_out_of_azp(tracer, zones)
+        if not options.strict_limits:
+            lowest = base.extremes.lowest[:, : network.n_junctions].min(axis=0)
+            tracer.watched = np.flatnonzero(lowest < required.lowest_head(base.has_demand))
+            tracer.unsupplied = zones
+            sealed = frozenset().union(*base.dry.values()) - zones
+            tracer.sealed = sealed & frozenset(tracer.watched.tolist())
+        if len(tracer.watched) or tracer.unsupplied:
+            base = self._trace(tracer, model, [], horizon)
+        if options.leakage and base.leaked is not None:
+            notes.append("leakage is not used, as the model has its own leaks or emitters")
+        warnings += [day.says(note) for note in notes if note not in warnings]
+        return Rules(required, day, horizon, base, tracer.watched), tracer
+
+    def _trace(
+        self,
+        tracer: Tracer,
+        model: InpFile,
+        written: list[WrittenPrv],
+        horizon: int,
+        go_on: Callable[[Trace], bool] = lambda _: True,
+    ) -> Trace:
+        def tick() -> None:
+            with self._counting:
+                self._tick(self.runs)
+
+        def in_time(trace: Trace) -> bool:
+            tick()
+            return go_on(trace)
+
+        tick()
+        trace = tracer.run(model, written, horizon, in_time)
+        with self._counting:
+            self.runs, self.work = self.runs + 1, self.work + self._work(trace)
+        return trace
+
+    def side_by_side(self, tasks: Sequence[Callable[[], object]]) -> None:
+        """Do tasks that run trials and share nothing else, on up to `jobs` cores."""
+        # Each test for fire learns from the last, so their order must not be left to chance.
+        if self.jobs == 1 or self.fire:
+            for task in tasks:
+                task()
+            return
+        with ThreadPoolExecutor(self.jobs) as threads:
+            list(threads.map(lambda task: task(), tasks))
+
+    def _work(self, trace: Trace) -> int:
+        a_link = _A_LINK + _A_LINK_SOLVED * (len(trace.times) + trace.iterations)
+        return int(_A_RUN + _AN_INSTANT * len(trace.times) + self.network.n_links * a_link)
+
+    def run(
+        self,
+        valves: Sequence[Prv],
+        options: tuple[str, ...] = (),
+        give_up: Callable[[Trial], bool] = lambda _: False,
+        whole: bool = False,
+    ) -> Trial:
+        """`give_up` is shown the model's own day as it runs, and may cut it short.
+
+        A design that fails on that day is run no further, unless the `whole` trial is wanted.
+        """
+        written, model = self.exporter.written(valves), self.exporter.write(valves, options)
+        trial = Trial(tuple(valves), options, written, model, [])
+
+        def go_on(trace: Trace) -> bool:
+            return not give_up(replace(trial, days=[(self.rules, trace)]))
+
+        trial = replace(trial, days=[(self.rules, self._run(self.days[0], model, written, go_on))])
+        if not (self.has_margins and trial.trace.complete and (whole or not trial.violations)):
+            return trial
+        others = [(each.rules, self.run_on(each, trial)) for each in self.days[1:]]
+        trial = replace(trial, days=[*trial.days, *others])
+        if self.fire and (whole or not trial.violations):
+            models = [model, *(day.exporter.write(valves, options) for day in self.days[1:])]
+            tests = list(zip(self.fire_tests, models, strict=True))
+            trial = replace(trial, fires=tuple(test.quick(each) for test, each in tests))
+            for day, (test, each) in enumerate(tests):
+                if not trial.violations:
+                    fires = *trial.fires[:day], test.thorough(each), *trial.fires[day + 1 :]
+                    trial = replace(trial, fires=fires)
+        return trial
+
+    def run_on(self, day: DayModel, trial: Trial) -> Trace:
+        """The trial's run on that day, which is done now if it has not been."""
+        for rules, trace in trial.days:
+            if rules is day.rules:
+                return trace
+        if not trial.valves and not trial.options:
+            return day.rules.base
+        return self._run(day, day.exporter.write(trial.valves, trial.options), trial.written)
+
+    def _run(
+        self,
+        day: DayModel,
+        model: InpFile,
+        written: list[WrittenPrv],
+        go_on: Callable[[Trace], bool] = lambda _: True,
+    ) -> Trace:
+        most = most_instants(day.rules)
+        return self._trace(
+            day.tracer,
+            model,
+            written,
+            day.rules.horizon,
+            lambda x: go_on(x) and len(x.times) < most,
+        )
+
+
+def most_instants(rules: Rules) -> int:
+    return _MOST_INSTANTS * len(rules.base.times) + _MOST_EXTRA
+
+
+def _leave_out_of_azp(tracer: Tracer, zones: frozenset[int]) -> list[str]:
+    """Junctions that are cut off without valves, whose heads are then nonsense. Gives a warning."""
+    network, counted = tracer.network, [node for node in sorted(zones) if tracer.weights[node]]
+    weights = np.where(np.isin(np.arange(network.n_junctions), counted), 0, tracer.weights)
+    # Under pressure-driven demand, EPANET's heads there stay near the ground.
+    if not counted or network.full_supply_pressure is not None:
+        return []
+    if not weights.any():
+        return ["without valves, every junction is cut off for a time, and then has 0 m in AZP"]
+    tracer.weights, names = weights / weights.sum(), [network.node_ids[node] for node in counted]
+    cut_off = f"junction {some(names)} is cut off for part of the horizon"
+    return [f"without valves, {cut_off}, and is left out of AZP over it"]

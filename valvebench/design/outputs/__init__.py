@@ -1,0 +1,1 @@
+"""What is said of a design: its export, schedule, payback, advice and page."""

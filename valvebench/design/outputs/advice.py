@@ -1,0 +1,59 @@
+"""Say when something cheaper would do: resetting the existing PRVs, or valves without timers."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...common.errors import InputError, some
+from ...methods.result import Result
+from ...problem.adjust import driven_links, working_prvs
+from ...problem.problem import Problem, build_problem
+from ..check.judge import Judge, Trial
+from ..repair.trials import Cutoff, try_out
+
+_WORTH_SAYING = 0.05
+"""Metres of AZP: a smaller difference is lost in the error of any real model."""
+
+
+def resetting_alone(problem: Problem) -> Problem | None:
+    """With no new valve, and every PRV that can be adjusted; unless some are adjusted already."""
+    network, prvs = problem.network, working_prvs(problem.network)
+    names = tuple(sorted(prvs.keys() - driven_links(network.inp), key=prvs.__getitem__))
+    if problem.options.adjust or not names:
+        return None
+    alone = problem.options.model_copy(update={"adjust": names, "valves": 0, "fix": ()})
+    try:
+        return build_problem(network, alone)
+    except InputError:
+        return None
+
+
+def resetting_advice(problem: Problem, result: Result, reset: Result) -> tuple[str, bool]:
+    """What `reset`, the answer to `resetting_alone`, gains; and whether that beats `result`."""
+    if reset.status != "solved" or reset.azp is None or reset.azp_without_valves is None:
+        return "", False
+    if (gain := reset.azp_without_valves - reset.azp) <= _WORTH_SAYING:
+        return "", False
+    beats = bool(result.valves) and reset.azp < (result.azp or -np.inf)
+    names = [valve.link for valve in reset.adjusted]
+    flag = "all" if len(names) == len(working_prvs(problem.network)) else ",".join(names)
+    return (
+        f"resetting the existing PRV {some(names)} lowers AZP by {gain:.2f} m to {reset.azp:.2f} m"
+        f"{', which beats these new valves' * beats}, with nothing to buy: "
+        f"try --valves 0 --adjust {flag}"
+    ), beats
+
+
+def fixed_advice(judge: Judge, trial: Trial) -> Iterator[str]:
+    """If the design holds and is nearly as good with each valve at its highest setting all day."""
+    if not trial.valves or not judge.problem.usual_groups.any():
+        return
+    all_day = np.zeros(judge.network.n_steps, np.int64)
+    valves, most = [replace(x, groups=all_day) for x in trial.valves], trial.azp + _WORTH_SAYING
+    fixed = try_out(judge, valves, trial.options, Cutoff(judge, judge.without_valves, most))
+    if not fixed.violations and fixed.azp <= most:
+        yield (
+            f"with one setting all day these valves also hold, at an AZP of {fixed.azp:.2f} m, "
+            "and need no controller: try --control fixed"
+        )

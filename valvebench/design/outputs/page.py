@@ -1,0 +1,304 @@
+"""One offline page on a design, for the engineer and the manager who must decide on it."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby, zip_longest
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ...common.errors import InputError, count, named
+from ...common.files import is_foreign
+from ...epanet.window import HOUR
+from ...methods.result import Result
+from ...pages.document import Block, Chart, Heading, Table, Text, number, to_html
+from ...pages.fonts import families_for
+from ...pages.maps import MAP_CAPTION, pressure_map, schedules
+from ...pages.plotting import COLOURS, STYLE, key, panels, short
+from ...problem.problem import Problem, Solution
+from ...problem.requirements import Requirements
+from .critical import at_their_limit, critical_junctions
+from .curve import curve_of, payback_cells
+from .findings import Check, Duty, Fire, Junction
+
+_MOST_PANELS = 12
+_CLEARLY_UNDER = 0.025
+"""Metres: beyond the check's tolerance."""
+_EASED = (
+    "It is that low without valves too, so its limit is eased: the valves may not make it worse"
+)
+_BEFORE: dict[str, Any] = {"color": "#b4bcc4", "linewidth": 3, "label": "Without valves"}
+_AFTER: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.4, "label": "With valves"}
+_LIMIT: dict[str, Any] = {"color": COLOURS[1], "linewidth": 1, "linestyle": "--", "label": "Limit"}
+
+
+def design_page(
+    problem: Problem | None, result: Result, sweep: Sequence[Result], name: str = ""
+) -> str:
+    """`problem` is None if the run was stopped before it had read the network called `name`."""
+    ids = ["".join((*problem.network.node_ids, *problem.network.link_ids))] if problem else []
+    name = problem.network.inp.name if problem else name
+    with matplotlib.rc_context(STYLE | {"font.family": families_for(ids)}):
+        blocks = [*_summary(result)]
+        if problem and result.solution is not None:
+            blocks += [*_valves(problem, result, result.solution)]
+        blocks += _critical(problem, result) if problem else ()
+        blocks += _fire(result.check.fire) if result.check and result.check.fire else ()
+        blocks += _tanks(result.check) if result.check and result.check.tanks else ()
+        blocks += _curve(sweep) if len(sweep) > 1 else ()
+        if result.warnings:
+            blocks += [Heading("Warnings"), *map(Text, result.warnings)]
+        return to_html(f"Design: {Path(name).name}", blocks)
+
+
+def _summary(result: Result) -> Iterator[Block]:
+    check, settings = result.check, result.settings
+    if check and not check.holds:
+        yield Text(f"It was checked for {check.checked_for}.", "This design fails in EPANET.")
+        yield Table.of(["What goes wrong"], ([each] for each in check.violations))
+        return
+    if not result.verified:
+        yield Text(f"The run ended as {result.status}: {result.message}", "No design holds.")
+        return
+    shown = check or result
+    reset = f" and {count(len(result.adjusted), 'existing PRV')} reset" if result.adjusted else ""
+    control = "" if settings["method"] == "check" else f", under {settings['control']} control"
+    yield Text(
+        f"With {count(len(result.valves), 'new valve')}{reset}{control}, average zone pressure "
+        f"(AZP) goes from {number(shown.azp_without_valves, 2)} m to {number(shown.azp, 2)} m. AZP "
+        "is the mean pressure, weighted by pipe length. The lower it is, the less the pipes leak."
+        + (f" The design was checked for {check.checked_for}." if check else ""),
+        "This design holds in EPANET." if check else "This design is unchecked (--frozen).",
+    )
+    if result.message:
+        yield Text(f"Note: {result.message}.")
+    rows = [["Read", str(each)] for each in result.lists]
+    if check:
+        span = f"{check.horizon / HOUR:g} h" if check.horizon else "a snapshot"
+        rows.append(["Checked for", f"{span}, at every step of EPANET's"])
+        lowest = f"{number(check.lowest_pressure, 2)} m, {check.lowest_at}"
+        if check.lowest_pressure < settings["min_pressure"] - _CLEARLY_UNDER:
+            own = ", unless it has a limit of its own" * bool(settings.get("min_pressure_at"))
+            lowest += f". That is under the limit of {settings['min_pressure']:g} m. {_EASED}{own}"
+        rows.append(["Lowest pressure", lowest])
+        if check.fragility:
+            rows.append(["On another day", f"The worst customer is {check.fragility}"])
+        if water := check.water:
+            how = "an estimate from --leakage" if water.estimated else "from EPANET"
+            of = f"{water.leakage_without_valves:,.1f} that leak"
+            rows.append(["Water saved", f"{water.saved:z,.1f} m³ a day, of {of} ({how})"])
+        if before := check.pump_kwh_without_valves:
+            rows.append(["Pump energy", f"{check.pump_kwh / before - 1:+z.1%}"])
+        if cost := check.payback:
+            saving, years = payback_cells(cost)
+            words = (
+                f"{cost.cost:,.0f} to buy, and {saving} a year saved. Years to pay back: {years}"
+            )
+            rows.append(["Payback", words])
+    if result.lower_bound is not None and result.azp_frozen is not None:
+        gap, bound = (
+            result.azp_frozen - result.lower_bound,
+            np.floor(1000 * result.lower_bound) / 1000,
+        )
+        proof = f"{number(gap)} m: no answer to the frozen problem is under {number(bound)} m"
+        rows.append(["Proven gap", proof])
+    limits = f"{settings['min_pressure']:g} m at customers, {settings['max_velocity']:g} m/s"
+    if own_limits := len(settings.get("min_pressure_at", ())):
+        limits += f"; a limit of its own at {count(own_limits, 'junction')}"
+    yield Table.of(["What", "Result"], [*rows, ["Limits", limits], ["Method", settings["method"]]])
+
+
+def _valves(problem: Problem, result: Result, solution: Solution) -> Iterator[Block]:
+    yield Heading("Map")
+    caption = MAP_CAPTION + (" Pink ones are existing PRVs, reset." if result.adjusted else "")
+    yield Chart("map", caption, pressure_map(problem, solution.head, solution.placement))
+    shown, network = result.check or result, problem.network
+    if not (valves := (*shown.valves, *shown.adjusted)):
+        return
+    yield Heading("Valves and their settings")
+    links = [network.link_ids.index(valve.link) for valve in valves]
+    duties = {duty.link: duty for duty in result.check.duties} if result.check else {}
+    header = ["Link", "From", "To", "Valve", "Diameter (mm)"]
+    header += ["Flow (L/s)", "Inlet (m)", "Outlet (m)", "Highest ratio"] * bool(duties)
+    yield Table.of(
+        header,
+        [
+            [
+                v.link,
+                v.from_node,
+                v.to_node,
+                "reset" if v in shown.adjusted else "new",
+                f"{size:.0f}",
+            ]
+            + (_duty_cells(duties[v.link]) if duties else [])
+            for v, size in zip(valves, 1000 * network.diameter[links], strict=True)
+        ],
+    )
+    for duty in duties.values():
+        for warning in duty.warnings:
+            yield Text(f"{warning}.", f"The valve on {named('link', duty.link)}:")
+    design = [{**vars(v), "from": v.from_node, "to": v.to_node} for v in valves]
+    caption = "Each valve's outlet pressure. In a gap it is idle, on a standby setting."
+    yield Chart("schedules", caption, schedules(result.times, design))
+    columns = [
+        ["standby " * bool(idle) + number(x, 2) for x, idle in zip_longest(v.settings, v.closed)]
+        for v in valves
+    ]
+    rows = zip(map(network.when, result.times), *columns, strict=True)
+    changes = [next(run) for _, run in groupby(rows, lambda row: row[1:])]
+    yield Table.of(["From", *(f"{named('link', valve.link)} (m)" for valve in valves)], changes)
+
+
+def _duty_cells(duty: Duty) -> list[str]:
+    ranges = (duty.flow, duty.inlet, duty.outlet)
+    return [*("{:.1f} to {:.1f}".format(*x) if x else "-" for x in ranges), number(duty.ratio, 1)]
+
+
+def _fire(fire: Fire) -> Iterator[Block]:
+    yield Heading("Fire")
+    yield Text(
+        f"A hydrant is able if it keeps {fire.pressure:g} m while it gives its fire flow, at any "
+        f"hour. The design must keep each one that is able without valves: {fire.able:,} here. "
+        + (
+            "Each customer keeps that pressure too, or is no lower than without valves."
+            if fire.at == "customers"
+            else "Only the hydrant's own pressure is judged."
+        )
+    )
+    if fire.costly:
+        yield Text(
+            "These hold the valves back most. Each figure is an estimate for that one alone."
+        )
+        yield Table.of(
+            ["Hydrant", "AZP that it costs (m)"], ([x.id, number(x.azp, 2)] for x in fire.costly)
+        )
+    if fire.weak:
+        yield Text(
+            f"These are too weak even without valves. Each must keep {fire.weak_share:g}% of the "
+            "flow that it gives without them."
+        )
+        yield Table.of(
+            ["Hydrant", "Wanted (L/s)", "Without valves (L/s)", "With valves (L/s)"],
+            (
+                [x.id, *(number(q, 1) for q in (x.wanted, x.flow_without_valves, x.flow))]
+                for x in fire.weak
+            ),
+        )
+
+
+def _before_and_after(size: int, xlabel: str, ylabel: str, *styles: dict[str, Any]) -> Figure:
+    figure, _ = panels(size, 2.3)
+    figure.supxlabel(xlabel, fontsize=9)
+    figure.supylabel(ylabel, fontsize=9)
+    key(figure, [Line2D([], [], **style) for style in (_BEFORE, _AFTER, *styles)])
+    return figure
+
+
+def _note(junction: Junction) -> str:
+    notes = [f"Its hardest day is {junction.day}."] * bool(junction.day)
+    if junction.eased_from is not None:
+        notes.append(
+            f"The limit is eased from {junction.eased_from:g} m, which it misses without valves."
+        )
+    return " ".join(notes)
+
+
+def _critical(problem: Problem, result: Result) -> Iterator[Block]:
+    network = problem.network
+    if result.check and (result.check.critical or result.valves or result.adjusted):
+        junctions = result.check.critical
+        caption = "The lowest pressure while each step's setting applies, on that junction's day."
+    elif result.solution is not None and not result.check:
+        asked = Requirements(network, problem.options).lowest_head(network.has_demand)
+        heads = problem.baseline.head, result.solution.head, problem.limits.required_head
+        junctions = critical_junctions(at_their_limit(network, asked, *heads))
+        caption = "Pressure at each of the steps that were optimised."
+    else:
+        return
+    yield Heading("Critical junctions")
+    if not junctions:
+        yield Text(
+            "The valves bring no junction to its pressure limit. "
+            "Another rule, such as that for tanks or fire, may stop them first."
+        )
+        return
+    yield Text("The valves bring these to their limit, so they are where to measure first.")
+    header = ["Junction", "Limit (m)", "Lowest without valves (m)", "Lowest with valves (m)"]
+    notes = [_note(each) for each in junctions]
+    yield Table.of(
+        header + ["Note"] * any(notes),
+        [
+            [x.id, *(number(p, 2) for p in (x.limit, x.lowest_without_valves, x.lowest))]
+            + [note] * any(notes)
+            for x, note in zip(junctions, notes, strict=True)
+        ],
+    )
+    if network.n_steps > 1 and junctions:
+        figure = _before_and_after(len(junctions), "Hour", "Pressure (m)", _LIMIT)
+        for axes, each in zip(figure.axes, junctions, strict=True):
+            lines = each.pressures_without_valves, each.pressures, each.limits
+            for values, style in zip(lines, (_BEFORE, _AFTER, _LIMIT), strict=True):
+                axes.plot(network.times / HOUR, values, **style)
+            axes.set_title(short(each.id, 30))
+        yield Chart("critical", caption, figure)
+
+
+def _tanks(check: Check) -> Iterator[Block]:
+    tanks = sorted(check.tanks, key=lambda t: t.lowest_level - t.lowest_level_without_valves)
+    yield Heading("Tanks")
+    yield Table.of(
+        ["Tank", "Lowest level without valves (m)", "With valves (m)"],
+        [
+            [t.id, number(t.lowest_level_without_valves, 2), number(t.lowest_level, 2)]
+            for t in tanks
+        ],
+    )
+    if check.horizon:
+        figure = _before_and_after(min(len(tanks), _MOST_PANELS), "Hour", "Level (m)")
+        for axes, tank in zip(figure.axes, tanks, strict=False):
+            for levels, style in ((tank.levels_without_valves, _BEFORE), (tank.levels, _AFTER)):
+                axes.plot(np.linspace(0, check.horizon / HOUR, len(levels)), levels, **style)
+            axes.set_title(short(tank.id, 30))
+        yield Chart("tanks", "Levels over the whole check, for the tanks that fall most.", figure)
+
+
+def _curve(sweep: Sequence[Result]) -> Iterator[Block]:
+    points = curve_of(sweep, in_epanet=True)
+    wet = any(point.saved is not None for point in points)
+    figure, several = panels(1 + wet, 2.8)
+    series = {
+        "AZP (m)": [p.azp for p in points],
+        "Water saved (m³ a day)": [p.saved for p in points],
+    }
+    for axes, (label, values) in zip(several, series.items(), strict=False):
+        axes.plot([p.valves for p in points], np.array(values, float), "o-", color=COLOURS[0])
+        axes.set(xlabel="New valves", ylabel=label)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    yield Heading("What each further valve adds")
+    yield Chart("curve", "Each point is the best design found with up to that many valves.", figure)
+    header = ["Valves", "AZP (m)", "Fall (m)", "Of that, the last valve"]
+    header += ["Saved (m³ a day)", "Of that, the last valve"] if wet else []
+    costed, last = any(point.payback for point in points), sweep[-1].check
+    header += ["Saving a year", "Payback (years)"] * costed
+    rows = [
+        [p.valves, *map(number, (p.azp, p.fall, p.further_fall))]
+        + ([number(p.saved, 1), number(p.further_saved, 1)] if wet else [])
+        + (payback_cells(p.payback) if costed else [])
+        + [", ".join(valve.link for valve in result.valves)]
+        for p, result in zip(points, sweep, strict=True)
+    ]
+    if last and (alone := last.resetting):
+        azps = map(number, (alone.azp, last.azp_without_valves - alone.azp, None))
+        money = number(alone.saved, 1), "-", *payback_cells(alone.payback)
+        rows.insert(0, ["Reset only", *azps, *money, ", ".join(alone.links)])
+    yield Table.of([*header, "Links"], rows)
+
+
+def check_page(path: Path) -> None:
+    """An earlier design's page may be replaced, but nothing else."""
+    if is_foreign(path, r"\Z|<!doctype html>.*<title>Design: "):
+        raise InputError(f"{path} is not from valvebench; move it, or choose another name")

@@ -1,0 +1,120 @@
+"""A design's valves as a table to order from, for a spreadsheet or a GIS."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...common.errors import InputError
+from ...common.files import is_foreign
+from ...epanet.inp_file import InpFile
+from ...epanet.window import DAY, clock
+from ...methods.result import Result
+
+_IDS = "link", "from", "to", "name"
+_OURS = (
+    r"\Z|\ufeff?link[^\n]from[^\n]to[^\n]name[^\n]kind"
+    r'|\{\s*"type": "FeatureCollection",\s*"name": "valvebench'
+)
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MANGLED = re.compile(
+    rf"\s*[=+@-].*|0\d+|\d{{12,}}|[\d.]+e[-+]?\d+|\d*[-/:.,]\d.*|true|false"
+    rf"|({_MONTHS})[a-z]*\W?\d+|\d+\W?({_MONTHS}).*",
+    re.IGNORECASE,
+)
+"""What a spreadsheet may turn into a formula, another number or a date."""
+_WIDEST = 5.0
+"""Degrees, or about 500 km: a wider drawing is on a grid of its own."""
+
+
+def check_schedule(path: Path) -> None:
+    """An earlier schedule may be replaced, but nothing else."""
+    if path.suffix.lower() not in (".csv", ".geojson"):
+        raise InputError(f"the schedule {path} must end in .csv or .geojson")
+    if is_foreign(path, _OURS):
+        raise InputError(f"{path} is not from valvebench; move it, or choose another name")
+
+
+def could_be_degrees(model: InpFile) -> bool:
+    """Whether its coordinates are in range, and near enough together for one utility."""
+    with suppress(ValueError):
+        points = np.array([row[1:3] for _, row in model.rows("COORDINATES") if row[2:]], float)
+        if points.size:
+            in_range = (np.abs(points) <= (180, 90)).all()
+            return bool(in_range and np.ptp(points, axis=0).max() < _WIDEST)
+    return False
+
+
+def schedule_warnings(result: Result, path: Path, model: InpFile) -> Iterator[str]:
+    """GeoJSON has no way to name a grid, so a GIS takes its points as longitude and latitude."""
+    duties = result.check.duties if result.check and result.verified else ()
+    duties = duties if path.suffix.lower() == ".geojson" else ()
+    if any(duty.x is not None for duty in duties) and not could_be_degrees(model):
+        yield (
+            f"{path} has the model's own coordinates, which are not longitude and latitude; "
+            "tell your GIS which grid they are in"
+        )
+
+
+def _rounded(value: float | None, digits: int = 2) -> float | None:
+    return None if value is None or not math.isfinite(value) else round(value, digits) + 0.0
+
+
+def _rows(result: Result) -> Iterator[dict[str, Any]]:
+    assert result.check is not None
+    check = result.check
+    valves = {valve.link: valve for valve in (*check.valves, *check.adjusted)}
+    # By the clock, as a controller is set; past the first day, with 24 hours added for each.
+    times = [
+        (t + result.start_clock) % DAY + (t - result.times[0]) // DAY * DAY for t in result.times
+    ]
+    for duty in check.duties:
+        valve = valves[duty.link]
+        row: dict[str, Any] = dict(
+            zip(_IDS, (valve.link, valve.from_node, valve.to_node, duty.name), strict=True)
+        )
+        row |= {"kind": "reset" if valve in check.adjusted else "new", "x": duty.x, "y": duty.y}
+        row["diameter_mm"] = round(duty.diameter)
+        for name, unit in (("flow", "lps"), ("inlet", "m"), ("outlet", "m")):
+            low, high = getattr(duty, name) or (None, None)
+            row |= {f"{name}_min_{unit}": _rounded(low), f"{name}_max_{unit}": _rounded(high)}
+        row |= {"ratio_max": _rounded(duty.ratio), "old_setting_m": _rounded(duty.old_setting)}
+        row["warnings"] = "; ".join(duty.warnings)
+        settings = sorted(zip(times, valve.settings, strict=True))
+        yield row | {f"setting_{clock(time)}": _rounded(value) for time, value in settings}
+
+
+def _as_text(name: str) -> str:
+    return f"'{name}" if _MANGLED.fullmatch(name) else name
+
+
+def to_schedule(result: Result, path: Path) -> str:
+    """In the form that the ending of `path` asks for."""
+    rows = list(_rows(result))
+    if path.suffix.lower() == ".geojson":
+        features = [
+            {
+                "type": "Feature",
+                "geometry": None
+                if row["x"] is None
+                else {"type": "Point", "coordinates": [row["x"], row["y"]]},
+                "properties": row,
+            }
+            for row in rows
+        ]
+        collection = {"type": "FeatureCollection", "name": "valvebench", "features": features}
+        return json.dumps(collection, indent=1, ensure_ascii=False) + "\n"
+    table = csv.DictWriter(
+        text := io.StringIO(), rows[0] if rows else [*_IDS, "kind"], lineterminator="\n"
+    )
+    table.writeheader()
+    table.writerows(row | {name: _as_text(row[name]) for name in _IDS} for row in rows)
+    # Without that mark, Excel reads the file in the local code page.
+    return f"\ufeff{text.getvalue()}"

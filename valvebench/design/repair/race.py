@@ -1,0 +1,59 @@
+"""Spend EPANET runs on whichever of several repairs promises most."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
+
+from ...common.errors import count
+from ..check.judge import Judge, Trial
+from ..check.overruns import PRESSURE_TOLERANCE
+from .raising import Repair
+from .trials import WORTHWHILE
+
+_ABREAST = 2
+"""Repairs that take a step at a time. It is the same for any `--jobs`, and so is the answer. More
+would spread the runs too thinly for any repair to finish."""
+
+
+def race(
+    judge: Judge,
+    started: list[Repair],
+    newcomers: Iterator[Repair],
+    beat: float,
+    limit: float,
+    found: Callable[[Trial], object],
+) -> None:
+    """Run the most promising repairs next, until the judge's work reaches `limit`.
+
+    `started` gains each newcomer that runs, and `found` is given each new best under `beat`.
+    """
+    while judge.work < limit:
+        alive = [each for each in started if not each.done and each.best_case < beat]
+        abreast = sorted(alive, key=lambda each: each.best_case)[:_ABREAST]
+        started += (joining := list(islice(newcomers, _ABREAST - len(abreast))))
+        if not (abreast := abreast + joining):
+            return
+        judge.side_by_side([partial(repair.step, beat) for repair in abreast])
+        for best in sorted(filter(None, (x.best for x in abreast)), key=lambda trial: trial.azp):
+            if best.azp < beat:
+                beat = best.azp - WORTHWHILE
+                found(best)
+
+
+def why_fewer(size: int, best: Trial, tried: list[Repair], exhausted: bool) -> str:
+    """Why a race for `size` new valves ended with fewer; empty if it did not."""
+    if (placed := best.new_valves) >= size:
+        return ""
+    ends = Counter[str]()
+    for last in (repair.last for repair in tried):
+        rules = last and [rule for rule in last.spare_violations if rule != "unfinished"]
+        ends[f"broke the {rules[0]} rule" if rules else "gained nothing"] += 1
+    have = f"{placed} of {count(size, 'valve')} placed" if placed else "no valve placed"
+    parts = [f"{have}: no design found with more both holds and lowers AZP"]
+    if reasons := ", ".join(f"{number} {end}" for end, number in ends.most_common()):
+        parts.append(f"of {len(tried)} tried, {reasons}")
+    rules_today, trace = best.days[0]
+    if tight := int((rules_today.pressure.shortfall(trace)[0] > -PRESSURE_TOLERANCE).sum()):
+        parts.append(f"at {count(tight, 'junction')} there is no pressure to spare")
+    return "; ".join(parts if exhausted else [*parts, "a higher --effort tries more"])

@@ -1,0 +1,1 @@
+"""The text, tables and figures from which reports and pages are made."""

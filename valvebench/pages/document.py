@@ -1,0 +1,180 @@
+"""A report's content, and its HTML and Markdown forms. All text is escaped here, and only here."""
+
+import base64
+import io
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MARK = "Written by valvebench"
+MARKDOWN_ROWS = 200
+_NUMERIC = re.compile(r"[-+]?[\d.,/]*(e[-+]?\d+)?%?( to [\d.]+)?|closed")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A section's title in a report."""
+
+    text: str
+
+    @property
+    def anchor(self) -> str:
+        """As GitHub makes it."""
+        return re.sub(r"[^\w\- ]", "", self.text.lower()).replace(" ", "-")
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Stands for a list of the headings."""
+
+
+@dataclass(frozen=True)
+class Picker:
+    """The HTML page's controls."""
+
+    problems: Sequence[str]
+    solvers: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph of a report. `lead` goes first, in bold."""
+
+    text: str
+    lead: str = ""
+    """Opening words, in bold."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table of a report, whose cells are plain text."""
+
+    header: Sequence[str]
+    rows: list[list[str]]
+    name: str = ""
+    """A table with a name is also written as LaTeX."""
+
+    @classmethod
+    def of(cls, header: Sequence[str], rows: Iterable[Sequence[Any]], name: str = "") -> "Table":
+        return cls(header, [[str(cell) for cell in row] for row in rows], name)
+
+    @property
+    def numeric(self) -> list[bool]:
+        columns = range(len(self.header))
+        return [all(_NUMERIC.fullmatch(row[k]) for row in self.rows) for k in columns]
+
+
+@dataclass(frozen=True)
+class Live:
+    """What the HTML page draws in place of a static figure."""
+
+    layout: dict[str, Any]
+    views: dict[str, list[dict[str, Any]]]
+    """Plotly's traces by problem."""
+    caption: str = ""
+    front: float | None = None
+    """If given, a Pareto front is drawn, on which gaps this close count as the same."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure of a report, with its caption. `live` makes it interactive on the page."""
+
+    name: str
+    caption: str
+    figure: "Figure"
+    live: Live | None = None
+
+    def render(self, kind: str) -> bytes:
+        buffer = io.BytesIO()
+        metadata: Any = {
+            "png": {"Software": MARK},
+            "pdf": {"Creator": MARK, "CreationDate": None},
+            "svg": {"Date": None},
+        }
+        if engine := self.figure.get_layout_engine():
+            # Once for every format: `savefig` would lay it out, and draw it twice, for each.
+            engine.execute(self.figure)
+            self.figure.set_layout_engine(None)
+        self.figure.savefig(buffer, format=kind, dpi=140, metadata=metadata[kind])
+        return buffer.getvalue()
+
+    @property
+    def data_url(self) -> str:
+        return f"data:image/svg+xml;base64,{base64.b64encode(self.render('svg')).decode()}"
+
+
+Block = Heading | Text | Table | Chart | Contents | Picker
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """With `digits` decimals, or a dash for none."""
+    return "-" if value is None or math.isnan(value) else f"{value:z.{digits}f}"
+
+
+def seconds(value: float) -> str:
+    """To about three significant figures."""
+    return number(value, 0 if value >= 100 else 1 if value >= 10 else 2 if value >= 1 else 3)
+
+
+def to_html(title: str, blocks: Sequence[Block]) -> str:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    kinds = [(type(block).__name__, block) for block in blocks]
+    charts = {b.name: vars(b.live) for b in blocks if isinstance(b, Chart) and b.live}
+    plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
+    return environment.get_template("report.html").render(
+        title=title, blocks=kinds, headings=_headings(blocks), charts=charts, plotly=plotly
+    )
+
+
+def _headings(blocks: Sequence[Block]) -> list[Heading]:
+    return [block for block in blocks if isinstance(block, Heading)]
+
+
+def _escape(text: str) -> str:
+    text = re.sub(
+        r"([\\`*\[\]|~$#]|(?<!\w)_|_(?!\w)|(?<=\w):(?=//)|(?<=www)\.)",
+        r"\\\1",
+        " ".join(text.split()),
+    )
+    return (
+        text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace("@", "&#64;")
+    )
+
+
+def to_markdown(title: str, blocks: Sequence[Block]) -> str:
+    parts = [f"# {_escape(title)}"]
+    for block in blocks:
+        match block:
+            case Heading(text):
+                parts.append(f"## {_escape(text)}")
+            case Contents():
+                links = (f"- [{_escape(h.text)}](#{h.anchor})" for h in _headings(blocks))
+                parts += ["## Contents", "\n".join(links)]
+            case Text(text, lead):
+                parts.append(f"**{_escape(lead)}** {_escape(text)}" if lead else _escape(text))
+            case Chart(name, caption):
+                parts.append(f"![{name}](figures/{name}.png)\n\n{_escape(caption)}")
+            case Table(header, rows):
+                rule = ["--:" if right else "---" for right in block.numeric]
+                cells = [[*map(_escape, row)] for row in (header, *rows[:MARKDOWN_ROWS])]
+                parts.append(
+                    "\n".join(f"| {' | '.join(row)} |" for row in (cells[0], rule, *cells[1:]))
+                )
+                if len(rows) > MARKDOWN_ROWS:
+                    parts.append(
+                        f"The first {MARKDOWN_ROWS} of {len(rows):,} rows; the HTML report has all."
+                    )
+    return "\n\n".join(parts) + "\n"
