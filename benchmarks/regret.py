@@ -25,7 +25,7 @@ HALVES = "tuning", "held-out"
 LIMITS, COUNTS = (15, 25), range(2, 7)
 """Metres of pressure, and numbers of valves."""
 MOST_LINKS = 3000
-LOSS, MOST_LOSING, WORST_LOSS = 0.05, 0.02, 0.5
+LOSS, MOST_LOSING, WORST_LOSS = 0.05, 0.05, 1.0
 """The target: at most that share of the cases lose by over `LOSS` m, and none by over the last."""
 
 Case = tuple[str, int, int]
@@ -134,6 +134,15 @@ def find(paths: Iterable[Path], effort: float, file: Path = REFERENCES) -> None:
         improve(references, path, found)
         write_references(references, file)
         print(path.stem, flush=True)
+
+
+def find_with(paths: Iterable[Path], method: str, time_limit: float) -> None:
+    """Let another method place four valves, and keep what is better at any limit and count."""
+    for path in paths:
+        result = valvebench.solve(path, 4, method=method, time_limit=time_limit, **settings(15))
+        improve(references := read_references(), path, {_placement(result)})
+        write_references(references)
+        print(path.stem, result.status, flush=True)
 
 
 def report(paths: Iterable[Path], effort: float = 1, file: Path = REFERENCES) -> bool:

@@ -165,7 +165,9 @@ def regret(
     ]
     if not paths:
         raise typer.BadParameter("no network has that --half and --only")
-    if find:
+    if find and method != "search":
+        regret.find_with(paths, method, time_limit)
+    elif find:
         regret.find(paths, effort)
     elif method != "search":
         regret.report_method(paths, method, time_limit)

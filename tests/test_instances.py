@@ -17,23 +17,33 @@ from valvebench.networks.library import find_network
 from valvebench.spec.sol_file import read_ampl
 
 NAME = "net25_v2_t3_quad"
-V1_SHA256 = "bcbfdd15a013b46c7f1d1f61ffa53720665a1ca56a58aca8aafef256503f9bf1"
+SHA256 = {
+    "v1": "bcbfdd15a013b46c7f1d1f61ffa53720665a1ca56a58aca8aafef256503f9bf1",
+    "v2": "4ccc7e56aa7c7555f58b1b787ea55a00db40d9822060b0d1800f47a3d708657b",
+}
 
 
-def test_a_released_set_never_changes():
-    text = (Path(library.__file__).parent / "data" / "v1.toml").read_text("utf-8")
-    assert hashlib.sha256(text.encode()).hexdigest() == V1_SHA256
+@pytest.mark.parametrize("version", library.SETS)
+def test_a_released_set_never_changes(version):
+    text = (Path(library.__file__).parent / "data" / f"{version}.toml").read_text("utf-8")
+    assert hashlib.sha256(text.encode()).hexdigest() == SHA256[version]
+
+
+def test_v2_has_all_of_v1_and_many_valves():
+    assert select("v2")[:61] == select("v1") and len(select("v2")) == 77
+    assert [len(select(f"v2/{tag}")) for tag in library.TAGS] == [41, 27, 9]
+    assert {10, 20, 50, 100, 250} < {each.valves for each in select("v2")}
 
 
 def test_every_instance_has_its_model_and_a_best_known_design():
     for each in {x.network: x for x in instances().values()}.values():
         assert find_network(each.name)[0].name == each.network
-    assert all(len(best_known_for(x).placement) == x.valves for x in select("v1"))
+    assert all(len(best_known_for(x).placement) == x.valves for x in select("v2"))
     assert sum(len(select(f"v1/{tag}")) for tag in library.TAGS) == len(select("v1")) == 61
 
 
 def test_the_sizes_are_true():
-    for each in select("v1/small"):
+    for each in select("v2/small"):
         spec = valvebench.build_spec(valvebench.load_problem(each.name))
         sizes = spec.n_variables, spec.binary.sum(), spec.n_constraints
         assert sizes == (each.variables, each.binaries, each.constraints)

@@ -14,12 +14,9 @@ from .analysis.best_known import BestKnown, best_known_for, best_local
 from .common.errors import InputError
 from .common.files import make_folder, write_file
 from .methods.subproblems import SUBPROBLEMS, build_subproblem, stored_design
-from .networks.instances import Instance, select
+from .networks.instances import SETS, Instance, select
 from .networks.library import credit_for
-from .problem.placement import choices
-from .problem.problem import Problem, Solution
-from .problem.verify import verify
-from .setpoints.best import best_settings
+from .problem.problem import Solution
 from .solving.task import make_task
 from .spec.complementarity import penalised, relaxed
 from .spec.formulation import FORMULATIONS
@@ -56,7 +53,9 @@ def export_instances(
     chosen, folder, rows = select(choice), Path(folder), []
     make_folder(folder)
     _refuse_to_replace(listing := folder / "instances.csv", "name,set,tag,")
-    _refuse_to_replace(solu := folder / f"{chosen[0].version}.solu", "=best= ")
+    named = choice.partition("/")[0]
+    sets = SETS[: SETS.index(named if named in SETS else chosen[0].version) + 1]
+    _refuse_to_replace(solu := folder / f"{sets[-1]}.solu", "=best= ")
     lines = listing.read_text("utf-8", "replace").splitlines() if listing.is_file() else []
     listed = {row["name"]: row for row in csv.DictReader(lines, restval="")}
     for instance in chosen:
@@ -72,7 +71,7 @@ def export_instances(
                 warn(f"{path} is not from valvebench, and is kept; move it to get ours")
         rows.append(row)
         listed[instance.name] = row
-    of_the_set = (row for row in listed.values() if row["set"] == chosen[0].version)
+    of_the_set = (row for row in listed.values() if row["set"] in sets)
     write_file(solu, "".join(map(_solu_lines, of_the_set)))
     table = csv.DictWriter(
         text := io.StringIO(), rows[0], extrasaction="ignore", lineterminator="\n"
@@ -88,18 +87,17 @@ def _refuse_to_replace(path: Path, ours_begin: str) -> None:
         raise InputError(f"{path} is not from valvebench; move it, or use another folder")
 
 
-def _best_point(problem: Problem, known: BestKnown) -> Solution:
-    options = problem.options.model_copy(update={"fix": known.placement})
-    solution = best_settings(problem, choices(problem.network, options, problem.baseline.flow)[1])
-    if failures := verify(problem, solution).failures:
-        raise InputError(f"the best known design for {known.network} fails here: {failures[0]}")
-    return solution
+def _best_point(instance: Instance, known: BestKnown) -> Solution:
+    result = make_task(instance.network, {**instance.settings, "fix": known.placement}).execute()
+    if result.solution is None:
+        raise InputError(f"the best known design for {known.network} fails here: {result.message}")
+    return result.solution
 
 
 def _export(instance: Instance) -> tuple[dict[str, Any], dict[str, bytes]]:
     """Its row, and its files by their endings."""
     problem, known = make_task(instance.name, {}).build(), best_known_for(instance)
-    model, best = FORMULATIONS["signed"].model(problem, False, {}), _best_point(problem, known)
+    model, best = FORMULATIONS["signed"].model(problem, False, {}), _best_point(instance, known)
     spec, steps = model.spec, problem.network.n_steps
     start = np.clip(model.encode(problem.without_valves()), spec.lower, spec.upper)
     idle = problem.azp(problem.baseline.head)

@@ -54,7 +54,8 @@ def test_two_sides_that_crash_are_not_compared(command):
 
 def test_seeds_that_change_nothing_are_one_piece_of_evidence(command):
     solvers = (
-        '[[solvers]]\nname = "a"\n[[solvers]]\nname = "b"\nmethod = "pen2"\nstart = "hydraulic"'
+        '[[solvers]]\nname = "a"\nmethod = "pen-plus"\nstart = "hydraulic"\n'
+        '[[solvers]]\nname = "b"\nmethod = "pen2"\nstart = "hydraulic"'
     )
     Path("s.toml").write_text(f'seeds = 8\n[[problems]]\ninstances = "nytun_v3_t1"\n{solvers}')
     runs = scored(valvebench.run("s.toml", "s"))

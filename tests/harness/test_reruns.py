@@ -78,7 +78,7 @@ def test_an_edit_of_our_own_code_reruns_the_parts_that_use_it(tmp_path):
         ("analysis/summary.py", "= 30", "= 31"),
     ) == [False, False, True, False, False]
     assert edit(
-        ("methods/search/race.py", "_PATIENCE = 4", "_PATIENCE = 5"),
+        ("methods/search/method.py", "_OPENINGS = 4", "_OPENINGS = 5"),
         ("backends/callbacks.py", "import numpy", "import math\nimport numpy"),
     ) == [True, False, False, True, True]
     assert all(edit(("problem/verify.py", "= 1e-3", "= 1e-4")))

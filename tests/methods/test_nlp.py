@@ -20,7 +20,10 @@ from valvebench.spec.backend import Outcome, Point
 from valvebench.spec.kkt import judge_point
 
 NAME = "nytun_v3_t1"
-V1_DESIGNS_SHA256 = "ac9406c646267dda46de5f31546af820cb421f5cf4cb1c48dcac58c09097d39b"
+DESIGNS_SHA256 = {
+    "v1": "ac9406c646267dda46de5f31546af820cb421f5cf4cb1c48dcac58c09097d39b",
+    "v2": "5a86d9e96040d93c74f9aa23adf076b26da8a1657bcc74f3765ea4ebf25f7094",
+}
 TOLERANCES = ("tol", "constr_viol_tol", "dual_inf_tol", "compl_inf_tol")
 every = pytest.mark.parametrize("subproblem", SUBPROBLEMS)
 
@@ -137,9 +140,10 @@ def test_every_program_is_given_the_exported_file(solve, tmp_path):
             assert (tmp_path / "seen").read_bytes() == exported.read_bytes()
 
 
-def test_the_released_designs_never_change():
-    table = {each.name: stored_designs._by_instance()[each.name] for each in select("v1")}
-    assert hashlib.sha256(json.dumps(table).encode()).hexdigest() == V1_DESIGNS_SHA256
+@pytest.mark.parametrize("version", DESIGNS_SHA256)
+def test_the_released_designs_never_change(version):
+    table = {each.name: stored_designs._by_instance()[each.name] for each in select(version)}
+    assert hashlib.sha256(json.dumps(table).encode()).hexdigest() == DESIGNS_SHA256[version]
     assert all(len(best_local()[each.name]) >= 3 for each in select("v1/small"))
 
 

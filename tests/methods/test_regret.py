@@ -9,7 +9,8 @@ from valvebench import InputError
 from valvebench.epanet.toolkit import epyt_folder
 
 
-def test_it_keeps_what_is_better_and_fails_a_loss(tmp_path, capsys):
+def test_it_keeps_what_is_better_and_fails_a_loss(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(regret, "COUNTS", range(2, 4))
     paths, file = [next((epyt_folder() / "networks").rglob("Net1.inp"))], tmp_path / "known.csv"
     regret.write_references({}, file)
     with pytest.raises(InputError, match="no reference for Net1"):
@@ -23,6 +24,4 @@ def test_it_keeps_what_is_better_and_fails_a_loss(tmp_path, capsys):
     regret.write_references(known, file)
     regret.find(paths, 1, file)
     assert not regret.report(paths, file=file)
-    assert (
-        "1 of 10 cases lose by over 0.05 m (10.0%), the worst by 0.100" in capsys.readouterr().out
-    )
+    assert "1 of 4 cases lose by over 0.05 m (25.0%), the worst by 0.100" in capsys.readouterr().out

@@ -1,5 +1,6 @@
 import json
-from itertools import combinations
+import re
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from valvebench.epanet.toolkit import epyt_folder
 from valvebench.methods.options import SolverOptions
 from valvebench.methods.run import Run
 from valvebench.methods.search.method import Search
+from valvebench.methods.search.moves import MOVES
 from valvebench.methods.search.zones import zones
 from valvebench.setpoints.optimiser import Optimiser
+from valvebench.solving.task import make_task
 
 
 def placed(result):
@@ -86,11 +89,72 @@ def test_is_deterministic_with_or_without_a_time_limit(solve):
 
 
 def test_returns_its_best_design_at_the_time_limit(solve, monkeypatch):
-    run_out = property(lambda run: 100.0 if len(run.rounds) < 3 else -1.0)
+    run_out = property(lambda run: 100.0 if run.best_azp > 33 else -1.0)
     monkeypatch.setattr("valvebench.methods.run.Run.seconds_left", run_out)
     result = solve("net25", 5, time_limit=100)
     assert (result.status, result.verified, len(result.valves)) == ("time_limit", True, 2)
     assert result.azp == pytest.approx(32.679, abs=1e-3)
+
+
+@pytest.mark.parametrize(("network", "n"), [("ky3", 3), ("generated-200-3", 4), ("ky6", 3)])
+def test_more_effort_does_more_work_and_is_never_worse(solve, network, n):
+    results = [solve(network, n, duration=1, effort=effort) for effort in (0.01, 0.6, 1.2)]
+    for less, more in pairwise(results):
+        assert more.azp <= less.azp and more.iterations > less.iterations
+
+
+def test_endless_effort_goes_on_until_the_time_is_up(solve, monkeypatch):
+    usual, looks = solve("nytun", 2), iter(range(3000, -9999, -1))
+    clock = property(lambda run: float(next(looks)))
+    monkeypatch.setattr("valvebench.methods.run.Run.seconds_left", clock)
+    result = solve("nytun", 2, effort=float("inf"), time_limit=3000)
+    assert (result.status, result.settings["effort"]) == ("solved", "inf")
+    assert result.azp <= usual.azp and next(looks) < 5
+
+
+@pytest.mark.parametrize(("effort", "words"), [("inf", "give a time_limit"), ("nan", "effort")])
+def test_an_effort_that_cannot_end_is_refused(command, effort, words):
+    status, _, err = command("solve", "net25", "--valves", 1, "--effort", effort)
+    assert status == 2 and words in err
+
+
+def test_progress_has_the_best_design_so_far_and_all_valves_come_early():
+    seen = []
+    task = make_task("balerma", {"valves": 12, "frozen": True, "effort": 0.05})
+    result = task.execute(seen.append)
+    azps = [each.azp_frozen for each in seen if each.azp_frozen is not None]
+    assert (
+        len(set(azps)) > 3 and azps == sorted(azps, reverse=True) and azps[-1] > result.azp - 1e-6
+    )
+    grown = next(each for each in seen if each.rounds)
+    assert len(grown.valves) == len(result.valves) == 12
+
+
+def test_each_moves_gains_are_counted(solve):
+    tally = re.findall(r"(\w+) (\d+) of (\d+)", solve("ky3", 4).rounds[-1].status)
+    assert {name for name, *_ in tally} == {move.__name__ for move in MOVES}
+    assert 0 < sum(int(gains) for _, gains, _ in tally) < sum(int(made) for *_, made in tally)
+
+
+def test_fixed_valves_get_the_better_of_two_optima(solve):
+    valves = "P-275:O-Pump-7", "P-443:O-RV-3", "P-532:J-371", "P-678:T-7", "P-83:J-55"
+    path = next((epyt_folder() / "networks").rglob("ky10.inp"))
+    assert solve(path, 5, fix=valves, no_demand_pressure=0).azp < 62.1  # the other is 67.3
+
+
+def test_a_head_beside_a_tank_has_the_room_that_the_verifier_gives_it(solve):
+    """Without half a millimetre of room there, these valves stop at 31.9 m."""
+    valves = "P-14:J-23", "P-40:J-59", "P-1029:J-1238", "P-72:T-1"
+    path = next((epyt_folder() / "networks").rglob("ky1.inp"))
+    result = solve(path, 4, fix=valves, no_demand_pressure=0)
+    assert result.verified and result.azp < 27.7
+
+
+def test_fixed_valves_get_any_settings_that_the_verifier_passes(solve):
+    """The water runs back through these valves at three steps, which is only a warning."""
+    valves = "LINK-46:JUNCTION-23", "LINK-83:JUNCTION-23", "LINK-35:JUNCTION-30"
+    result = solve("bwsn1", 3, fix=valves)
+    assert result.verified and result.azp == pytest.approx(44.5, abs=5e-3)
 
 
 def test_valves_can_mend_a_broken_strict_limit(solve):
@@ -107,13 +171,13 @@ def test_starts_the_papers_methods(solve, table1, method):
     assert (result.status, placed(result)) == ("solved", set(table1[0]))
 
 
-def test_a_sweep_gives_each_counts_own_answer(solve):
+def test_a_sweep_gives_each_counts_answer_from_one_search(solve):
     results = valvebench.sweep("generated-80-2", range(5), step=6, frozen=True)
     assert [each.settings["valves"] for each in results] == [0, 1, 2, 3, 4]
     alone = [solve("generated-80-2", n, step=6) for n in range(5)]
     assert [each.azp for each in results] == pytest.approx([each.azp for each in alone], abs=1e-4)
-    assert [each.valves for each in results] == [each.valves for each in alone]
-    assert alone[-1].iterations == results[-1].iterations
+    assert results[-1].valves == alone[-1].valves
+    assert results[-1].iterations < sum(each.iterations for each in alone)
 
 
 @pytest.mark.parametrize("method", ["search", "pen2"])
@@ -126,7 +190,9 @@ def test_the_sweep_command(command, method):
 
 
 @pytest.mark.parametrize(
-    "entry", best_known(), ids=lambda e: f"{e.network}-{e.headloss}{e.step}-{len(e.placement)}"
+    "entry",
+    [each for each in best_known() if len(each.placement) <= 100],  # the largest takes a minute
+    ids=lambda e: f"{e.network}-{e.headloss}{e.step}-{len(e.placement)}",
 )
 def test_best_known_values_verify(solve, entry):
     result = solve(entry.network, **entry.settings, fix=entry.placement)

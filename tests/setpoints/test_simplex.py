@@ -8,10 +8,11 @@ from valvebench.setpoints.simplex import PENALTY, new_program, solve_program
 
 
 @pytest.mark.parametrize("kind", ["feasible", "infeasible", "degenerate"])
-def test_the_optimum_is_scipys(kind):
+@pytest.mark.parametrize(("programs", "variables", "most_rows"), [(60, 9, 40), (6, 60, 2000)])
+def test_the_optimum_is_scipys(kind, programs, variables, most_rows):
     chance, elastic = np.random.default_rng(len(kind)), []
-    for _ in range(60):
-        n, m = int(chance.integers(1, 9)), int(chance.integers(1, 40))
+    for _ in range(programs):
+        n, m = int(chance.integers(1, variables)), int(chance.integers(1, most_rows))
         cost, rows, slack = chance.normal(size=n), chance.normal(size=(m, n)), chance.random(m)
         low, high = -5 * chance.random(n), 5 * chance.random(n)
         if kind == "infeasible":

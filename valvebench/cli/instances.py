@@ -15,7 +15,7 @@ Choice = Annotated[str, Argument(help="A set such as v1, a part such as v1/small
 
 
 @app.command("list")
-def show(choice: Choice = "v1") -> None:
+def show(choice: Choice = "v2") -> None:
     """List instances, with their sizes, best known AZPs and proven bounds."""
     from ..analysis.best_known import best_known_for
     from ..networks.instances import select

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _SOLVE: dict[str, tuple[Any, str]] = {
     "method": (str | None, "search (default); see `list methods`."),
     "subproblem": (str | None, "Nlp: penalty, relaxation, late or settings."),
-    "effort": (float | None, "Search: widen it this many times."),
+    "effort": (float | None, "Search: go on this many times as long without a gain; or inf."),
     "reduce": (bool | None, "Place the valves on a smaller, merged network."),
     "gap": (float | None, "Prove: stop within this many metres; 0.05."),
     "jobs": (int | None, "Search and prove: how many cores to use."),

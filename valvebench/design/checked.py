@@ -70,6 +70,7 @@ def solve_checked(
 def _design(run: Run, answers: Answers, progress: Progress) -> bool:
     """Fill `answers` with designs that were run in EPANET. False if the time ran out first."""
     effort, jobs, problem = run.options.effort or 1, run.options.jobs or 1, run.problem
+    effort = effort if math.isfinite(effort) else 1  # the frozen search has had that time
     with suppress(OutOfTime):
         options = options_for(problem, progress.ran)
         answers.judge = judge = Judge(problem, None, progress.ran, jobs, progress.burnt, options)

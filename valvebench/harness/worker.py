@@ -89,6 +89,8 @@ class Worker(Supervised):
                     stage = f"lower bound {value.lower_bound:.3f} m"
                     if value.azp_frozen is not None:
                         stage += f", gap {value.azp_frozen - value.lower_bound:z.3f} m"
+                elif value.azp_frozen is not None and not value.seconds.check:
+                    stage = f"placing valves: the best AZP so far is {value.azp_frozen:.3f} m"
             elif kind == "refused":
                 raise InputError(value)
             elif kind == "error":

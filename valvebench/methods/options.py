@@ -27,7 +27,7 @@ class SolverOptions(Options):
     rounding: bool | None = None
     max_rounds: int | None = Field(default=None, ge=1)
     defaults: Literal["tuned", "stock"] | None = None
-    effort: float | None = Field(default=None, gt=0, le=1000)
+    effort: float | None = Field(default=None, gt=0, allow_inf_nan=True)
     reduce: bool | None = None
     trace: bool | None = None
     gap: float | None = Field(default=None, ge=1e-3)

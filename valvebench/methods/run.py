@@ -142,7 +142,11 @@ class Run:
         """Record how the method would have ended, had it been asked for this many valves."""
         if self._sweep is not None:
             settings = {**self._settings, "valves": valves}
+            best, falls = self._best, self._falls
+            if best and self.problem.new_among(best[0].placement.sum()) > valves:
+                self._best, self._falls = None, []
             self._sweep.append(replace(self.finish(finish), settings=settings, sweep=()))
+            self._best, self._falls = best, falls
             self._progress()
 
     def _progress(self) -> None:

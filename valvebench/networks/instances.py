@@ -9,7 +9,8 @@ from typing import Any
 from ..common.errors import InputError, unknown
 from ..epanet.inp_file import InpFile
 
-SETS = ("v1",)
+SETS = ("v1", "v2")
+"""Each has the instances of its own file, and all those of the sets before it."""
 TAGS = ("small", "medium", "large")
 
 
@@ -19,6 +20,7 @@ class Instance:
 
     name: str
     version: str
+    """The first set that has it."""
     tag: str
     network: str
     valves: int
@@ -69,7 +71,8 @@ def select(choice: str) -> list[Instance]:
     chosen = [
         each
         for each in instances().values()
-        if choice in (each.version, f"{each.version}/{each.tag}", each.name)
+        if choice == each.name
+        or any(choice in (x, f"{x}/{each.tag}") for x in SETS[SETS.index(each.version) :])
     ]
     if not chosen:
         parts = [*SETS, *(f"{version}/{tag}" for version in SETS for tag in TAGS)]

@@ -120,6 +120,9 @@ CASES = {
     "ky6": Case(f"{_WDST}ky6.inp", 644, _KENTUCKY, _ORMSBEE, 20, 2, no_demand_pressure=-1),
     "ky7": Case(f"{_WDST}ky7.inp", 603, _KENTUCKY, _ORMSBEE, 20, 3, no_demand_pressure=-9),
     "ky8": Case(f"{_WDST}ky8.inp", 1614, _KENTUCKY, _ORMSBEE, 20, 5, no_demand_pressure=-8),
+    "ky5": Case(f"{_WDST}ky5.inp", 496, _KENTUCKY, _ORMSBEE, 20, 11, no_demand_pressure=-8),
+    "ky9": Case(f"{_WDST}ky9.inp", 1270, _KENTUCKY, _ORMSBEE, 20, 4, no_demand_pressure=-11),
+    "ky10": Case(f"{_WDST}ky10.inp", 1043, _KENTUCKY, _ORMSBEE, 20, 9, no_demand_pressure=-2),
 }
 
 

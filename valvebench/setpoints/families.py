@@ -34,6 +34,11 @@ class Families:
         """The same for placements whose valves are of the same families."""
         return sum(map(self._label, placement))
 
+    def of(self, placement: Placement) -> frozenset[int]:
+        """Give a number for each valve's family. A second valve of one family gets the next."""
+        labels = sorted(map(self._label, placement))
+        return frozenset(label + labels[:place].count(label) for place, label in enumerate(labels))
+
     def varied(
         self, placements: Iterable[Placement], number: int, alike: int = 1
     ) -> list[Placement]:

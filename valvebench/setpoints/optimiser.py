@@ -45,12 +45,6 @@ class ValveLosses:
     def feasible(self) -> bool:
         return not self.violations.any()
 
-    def followed_by(self, more: "ValveLosses") -> "ValveLosses":
-        """With the same placement's settings at more steps."""
-        names = "losses", "values", "violations"
-        parts = (np.concatenate([getattr(self, name), getattr(more, name)]) for name in names)
-        return ValveLosses(self.placement, *parts)
-
     @classmethod
     def best_of(cls, tries: Sequence["ValveLosses"]) -> "ValveLosses":
         """Of one placement at the same steps: the best at each step."""
@@ -110,12 +104,11 @@ class Optimiser:
         starts: Floats,
         tolerance: float,
         give_up: bool = False,
-        cutoff: float | Floats = np.inf,
+        forecast: bool = False,
     ) -> list[ValveLosses]:
         """`starts` is placements × steps × valves, and becomes the results' losses."""
         codes = np.array(placements, np.int64).reshape(len(placements), starts.shape[2])
         values, violations = np.zeros((2, *starts.shape[:2]))
-        cutoffs = np.zeros(len(steps)) + cutoff
         # Each of these runs of steps starts afresh, so the answer is the same on any thread.
         breaks = [*range(0, len(steps), _RUN), len(steps)]
         size = len(codes) if len(self.threads.spaces) == 1 and len(breaks) == 2 else 1
@@ -126,7 +119,7 @@ class Optimiser:
             space.work.tolerance[0] = max(TOLERANCE, tolerance / 10)
             shared = self.circuit, self.bounds, space, codes[part[0]], steps[part[1]]
             found = starts[part], values[part], violations[part]
-            optimise_steps(*shared, tolerance, cutoffs[part[1]], give_up, *found)
+            optimise_steps(*shared, tolerance, forecast, give_up, *found)
 
         parts = [slice(first, first + size) for first in range(0, len(codes), size or 1)]
         self.threads.map(work, list(product(parts, starmap(slice, pairwise(breaks)))))

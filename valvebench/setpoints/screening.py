@@ -1,7 +1,5 @@
 """Rank additions to a placement at one step, without solving the hydraulics for any of them."""
 
-import numpy as np
-
 from ..common.arrays import Floats, Ints
 from ..common.jit import helper, kernel
 from ..hydraulics.circuit import Circuit
@@ -114,13 +112,8 @@ def estimate(
     known: Floats,
     losses: Floats,
     gains: Floats,
-    unbypassed: int,
 ) -> None:
-    """The linear program of each placement. All begin with the same valves, at losses `known`.
-
-    With `unbypassed`, no flow is limited but those of the valves before the last so many. The
-    estimate is then what the last would gain if others kept the water from going round them.
-    """
+    """The linear program of each placement. All begin with the same valves, at losses `known`."""
     n, old = placements.shape[1], len(known)
     if len(placements):
         settle(circuit, bounds, space, step, placements[0, :old], known)
@@ -129,12 +122,6 @@ def estimate(
         valves = placements[index]
         differentiate(circuit, space, valves, old)
         rows = linearise(circuit, bounds, space, step, valves)
-        for row in range(rows if unbypassed else 0):
-            link = space.row_source[row] - len(space.head)
-            for j in range(n - unbypassed):
-                link = -1 if link == valves[j] >> 1 else link
-            if link >= 0:
-                space.lp.slack[row] = np.inf
         change = solve_program(space.lp, n, rows)
         gains[index] = -change - PENALTY * space.lp.step[n]
         for j in range(n):

@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Floats, Ints
-from ..common.jit import kernel
+from ..common.jit import helper, inner, kernel
 
 PENALTY = 1e4
 """Metres of AZP for a metre of violation."""
 _TOLERANCE = 1e-9
+_ROWS_A_VARIABLE = 4
+"""A scan of all the rows adds up to this many to the watched ones, for each variable."""
 
 
 class LinearProgram(NamedTuple):
@@ -33,6 +35,8 @@ class LinearProgram(NamedTuple):
     duals: Floats
     inverse: Floats
     entering: Floats
+    watched: Ints
+    """The rows that are tested at each pivot. The rest are tested only when these all hold."""
 
 
 def new_program(variables: int, rows: int) -> LinearProgram:
@@ -48,7 +52,35 @@ def new_program(variables: int, rows: int) -> LinearProgram:
         duals=np.zeros(size),
         inverse=np.zeros((size, size)),
         entering=np.zeros(size),
+        watched=np.zeros(rows, np.int64),
     )
+
+
+@inner
+def _excess(lp: LinearProgram, n: int, row: int) -> float:
+    excess = -lp.step[n] - lp.slack[row]
+    for j in range(n):
+        excess += lp.rows[row, j] * lp.step[j]
+    return excess
+
+
+@helper
+def _watch_more(lp: LinearProgram, n: int, m: int, watched: int, first: bool) -> int:
+    """Watch the most violated row of each block, or at `first` the tightest. Return how many.
+
+    Neighbouring rows are of neighbouring junctions or pipes, so one stands for its whole block.
+    """
+    block = max(m // (_ROWS_A_VARIABLE * (n + 1)), 1)
+    for start in range(0, m, block):
+        worst, row = -np.inf if first else _TOLERANCE, -1
+        for i in range(start, min(start + block, m)):
+            excess = -lp.slack[i] if first else _excess(lp, n, i)
+            if excess > worst:
+                worst, row = excess, i
+        if row >= 0 and watched < m:
+            lp.watched[watched] = row
+            watched += 1
+    return watched
 
 
 @kernel
@@ -63,12 +95,11 @@ def solve_program(lp: LinearProgram, n: int, m: int) -> float:
         x[j], inverse[j, j] = (lp.low[j], -1.0) if lp.cost[j] >= 0 else (lp.high[j], 1.0)
         lp.duals[j], lp.basis[j] = abs(lp.cost[j]), -1
 
-    for _ in range(30 * (n + 1)):
+    watched = _watch_more(lp, n, m, 0, True)
+    for _ in range(40 * (n + 1)):
         worst, row, bound, side = _TOLERANCE, -1, -1, 0.0
-        for i in range(m):
-            excess = -x[n] - lp.slack[i]
-            for j in range(n):
-                excess += lp.rows[i, j] * x[j]
+        for i in lp.watched[:watched]:
+            excess = _excess(lp, n, i)
             if excess > worst:
                 worst, row = excess, i
         for j in range(n + 1):
@@ -76,7 +107,10 @@ def solve_program(lp: LinearProgram, n: int, m: int) -> float:
             if excess > worst:
                 worst, row, bound, side = excess, -1, j, 1.0 if x[j] > lp.high[j] else -1.0
         if row < 0 and bound < 0:
-            break
+            before, watched = watched, _watch_more(lp, n, m, watched, False)
+            if watched == before:
+                break
+            continue
 
         leaving, ratio = -1, np.inf
         for k in range(n + 1):

@@ -55,12 +55,12 @@ def _optimise(
     step: int,
     valves: Ints,
     tolerance: float,
-    cutoff: float,
+    forecast: bool,
     best: Floats,
 ) -> tuple[float, float]:
     """From the current point. Returns the weighted head and the violation of the losses `best`.
 
-    Once the weighted head will clearly stay above `cutoff`, the linear forecast stands in.
+    With `forecast`, those of the first linear program stand in.
     """
     lp, n = space.lp, len(valves)
     best_value, best_violation = 0.0, np.inf
@@ -77,14 +77,14 @@ def _optimise(
             copy(space.loss[:n], best)
         differentiate(circuit, space, valves, 0)
         change = solve_program(lp, n, linearise(circuit, bounds, space, step, valves))
+        if forecast:
+            for j in range(n):
+                best[j] = space.loss[j] + lp.step[j]
+            return value + change, lp.step[n] if lp.step[n] > FEASIBLE else 0.0
         if violation == 0 and change > -tolerance:
             break
         if lp.step[n] > max(0.98 * violation, FEASIBLE):
             break  # no step can mend it
-        if value + change - abs(change) - violation > cutoff and lp.step[n] == 0:
-            for j in range(n):
-                best[j] = space.loss[j] + lp.step[j]
-            return value + change, 0.0
 
         moved = False
         for j in range(n):
@@ -115,7 +115,7 @@ def optimise_steps(
     placements: Ints,
     steps: Ints,
     tolerance: float,
-    cutoffs: Floats,
+    forecast: bool,
     give_up: bool,
     losses: Floats,
     values: Floats,
@@ -155,13 +155,13 @@ def optimise_steps(
                 space.loss[j] = best[j] = max(best[j], -credit_of(bounds, step, valves[j]))
                 warm |= best[j] != 0
             value, violation = _optimise(
-                circuit, bounds, space, step, valves, tolerance, cutoffs[place], best
+                circuit, bounds, space, step, valves, tolerance, forecast, best
             )
-            if violation > 0 and warm:
+            if violation > 0 and warm and not forecast:
                 restart(bounds, space, step)
                 space.loss[:] = 0
                 value, violation = _optimise(
-                    circuit, bounds, space, step, valves, tolerance, cutoffs[place], best
+                    circuit, bounds, space, step, valves, tolerance, forecast, best
                 )
             values[index, place], violations[index, place] = value, violation
 

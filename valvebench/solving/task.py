@@ -1,5 +1,6 @@
 """One run, with everything needed to do it on any machine."""
 
+import math
 import re
 import time
 from collections.abc import Callable, Mapping
@@ -83,11 +84,9 @@ class Task:
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {
-            **self.problem.shown(),
-            **self.solver.given(),
-            **self.run.model_dump(),
-        }
+        settings = {**self.problem.shown(), **self.solver.given(), **self.run.model_dump()}
+        # JSON has no infinity.
+        return settings | {"effort": "inf"} if self.solver.effort == math.inf else settings
 
     @property
     def searches(self) -> bool:
@@ -176,4 +175,6 @@ def make_task(network: str | Path, settings: Mapping[str, Any]) -> Task:
         if options.headloss not in laws:
             options = options.model_copy(update={"headloss": laws[0]})
     check_suits(configured, options)
+    if configured.effort == math.inf and "time_limit" not in run:
+        raise InputError("effort = inf never stops by itself, so give a time_limit too")
     return Task(inp, options, configured, RunOptions.parse(run), tuple(lists))

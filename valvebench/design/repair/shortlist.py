@@ -100,7 +100,7 @@ def _gains(problem: Problem) -> Floats:
         codes = np.flatnonzero(usable & (bound > 0))
         codes = codes[np.argsort(-alone[codes], kind="stable")[:_ESTIMATED]]
         losses, gains = np.empty((len(codes), 1)), np.empty(len(codes))
-        estimate(*where, codes[:, None].copy(), np.zeros(0), losses, gains, 0)
+        estimate(*where, codes[:, None].copy(), np.zeros(0), losses, gains)
         total[codes] += np.maximum(np.nan_to_num(gains), 0)
     gains = layout.from_links(total.reshape(-1, 2).T)
     return np.where(layout.link_sign > 0, gains, gains[::-1])

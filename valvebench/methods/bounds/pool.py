@@ -9,7 +9,7 @@ from ...problem.placement import DIRECTION
 from ...problem.problem import Problem
 from ...setpoints.optimiser import Optimiser, Placement, ValveLosses
 from ..options import SolverOptions
-from ..run import Finish, Run
+from ..run import Run
 from ..search.method import Search
 from .step import KnownPoint
 
@@ -17,16 +17,6 @@ _KEPT = 8
 """Placements taken from each search."""
 _EXACTLY = 1e-7
 """Of a typical flow limit: a known point has less backflow in a valve, which SCIP overlooks."""
-
-
-class _Scout(Search):
-    """A search whose placements are wanted, and not its answer."""
-
-    def _finish(self, size: int, wanted: bool) -> Finish:
-        return Finish("solved")
-
-    def _offer(self, size: int) -> None:
-        pass
 
 
 class KnownPlacements:
@@ -47,12 +37,10 @@ class KnownPlacements:
         run = self._run
         problem: Problem = replace(run.problem, allowed=allowed, fixed=fixed)
         inner = Run(problem, SolverOptions(method="search"), run.seed, max(run.seconds_left, 1e-9))
-        search = _Scout(inner, None if step is None else self._steps[step : step + 1])
-        for _ in search.sizes():
-            pass
-        merit = search.race.merit
-        for placement in sorted(merit, key=merit.__getitem__)[:_KEPT]:
-            if placement not in self._known:
+        search = Search(inner, None if step is None else self._steps[step : step + 1])
+        search.explore(range(problem.valves, problem.valves + 1), ())
+        for entry in search.shop.archive.up_to(problem.valves)[:_KEPT]:
+            if (placement := entry.settings.placement) not in self._known:
                 self._add(placement, None)
 
     def add_point(self, step: int, azp: float, placement: Mask, losses: Floats) -> None:

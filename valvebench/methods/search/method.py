@@ -1,219 +1,184 @@
-"""Grow placements valve by valve, and improve each size by swaps."""
+"""Grow a placement valve by valve, and then improve it by random moves for as long as they pay."""
 
+import math
 import time
-from collections.abc import Iterator
-from itertools import combinations
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.random import Generator
 
 from ...common.arrays import Ints
 from ...common.errors import count
-from ...problem.problem import Solution
 from ...setpoints.best import optimiser_for
-from ...setpoints.optimiser import Placement, ValveLosses
+from ...setpoints.optimiser import ValveLosses
 from ..method import Method
 from ..result import Round
 from ..run import Finish, Run
-from .effort import Effort
-from .moves import Moves
+from .leaders import Leaders
+from .moves import MOVES, OVERSHOOT, Move, enclose, swap
 from .probes import Probes
-from .race import Race
-from .thinning import MOST_VALVES, thinned
-from .trails import Trails
+from .workshop import Workshop
 
-_OFFER_SECONDS, _OFFER_PAUSE = 0.5, 30
-"""Between two interim designs: at least these seconds, and this many times what one costs."""
-_LOT = 4
-"""Parents that are extended together: enough for the threads, few enough to raise the bar often."""
-_GROUP_PARENTS = 2
-"""Of each smaller size, for groups of valves. Groups are many, and depend little on the parent."""
-_MOST_DESCENTS = 10
-"""For each valve and start: a guard against endless swaps among ties."""
-_NO_WORSE = 1e-4
-"""Metres: a design with one more valve is preferred unless it is worse by more than rounding."""
+_BEYOND, _WINDOW = 2, 6
+"""Moves start from placements with up to the first many valves more than are asked for. With up to
+the second many new valves, they start from every smaller size too."""
+_PATIENCE, _MOST_VALVES, _MOST_PATIENCE, _SMALL = 3.2e-3, 10, 12.0, 1e-5
+"""For `patience_for`, from the tuning half of `regret`."""
+_VISITS = 16
+"""Growth ends after this many vain tries to add to one placement."""
+_OPENINGS = 4
+"""Zones that are enclosed before any random move. Growth cannot see valves that need partners."""
+_REVIEWS, _GAIN = 4, 5e-3
+"""How often in the patience the leaders are judged on every step; and the metres that renew it."""
+_IN_HAND = 3
+"""Under a time limit, the moves stop with this many times the longest review still to go."""
 
 
-class _OutOfTime(Exception):
-    pass
+def patience_for(valves: int, links: int) -> float:
+    """Give the work without a gain after which a search ends, in the seconds of `Probes.work`.
+
+    Few valves on few links have few placements, and so get much less than the usual amount.
+    """
+    usual = _PATIENCE * min(valves, _MOST_VALVES) ** 2 * math.sqrt(links)
+    return min(usual, _MOST_PATIENCE, _SMALL * valves**5 * links)
 
 
 class Search:
-    """Each size builds on the smaller ones, so one run serves a whole sweep.
-
-    Nothing at one size depends on how many are still to come. So more valves never do worse.
-    """
+    """One search. It finds a design for every number of valves up to the problem's."""
 
     def __init__(self, run: Run, steps: Ints | None = None) -> None:
         """`steps` are the only ones to judge placements on."""
-        self.run, self.effort = run, Effort().times(run.options.effort or 1)
-        room = max(run.problem.valves, int(run.problem.fixed.sum()) + MOST_VALVES)
+        self.run, problem = run, run.problem
+        self._fewest, most = int(problem.fixed.sum()), problem.valves + _BEYOND
+        room = most + OVERSHOOT if problem.valves > self._fewest else self._fewest
         with run.building():
-            self.optimiser = optimiser_for(run.problem, room, run.options.jobs or 1)
+            optimiser = optimiser_for(problem, room + 1, run.options.jobs or 1)
+        self._offers = steps is None
         if steps is not None:
-            self.optimiser.order = steps
-        self._clock, self._iterations = time.perf_counter(), 0
-        self.probes = Probes(self.optimiser)
-        self.moves = Moves(self.probes, self.effort, run.seed)
-        self.race, self._varied = Race(self.moves), self.moves.families.varied
-        self._zones: list[ValveLosses] = []
-        self._trails: list[Trails] = []
-        self._best: ValveLosses | None = None
-        self._next_offer, self._offered = self._clock + _OFFER_SECONDS, np.inf
+            optimiser.order = steps
+        self._clock, self._iterations, self._longest_review = time.perf_counter(), 0, 0.0
+        self.probes = Probes(optimiser)
+        self.shop = Workshop(self.probes, most, room)
+        self.leaders = Leaders(self.shop)
+        self.tries, self.successes = Counter[str](), Counter[str]()
+        """For each move: how often it was made, and how often it found a better placement."""
 
     def sizes(self, every: bool = True) -> Iterator[tuple[int, Finish]]:
-        """The best design for `every` number of new valves from the fixed up, or for the last."""
-        fixed = self.moves.fixed
-        self.probes.try_out({fixed: np.zeros((1, len(fixed)))})
-        for size in range(len(fixed), self.run.problem.valves + 1):
-            new = self.run.problem.new_among(size)
-            try:
-                self._search(size)
-            except _OutOfTime:
-                self._offer(size)
-                self._record(size)
-                message = f"the time limit was reached at {count(new, 'valve')}"
-                yield new, Finish("time_limit", message=message)
-                return
-            if finish := self._finish(size, every or size == self.run.problem.valves):
-                yield new, finish
+        """Yield the best design for `every` number of new valves from the fixed up, or the last."""
+        most = self.run.problem.valves
+        wanted = range(self._fewest if every else most, most + 1)
+        in_time = self.explore(wanted, wanted) or self.run.options.effort == math.inf
+        finishes = [self._finish(size, in_time) for size in wanted]
+        tally = (f"{name} {self.successes[name]} of {n}" for name, n in sorted(self.tries.items()))
+        self._record(f"gains by move: {', '.join(tally) or 'none was made'}")
+        yield from zip(map(self.run.problem.new_among, wanted), finishes, strict=True)
 
-    def _search(self, size: int) -> None:
-        if size == len(self.moves.fixed):
-            self._race([self.moves.fixed], size)
-            return
-        groups = self._groups(size)
-        while True:
-            self._race(groups + self._grown(size), size)
-            if self.race.mend_probes():
-                continue
-            starts = self._varied(self.probes.ranking(size), self.effort.slides)
-            cutoff = self._cutoff(size)
-            self._race([x for each in starts for x in self.moves.slides(each, cutoff)], size)
-            self._swap(size)
-            if not self.race.mend_probes():
-                return
-            groups = self.probes.ranking(size)[:]
+    def explore(self, sought: range, polished: Sequence[int]) -> bool:
+        """Fill the archive, for the numbers of valves that are `sought`. False if time runs out."""
+        if sought[-1] - self._fewest <= _WINDOW:
+            # With few valves, the search is the same whichever sizes are sought.
+            sought = range(self._fewest, sought[-1] + 1)
+        in_time = self._grow(sought) and self._improve(sought, polished)
+        self._review(sought)
+        return in_time
 
-    def _groups(self, size: int) -> list[Placement]:
-        """Placements with valves that only help together, which growth by one would miss."""
-        more = size - len(self.moves.fixed)
-        if more < 2:
-            return []
-        self._check_time()
-        self.moves.find_groups(more)
-        for thinner in thinned(self.moves) if more == 2 else ():
-            self._check_time()
-            self._zones += thinner
-        roots = self._parents(size - 2, _GROUP_PARENTS)
-        self._trails += [Trails(self.moves, root) for root in roots]
-        sketches: list[ValveLosses] = []
-        for trails in self._trails:
-            self._check_time()
-            sketches += trails.longer()
-        ends = {x.placement: x.losses for x in sorted(sketches, key=lambda x: x.merits[0])}
-        starts = {each: ends[each] for each in self._varied(ends, self.effort.trails)}
-        starts |= {x.placement: x.losses for x in self._zones if len(x.placement) == size}
-        return self.probes.try_out(starts)
+    @property
+    def _has_time(self) -> bool:
+        return self.run.seconds_left > _IN_HAND * self._longest_review
 
-    def _check_time(self) -> None:
-        if self.run.seconds_left <= 0:
-            raise _OutOfTime
+    def _grow(self, sought: range) -> bool:
+        """Add the best valves until there are enough, or none gains. False if the time runs out."""
+        shop, due, visits = self.shop, 0.0, Counter[object]()
+        while len((parent := shop.archive.up_to(sought[-1])[0].settings).placement) < sought[-1]:
+            if not self._has_time:
+                return False
+            visits[visit := (parent.placement, len(self.probes.steps))] += 1
+            if visits[visit] > _VISITS:
+                break
+            if (size := len(shop.widened(parent, sought[-1]).placement)) >= min(due, sought[-1]):
+                # A placement that fails at some other step is best found out early.
+                self._review(range(size, size + 1))
+                due = 1.5 * size
+        self._record("grown")
+        return True
 
-    def _children(self, parents: list[Placement], size: int) -> list[Placement]:
-        """A few parents at a time, as each lot's children raise the bar for the next."""
-        found = []
-        for first in range(0, len(parents), _LOT):
-            self._check_time()
-            found += self.moves.children(parents[first : first + _LOT], size, self._cutoff(size))
-        return found
+    def _improve(self, sought: range, polished: Sequence[int]) -> bool:
+        """Make moves until they stop paying. False if the time runs out first."""
+        shop, probes, chance = self.shop, self.probes, np.random.default_rng(self.run.seed)
+        if (free := sought[-1] - self._fewest) == 0:
+            return True
+        patience = patience_for(free, self.run.problem.network.n_links)
+        sizes = range(max(sought[0] - 1, self._fewest + 1), shop.most + 1)
+        for _ in range(_OPENINGS * (1 < free <= _WINDOW + 2)):
+            if self._has_time:
+                enclose(shop, shop.bare, chance)
+        odds, swapped = np.array(list(MOVES.values())), set()
+        record, last_gain = self._review(sought), probes.work
+        while probes.work - last_gain < patience * (self.run.options.effort or 1):
+            due = probes.work + patience / _REVIEWS
+            while probes.work < due:
+                if not self._has_time:
+                    return False
+                move = list(MOVES)[chance.choice(len(odds), p=odds / odds.sum())]
+                self._make(move, shop.archive.pick(chance.choice(sizes), chance), sought, chance)
+            # Chance alone may never try the last small step from a leader.
+            for size in sought:
+                if self._has_time and (best := shop.archive.up_to(size)[0]) not in swapped:
+                    swapped.add(best)
+                    self._make(swap, best.settings, sought, chance)
+            if ((now := self._review(sought)) < record - _GAIN).any():
+                record, last_gain = now, probes.work
+            else:
+                # The search may end here at some effort, and a higher one must not lose this.
+                for size in polished:
+                    self.leaders.polished(size)
+        return True
 
-    def _beam(self, size: int) -> int:
-        return self.effort.beam * (size - len(self.moves.fixed))
+    def _make(self, move: Move, parent: ValveLosses, sought: range, chance: Generator) -> None:
+        """Make a move, and count whether it gained at any of the sizes that are `sought`."""
+        before = self._best(sought)
+        move(self.shop, parent, chance)
+        self.probes.charge(0, 0)
+        self.tries[move.__name__] += 1
+        self.successes[move.__name__] += bool((self._best(sought) < before - _GAIN).any())
 
-    def _cutoff(self, size: int) -> float:
-        """On the probes: a placement above this neither leads nor gets into the beam."""
-        beam = self._varied(self.probes.ranking(size), self._beam(size + 1))
-        if len(beam) < self._beam(size + 1):
-            return np.inf
-        return max(self.probes.merit[beam[-1]], self.race.reach(size))
+    def _best(self, sizes: range) -> np.ndarray:
+        """Give the best merit on the probes with at most each of these numbers of valves."""
+        entries = (self.shop.archive.by_size[size] for size in range(sizes[-1] + 1))
+        return np.minimum.accumulate([x[0].merit if x else np.inf for x in entries])[sizes[0] :]
 
-    def _parents(self, size: int, number: int) -> list[Placement]:
-        """The best over all steps, and then others that look good on the probes."""
-        return self._varied([*self.race.ranking(size)[:1], *self.probes.ranking(size)], number)
-
-    def _grown(self, size: int) -> list[Placement]:
-        groups = range(2, size - len(self.moves.fixed) + 1)
-        parents = [each for more in groups for each in self._parents(size - more, _GROUP_PARENTS)]
-        # What is best at the typical step but infeasible at another may be one valve from a cure.
-        tried = map(self.probes.settings.__getitem__, self.probes.ranking(size - 1))
-        failing = sorted((x for x in tried if not x.feasible), key=lambda each: each.merits[0])
-        parents += self._varied((each.placement for each in failing), _GROUP_PARENTS)
-        # What is left of a zone's valves may be one short of closing it.
-        thinner = (each.placement for each in self._zones if len(each.placement) == size - 1)
-        parents += self._varied(thinner, _GROUP_PARENTS)
-        return self._children(self._parents(size - 1, self._beam(size)) + parents, size)
-
-    def _swap(self, size: int) -> None:
-        """Until each of the leading placements has had its valves swapped."""
-        done: set[Placement] = set()
-        while True:
-            leaders = self._varied(self.race.ranking(size), self.effort.descents)
-            placement = next((each for each in leaders if each not in done), None)
-            if placement is None or len(done) > _MOST_DESCENTS * (size + self.effort.descents):
-                return
-            done.add(placement)
-            movable = [code for code in placement if code not in self.moves.fixed]
-            parents = [
-                self.probes.without(placement, dropped)
-                for more in ((1, 2) if placement == leaders[0] else (1,))
-                for dropped in combinations(movable, more)
-            ]
-            slides = self.moves.slides(placement, self._cutoff(size))
-            self._race(self._children(parents, size) + slides, size)
-
-    def _race(self, placements: list[Placement], size: int) -> None:
-        self.race.run(placements, size)
-        # A run that may be killed needs a design on record before the size is finished.
-        if time.perf_counter() > self._next_offer and np.isfinite(self.run.seconds_left):
-            self._offer(size)
-
-    def _offer(self, size: int) -> None:
+    def _review(self, sizes: range) -> np.ndarray:
+        """Judge the leaders on every step, offer the best, and return each size's merit."""
         began = time.perf_counter()
-        leaders = [self.race.finished[each] for each in self.race.ranking(size)[:1]]
-        for leader in filter(None, (*leaders, self._best)):
-            if leader.merits.mean() < self._offered:
-                self._offered = leader.merits.mean()
-                self.run.offer(self.optimiser.solution(leader))
-        self._next_offer = (now := time.perf_counter()) + max(
-            _OFFER_SECONDS, _OFFER_PAUSE * (now - began)
-        )
+        merits = np.array([self.leaders.review(size) for size in sizes])
+        best, optimiser = self.leaders.best(sizes[-1]), self.probes.optimiser
+        if (
+            self._offers
+            and best.feasible
+            and best.values.mean() - optimiser.datum < self.run.best_azp - _GAIN
+        ):
+            self.run.offer(optimiser.solution(best))
+        self._longest_review = max(self._longest_review, time.perf_counter() - began)
+        return merits
 
-    def _record(self, size: int, azp: float = np.nan, solution: Solution | None = None) -> None:
-        now, iterations = time.perf_counter(), self.optimiser.iterations
-        status = "time limit" if np.isnan(azp) else "finished"
-        self.run.record(
-            Round(size, 0.0, azp, iterations - self._iterations, now - self._clock, status),
-            solution,
-        )
-        self._clock, self._iterations = time.perf_counter(), iterations
+    def _record(self, status: str) -> None:
+        now, iterations, run = time.perf_counter(), self.probes.optimiser.iterations, self.run
+        azp = run.best_azp if math.isfinite(run.best_azp) else math.nan
+        work = iterations - self._iterations, now - self._clock
+        run.record(Round(run.problem.valves, 0.0, azp, *work, status), None)
+        self._clock, self._iterations = now, iterations
 
-    def _finish(self, size: int, wanted: bool) -> Finish | None:
-        """Polish the leader, and keep a smaller design if one more valve can only do harm."""
-        race, optimiser = self.race, self.optimiser
-        leaders = [race.finished[each] for each in race.ranking(size)[:1]]
-        if leaders and leaders[0].feasible:
-            best = optimiser.optimise(leaders[0].placement, leaders[0].losses)
-            if not self._best or best.merits.mean() < self._best.merits.mean() + _NO_WORSE:
-                self._best = best
-        if not wanted or not self._best:
-            if leaders:
-                self._record(size, leaders[0].values.mean() - optimiser.datum)
-            message = "no placement that was tried meets the limits"
-            return Finish("infeasible", message=message) if wanted else None
-        solution = optimiser.solution(self._best)
-        self._record(size, self.run.problem.azp(solution.head), solution)
-        asked, new = map(self.run.problem.new_among, (size, solution.placement.sum()))
-        note = f"no design found with {count(asked, 'valve')} is as good as this one with {new}"
+    def _finish(self, size: int, in_time: bool) -> Finish:
+        problem, optimiser = self.run.problem, self.probes.optimiser
+        best = self.leaders.polished(size) if self.run.seconds_left > 0 else self.leaders.best(size)
+        solution = optimiser.solution(best) if best and best.feasible else None
+        if not in_time:
+            return Finish("time_limit", solution, "the time limit was reached")
+        if solution is None or best is None:
+            return Finish("infeasible", message="no placement that was tried meets the limits")
+        asked, new = map(problem.new_among, (size, len(best.placement)))
+        note = f"no design found with {count(asked, 'valve')} is better than this one with {new}"
         return Finish("solved", solution, note if new < asked else "")
 
 
@@ -224,7 +189,7 @@ def solve(run: Run) -> Finish:
 
 
 SEARCH = Method(
-    "screening, greedy growth and swaps in the space of the valve losses",
+    "greedy growth, and then random moves from an archive of the best placements",
     solve,
     {"effort": 1.0, "jobs": None},
     sweeps=True,

@@ -1,26 +1,30 @@
 """Judge placements on a few steps that stand for the day, and add a step where they mislead."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
-from ...common.arrays import Floats
+from ...common.arrays import Floats, Ints
+from ...setpoints.linearise import Space
 from ...setpoints.optimiser import Optimiser, Placement, ValveLosses
+from ...setpoints.screening import estimate, promise
 
 ROUGH = 2e-4
 """Metres of AZP: when a step's optimisation stops, while placements are being compared."""
-_SKETCHY = 1e-2
-"""The same while a group of valves is being put together, as most are thrown away."""
 _MOST_PROBES = 8
 """Each probe costs as much as the first. By this many, a daily pattern has shown all its sides."""
 _MISLED_METRES, _MISLED_SHARE = 0.05, 0.05
 """The probes mislead if a step's gain is, on average, this far from its probe's: in metres, and
 as a share of the gain. Smaller errors are much the same for a placement and its rivals."""
+_A_CALL, _A_LINK, _DOUBLING = 150e-6, 0.12e-6, 8
+"""A model of the seconds that work takes, so that no answer depends on a clock: for each call, and
+for each link in each hydraulic solve. The latter grows by as much again with this many valves."""
+Starts = Mapping[Placement, Floats]
+"""Placements of one size, each with losses to start from, as probes × valves."""
 
 
 class Probes:
-    """Every placement that has been tried, with its settings at the steps that are probes.
+    """Optimises, forecasts and prices placements at the steps that are probes.
 
     The first probe is the typical step, that of median demand. The second has the flows least
     like it, such as those with other pumps running.
@@ -30,54 +34,61 @@ class Probes:
         self.optimiser, bounds, order = optimiser, optimiser.bounds, optimiser.order
         self._flow = bounds.base_flow[order] * bounds.flow_weight
         self._base = bounds.base_head[order] @ bounds.weights
-        self._places, self._nearest = [0], np.zeros(len(order), np.int64)
+        self._places, self.nearest = [0], np.zeros(len(order), np.int64)
         """The probes' places in the optimiser's order, and which of them stands for each step."""
-        self.steps, self.shares = order[:1], np.ones(1)
-        self.settings: dict[Placement, ValveLosses] = {}
-        self.merit: dict[Placement, float] = {}
-        self._of_size: dict[int, list[Placement]] = defaultdict(list)
+        self.steps, self.shares, self.work = order[:1], np.ones(1), 0.0
         if (unlike := self._distances(0)).any():
             self._add(int(unlike.argmax()))
 
-    def try_out(self, starts: dict[Placement, Floats], cutoff: float = np.inf) -> list[Placement]:
-        """Optimise placements of one size, from losses by probe; or at the first probe alone.
+    def merit(self, settings: ValveLosses) -> float:
+        return float(settings.merits @ self.shares)
 
-        One whose merit will clearly stay above `cutoff` is only estimated.
-        """
-        if new := [each for each in starts if each not in self.settings]:
-            size, cutoffs = len(new[0]), np.full(len(self.steps), cutoff)
-            if cutoff < np.inf:
-                best = self.ranking(size)[0]
-                cutoffs += self.settings[best].values - self.merit[best]
-            losses = np.full((len(new), len(self.steps), size), np.nan)
-            for row, each in zip(losses, new, strict=True):
-                row[: len(starts[each])] = starts[each]
-            self._keep(self.optimiser.at_steps(new, self.steps, losses, ROUGH, True, cutoffs))
-            self._of_size[size] += new
-        return list(starts)
-
-    def sketch(self, starts: dict[Placement, Floats], cutoff: float = np.inf) -> list[ValveLosses]:
-        """Quick settings at the typical step alone, the best first. They are not kept."""
+    def optimise(self, starts: Starts, forecast: bool = False) -> list[ValveLosses]:
+        """Find the best settings of each placement; or with `forecast`, one linear program's."""
         if not starts:
             return []
-        where = list(starts), self.steps[:1], np.array(list(starts.values()))[:, None].copy()
-        found = self.optimiser.at_steps(*where, _SKETCHY, cutoff=cutoff)
-        return sorted(found, key=lambda each: each.merits[0])
+        losses, before = np.array(list(starts.values())), self.optimiser.iterations
+        found = self.optimiser.at_steps(list(starts), self.steps, losses, ROUGH, True, forecast)
+        self.charge(self.optimiser.iterations - before, losses.shape[2])
+        return found
 
-    def ranking(self, size: int) -> list[Placement]:
-        """The best first."""
-        self._of_size[size].sort(key=self.merit.__getitem__)
-        return self._of_size[size]
+    def prices(self, parent: ValveLosses) -> Floats:
+        """Bound what each valve code could add: with partners, and alone. See `promise`."""
+        optimiser, valves = self.optimiser, np.array(parent.placement, np.int64)
+        found = np.empty((2, len(self.steps), 2 * len(optimiser.circuit.before)))
 
-    def without(self, placement: Placement, dropped: Sequence[int]) -> Placement:
-        kept = [place for place, code in enumerate(placement) if code not in dropped]
-        smaller = tuple(placement[place] for place in kept)
-        return self.try_out({smaller: self.settings[placement].losses[:, kept]})[0]
+        def work(space: Space, place: int) -> None:
+            where = optimiser.circuit, optimiser.bounds, space, int(self.steps[place])
+            promise(*where, valves, parent.losses[place], found[0, place], found[1, place])
+
+        optimiser.threads.map(work, range(len(self.steps)))
+        self.charge(3 * len(self.steps), len(valves))
+        # A valve that the water runs against at any probe comes after all the others.
+        return self.shares @ found - np.where(found.min(axis=1) < 0, found.max(), 0)
+
+    def estimates(self, parent: ValveLosses, additions: Ints) -> tuple[Floats, Floats]:
+        """Estimate the gain of each row of `additions`, and its losses as probes × valves."""
+        optimiser, old = self.optimiser, np.array(parent.placement, np.int64)
+        codes = np.c_[np.tile(old, (len(additions), 1)), additions]
+        losses = np.empty((len(self.steps), *codes.shape))
+        gains = np.empty(losses.shape[:2])
+
+        def work(space: Space, place: int) -> None:
+            where = optimiser.circuit, optimiser.bounds, space, int(self.steps[place])
+            estimate(*where, codes, parent.losses[place], losses[place], gains[place])
+
+        optimiser.threads.map(work, range(len(self.steps)))
+        self.charge((1 + len(codes) / 4) * len(self.steps), codes.shape[1])
+        return self.shares @ gains, losses.swapaxes(0, 1)
+
+    def charge(self, solves: float, valves: int) -> None:
+        links = len(self.optimiser.circuit.before)
+        self.work += _A_CALL + solves * links * _A_LINK * (1 + valves / _DOUBLING)
 
     def learn_from(self, whole_day: ValveLosses) -> bool:
         """If the probes misjudge these settings for all steps, the worst step becomes a probe."""
         gains = self._base - whole_day.values
-        errors = np.abs(gains - gains[self._places][self._nearest])
+        errors = np.abs(gains - gains[self._places][self.nearest])
         if not whole_day.feasible:
             place = int((whole_day.violations > 0).argmax())
         elif errors.mean() > _MISLED_METRES + _MISLED_SHARE * abs(gains.mean()):
@@ -92,23 +103,12 @@ class Probes:
         return True
 
     def _distances(self, place: int) -> Floats:
-        """How unlike this step's flows are those of each step."""
+        """Measure how unlike this step's flows are those of each step."""
         return np.abs(self._flow - self._flow[place]).sum(axis=1)
 
     def _add(self, place: int) -> None:
-        like = self._nearest[place]
         self._places.append(place)
-        self._nearest = np.argmin([self._distances(each) for each in self._places], axis=0)
-        self._nearest[self._places] = np.arange(len(self._places))
+        self.nearest = np.argmin([self._distances(each) for each in self._places], axis=0)
+        self.nearest[self._places] = np.arange(len(self._places))
         self.steps = self.optimiser.order[self._places]
-        self.shares = np.bincount(self._nearest) / len(self._nearest)
-        for placements in filter(None, self._of_size.values()):
-            known = [self.settings[each] for each in placements]
-            starts = np.array([each.losses[like : like + 1] for each in known])
-            found = self.optimiser.at_steps(placements, self.steps[-1:], starts, ROUGH)
-            self._keep(map(ValveLosses.followed_by, known, found))
-
-    def _keep(self, found: Iterable[ValveLosses]) -> None:
-        for each in found:
-            self.settings[each.placement] = each
-            self.merit[each.placement] = float(each.merits @ self.shares)
+        self.shares = np.bincount(self.nearest) / len(self.nearest)

@@ -1,0 +1,88 @@
+"""Take the archive's best placements from the probes to all the steps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...problem.verify import verify
+from ...setpoints.best import from_random_starts, letting_water_back
+from ...setpoints.optimiser import Placement, ValveLosses
+from .probes import ROUGH
+from .workshop import Workshop
+
+_MARGIN = 0.05
+"""Metres. A placement that trails the leader by more than this on the probes is not judged."""
+_RIVALS = 6
+"""The most placements of one size that are judged at a time."""
+
+
+def _merit(settings: ValveLosses) -> float:
+    return float(settings.merits.mean())
+
+
+class Leaders:
+    """The placements that have been optimised on every step, with the problem's kind of control."""
+
+    def __init__(self, shop: Workshop) -> None:
+        self._shop, self._probes, self._optimiser = shop, shop.probes, shop.probes.optimiser
+        self.finished: dict[Placement, ValveLosses] = {}
+        self._polished: dict[ValveLosses, ValveLosses | None] = {}
+        self._finish(shop.bare)
+
+    def best(self, size: int) -> ValveLosses:
+        return self._ranked(size)[0]
+
+    def _ranked(self, size: int) -> list[ValveLosses]:
+        own = (each for each in self.finished.values() if len(each.placement) <= size)
+        return sorted(own, key=lambda each: (not each.feasible, _merit(each)))
+
+    def review(self, size: int) -> float:
+        """Judge any placement that may be the best with up to `size` valves. Return that merit."""
+        shop, reach = self._shop, np.inf
+        for merit, settings, families in shop.archive.up_to(size)[:_RIVALS]:
+            if merit > reach:
+                break
+            if settings.placement not in self.finished and self._finish(settings):
+                shop.start_afresh()
+                return self.review(size)
+            if (own := self.finished[settings.placement]).feasible:
+                # The more the probes misjudge the leader, the more they may misjudge its rivals.
+                reach = min(reach, merit + _MARGIN + abs(merit - _merit(own)))
+            elif settings.feasible and settings.placement != shop.fixed:
+                shop.barred.add(settings.placement)
+                shop.archive.remove(families)
+        return _merit(self.best(size))
+
+    def _finish(self, probed: ValveLosses) -> bool:
+        """Optimise a placement on every step, and say whether that added a probe."""
+        optimiser, probes, before = self._optimiser, self._probes, self._optimiser.iterations
+        starts = probed.losses[None, probes.nearest]
+        hourly = optimiser.at_steps([probed.placement], optimiser.order, starts, ROUGH, True)
+        (self.finished[probed.placement],) = optimiser.controlled(hourly, optimiser.order, ROUGH)
+        probes.charge(optimiser.iterations - before, len(probed.placement))
+        return probed is not self._shop.bare and probes.learn_from(hourly[0])
+
+    def polished(self, size: int) -> ValveLosses | None:
+        """Optimise the best placement finely. Return the best of all those that verify, if any."""
+        for rough in self._ranked(size):
+            if rough not in self._polished:
+                self._polished[rough] = next(filter(self._verifies, self._tries(rough)), None)
+            if self._polished[rough] or not rough.feasible:
+                break
+        verified = (x for x in self._polished.values() if x and len(x.placement) <= size)
+        return min(verified, key=lambda each: each.values.mean(), default=None)
+
+    def _tries(self, rough: ValveLosses) -> Iterator[ValveLosses]:
+        optimiser, problem = self._optimiser, self._optimiser.problem
+        fine = optimiser.optimise(rough.placement, rough.losses)
+        if len(self._shop.fixed) == problem.valves and not problem.options.control_kind.shares:
+            yield (fine := from_random_starts(optimiser, fine))
+            # Only a user can ask for valves that the water runs against.
+            yield letting_water_back(optimiser, fine)
+        yield from (fine, rough)
+
+    def _verifies(self, settings: ValveLosses) -> bool:
+        optimiser = self._optimiser
+        return (
+            settings.feasible and verify(optimiser.problem, optimiser.solution(settings)).verified
+        )
