@@ -65,7 +65,7 @@ bench-check: install
 	$(BIN)/python -m benchmarks.targets holds tests/cases/plain.inp --valves 1 --fire-flow 8
 	$(BIN)/python -m benchmarks.targets interrupts --times 2
 	$(BIN)/python -m benchmarks.targets alarms --draws 1
-	$(BIN)/python -m benchmarks.targets claims nytun_v2_t1
+	$(BIN)/python -m benchmarks.targets claims --choice nytun_v2_t1
 	$(BIN)/python -m benchmarks.targets wait --repeats 1
 
 example-check: install
