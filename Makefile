@@ -63,6 +63,7 @@ bench-check: install
 	$(BIN)/python -m benchmarks.targets passes --first 3 --towns 20 --jobs 2
 	$(BIN)/python -m benchmarks.targets unchanged tests/cases/tank.inp
 	$(BIN)/python -m benchmarks.targets holds tests/cases/plain.inp --valves 1 --fire-flow 8
+	$(BIN)/python -m benchmarks.targets looser tests/cases/plain.inp --valves 1
 	$(BIN)/python -m benchmarks.targets interrupts --times 2
 	$(BIN)/python -m benchmarks.targets alarms --draws 1
 	$(BIN)/python -m benchmarks.targets claims --choice nytun_v2_t1

@@ -230,6 +230,14 @@ def holds(
 
 
 @app.command()
+def looser(paths: list[Path], valves: int = 3, time_limit: float = 600) -> None:
+    """As `holds`, and again with a looser limit, a simpler control and one valve fewer."""
+    from tests.oracles.holds import compare_freedoms
+
+    raise typer.Exit(not compare_freedoms(paths, valves, time_limit))
+
+
+@app.command()
 def passes(towns: int = 1000, first: int = 0, jobs: int = 1) -> None:
     """Judge designs in random towns, with fires and scenarios. Exits with 1 on a false pass."""
     from tests.oracles.false_passes import campaign

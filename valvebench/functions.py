@@ -1,12 +1,12 @@
 """Work on one problem. docs/reference.md lists the settings that these functions take."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .common.errors import InputError
-from .common.files import check_output, write_file
 from .epanet.inp_file import read_inp
 from .epanet.legacy import modernise
 from .harness.pool import run_isolated
@@ -16,14 +16,24 @@ from .methods.options import SolverOptions
 from .methods.result import Result
 from .networks.instances import find_instance
 from .networks.library import input_file
+from .pages.display import display_for
 from .problem.problem import Problem
 from .solving.side_files import files_named
 from .solving.task import PageTask, Task, Tell, make_task
 from .spec.formulation import FORMULATIONS
 from .spec.spec import ProblemSpec
 
+if TYPE_CHECKING:
+    from .design.outputs.files import OutputFiles
 
-def _task(network: str | Path, valves: int | None, settings: dict[str, Any]) -> Task:
+
+def _task(
+    network: str | Path, valves: int | None, settings: dict[str, Any], units: str | None
+) -> Task:
+    # A step is in the unit that the settings are shown in, unless it names its own.
+    step, unit = str(settings.get("round_to")).strip(), display_for(units).pressure
+    if unit.size != 1 and re.fullmatch(r"[\d.]+", step):
+        settings = settings | {"round_to": step + unit.name}
     frozen = settings.get("frozen")
     if frozen is None:
         is_subproblem = settings.get("subproblem") or settings.get("method") == "nlp"
@@ -44,6 +54,8 @@ def solve(
     export: str | Path | None = None,
     report: str | Path | None = None,
     schedule: str | Path | None = None,
+    junctions: str | Path | None = None,
+    units: str | None = None,
     isolate: bool = True,
     progress: Tell | None = None,
     **settings: Any,
@@ -56,6 +68,8 @@ def solve(
         export: An `.inp` file to write, with the valves in it.
         report: An `.html` page to write on the design.
         schedule: A `.csv` or `.geojson` file to write, with a row for each valve.
+        junctions: A `.csv` file to write, with a row for each junction.
+        units: `"us"` gives those files in psi, gpm and inches. The result stays in SI.
         isolate: Whether to solve in a child process. If not, the memory limit is ignored, the
             time limit is only as firm as the solver's own, and a solver's crash is yours.
         progress: Called with a few words on the work in hand.
@@ -73,15 +87,15 @@ def solve(
         >>> result.status, result.valves[0].link
         ('solved', '11')
     """
-    task = replace(_task(network, valves, settings), exporting=export is not None)
-    if any((export, report, schedule)):
-        _require_designs(task, "export, report or schedule")
-    if schedule is not None and task.problem.frozen:
-        raise InputError("a schedule comes from the check in EPANET, so drop --frozen")
-    _check_outputs([input_file(network), *files_named(settings)], export, report, schedule)
-    paged = task.as_kind(PageTask, sweep=_sweeps(task)) if report is not None else task
-    whole = _execute(paged, isolate, progress)
-    result = _scheduled(replace(whole, sweep=(), problem=None), task, schedule)
+    task = replace(_task(network, valves, settings, units), exporting=export is not None)
+    paths = {"export": export, "report": report, "schedule": schedule, "junctions": junctions}
+    files = _outputs(task, [input_file(network), *files_named(settings)], units, **paths)
+    by_count = _sweeps(task) and (report is not None or task.problem.valve_cost is not None)
+    whole = _execute(
+        task.as_kind(Task if report is None else PageTask, sweep=by_count), isolate, progress
+    )
+    smaller = [each for each in whole.sweep if each.settings["valves"] < task.problem.valves]
+    *_, result = curve = _costed(task, [*smaller, replace(whole, sweep=(), problem=None)])
     if export is not None and task.problem.frozen and result.solution is not None:
         from .design.outputs.frozen_export import ExportTask
 
@@ -91,10 +105,7 @@ def solve(
         exported = _execute(again, isolate, progress)
         failure = () if exported.replay else (f"the export failed: {exported.message}",)
         result = replace(result, replay=exported.replay, warnings=(*result.warnings, *failure))
-    if export is not None and result.replay is not None:
-        write_file(Path(export), result.replay.model)
-    _write_report(report, task, whole.problem, result, whole.sweep)
-    return result
+    return files.write(task.inp, whole.problem, result, curve) if files else result
 
 
 def check_design(
@@ -103,6 +114,8 @@ def check_design(
     *,
     report: str | Path | None = None,
     schedule: str | Path | None = None,
+    junctions: str | Path | None = None,
+    units: str | None = None,
     progress: Tell | None = None,
     **settings: Any,
 ) -> Result:
@@ -113,6 +126,8 @@ def check_design(
         design: The edited `.inp` file.
         report: An `.html` page to write on the design.
         schedule: A `.csv` or `.geojson` file to write, with a row for each valve.
+        junctions: A `.csv` file to write, with a row for each junction.
+        units: `"us"` gives those files in psi, gpm and inches. The result stays in SI.
         progress: Called with a few words on the work in hand.
         **settings: The limits and margins, as `solve` takes them.
 
@@ -131,14 +146,14 @@ def check_design(
 
     task = make_task(original, {**settings, "valves": 0, "frozen": False})
     edited = modernise(read_inp(Path(design), settings.get("encoding")))
-    _check_outputs(
-        [input_file(original), Path(design), *files_named(settings)], None, report, schedule
-    )
+    inputs = [input_file(original), Path(design), *files_named(settings)]
+    files = _outputs(task, inputs, units, report=report, schedule=schedule, junctions=junctions)
+    if task.problem.round_to:
+        raise InputError("check takes a design as it is, so round_to is for solve alone")
     shown = task.problem.shown() | {"method": "check"}
     result = check_edited(problem := task.build(), edited, shown, progress)
-    result = _scheduled(replace(result, lists=task.lists), task, schedule)
-    _write_report(report, task, problem, result, ())
-    return result
+    result = replace(result, lists=task.lists)
+    return files.write(task.inp, problem, result) if files else result
 
 
 def _require_designs(task: Task, what: str) -> None:
@@ -151,51 +166,27 @@ def _sweeps(task: Task) -> bool:
     return METHODS[str(task.solver.method)].sweeps and not task.solver.reduce
 
 
-def _check_outputs(
-    inputs: Sequence[Path],
-    export: str | Path | None,
-    report: str | Path | None,
-    schedule: str | Path | None = None,
-) -> None:
-    taken: dict[Path, str] = {}
-    for kind, name in (("export", export), ("report", report), ("schedule", schedule)):
-        if name is not None:
-            if (first := taken.setdefault(Path(name).resolve(), kind)) != kind:
-                raise InputError(f"the {first} and the {kind} are both {name}; choose two names")
-            check_output(Path(name), *inputs)
-    if report is not None:
-        from .design.outputs.page import check_page
+def _outputs(
+    task: Task, inputs: Sequence[Path], units: str | None, **paths: str | Path | None
+) -> "OutputFiles | None":
+    """Check the files that are to be written. Without any, the design tool is not loaded."""
+    display = display_for(units)
+    if all(path is None for path in paths.values()):
+        return None
+    from .design.outputs.files import OutputFiles
 
-        check_page(Path(report))
-    if schedule is not None:
-        from .design.outputs.valve_schedule import check_schedule
-
-        check_schedule(Path(schedule))
+    _require_designs(task, "export, report, schedule or junctions")
+    (files := OutputFiles(display, **paths)).check(inputs, task.problem.frozen)
+    return files
 
 
-def _scheduled(result: Result, task: Task, schedule: str | Path | None) -> Result:
-    """Write the schedule, if one is wanted and the design holds, and add its warnings."""
-    if schedule is None:
-        return result
-    from .design.outputs.valve_schedule import schedule_warnings, to_schedule
+def _costed(task: Task, results: Sequence[Result]) -> Sequence[Result]:
+    """Add each valve's own payback, if costs were given."""
+    if task.problem.valve_cost is None:
+        return results
+    from .design.outputs.curve import with_own_paybacks
 
-    more = schedule_warnings(result, Path(schedule), task.inp)
-    if result.verified:
-        write_file(Path(schedule), to_schedule(result, Path(schedule)))
-    return replace(result, warnings=(*result.warnings, *more))
-
-
-def _write_report(
-    report: str | Path | None,
-    task: Task,
-    problem: Problem | None,
-    result: Result,
-    curve: Sequence[Result],
-) -> None:
-    if report is not None:
-        from .design.outputs.page import design_page
-
-        write_file(Path(report), design_page(problem, result, curve, task.inp.name))
+    return with_own_paybacks(results)
 
 
 def sweep(
@@ -203,6 +194,7 @@ def sweep(
     valves: Iterable[int],
     *,
     report: str | Path | None = None,
+    units: str | None = None,
     isolate: bool = True,
     progress: Tell | None = None,
     **settings: Any,
@@ -216,6 +208,7 @@ def sweep(
         network: An `.inp` file or a network's name.
         valves: The numbers of valves.
         report: An `.html` page to write, on the largest design that holds and on the curve.
+        units: As for `solve`.
         isolate: As for `solve`.
         progress: As for `solve`.
         **settings: As for `solve`.
@@ -231,29 +224,29 @@ def sweep(
         [0, 1, 2]
     """
     if isinstance(valves, range) and valves:
-        _task(
-            network, max(valves[0], valves[-1]), settings
-        ).build()  # before a huge range is listed
+        # Before a huge range is listed.
+        _task(network, max(valves[0], valves[-1]), settings, units).build()
     if not (counts := sorted(set(valves))):
         raise InputError("valves holds no valve count")
-    first, last = (_task(network, n, settings) for n in (counts[0], counts[-1]))
+    first, last = (_task(network, n, settings, units) for n in (counts[0], counts[-1]))
     _require_designs(last, "range of valve counts")
     last = last.as_kind(Task if report is None else PageTask, sweep=_sweeps(last))
-    _check_outputs([input_file(network), *files_named(settings)], None, report)
+    files = _outputs(last, [input_file(network), *files_named(settings)], units, report=report)
     if last.sweep:
         first.build()
         whole = _execute(last, isolate, progress)
-        reached = {each.settings["valves"]: each for each in whole.sweep}
+        reached = {each.settings["valves"]: each for each in _costed(last, whole.sweep)}
         results = [
             reached.get(n) or replace(whole, settings={**whole.settings, "valves": n})
             for n in counts
         ]
     else:
-        tasks = [*(_task(network, n, settings) for n in counts[:-1]), last]
-        *_, whole = results = [_execute(task, isolate, progress) for task in tasks]
+        tasks = [*(_task(network, n, settings, units) for n in counts[:-1]), last]
+        *_, whole = results = [*_costed(last, [_execute(x, isolate, progress) for x in tasks])]
     results = [replace(each, sweep=(), problem=None) for each in results]
     shown = next((each for each in reversed(results) if each.verified), results[-1])
-    _write_report(report, last, whole.problem, shown, results)
+    if files:
+        files.write(last.inp, whole.problem, shown, results)
     return results
 
 

@@ -1,5 +1,6 @@
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -56,3 +57,37 @@ def test_the_controls_work_offline(folder, rude_name):
         ]
         browser.close()
     assert not faults and set(requests) <= {"file", "data"}
+
+
+def test_a_designs_map_zooms_and_shows_each_junction(design, model, tmp_path):
+    text = (Path(__file__).parents[1] / "cases/plain.inp").read_text().replace("C ", "<b>C&lt ")
+    result = design(model(text), 1, fire_flow=5, report=tmp_path / "page.html")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
+        page, faults = browser.new_page(offline=True), []
+        page.on("pageerror", faults.append)
+        page.goto((tmp_path / "page.html").as_uri())
+        page.locator("#junction-map").scroll_into_view_if_needed()
+
+        def widths():
+            script = "map => ['xaxis', 'xaxis2'].map(axis => map._fullLayout[axis].range)"
+            return [high - low for low, high in page.eval_on_selector("#junction-map", script)]
+
+        dots = page.locator("#junction-map .subplot.x2y2 .trace").nth(1).locator(".point")
+        dots.nth(2).hover(force=True)
+        (tip := page.locator("#junction-map .hovertext")).wait_for()
+        after = ", ".join(f"{x:.2f}" for x in result.check.by_junction.after[:, 2])
+        for words in ("junction <b>C&lt", f"after: {after}", "limit: 15.00", "in a fire: holds"):
+            assert words in tip.text_content()
+
+        before = widths()
+        page.mouse.wheel(0, -300)
+        page.wait_for_function(
+            "was => { const [low, high] = document.getElementById('junction-map')"
+            "._fullLayout.xaxis.range; return high - low < 0.95 * was }",
+            arg=before[0],
+        )
+        left, right = widths()
+        assert left == pytest.approx(right)
+        browser.close()
+    assert not faults

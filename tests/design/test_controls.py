@@ -128,7 +128,7 @@ def test_it_says_when_resetting_would_help_and_only_then(design, cases):
     (advice,) = [each for each in design(path, 0).warnings if "--adjust all" in each]
     assert advice in design(path, 0, jobs=2).warnings
     reset = design(path, 0, adjust="all", export="out.inp").check
-    assert "V1" in advice and f"{reset.azp_without_valves - reset.azp:.2f} m" in advice
+    assert "V1" in advice and f"{reset.check.azp_without_valves - reset.check.azp:.3f} m" in advice
     design(path, 0, adjust="all", control="fixed", export="out.inp")
     assert not [each for each in design("out.inp", 0, control="fixed").warnings if "adjust" in each]
 
@@ -140,7 +140,7 @@ def test_resetting_comes_first_only_if_it_beats_the_new_valves(design, cases):
         if pipe.startswith("P") and (result := design(path, 1, candidates=pipe)).valves:
             (advice,) = [each for each in result.warnings if "--adjust all" in each]
             beaten.append(reset.azp < result.azp)
-            assert f"to {reset.azp:.2f} m" in advice and ("beats" in advice) == beaten[-1]
+            assert f"to {reset.check.azp:.3f} m" in advice and ("beats" in advice) == beaten[-1]
             assert advice == result.warnings[0] or not beaten[-1]
     assert set(beaten) == {False, True}
 
@@ -185,7 +185,7 @@ def test_the_page_shows_the_design_and_keeps_names_as_text(command, cases, model
     status, out, _ = command("solve", path, "--valves", 1, "--report", "page.html", "--json")
     page, result = Path("page.html").read_text("utf-8"), json.loads(out)
     assert status == 0 and "<b>" not in page and "&lt;b&gt;&amp;P1" in page
-    assert f"to {result['check']['azp']:.2f} m" in page and "holds in EPANET" in page
+    assert f"to {result['check']['azp']:.3f} m" in page and "holds in EPANET" in page
     assert re.findall(r'alt="(\w+)"', page) == ["map", "schedules", "tanks", "curve"]
     assert "bring no junction to its pressure limit" in page, "the tank stops the valve first"
     assert not re.search(r'(src|href)="(?!data:)', page)

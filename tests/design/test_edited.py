@@ -100,10 +100,12 @@ def test_a_sweep_gives_each_payback_and_that_of_resetting_alone(command, cases):
     none, one = (x["check"] for x in json.loads(command(*arguments, "--json")[1])["sweep"])
     saving = one["water"]["saved"] * 365 * 0.5
     expected = {"cost": 5000, "yearly_saving": saving, "years": 5000 / saving}
+    expected |= {"own_saving": saving, "own_years": 5000 / saving}
+    expected["recommended_valves"] = int(10 * saving > 5000)
     assert one["payback"] == pytest.approx(expected) and none["payback"]["years"] is None
     assert one["resetting"]["links"] == ["V1"] and one["resetting"]["payback"]["years"] == 0
     assert none["fragility"] == {"more_demand": 0, "shifted": 0}
-    assert re.search(r"^ *reset only .* 0\.0 +V1$", command(*arguments)[1], re.MULTILINE)
+    assert re.search(r"^ *reset only .* 0\.0 +- +#+ +V1$", command(*arguments)[1], re.MULTILINE)
 
 
 def test_more_pumping_is_taken_off_the_saving(design, cases):
@@ -118,6 +120,6 @@ def test_the_page_explains_an_eased_limit_and_names_only_critical_junctions(desi
     text = (cases / "plain.inp").read_text().replace("P2", "link_2")
     result = design(model(text, ("A 20 2", "A 80 2")), 1, report="page.html")
     page = Path("page.html").read_text("utf-8")
-    assert "so its limit is eased" in page and "link link" not in page and "not for fire" in page
+    assert "so the limit is eased" in page and "link link" not in page and "not for fire" in page
     assert result.check.critical and all(x.lowest < x.limit + 0.25 for x in result.check.critical)
     assert "A" not in {each.id for each in result.check.critical}

@@ -132,7 +132,7 @@ def test_a_fire_is_tried_on_every_day(command, design, cases, model):
         assert any(x.startswith(words) and "fire pressure" in x for x in violations)
     flags = "--valves", 1, "--fire-flow", 8, "--hydrants", "C", "--demand-margin", 10, "--json"
     check = json.loads(command("solve", path, *flags, "--export", OUT)[1])["check"]
-    assert check["checked_for"].endswith("and fire on each of those days")
+    assert check["checked_for"].endswith("and a fire of 8 L/s on each of those days")
     peak = model(OUT.read_text(), ("UNITS LPS", "UNITS LPS\nDEMAND MULTIPLIER 1.1"))
     assert fires.residuals(peak, DAY, "C", 8) == pytest.approx([14], abs=0.1)
 

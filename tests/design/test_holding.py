@@ -17,7 +17,7 @@ def test_net3_holds_for_a_week(command, judged):
     flags = "--valves", 3, "--no-demand-pressure", 0, "--export", "out.inp"
     status, out, _ = command("solve", path, *flags)
     broken, azp = judged(path, no_demand_pressure=0)
-    assert (status, broken) == (0, set()) and azp <= 42.4
+    assert (status, broken) == (0, set()) and azp <= 41.81  # which a design with margins reaches
     assert "Horizon  168 h" in out and f"{azp:.3f} m over it (44.663 m without valves)" in out
     assert out.count("lowest level") == 3 and "Pumps    energy" in out
 
@@ -185,3 +185,24 @@ def test_the_rules_flags_are_refused_when_frozen(command, cases):
         "solve", cases / "tank.inp", "--valves", 1, "--frozen", "--horizon", 48
     )
     assert status == 2 and "belong to the check" in err
+
+
+def test_a_looser_limit_is_no_worse(design, cases, judged):
+    path = cases / "spur-without-demand.inp"
+    strict, loose = (
+        design(path, 1, no_demand_pressure=limit, export="out.inp") for limit in (0, -1000)
+    )
+    assert loose.azp_frozen < 0 and loose.azp <= strict.azp + 0.005
+    assert not judged(path, no_demand_pressure=-1000)[0]
+
+
+def test_no_design_runs_a_pump_against_a_shut_valve(design, cases, judged):
+    path = cases / "stalled-pump.inp"
+    frozen = design(path, 1, frozen=True, export="shut.inp")
+    shut = valvebench.check_design(path, "shut.inp")
+    assert shut.check.violations == ("pump PU runs against a shut valve at 0:00",)
+    assert judged(path, "shut.inp")[0] == {"pump"}
+    result = design(path, 1, export="out.inp")
+    assert not judged(path)[0] and frozen.azp < result.azp < frozen.azp + 1
+    # A pump that is stalled without the valves may stay so.
+    assert valvebench.check_design("shut.inp", "shut.inp").verified

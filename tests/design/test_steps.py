@@ -56,7 +56,7 @@ def test_the_cautious_problem_sees_the_peaks_between_the_steps(cases, solve, jud
     path = cases / "quarter-hours.inp"
     judge, optimum = judge_of(path), solve(path, 1).solution
     assert set(cautious_problem(judge, judge.problem).problem.network.times % 3600) != {0}
-    repair = proposer_of(judge).with_cautious_settings(optimum, judge.without_valves)
+    repair = next(proposer_of(judge).repairs(optimum.placement > 0.5))
     assert judged(path, exported(repair.finish(runs=1)))[0] == set()
 
 

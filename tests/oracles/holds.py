@@ -19,6 +19,10 @@ _HEADER = (
     "Network | Links | Horizon | AZP without | with | Valves | Seconds | EPANET runs | Verdict"
 )
 _NONE = Margins()
+_CHANGES = [({"no_demand_pressure": -1000}, True), ({"control": "fixed"}, False)]
+"""Each with whether it makes the problem looser."""
+_CLEARLY, _MOST_WORSE = 0.1, 2
+"""The target: the looser problem is worse by over these metres on at most so many models."""
 
 
 def inp_files(paths: list[Path]) -> Iterator[Path]:
@@ -27,7 +31,7 @@ def inp_files(paths: list[Path]) -> Iterator[Path]:
 
 
 def _row(
-    path: Path, flags: list[str], margins: Margins, folder: Path
+    path: Path, flags: list[str], margins: Margins, folder: Path, **limits: float
 ) -> tuple[list[str], str, str]:
     """The figures, the verdict and its details."""
     out, began = folder / "out.inp", time.perf_counter()
@@ -64,7 +68,7 @@ def _row(
         f"{after:.2f}",
     ]
     figures += [str(len(result["valves"])), f"{seconds:.1f}", f"{runs:,.0f}"]
-    if broken := judge.broken_rules(run, base) | margins.broken_rules(path, out):
+    if broken := judge.broken_rules(run, base, **limits) | margins.broken_rules(path, out):
         return figures, FALSE_PASS, "; ".join(f"{rule}: {where}" for rule, where in broken.items())
     if after > before - 1e-3:
         if pipe := not margins.flags and judge.a_valve_that_helps(path, base):
@@ -90,3 +94,45 @@ def judge_files(
         print(f"| {' | '.join(cell.replace('|', '/') for cell in cells)} |", flush=True)
     print("\n" + ", ".join(f"{number} {verdict}" for verdict, number in verdicts.most_common()))
     return not verdicts[FALSE_PASS]
+
+
+def compare_freedoms(paths: list[Path], valves: int, time_limit: float) -> bool:
+    """Solve each file as `judge_files` does, and then with each one change of `_CHANGES`.
+
+    Prints a Markdown table of the judge's AZPs. Returns whether all hold, and whether the looser
+    problem is clearly worse on few enough models.
+    """
+    usual = {"valves": valves, "no_demand_pressure": 0, "time_limit": time_limit}
+    changes = [*_CHANGES, ({"valves": valves - 1}, False)]
+    names = (" ".join(_flags(change)) for change, _ in changes)
+    print(f"| Network | As usual | {' | '.join(names)} |\n|---|{'--:|' * (1 + len(changes))}")
+    verdicts, worse = Counter[str](), set[str]()
+
+    def solve(path: Path, change: dict) -> list[str]:
+        limits = {key: value for key, value in change.items() if key.endswith("pressure")}
+        with TemporaryDirectory() as folder:
+            figures, verdict, details = _row(
+                path, _flags(usual | change), _NONE, Path(folder), **limits
+            )
+        verdicts[verdict] += 1
+        if verdict == FALSE_PASS:
+            print(f"{FALSE_PASS} on {path.stem} with {change}: {details}")
+        return figures
+
+    for path in inp_files(paths):
+        _, horizon, _, azp, *_ = solve(path, {})
+        cells = [azp]
+        for change, looser in changes if azp else []:
+            # A snapshot has one setting under any control.
+            other = azp if "control" in change and horizon == "0 h" else solve(path, change)[3]
+            loss = (float(other or "inf") - float(azp)) * (1 if looser else -1)
+            worse |= {path.stem} if round(loss, 2) > _CLEARLY else set()
+            cells.append(f"{other} (worse)" if round(loss, 2) > _CLEARLY else other)
+        print(f"| {path.stem} | {' | '.join(cells)} |", flush=True)
+    print(f"\nThe looser problem is over {_CLEARLY} m worse on {len(worse)}: {sorted(worse)}")
+    print(", ".join(f"{number} {verdict}" for verdict, number in verdicts.most_common()))
+    return len(worse) <= _MOST_WORSE and not verdicts[FALSE_PASS]
+
+
+def _flags(settings: dict) -> list[str]:
+    return [f"--{key.replace('_', '-')}={value}" for key, value in settings.items()]

@@ -59,6 +59,8 @@ class Simulation:
     exchanged: dict[str, float] = field(default_factory=dict)
     inflow: dict[str, float] = field(default_factory=dict)
     unbalanced: set[int] = field(default_factory=set)
+    pumped: dict[str, list[float | None]] = field(default_factory=lambda: defaultdict(list))
+    """Each pump's flow at each step, or None while it is switched off."""
     cut_off: dict[str, int] = field(default_factory=dict)
     """When each customer is first cut off."""
 
@@ -100,6 +102,8 @@ def _simulate(project: object) -> Simulation:
     kinds = np.array([en.getnodetype(project, node) for node in nodes])
     ends = [[end - 1 for end in en.getlinknodes(project, link)] for link in links]
     pipes = [link - 1 for link in links if en.getlinktype(project, link) <= en.PIPE]
+
+    pumps = [link for link in links if en.getlinktype(project, link) == en.PUMP]
 
     def of_nodes(what: int) -> np.ndarray:
         return np.array([en.getnodevalue(project, node, what) for node in nodes])
@@ -147,6 +151,11 @@ def _simulate(project: object) -> Simulation:
         for node in np.flatnonzero(junction & (pressure < 0)):
             run.negative.setdefault(names[node], now)
         others = (inflow - of_nodes(en.DEMANDFLOW))[junction]
+        for pump in pumps:
+            # EPANET's states 1 and 2 are a pump that a full tank has stopped, and one that is off.
+            off = en.getlinkvalue(project, pump, en.PUMP_STATE) in (1, 2)
+            flow = None if off else en.getlinkvalue(project, pump, en.FLOW)
+            run.pumped[en.getlinkid(project, pump)].append(flow)
         step = en.nextH(project)
         if step or now >= run.horizon:
             run.reached = now
@@ -332,6 +341,19 @@ def broken_rules(
     for name, before in base.fastest.items():
         if not run.fastest[name] <= max(max_velocity, before) + 0.02:
             broken["velocity"] = f"{name}: {run.fastest[name]:.3f} m/s"
+    for name, flows in base.pumped.items():
+        least = max(max(flow or 0 for flow in flows) / 100, base.trickle)
+        now, before = (
+            sum(
+                t
+                for q, t in zip(x.pumped[name], x.spans, strict=False)
+                if q is not None and q < least
+            )
+            for x in (run, base)
+        )
+        was_stalled = any(flow is not None and flow < least for flow in flows)
+        if now > before + 0.02 * sum(base.spans) * was_stalled:
+            broken["pump"] = f"{name}: stalled for {now} s, against {before} s"
     if run.supplied < 0.999 * base.supplied:
         broken["supply"] = f"{run.supplied / base.supplied:.2%}"
     for name, size in base.tank_range.items():

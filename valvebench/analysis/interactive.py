@@ -1,6 +1,5 @@
 """The data of the HTML report's live charts, as Plotly takes it. The page only picks and draws."""
 
-import html
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..pages.document import hover
 from ..pages.plotting import COLOURS
 
 Traces = Callable[[pd.DataFrame, list[str]], Iterable[dict[str, Any]]]
@@ -22,11 +22,6 @@ def views(
     """By problem, with all of them together under the empty name."""
     groups = [("", runs if pooled is None else pooled), *runs.groupby("problem", sort=False)]
     return {str(name): list(traces(own, order)) for name, own in groups}
-
-
-def hover(*lines: str) -> str:
-    """Plotly reads a little HTML, so names are escaped."""
-    return "<br>".join(html.escape(line, quote=False) for line in lines)
 
 
 def trace(

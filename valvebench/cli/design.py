@@ -1,25 +1,32 @@
 """Show a person what the design tool adds to a result: its check, export and sweep."""
 
 from ..common.errors import count, some
-from ..design.outputs.curve import curve_of, over_horizon, payback_cells
+from ..design.outputs.curve import (
+    curve_table,
+    over_horizon,
+    own_years,
+    payback_cells,
+    recommendation,
+)
 from ..design.outputs.findings import Check, Fire, Replay
 from ..epanet.window import HOUR, clock
 from ..methods.result import Result
+from ..pages.display import Display
 from .output import figure, say, table
 from .result import UNCHECKED, print_lists, print_status, print_valves
 
 
-def print_edited(result: Result) -> None:
+def print_edited(result: Result, display: Display) -> None:
     """Of a model that someone has edited."""
     assert result.check is not None
     print_status(result)
-    print_valves(result, result.check.valves, result.check.adjusted)
-    _print_check(result.check)
+    print_valves(result, result.check.valves, result.check.adjusted, display)
+    _print_check(result, result.check)
 
 
 def print_checked(result: Result, export: str | None) -> None:
     if result.check:
-        _print_check(result.check)
+        _print_check(result, result.check)
     if result.replay and result.check:
         say(f"\nExport   {export}{'' if result.check.holds else ': written, but the design FAILS'}")
     elif result.replay:
@@ -34,16 +41,22 @@ def _span(seconds: int) -> str:
     return f"{clock(seconds) if seconds % HOUR else seconds // HOUR} h"
 
 
-def _print_check(check: Check) -> None:
+def _print_lowest(found: Check | Replay) -> None:
+    say(f"Lowest   {figure(found.lowest_pressure)} m, {found.lowest_at}")
+    if found.lowest_reason:
+        say(f"         {found.lowest_reason}")
+
+
+def _print_check(result: Result, check: Check) -> None:
     horizon = _span(check.horizon)
     say(f"\nHorizon  {horizon}, checked at every step in EPANET")
     after, before_azp = figure(check.azp), figure(check.azp_without_valves)
     say(f"AZP      {after} m over it ({before_azp} m without valves)")
-    say(f"Lowest   {figure(check.lowest_pressure)} m, {check.lowest_at}")
+    _print_lowest(check)
     for tank in check.tanks:
         say(
-            f"Tank     {tank.id}: lowest level {figure(tank.lowest_level, 2)} m "
-            f"({figure(tank.lowest_level_without_valves, 2)} m without valves)"
+            f"Tank     {tank.id}: lowest level {figure(tank.lowest_level, 2)} metres "
+            f"({figure(tank.lowest_level_without_valves, 2)} metres without valves)"
         )
     if before := check.pump_kwh_without_valves:
         unit = "kWh" if check.horizon else "kW"
@@ -52,12 +65,17 @@ def _print_check(check: Check) -> None:
             f"({before:,.1f} {unit} without valves)"
         )
     if water := check.water:
+        leaking = f"{water.leakage_without_valves:,.1f} m³"
         say(
-            f"Water    {water.saved:z,.1f} m³ a day saved, of {water.leakage_without_valves:,.1f} "
-            f"that leak: {'an estimate from --leakage' if water.estimated else 'from EPANET'}"
+            f"Water    {water.saved:z,.1f} m³ a day saved, of {leaking} that leak: "
+            f"{'an estimate from --leakage' if water.estimated else 'from EPANET'}"
         )
     if check.payback:
         say("Payback  {} a year saved; years to pay back: {}".format(*payback_cells(check.payback)))
+        if len(check.valves) > 1 and (years := own_years(check.payback)) != "-":
+            say(f"         years for the last valve by itself: {years}")
+        if advice := recommendation(result):
+            say(f"         {advice}")
     if check.fire:
         _print_fire(check.fire)
     for violation in check.violations:
@@ -65,15 +83,16 @@ def _print_check(check: Check) -> None:
 
 
 def _print_fire(fire: Fire) -> None:
-    say(f"Fire     {count(fire.able, 'hydrant')} able without valves, at {fire.pressure:g} m")
+    able, flow = count(fire.able, "hydrant"), f"{fire.flow:g} L/s" if fire.flow else "their flows"
+    say(f"Fire     {able} able without valves, to give {flow} at {fire.pressure:g} m")
     if fire.at == "hydrant":
         say("         only each hydrant's own pressure is judged, and not the customers'")
     if fire.costly:
         costs = [f"{each.id} ({each.azp:.2f} m)" for each in fire.costly]
         say(f"         each alone costs about this much AZP: {some(costs)}")
     if fire.weak:
-        flows = [f"{x.id} ({x.flow_without_valves:.1f} to {x.flow:.1f})" for x in fire.weak]
-        say(f"         {len(fire.weak):,} not able, with L/s before and after: {some(flows)}")
+        flows = [f"{x.id} ({x.flow_without_valves:.1f} L/s to {x.flow:.1f} L/s)" for x in fire.weak]
+        say(f"         {len(fire.weak):,} not able, with flows before and after: {some(flows)}")
         say(f"         each of those must keep {fire.weak_share:g}% of its flow")
 
 
@@ -84,33 +103,24 @@ def _print_replay(replay: Replay, export: str | None) -> None:
         f"AZP      {figure(replay.azp)} m replayed, "
         f"{figure(replay.exact_azp)} m optimised under the exact law"
     )
-    say(f"Lowest   {figure(replay.lowest_pressure)} m, {replay.lowest_at}")
+    _print_lowest(replay)
     for violation in replay.violations:
         say(f"Violated {violation}")
 
 
-def print_sweep(results: list[Result]) -> None:
+def print_sweep(results: list[Result], display: Display) -> None:
     """The cost-benefit curve: each bar is the fall in AZP from having no valves."""
     repaired = over_horizon(results)
-    points = curve_of(results, repaired)
-    most = max((point.fall or 0 for point in points), default=0)
-    wet = any(point.saved is not None for point in points)
-    costed, last = any(point.payback for point in points), results[-1].check
-    rows: list[list[object]] = []
-    for result, point in zip(results, points, strict=True):
+    header, lines = curve_table(results, repaired, display)
+    most = max((point.fall or 0 for point, _, _ in lines), default=0)
+    statuses, rows = {x.settings["valves"]: x.status for x in results}, list[list[object]]()
+    for point, figures, links in lines:
         bar = "#" * round(30 * (point.fall or 0) / max(most, 1e-3))
-        figures = [*map(figure, (point.azp, point.fall, point.further_fall))]
-        figures += [figure(point.saved, 1), figure(point.further_saved, 1)] if wet else []
-        figures += payback_cells(point.payback) if costed else []
-        links = " ".join(valve.link for valve in result.valves)
-        rows.append([point.valves, result.status, *figures, bar, links])
-    header = ["AZP (m)", "fall", "last valve", *(["saved (m³/day)", "last valve"] if wet else [])]
-    header += ["saving a year", "payback (years)"] * costed
-    if last and (alone := last.resetting):
-        azps = map(figure, (alone.azp, last.azp_without_valves - alone.azp, None))
-        money = figure(alone.saved, 1), "-", *payback_cells(alone.payback)
-        rows.insert(0, ["reset only", "solved", *azps, *money, "", " ".join(alone.links)])
+        label = point.valves if point.valves in statuses else "reset only"
+        rows.append([label, statuses.get(point.valves, "solved"), *figures, bar, " ".join(links)])
     table(["valves", "status", *header, "", "links"], rows)
+    if advice := next(filter(None, map(recommendation, reversed(results))), ""):
+        say(advice)
     print_lists(results[-1])
     if any(r.check and r.check.water and r.check.water.estimated for r in results):
         say("The water saved is an estimate from --leakage.")

@@ -15,10 +15,10 @@ _Ids = list[str] | None
 PROBLEM: dict[str, tuple[Any, str]] = {
     "formulation": (str | None, "signed (default), paired (pen-plus's), or split, the paper's."),
     "headloss": (str | None, "exact (default for a file) or quadratic."),
-    "min_pressure": (float | None, "Metres; 15 for a file."),
-    "no_demand_pressure": (float | None, "Metres, where there is never demand; default the same."),
+    "min_pressure": (str | None, "Metres, or with a unit, as 40psi or 2.5bar; 15 for a file."),
+    "no_demand_pressure": (str | None, "The limit where there is never demand; default the same."),
     "min_pressure_at": (str | None, "A CSV file of junctions, each with its own limit in metres."),
-    "max_velocity": (float | None, "Metres a second; 2 for a file."),
+    "max_velocity": (str | None, "Metres a second, or with a unit, as 5ft/s; 2 for a file."),
     "strict_limits": (bool | None, "Keep limits that the network breaks even without valves."),
     "window_start": (str | None, "Elapsed time of the first step, such as 6:00."),
     "duration": (str | None, "Length of the window; default up to 24h."),
@@ -36,8 +36,8 @@ CHECK: dict[str, tuple[Any, str]] = {
     "demand_margin": (float | None, "Hold with this many percent more demand too."),
     "time_shift": (str | None, "Hold with demand up to this much earlier or later, such as 1h."),
     "scenario": (_Ids, "Hold in this .inp file of the same pipes too; may be repeated."),
-    "fire_flow": (float | None, "L/s: lose no hydrant that can give this without valves."),
-    "fire_pressure": (float | None, "Metres to keep in a fire; default 14."),
+    "fire_flow": (str | None, "L/s, or as 500gpm: lose no hydrant that can give this now."),
+    "fire_pressure": (str | None, "Metres to keep in a fire, or as 20psi; default 14."),
     "fire_at": (str | None, "Who keeps that: customers too (default), or the hydrant alone."),
     "weak_share": (float | None, "Percent of its flow that a weak hydrant keeps; default 90."),
     "hydrants": (_Ids, "ID,ID:FLOW or @FILE; default the junctions on pipes of 100 mm or more."),
@@ -50,6 +50,8 @@ CHECK: dict[str, tuple[Any, str]] = {
 """Those of the check in EPANET."""
 Report = Annotated[str | None, Option(help="Write a page on the design to this .html file.")]
 Schedule = Annotated[str | None, Option(help="Write a row a valve to this .csv or .geojson file.")]
+Junctions = Annotated[str | None, Option(help="Write a row a junction to this .csv file.")]
+Units = Annotated[str | None, Option(help="si (default), or us to show psi, gpm and inches.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds for a run, after which it is killed.")]
 MemoryLimit = Annotated[str | None, Option(help="For a run, such as 4GB, or 500 for megabytes.")]

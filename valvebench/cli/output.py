@@ -3,21 +3,40 @@
 import math
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ..pages.display import Display
     from ..pages.document import Block
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_DISPLAY: ContextVar["Display"] = ContextVar("display")
+
+
+@contextmanager
+def in_units(display: "Display") -> Iterator[None]:
+    """Convert the quantities in every sentence that is printed meanwhile."""
+    token = _DISPLAY.set(display)
+    try:
+        yield
+    finally:
+        _DISPLAY.reset(token)
+
+
+def shown(text: str) -> str:
+    display = _DISPLAY.get(None)
+    return _CONTROL.sub("?", display.text(text) if display else text)
 
 
 def say(text: str = "") -> None:
-    print(_CONTROL.sub("?", text))
+    print(shown(text))
 
 
 def note(text: str) -> None:
-    print(_CONTROL.sub("?", text), file=sys.stderr)
+    print(shown(text), file=sys.stderr)
 
 
 def figure(value: float | None, digits: int = 3) -> str:

@@ -7,13 +7,14 @@ from typing import Any
 from ..common.errors import count, named
 from ..epanet.window import DAY, clock
 from ..methods.result import Result, Valve
+from ..pages.display import SI, Display, Unit
 from ..problem.control import CONTROLS
 from .output import figure, say, table
 
 UNCHECKED = "unchecked: --frozen leaves out the check in EPANET, so the design may not hold"
 
 
-def print_result(result: Result, export: str | None) -> None:
+def print_result(result: Result, export: str | None, display: Display = SI) -> None:
     settings, seconds, check = result.settings, result.seconds, result.check
     chosen = (settings.get(key) for key in ("method", "backend", "formulation", "hessian"))
     print_status(result)
@@ -42,7 +43,7 @@ def print_result(result: Result, export: str | None) -> None:
     )
     replay = result.replay
     shown = check or replay or result
-    print_valves(result, shown.valves, shown.adjusted)
+    print_valves(result, shown.valves, shown.adjusted, display)
     if check or replay:
         from .design import print_checked
 
@@ -91,7 +92,10 @@ def print_verdict(result: Result) -> None:
 
 
 def print_valves(
-    result: Result, valves: tuple[Valve, ...], adjusted: tuple[Valve, ...] = ()
+    result: Result,
+    valves: tuple[Valve, ...],
+    adjusted: tuple[Valve, ...] = (),
+    display: Display = SI,
 ) -> None:
     for label, group in (("Valve", valves), ("Reset", adjusted)):
         for valve in group:
@@ -99,18 +103,22 @@ def print_valves(
                 f"{label}    {named('link', valve.link)}, from {valve.from_node} to {valve.to_node}"
             )
     if valves := (*valves, *adjusted):
-        say(f"\nOutlet pressure (m){', as exported' if result.replay else ''}")
-        _print_settings(result, valves)
+        step = result.settings.get("round_to")
+        how = (f", in steps of {step:.6g} m" if step else "") + ", as exported" * bool(
+            result.replay
+        )
+        say(f"\nOutlet pressure ({display.pressure.name}){how}")
+        _print_settings(result, valves, display.pressure)
 
 
-def _print_settings(result: Result, valves: tuple[Valve, ...]) -> None:
+def _print_settings(result: Result, valves: tuple[Valve, ...], unit: Unit) -> None:
     columns = {"time": [clock(time) for time in result.times]}
     if result.start_clock:
         columns["clock"] = [clock((time + result.start_clock) % DAY) for time in result.times]
     for valve in valves:
         pairs = zip_longest(valve.settings, valve.closed)
         columns[named("link", valve.link)] = [
-            "standby " * bool(idle) + figure(x, 2) for x, idle in pairs
+            "standby " * bool(idle) + unit.figure(x) for x, idle in pairs
         ]
     rows = list(zip(*columns.values(), strict=True))
     if CONTROLS[result.settings.get("control", "hourly")].shares:

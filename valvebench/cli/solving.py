@@ -1,6 +1,8 @@
 """`valvebench solve`, `write` and `verify`."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from json import dumps
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,17 +10,18 @@ from typer import Argument, Option
 
 from ..common.errors import InputError, named
 from . import flags
-from .output import note, say
+from .output import in_units, note, say
 
 if TYPE_CHECKING:
     from ..methods.result import Result
+    from ..pages.display import Display
 
 _SOLVE: dict[str, tuple[Any, str]] = {
     "method": (str | None, "search (default); see `list methods`."),
     "subproblem": (str | None, "Nlp: penalty, relaxation, late or settings."),
     "effort": (float | None, "Search: go on this many times as long without a gain; or inf."),
     "reduce": (bool | None, "Place the valves on a smaller, merged network."),
-    "gap": (float | None, "Prove: stop within this many metres; 0.05."),
+    "gap": (str | None, "Prove: stop within this many metres; 0.05."),
     "jobs": (int | None, "Search and prove: how many cores to use."),
     "alpha": (float | None, "Penalty: the first ρ over the objective."),
     "beta": (float | None, "Penalty: ρ's growth each round."),
@@ -36,6 +39,11 @@ _SOLVE: dict[str, tuple[Any, str]] = {
     "trace": (bool | None, "Keep every iteration of the solver, for --json."),
     "control": (str | None, "How valves are set: hourly (default), day-night or fixed."),
     "adjust": (list[str] | None, "Existing PRVs to reset as well: ID,ID or @FILE, or all."),
+    "round_to": (
+        str | None,
+        "Set valves in such steps: metres, psi with --units us, or as 0.1bar.",
+    ),
+    "payback_years": (float | None, "Recommend the count that gains most in this time; 10."),
     "frozen": (bool | None, "Solve the benchmark problem alone, with no check."),
 }
 
@@ -49,6 +57,8 @@ def solve(
     export: Annotated[str | None, Option(help="Write the design to this .inp file.")] = None,
     report: flags.Report = None,
     schedule: flags.Schedule = None,
+    junctions: flags.Junctions = None,
+    units: flags.Units = None,
     json: flags.Json = False,
     time_limit: flags.TimeLimit = None,
     memory_limit: flags.MemoryLimit = None,
@@ -59,8 +69,22 @@ def solve(
     settings = _settings(locals())
     settings["options"] = _pairs("--option", settings.pop("option", []))
     settings["valves"] = None if valves is None else _counts(valves)
-    if isinstance(settings["valves"], range):
-        return _sweep(settings, json)
+    with _units(units, json) as display:
+        run = _sweep if isinstance(settings["valves"], range) else _solve_one
+        return run(settings, json, display)
+
+
+@contextmanager
+def _units(units: str | None, json: bool) -> Iterator["Display"]:
+    """Print in these units meanwhile, unless what is printed is JSON."""
+    from ..pages.display import display_for
+
+    display = display_for(units)
+    with nullcontext() if json else in_units(display):
+        yield display
+
+
+def _solve_one(settings: dict[str, Any], json: bool, display: "Display") -> int:
     from .. import functions
     from .result import print_result
     from .subproblem import print_subproblem
@@ -68,21 +92,21 @@ def solve(
 
     with working() as progress:
         result = functions.solve(**settings, progress=progress)
-    replay = result.replay
+    replay, export = result.replay, settings.get("export")
     for warning in result.warnings + replay.warnings if replay else result.warnings:
         note(f"warning: {warning}")
     if result.log and (
         result.status in ("crashed", "failed") or "print_level" in settings["options"]
     ):
         note(result.log)
-    _warn_of_duties(result, schedule)
+    _warn_of_duties(result, settings.get("schedule"))
     if json:
         say(dumps(result.to_dict()))
     elif "subproblem" in result.settings:
-        print_subproblem(result, network)
+        print_subproblem(result, settings["network"])
     else:
-        print_result(result, export)
-        _say_where(report, schedule if result.verified else None)
+        print_result(result, export, display)
+        _say_where(settings, result)
     return 0 if result.verified and (export is None or (replay and replay.passed)) else 1
 
 
@@ -98,6 +122,8 @@ def check(
     design: Annotated[str, Argument(help="The edited .inp file.")],
     report: flags.Report = None,
     schedule: flags.Schedule = None,
+    junctions: flags.Junctions = None,
+    units: flags.Units = None,
     json: flags.Json = False,
     **given: Any,
 ) -> int:
@@ -107,16 +133,17 @@ def check(
     from .design import print_edited
     from .waiting import working
 
-    with working() as progress:
-        result = functions.check_design(**settings, progress=progress)
-    for warning in result.warnings:
-        note(f"warning: {warning}")
-    _warn_of_duties(result, schedule)
-    if json:
-        say(dumps(result.to_dict()))
-    else:
-        print_edited(result)
-        _say_where(report, schedule if result.verified else None)
+    with _units(units, json) as display:
+        with working() as progress:
+            result = functions.check_design(**settings, progress=progress)
+        for warning in result.warnings:
+            note(f"warning: {warning}")
+        _warn_of_duties(result, schedule)
+        if json:
+            say(dumps(result.to_dict()))
+        else:
+            print_edited(result, display)
+            _say_where(settings, result)
     return 0 if result.verified else 1
 
 
@@ -129,10 +156,13 @@ def _warn_of_duties(result: "Result", schedule: str | None) -> None:
                 note(f"warning: the valve on {named('link', duty.link)}: {warning}")
 
 
-def _say_where(report: str | None, schedule: str | None = None) -> None:
-    for label, path in (("Report  ", report), ("Schedule", schedule)):
-        if path is not None:
-            say(f"{label} {path}")
+def _say_where(settings: dict[str, Any], result: "Result") -> None:
+    written = {"report": True, "schedule": result.verified, "junctions": result.check is not None}
+    for kind in (kind for kind in written if kind in settings):
+        if written[kind]:
+            say(f"{kind.capitalize():8} {settings[kind]}")
+        elif kind == "junctions":
+            note(f"warning: {settings[kind]} was not written, as no design was checked")
 
 
 def _counts(text: str) -> int | range:
@@ -142,8 +172,8 @@ def _counts(text: str) -> int | range:
     return range(int(match[1]), int(match[2]) + 1) if match[2] else int(match[1])
 
 
-def _sweep(settings: dict[str, Any], json: bool) -> int:
-    for flag in sorted(settings.keys() & {"export", "schedule"}):
+def _sweep(settings: dict[str, Any], json: bool, display: "Display") -> int:
+    for flag in sorted(settings.keys() & {"export", "schedule", "junctions"}):
         raise InputError(f"--{flag} takes one design: give --valves one count")
     from .. import functions
     from .design import print_sweep
@@ -156,8 +186,8 @@ def _sweep(settings: dict[str, Any], json: bool) -> int:
     if json:
         say(dumps({"sweep": [result.to_dict() for result in results]}))
     else:
-        print_sweep(results)
-        _say_where(settings.get("report"))
+        print_sweep(results, display)
+        _say_where(settings, results[-1])
     return 0 if any(result.verified for result in results) else 1
 
 

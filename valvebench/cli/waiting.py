@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..solving.task import COMPILING
-from .output import note
+from .output import note, shown
 
 _QUIET_SECONDS = 15
 
@@ -21,7 +21,7 @@ def working() -> Iterator[Callable[[str], None]]:
 
         def spin(stage: str) -> None:
             # Its thread starts only now, as a process with threads cannot fork its worker.
-            status.update(stage)
+            status.update(shown(stage))
             status.start()
 
         try:

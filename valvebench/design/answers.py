@@ -27,6 +27,8 @@ class Answers:
     last: Trial | None = None
     best: Trial | None = None
     """The trials of the last result that was made, and of the best design that has held."""
+    held: list[Trial] = field(default_factory=list)
+    """Each design that was the best so far when it was found."""
 
     def __post_init__(self) -> None:
         self._by_size = {each.settings["valves"]: each for each in self.frozen.sweep}
@@ -57,6 +59,7 @@ class Answers:
 
     def found(self, design: Design) -> None:
         """Report a design that holds, and is the best so far."""
+        self.held.append(design.trial)
         frozen, placed = self.frozen, count(design.trial.new_valves, "valve")
         links = {self.judge.network.link_ids[valve.link] for valve in design.trial.valves}
         if links != {valve.link for valve in (*frozen.valves, *frozen.adjusted)}:

@@ -4,8 +4,9 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import cache, partial
 
 from ..common.errors import count
 from ..methods.configure import configure
@@ -13,7 +14,7 @@ from ..methods.options import SolverOptions
 from ..methods.result import Result
 from ..methods.run import Run
 from ..methods.solve import solve_run
-from ..problem.problem import Problem
+from ..problem.problem import Problem, build_problem
 from ..solving.task import Report, Task, Tell
 from .answers import Answers
 from .check.judge import Judge, Trial
@@ -37,6 +38,8 @@ _IN_TIME = 0.97
 _DAYS_IN_HAND, _MOST_IN_HAND = 6, 0.15
 """What a search leaves, to measure its design's fragility: the time to set up this many days, but
 at most this share of the time limit."""
+_STRICTER_SHARE = 0.5
+"""Of the time left: the most for a stricter problem."""
 _FIRST_STAGE = "running the model without valves"
 
 
@@ -56,42 +59,56 @@ def solve_checked(
         return frozen
     answers = Answers(frozen, report, limit, task.sweep, task.exporting)
     progress = Progress(tell, _FIRST_STAGE, began + _IN_TIME * (limit or math.inf))
-    with _resetting(run, progress.deadline) as reset:
-        is_done = _design(run, answers, progress)
+    with ExitStack() as stack, suppress(OutOfTime):
+        _set_judge(run, answers, progress)
+        reset = stack.enter_context(_resetting(run, answers.judge, progress.deadline))
+        _design(run, answers, progress)
         progress.reserve = 0
-        if not is_done:
-            return answers.timed(_measured(answers, progress, answers.latest, answers.best))
         result = _measured(answers, progress, answers.finished[-1], answers.last)
         result = _advised(answers, result, reset, tell)
         answers.finished[-1] = answers.timed(result, whole=False)
         return answers.timed(result)
+    progress.reserve = 0
+    return answers.timed(_measured(answers, progress, answers.latest, answers.best))
 
 
-def _design(run: Run, answers: Answers, progress: Progress) -> bool:
-    """Fill `answers` with designs that were run in EPANET. False if the time ran out first."""
-    effort, jobs, problem = run.options.effort or 1, run.options.jobs or 1, run.problem
+def _set_judge(run: Run, answers: Answers, progress: Progress, like: Judge | None = None) -> None:
+    """Run the model without valves. `like` has the same limits, and has done that already."""
+    problem, models = run.problem, dict(like.models) if like else {}
+    options = like.options if like else options_for(problem, progress.ran, models)
+    jobs = run.options.jobs or 1
+    answers.judge = judge = Judge(
+        problem, None, progress.ran, jobs, progress.burnt, options, models
+    )
+    if options:
+        judge.warnings.append(noise_warning("every run, and any export, has"))
+    a_day = answers.seconds / len(judge.days)
+    progress.reserve = min(_DAYS_IN_HAND * a_day, _MOST_IN_HAND * (answers.time_limit or 0))
+
+
+def _design(run: Run, answers: Answers, progress: Progress) -> None:
+    """Fill `answers` with designs that were run in EPANET. This may raise `OutOfTime`."""
+    effort, judge, frozen = run.options.effort or 1, answers.judge, answers.frozen
     effort = effort if math.isfinite(effort) else 1  # the frozen search has had that time
-    with suppress(OutOfTime):
-        options = options_for(problem, progress.ran)
-        answers.judge = judge = Judge(problem, None, progress.ran, jobs, progress.burnt, options)
-        if options:
-            judge.warnings.append(noise_warning("every run, and any export, has"))
-        a_day = answers.seconds / len(judge.days)
-        progress.reserve = min(_DAYS_IN_HAND * a_day, _MOST_IN_HAND * (answers.time_limit or 0))
-        proposer = Proposer(judge, effort, run.seed, progress.deadline)
-        designer, frozen = Designer(judge, proposer, effort, answers.found), answers.frozen
-        progress.stage = "checking the design in EPANET"
-        if run.options.method == "search" or not problem.valves:
-            _search(designer, answers, progress)
-        else:
-            assert frozen.solution is not None
-            design = designer.repaired(frozen.solution)
-            answers.finished.append(answers.result(frozen, design, frozen.status))
-        return True
-    return False
+    proposer = Proposer(judge, effort, run.seed, progress.deadline, run.rivals)
+
+    def found(design: Design) -> None:
+        progress.best_azp = design.trial.azp
+        answers.found(design)
+
+    designer = Designer(judge, proposer, effort, found)
+    progress.stage = "checking the design in EPANET"
+    if run.options.method == "search" or not run.problem.valves:
+        _search(designer, answers, progress, cache(partial(_stricter, run, progress)))
+    else:
+        assert frozen.solution is not None
+        design = designer.repaired(frozen.solution)
+        answers.finished.append(answers.result(frozen, design, frozen.status))
 
 
-def _search(designer: Designer, answers: Answers, progress: Progress) -> None:
+def _search(
+    designer: Designer, answers: Answers, progress: Progress, stricter: Callable[[], list[Trial]]
+) -> None:
     problem, without = answers.judge.problem, answers.judge.without_valves
     fixed, most, design = problem.new_among(problem.fixed.sum()), problem.options.valves, None
     if not fixed and not without.violations:
@@ -101,21 +118,55 @@ def _search(designer: Designer, answers: Answers, progress: Progress) -> None:
         # With nothing frozen, the smaller designs matter only if this one cannot hold.
         first = designer.repaired(optimum) if most == fixed else designer.moved(most, optimum)
         if designer.is_final(first):
-            answers.finished.append(answers.result(answers.frozen, first))
+            design = designer.or_better(first, stricter()) or first
+            answers.finished.append(answers.result(answers.frozen, design))
             return
     for size in range(fixed, most + 1):
         frozen = answers.frozen_for(size)
-        progress.stage = f"searching for {count(size, 'valve')} in EPANET"
+        progress.stage = f"searching for {size} of {count(most, 'valve')} in EPANET"
         design = designer.best(size, frozen.solution, design)
+        if size or len(problem.adjusted):
+            design = designer.or_better(design, [x for x in stricter() if x.new_valves <= size])
+        if size < most and not answers.is_sweep:
+            continue
         result = answers.result(frozen, design) if design else frozen
-        if answers.is_sweep and design and size < most:
+        if design and size < most:
             result = _with_fragility(answers.judge, result, answers.last)
         answers.finished.append(answers.timed(result, whole=False))
         answers.send(answers.latest)
 
 
+def _aside(run: Run, progress: Progress, like: Judge | None) -> Answers:
+    """Solve another problem just as a user who asked for it would, as far as time allows."""
+    answers = Answers(solve_run(run))
+    with suppress(OutOfTime):
+        _set_judge(run, answers, progress, like)
+        _design(run, answers, progress)
+    return answers
+
+
+def _stricter(run: Run, progress: Progress) -> list[Trial]:
+    """The designs that hold with a limit of 0 m without demand, if the user's is lower.
+
+    Under a lower one, the frozen answer may drain a zone, which no valve can: 0 is its lowest
+    setting. That answer is then a poor start, and its repair loses to the stricter problem's.
+    """
+    options, network = run.problem.options, run.problem.as_read or run.problem.network
+    if (options.no_demand_pressure or 0) >= 0 or network.has_demand.all():
+        return []
+    problem = build_problem(network, options.model_copy(update={"no_demand_pressure": 0.0}))
+    seconds = _STRICTER_SHARE * (progress.deadline - time.perf_counter())
+    aside = _run_of(problem, run.options, run.seed, _FROZEN_SHARE * seconds)
+    return _aside(aside, progress.beside("trying a limit of 0 m too", seconds), None).held
+
+
+def _run_of(problem: Problem, options: SolverOptions, seed: int, seconds: float) -> Run:
+    settings = {"valves": problem.options.valves}
+    return Run(problem, options, seed, max(seconds, 1e-9), settings=settings, sweep=True)
+
+
 @contextmanager
-def _resetting(run: Run, deadline: float) -> Iterator[Callable[[], Result] | None]:
+def _resetting(run: Run, judge: Judge, deadline: float) -> Iterator[Callable[[], Result] | None]:
     """Give a way to get the answer of `--valves 0 --adjust all`, which a second core starts on."""
     if (problem := resetting_alone(run.problem)) is None:
         yield None
@@ -124,9 +175,8 @@ def _resetting(run: Run, deadline: float) -> Iterator[Callable[[], Result] | Non
 
     def solve() -> Result:
         options, left = configure(SolverOptions(method="search")), deadline - time.perf_counter()
-        aside = Run(problem, options, run.seed, max(left, 1e-9), settings={"valves": 0})
-        answers = Answers(solve_run(aside))
-        return answers.finished[-1] if _design(aside, answers, progress) else answers.latest
+        answers = _aside(_run_of(problem, options, run.seed, left), progress, judge)
+        return answers.finished[-1] if answers.finished else answers.latest
 
     with ThreadPoolExecutor(1) as thread:
         try:

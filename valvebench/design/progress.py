@@ -15,7 +15,7 @@ class OutOfTime(Exception):
 
 
 class Progress:
-    """Gives `tell` the `stage`, with the runs and the fires so far, every now and then.
+    """Gives `tell` the `stage`, with the runs, the fires and the best AZP so far, now and then.
 
     From `reserve` seconds before the `deadline`, a `perf_counter` reading, it raises `OutOfTime`.
     """
@@ -25,6 +25,11 @@ class Progress:
     ) -> None:
         self._tell, self.stage, self._fires, self._told = tell, stage, 0, 0.0
         self.deadline, self.reserve = deadline, 0.0
+        self.best_azp = math.inf
+
+    def beside(self, stage: str, seconds: float) -> "Progress":
+        """Give the progress of other work, which is told in the same place and has this long."""
+        return Progress(self._tell, stage, time.perf_counter() + seconds)
 
     def burnt(self, fires: int) -> None:
         self._fires = fires
@@ -35,4 +40,7 @@ class Progress:
         if self._tell and now > self._told + _TELL_SECONDS:
             self._told = now
             fires = f" and {count(self._fires, 'fire')}" if self._fires else ""
-            self._tell(f"{self.stage}, after {count(runs, 'EPANET run')}{fires}")
+            best = f": the best AZP that holds is {self.best_azp:.3f} m" * (
+                self.best_azp < math.inf
+            )
+            self._tell(f"{self.stage}, after {count(runs, 'EPANET run')}{fires}{best}")

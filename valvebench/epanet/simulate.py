@@ -1,7 +1,7 @@
 """The loop that runs EPANET. It hands over what it reads, a few instants at a time."""
 
 import ctypes
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from math import gcd
 from typing import NamedTuple
 
@@ -65,10 +65,15 @@ def steps(project: Project, end: int) -> Iterator[tuple[int, int]]:
 
 
 def simulate(
-    project: Project, end: int, wanted: Sequence[NodeValue | LinkValue], breaks: Sequence[int] = ()
+    project: Project,
+    end: int,
+    wanted: Sequence[NodeValue | LinkValue],
+    breaks: Sequence[int] = (),
+    of_some: Mapping[LinkValue, Ints] | None = None,
 ) -> Iterator[Lot]:
     """Run the model. A lot ends before each of `breaks`, so that a caller may stop there.
 
+    `of_some` has values to read of a few links alone, with their places.
     If EPANET gives up before `end`, this raises `Halted` after the last lot.
     """
     sizes = {"node": project.get("getcount", Count.NODES)}
@@ -80,6 +85,11 @@ def simulate(
         values[value.name] = rows = np.zeros((size, sizes[kind]))
         getter = project.bind(f"get{kind}values", int(value))
         getters.append((getter, rows.ctypes.data, rows.strides[0]))
+    for value, links in (of_some or {}).items():
+        values[value.name] = rows = np.zeros((size, len(links)))
+        for column, link in enumerate(links.tolist()):
+            getter = project.bind("getlinkvalue", link + 1, int(value))
+            getters.append((getter, rows[:, column:].ctypes.data, rows.strides[0]))
     taken = ctypes.c_double()
     count_iterations = project.bind("getstatistic", _ITERATIONS, ctypes.byref(taken))
     trials = project.get("getoption", Option.TRIALS, kinds="d")

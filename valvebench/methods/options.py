@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import ConfigDict, Field
 
 from ..common.options import Options
+from ..epanet.quantities import Pressure
 
 
 class SolverOptions(Options):
@@ -30,7 +31,7 @@ class SolverOptions(Options):
     effort: float | None = Field(default=None, gt=0, allow_inf_nan=True)
     reduce: bool | None = None
     trace: bool | None = None
-    gap: float | None = Field(default=None, ge=1e-3)
+    gap: Pressure | None = Field(default=None, ge=1e-3)
     jobs: int | None = Field(default=None, ge=1, le=1024)
     scheduler: str | None = None
     options: dict[str, Any] | None = None

@@ -27,6 +27,8 @@ Status = Literal[
 
 BOUND_TOLERANCE = 2e-3
 """Metres: rounding errors. A verified design that is further under a bound discredits it."""
+_NOT_PLAIN = "solution", "model", "sweep", "problem", "by_junction"
+"""The fields that `--json` leaves out."""
 
 
 @dataclass(frozen=True)
@@ -181,9 +183,7 @@ class Result:
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
-        names = (
-            name for name in vars(value) if name not in ("solution", "model", "sweep", "problem")
-        )
+        names = (name for name in vars(value) if name not in _NOT_PLAIN)
         return {name.removesuffix("_node"): _plain(getattr(value, name)) for name in names}
     if isinstance(value, tuple | list):
         return [_plain(each) for each in value]

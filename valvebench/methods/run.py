@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..common.arrays import Mask
 from ..common.errors import some
 from ..problem.problem import Problem, Solution
 from ..problem.verify import Verdict, verify
@@ -53,6 +54,8 @@ class Run:
         self.rounds: list[Round] = []
         self.resumes: Solution | None = None
         """A point to go on from, instead of the one that the `start` setting names."""
+        self.rivals: list[Mask] = []
+        """Other good placements that the method met, of any size, each as 2 × links."""
         now = time.perf_counter()
         self._began = now if began is None else began
         self._deadline = self._began + (time_limit or math.inf)

@@ -1,6 +1,7 @@
 """A report's content, and its HTML and Markdown forms. All text is escaped here, and only here."""
 
 import base64
+import html
 import io
 import math
 import re
@@ -113,7 +114,22 @@ class Chart:
         return f"data:image/svg+xml;base64,{base64.b64encode(self.render('svg')).decode()}"
 
 
-Block = Heading | Text | Table | Chart | Contents | Picker
+@dataclass(frozen=True)
+class Zoomable:
+    """A Plotly figure that the reader can zoom and hover over. Only an HTML page can have one."""
+
+    name: str
+    caption: str
+    traces: list[dict[str, Any]]
+    layout: dict[str, Any]
+
+
+def hover(*lines: str) -> str:
+    """Plotly reads a little HTML, so names are escaped."""
+    return "<br>".join(html.escape(line, quote=False) for line in lines)
+
+
+Block = Heading | Text | Table | Chart | Zoomable | Contents | Picker
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -133,9 +149,15 @@ def to_html(title: str, blocks: Sequence[Block]) -> str:
     )
     kinds = [(type(block).__name__, block) for block in blocks]
     charts = {b.name: vars(b.live) for b in blocks if isinstance(b, Chart) and b.live}
+    maps = {b.name: [b.traces, b.layout] for b in blocks if isinstance(b, Zoomable)}
     plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
     return environment.get_template("report.html").render(
-        title=title, blocks=kinds, headings=_headings(blocks), charts=charts, plotly=plotly
+        title=title,
+        blocks=kinds,
+        headings=_headings(blocks),
+        charts=charts,
+        maps=maps,
+        plotly=plotly,
     )
 
 

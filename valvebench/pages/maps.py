@@ -14,10 +14,13 @@ from ..epanet.window import HOUR
 from ..networks.network import Network
 from ..networks.position import positions
 from ..problem.problem import Problem
+from .display import SI, Unit
 from .plotting import COLOURS, MOST_LINES, legend, line_style, panels, short
 
 MAP_CAPTION = "Mean pressure over the steps. Squares are sources, and triangles the new valves."
 _MOST_LABELS = 15
+_FENCE = 1.5
+"""Tukey's: an outlier is this many interquartile ranges beyond the nearer quartile."""
 
 
 def drawn_at(network: Network) -> Floats:
@@ -38,11 +41,20 @@ def drawn_at(network: Network) -> Floats:
     return vectors[:, :2] * np.sqrt(sizes[:2])
 
 
+def colour_range(pressures: Floats) -> tuple[float, float]:
+    """The lowest and the highest that are no outliers, so that a few cannot swamp the scale."""
+    known = pressures[np.isfinite(pressures)]
+    lower, upper = np.percentile(known, [25, 75])
+    reach = _FENCE * (upper - lower)
+    usual = known[(lower - reach <= known) & (known <= upper + reach)] if reach else known
+    return float(usual.min()), float(usual.max())
+
+
 def pressure_map(problem: Problem, head: Floats, placement: Floats) -> Figure:
     network, xy = problem.network, drawn_at(problem.network)
     junctions, large = network.n_junctions, network.n_links > 500
     pressures = [problem.pressure(each).mean(axis=0) for each in (problem.baseline.head, head)]
-    low, high = np.percentile(pressures, [1, 99])
+    low, high = colour_range(np.array(pressures))
     figure, both = panels(2, 4.2)
     segments = np.stack([xy[network.tail], xy[network.tip]], axis=1)
     for axes, pressure, title in zip(
@@ -105,14 +117,16 @@ def pressure_map(problem: Problem, head: Floats, placement: Floats) -> Figure:
     return figure
 
 
-def schedules(times: Sequence[int], design: Sequence[Mapping[str, Any]]) -> Figure:
+def schedules(
+    times: Sequence[int], design: Sequence[Mapping[str, Any]], unit: Unit = SI.pressure
+) -> Figure:
     """`design` has the valves as in `--json`. An idle valve leaves a gap."""
     figure, (axes,) = panels(1, 2.6)
     hours, valves = np.array(times) / HOUR, design[:MOST_LINES]
     edges = np.r_[hours, 2 * hours[-1] - hours[-2] if len(hours) > 1 else hours[0] + 1]
     for index, valve in enumerate(valves):
         settings = np.where(valve.get("closed") or False, np.nan, valve["settings"])
-        axes.stairs(settings, edges, baseline=None, **line_style(index))
-    axes.set(xlabel="Hour", ylabel="Outlet pressure (m)", xlim=edges[[0, -1]])
+        axes.stairs(settings / unit.size, edges, baseline=None, **line_style(index))
+    axes.set(xlabel="Hour", ylabel=f"Outlet pressure ({unit.name})", xlim=edges[[0, -1]])
     legend(figure, [f"{named('link', x['link'])}, {x['from']} to {x['to']}" for x in valves])
     return figure

@@ -7,13 +7,14 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..common.errors import InputError, some
 from ..common.options import Options
+from ..epanet.quantities import Flow, Pressure, Speed
 from ..epanet.window import DAY, HOUR, Window
 from .control import CONTROLS, Control
 
 _UNITS = {"s": 1, "m": 60, "h": HOUR, "d": DAY}
 _AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+) *(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?)?")
 _OF_THE_CHECK = ["leakage", "demand_margin", "time_shift", "scenario", "fire_flow", "hydrants"]
-_OF_THE_CHECK += ["water_cost"]
+_OF_THE_CHECK += ["water_cost", "round_to"]
 LONGEST_DAYS = 3660
 """Of a horizon. A run keeps something of each step, and every design that is tried needs a run."""
 
@@ -56,9 +57,9 @@ class FrozenOptions(Options):
     """All that the frozen problem reads. A named network brings its own defaults."""
 
     valves: int = Field(ge=0)
-    min_pressure: float = 15.0
-    no_demand_pressure: float | None = None
-    max_velocity: float = Field(default=2.0, gt=0)
+    min_pressure: Pressure = 15.0
+    no_demand_pressure: Pressure | None = None
+    max_velocity: Speed = Field(default=2.0, gt=0)
     strict_limits: bool = False
     headloss: Literal["quadratic", "exact"] = "exact"
     window_start: Clock = "0:00:00"
@@ -69,7 +70,7 @@ class FrozenOptions(Options):
     fix: Ids = ()
     control: Literal[*CONTROLS] = "hourly"  # type: ignore[valid-type]
     adjust: Ids = ()
-    min_pressure_at: tuple[tuple[str, float], ...] = ()
+    min_pressure_at: tuple[tuple[str, Pressure], ...] = ()
     """Junctions with limits of their own, as `with_files_read` gives them."""
 
     @property
@@ -91,19 +92,22 @@ class CheckOptions(Options):
     horizon: Span | None = None
     leakage: float | None = Field(default=None, gt=0, le=100)
     leak_exponent: float = Field(default=1.0, gt=0, le=3)
-    hydrants: tuple[tuple[str, float | None], ...] = ()
+    hydrants: tuple[tuple[str, Flow | None], ...] = ()
     """Each with its own flow in L/s, or None for `fire_flow`."""
     scenario: tuple[tuple[str, str, str], ...] = ()
     """Each model's name, text and encoding."""
     demand_margin: float = Field(default=0.0, ge=0, le=1000)
     time_shift: Span | None = None
-    fire_flow: float | None = Field(default=None, gt=0, le=10_000)
-    fire_pressure: float = 14.0
+    fire_flow: Flow | None = Field(default=None, gt=0, le=10_000)
+    fire_pressure: Pressure = 14.0
     fire_at: Literal["customers", "hydrant"] = "customers"
     weak_share: float = Field(default=90.0, ge=0, le=100)
     valve_cost: float | None = Field(default=None, ge=0)
     water_cost: float | None = Field(default=None, gt=0)
     energy_cost: float | None = Field(default=None, ge=0)
+    payback_years: float = Field(default=10.0, gt=0)
+    round_to: Pressure | None = Field(default=None, ge=0.001, le=100)
+    """The step in which a valve can be set."""
 
     @model_validator(mode="after")
     def _only_a_check_has_rules(self) -> Self:
@@ -128,6 +132,8 @@ class CheckOptions(Options):
         costs = self.valve_cost, self.water_cost
         if None in costs and (*costs, self.energy_cost) != (None, None, None):
             raise InputError("a payback needs both valve_cost and water_cost")
+        if None in costs and self.payback_years != type(self).model_fields["payback_years"].default:
+            raise InputError("payback_years needs both valve_cost and water_cost")
         if seconds(self.horizon or "0") > LONGEST_DAYS * DAY:
             raise InputError(f"horizon is at most {LONGEST_DAYS} days")
         if seconds(self.time_shift or "0") > DAY // 2:

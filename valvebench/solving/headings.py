@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from unicodedata import normalize
 
+from ..epanet.quantities import spells
 from ..epanet.units import FLOW_UNITS, PRESSURE_UNITS
 
 
@@ -38,11 +39,6 @@ _OTHER = (
     r"|easting|northing|type|year|priority|units?"
 )
 _FILLER = r"in|at|of|the|required|needed|min|minimum|fire|optional|gauge|g"
-_SPELLINGS = {"m": r"meters?|metres?|mh2o|mwc|mws|mca|mce", "ft": r"feet|foot|fth2o"}
-_SPELLINGS |= {"psi": r"psig|lbf?/in2", "bar": r"bars|barg", "kgf/cm2": r"kg/cm2"}
-_SPELLINGS |= {"L/s": r"lps|l/sec|dm3/s|lit(re|er)s?/s(ec|econd)?", "L/min": r"lpm|l/m"}
-_SPELLINGS |= {"m3/h": r"cmh|m3/hr|m3/hour", "m3/d": r"cmd|m3/day", "m3/s": r"cms"}
-_SPELLINGS |= {"gpm": r"usgpm|gal(lons)?/min(ute)?", "cfs": r"ft3/s", "ML/d": r"mld"}
 
 
 def words_of(text: str) -> list[str]:
@@ -63,10 +59,7 @@ def has(text: str, pattern: str) -> bool:
 
 
 def _unit(word: str) -> str | None:
-    for name in (*PRESSURE.units, *FLOW.units):
-        if word == name.lower() or re.fullmatch(_SPELLINGS.get(name, "(?!)"), word):
-            return name
-    return None
+    return next((name for name in (*PRESSURE.units, *FLOW.units) if spells(word, name)), None)
 
 
 def units_in(text: str) -> set[str]:

@@ -109,6 +109,8 @@ class _Lists:
                 for word in filter(None, map(str.strip, str(each).split(","))):
                     name, _, flow = word.rpartition(":")
                     has_flow = word not in junctions and name and number_in(flow) is not None
+                    if not has_flow and word not in junctions and name in junctions:
+                        raise InputError(f"hydrants: {flow!r}, after junction {name}, is no flow")
                     yield key, (name, number_in(flow)) if has_flow else (word, None)
 
 

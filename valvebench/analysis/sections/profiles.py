@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from ...common.arrays import Floats
-from ...pages.document import Block, Chart, Heading, Live, Text
+from ...pages.document import Block, Chart, Heading, Live, Text, hover
 from ...pages.plotting import (
     MOST_LINES,
     MOST_PANELS,
@@ -20,7 +20,7 @@ from ...pages.plotting import (
     one_each,
     panels,
 )
-from ..interactive import hover, trace, views
+from ..interactive import trace, views
 from ..quality import SAME_GAP
 from ..statistics import (
     TIME_SHIFT,

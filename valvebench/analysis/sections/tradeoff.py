@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.lines import Line2D
 
 from ...common.arrays import Floats, Mask
-from ...pages.document import Block, Chart, Live
+from ...pages.document import Block, Chart, Live, hover
 from ...pages.plotting import COLOURS, MOST_MARKS, key, log_scale, most_reliable, panels, short
-from ..interactive import hover, trace, views
+from ..interactive import trace, views
 from ..quality import SAME_GAP
 from ..statistics import TIME_SHIFT
 from ..summary import by_solver

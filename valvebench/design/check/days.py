@@ -80,5 +80,8 @@ def checked_for(options: ProblemOptions) -> str:
     parts += (name for name, _, _ in options.scenario)
     if options.has_fire:
         days = "the modelled day" if len(parts) == 1 else "each of those days"
-        return f"{', '.join(parts)}, and fire on {days}"
+        flows = sorted({flow or options.fire_flow or 0 for _, flow in options.hydrants})
+        low, *high = flows or [options.fire_flow or 0]
+        size = f"{low:g} L/s to {high[-1]:g} L/s" if high else f"{low:g} L/s"
+        return f"{', '.join(parts)}, and a fire of {size} on {days}"
     return f"{', '.join(parts)}{' alone' * (len(parts) == 1)}, and not for fire"

@@ -8,7 +8,7 @@ from ...common.errors import InputError, some
 from ...epanet.inp_file import InpFile
 from ...epanet.toolkit import Count, LinkValue, NodeValue, open_project
 from ...epanet.units import Units
-from ...networks.network import Network
+from ...networks.network import Kind, Network
 from ..model.edits import with_options
 from ..model.merge import merged
 from ..model.trace import Extremes, Trace, Tracer
@@ -59,6 +59,10 @@ def edited_on(original: InpFile, design: InpFile, day: DayModel) -> InpFile:
     return with_options(model, day.options)
 
 
+def _pump_ids(network: Network) -> tuple[str, ...]:
+    return tuple(network.link_ids[link] for link in np.flatnonzero(network.kind == Kind.PUMP))
+
+
 def run_edited(original: InpFile, design: InpFile, day: DayModel) -> Trace:
     """The design's run on that day. A pipe that it has removed carries nothing."""
     rules, ours = day.rules, day.rules.network
@@ -81,7 +85,9 @@ def run_edited(original: InpFile, design: InpFile, day: DayModel) -> Trace:
     # The velocity rule compares flows, so a pipe of another size has its flow scaled to match.
     kept = links >= 0
     scale = np.where(kept & theirs.is_pipe[links], ours.pipe_area / theirs.pipe_area[links], 0)
-    lowest, lowest_at, highest, peak, peak_at = run.extremes
+    lowest, lowest_at, highest, peak, peak_at, head_seconds, seconds = run.extremes
+    # A pump that the design has removed counts as switched off, in a last column.
+    pumps = places_in(_pump_ids(theirs), _pump_ids(ours))
     return replace(
         run,
         extremes=Extremes(
@@ -90,7 +96,10 @@ def run_edited(original: InpFile, design: InpFile, day: DayModel) -> Trace:
             highest[nodes],
             peak[:, links] * scale,
             peak_at[:, links],
+            head_seconds[nodes],
+            seconds[nodes],
         ),
+        pumped=[np.append(row, np.inf)[pumps] for row in run.pumped],
         head=run.head[:, nodes],
         flow=run.flow[:, links] * kept,
         passed=run.passed[links] * kept,

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from threading import Lock
+from typing import TypeVar
 
 import numpy as np
 
@@ -27,8 +28,11 @@ from .overruns import Violations
 from .rules import SPARE, Rules
 from .scenario import renumbered
 
+Answer = TypeVar("Answer")
 _A_RUN, _AN_INSTANT, _A_LINK, _A_LINK_SOLVED = 5000, 20, 25, 0.2
 """Roughly the microseconds that each of these takes. Unlike a clock, their sum always repeats."""
+_QUICK = 200_000
+"""The work of a trial that is quick: about a fifth of a second."""
 _MOST_INSTANTS, _MOST_EXTRA = 20, 2000
 """A run may take this many times the instants that it takes without valves, and that many more.
 Beyond that a tank is opening and shutting every second, and the run would take hours."""
@@ -109,6 +113,7 @@ class DayModel:
     exporter: Exporter
     options: tuple[str, ...] = ()
     """The lines added to [OPTIONS], with valves and without."""
+    warnings: tuple[str, ...] = ()
 
 
 class Judge:
@@ -118,6 +123,7 @@ class Judge:
     `run_work` is that of one trial on every day. `tick` is given the number of runs now and then,
     and may raise an exception to end the work. `burnt` is given the number of fires so far. The
     days are the problem's own, unless given. `options` are added to [OPTIONS] in every run.
+    Judges of one model under the same limits may share their `models`, and so those first runs.
     """
 
     def __init__(
@@ -128,14 +134,17 @@ class Judge:
         jobs: int = 1,
         burnt: Callable[[int], object] = int,
         options: tuple[str, ...] = (),
+        models: dict[str, DayModel] | None = None,
     ) -> None:
         self.problem, self.network, self._tick = problem, problem.network, tick
-        self.warnings, self._models = list[str](), dict[str, DayModel]()
+        self.warnings, self.models = list[str](), {} if models is None else models
         self.runs = self.work = self._fires = 0
         self._burnt, self.options = burnt, options
         self.jobs, self._counting = jobs, Lock()
-        models = (self.model_of(day, self.warnings) for day in days or days_for(problem.options))
-        self.days = list(dict.fromkeys(models))
+        self.days = list(dict.fromkeys(map(self.model_of, days or days_for(problem.options))))
+        for day in self.days:
+            new = [note for note in day.warnings if note not in self.warnings]
+            self.warnings += map(day.rules.day.says, new)
         self.rules, self.exporter = self.days[0].rules, self.days[0].exporter
         self.fire_tests = list(self._fire_tests()) if problem.options.has_fire else []
         self.fire = self.fire_tests[0] if self.fire_tests else None
@@ -149,18 +158,26 @@ class Judge:
         """Whether a design must hold for more than the modelled day."""
         return len(self.days) > 1 or self.fire is not None
 
-    def model_of(self, day: Day, warnings: list[str]) -> DayModel:
-        """Days whose edits come to the same share one. A new one may add to `warnings`."""
+    @property
+    def has_quick_tanks(self) -> bool:
+        """Whether tanks link the hours together, in a model that can be run many times over."""
+        tanks = len(self.network.tanks.nodes) and self.rules.horizon
+        return bool(tanks) and self.run_work < _QUICK * len(self.days)
+
+    def model_of(self, day: Day) -> DayModel:
+        """Days whose edits come to the same share one."""
         model = with_options(day.applied_to(self.network.inp), self.options)
-        if model.content_hash not in self._models:
+        if model.content_hash not in self.models:
             network, duration = replace(self.network, inp=model), self.network.duration
             if day.scenario:
                 network, duration = renumbered(self.network, model)
-                warnings += map(day.says, long_lines(model))
-            rules, tracer = self._rules(day, network, duration, warnings)
-            found = DayModel(rules, tracer, Exporter(network), self.options)
-            self._models[model.content_hash] = found
-        return self._models[model.content_hash]
+            rules, tracer, notes = self._rules(day, network, duration)
+            notes = [*long_lines(model), *notes] if day.scenario else notes
+            exporter = Exporter(network, self.problem.options.round_to)
+            self.models[model.content_hash] = DayModel(
+                rules, tracer, exporter, self.options, tuple(notes)
+            )
+        return self.models[model.content_hash]
 
     def _fire_tests(self) -> Iterator[FireTest]:
         """One for each day. A fire that no hydrant can feed is refused, or warned of first."""
@@ -185,9 +202,7 @@ class Judge:
         self._burnt(self._fires)
         self._tick(self.runs)
 
-    def _rules(
-        self, day: Day, network: Network, duration: int, warnings: list[str]
-    ) -> tuple[Rules, Tracer]:
+    def _rules(self, day: Day, network: Network, duration: int) -> tuple[Rules, Tracer, list[str]]:
         options, model = self.problem.options, network.inp
         tracer, required = Tracer(network, self.problem.weights), Requirements(network, options)
         as_run = replace(network, duration=duration)
@@ -208,8 +223,7 @@ class Judge:
             base = self._trace(tracer, model, [], horizon)
         if options.leakage and base.leaked is not None:
             notes.append("leakage is not used, as the model has its own leaks or emitters")
-        warnings += [day.says(note) for note in notes if note not in warnings]
-        return Rules(required, day, horizon, base, tracer.watched), tracer
+        return Rules(required, day, horizon, base, tracer.watched), tracer, notes
 
     def _trace(
         self,
@@ -233,15 +247,13 @@ class Judge:
             self.runs, self.work = self.runs + 1, self.work + self._work(trace)
         return trace
 
-    def side_by_side(self, tasks: Sequence[Callable[[], object]]) -> None:
+    def side_by_side(self, tasks: Sequence[Callable[[], Answer]]) -> list[Answer]:
         """Do tasks that run trials and share nothing else, on up to `jobs` cores."""
         # Each test for fire learns from the last, so their order must not be left to chance.
         if self.jobs == 1 or self.fire:
-            for task in tasks:
-                task()
-            return
+            return [task() for task in tasks]
         with ThreadPoolExecutor(self.jobs) as threads:
-            list(threads.map(lambda task: task(), tasks))
+            return list(threads.map(lambda task: task(), tasks))
 
     def _work(self, trace: Trace) -> int:
         a_link = _A_LINK + _A_LINK_SOLVED * (len(trace.times) + trace.iterations)

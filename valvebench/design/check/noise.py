@@ -12,7 +12,7 @@ from ...epanet.simulate import Halted
 from ...epanet.toolkit import Option, open_project
 from ...problem.problem import Problem
 from .days import DAYS
-from .judge import Judge
+from .judge import DayModel, Judge
 
 _ACCURACY, _TRIALS = 1e-5, 500
 """The finest that EPANET takes from a file, and enough trials to reach that."""
@@ -35,8 +35,13 @@ def accurate_judge(make: Callable[[tuple[str, ...]], Judge], usual: Judge) -> Ju
     return judge if copes else None
 
 
-def options_for(problem: Problem, tick: Callable[[int], object]) -> tuple[str, ...]:
-    """ACCURATE, if the model breaks the rules against itself when it is solved accurately."""
+def options_for(
+    problem: Problem, tick: Callable[[int], object], models: dict[str, DayModel] | None = None
+) -> tuple[str, ...]:
+    """ACCURATE, if the model breaks the rules against itself when it is solved accurately.
+
+    `models` gains the runs that this took, for a judge to use again.
+    """
     if not len(problem.network.tanks.nodes):
         return ()
     with open_project(problem.network.inp) as project:
@@ -45,8 +50,10 @@ def options_for(problem: Problem, tick: Callable[[int], object]) -> tuple[str, .
         return ()
     no_fire = problem.options.model_copy(update={"fire_flow": None, "hydrants": ()})
     plain = replace(problem, options=no_fire)
-    usual = Judge(plain, DAYS, tick)
-    judge = accurate_judge(lambda options: Judge(plain, DAYS, tick, options=options), usual)
+    usual = Judge(plain, DAYS, tick, models=models)
+    judge = accurate_judge(
+        lambda options: Judge(plain, DAYS, tick, options=options, models=models), usual
+    )
     return ACCURATE if judge and usual.rules.violations(judge.rules.base) else ()
 
 

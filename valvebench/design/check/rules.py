@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...networks.network import Network
+from ...common.arrays import Floats, Ints, Mask
+from ...networks.network import Kind, Network
 from ...problem.requirements import Requirements
 from ..model.schedule import Schedule
 from ..model.trace import Trace
@@ -18,6 +18,8 @@ from .pressure import DRIFT, PressureRule
 SUPPLY_TOLERANCE = 1e-3
 LEAST_TURNOVER = 0.5
 INFLOW_TOLERANCE = 0.01
+LEAST_PUMPED = 0.01
+"""Of a pump's highest flow without valves. A running pump that moves less is stalled."""
 SPARE = 0.9
 """The share of a tolerance that a search may use."""
 _EMPTY = 1e-3
@@ -79,7 +81,7 @@ class Rules:
         fast = Overrun(speed_over(network, extremes.peak, self.fastest), extremes.peak_at)
         limits = overrun_violations(network, Overrun(deficit[None], when[None]), fast, share)
         solvable = unsolvable(network, *self.troubled(trace), trace.halted)
-        return dict([*limits, *self._storage(trace, spare), *solvable])
+        return dict([*limits, *self._storage(trace, spare), *self._pumps(trace, spare), *solvable])
 
     def violations(self, trace: Trace, spare: bool = False) -> Violations:
         """None at all means that the design holds."""
@@ -100,12 +102,36 @@ class Rules:
             how = (
                 "empties"
                 if lowest[tank] <= tanks.bottom[tank] + _EMPTY
-                else f"falls {fall:.2f} m under its lowest level without valves"
+                else f"falls {fall:.2f} metres under its lowest level without valves"
             )
             yield (
                 "storage",
                 f"tank {self.network.node_ids[node]} {how} at {self.network.when(when)}",
             )
+
+    @cached_property
+    def least_pumped(self) -> Floats:
+        """By pump: the flow under which it runs as if against a shut valve."""
+        peaks = self.base.extremes.peak[:, self.network.kind == Kind.PUMP].max(axis=0)
+        return np.maximum(LEAST_PUMPED * peaks, _TRICKLE)
+
+    def stalled(self, trace: Trace, spare: bool) -> Mask:
+        """Times × pumps: where one is stalled, of those that are so for longer than before."""
+        if not trace.times:
+            return np.zeros((0, len(self.least_pumped)), bool)
+        before = np.array(self.base.pumped) < self.least_pumped
+        now = np.array(trace.pumped) < self.least_pumped / np.where(
+            before.any(axis=0), 1, SPARE if spare else 1
+        )
+        grace = DRIFT * sum(self.base.spans) * (SPARE if spare else 1) * before.any(axis=0)
+        return now & (np.dot(trace.spans, now) > np.dot(self.base.spans, before) + grace)
+
+    def _pumps(self, trace: Trace, spare: bool) -> Iterator[tuple[str, str]]:
+        if len(self.least_pumped) and (stalled := self.stalled(trace, spare)).any():
+            row, pump = np.argwhere(stalled)[0]
+            name = self.network.link_ids[np.flatnonzero(self.network.kind == Kind.PUMP)[pump]]
+            when = self.network.when(trace.times[row])
+            yield "pump", f"pump {name} runs against a shut valve at {when}"
 
     def troubled(self, trace: Trace) -> tuple[list[int], dict[int, frozenset[int]]]:
         """The times of unbalanced steps, and customers cut off, that are new with the valves."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.arrays import Floats, Ints, Mask
 from ...epanet.inp_file import InpFile, quoted
-from ...epanet.units import pressure_unit_in_2_2
+from ...epanet.units import PRESSURE_UNITS, pressure_unit_in_2_2
 from ...networks.network import Kind, Network
 from ...networks.position import Position, before_pipe
 from .edits import DEFINING, Edits
@@ -18,6 +18,10 @@ from .schedule import OPEN, Schedule
 
 _STUB_LENGTH = 0.01
 """Of the pipe between a node and a PRV that may not touch it: too short to lose any head."""
+_ON_A_STEP = 1e-3
+"""Metres. A setting this near to one of its steps is on it, whichever way it is to be rounded."""
+_SAME_UNIT = 1e-3
+"""The share by which EPANET's own psi, bar or kPa may differ from the true one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,13 @@ class WrittenPrv:
     elevation: float
     head: Floats
     existing: bool = False
+    stretch: float = 1.0
+    """The metres of head that EPANET holds for each metre of setting."""
+
+    @property
+    def settings(self) -> Floats:
+        """In metres, as they are to be dialled in."""
+        return (self.head - self.elevation) / self.stretch
 
     @property
     def new_nodes(self) -> tuple[str, ...]:
@@ -73,9 +84,12 @@ class WrittenPrv:
 
 
 class Exporter:
-    """Reads the text once, for any number of designs."""
+    """Reads the text once, for any number of designs. It sets valves in steps of `round_to`."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, round_to: float | None = None) -> None:
+        self._stretch = _stretch(network, round_to) if round_to else 1.0
+        self.step = (round_to or 0.0) * self._stretch
+        """Metres of head between two settings, or 0 if they are not rounded."""
         self.network, self.schedule, inp = network, Schedule.of(network), network.inp
         self._edits = Edits(inp)
         self._pipes = {row[0]: (index, row) for index, row in inp.rows("PIPES")}
@@ -122,11 +136,17 @@ class Exporter:
             else:
                 outlet, head = f"{name}_OUT", valve.head_at_start
                 elevation = min(network.elevation[start], network.elevation[end], head.min())
-            head = np.maximum(head, elevation)
-            written.append(
-                WrittenPrv(name, valve.link, start, end, at_end, outlet, elevation, head, existing)
-            )
+            head = self.rounded(np.maximum(head, elevation), elevation, down=valve.shut)
+            place = valve.link, start, end, at_end, outlet, elevation
+            written.append(WrittenPrv(name, *place, head, existing, self._stretch))
         return written
+
+    def rounded(self, head: Floats, elevation: float, down: Mask | bool) -> Floats:
+        """Round up to the next setting, to keep the pressure; but `down` to keep a valve idle."""
+        if not self.step:
+            return head
+        steps, near = (head - elevation) / self.step, min(_ON_A_STEP / self.step, 0.1)
+        return elevation + self.step * np.where(down, np.floor(steps + near), np.ceil(steps - near))
 
     def write(self, valves: Sequence[Prv], options: Sequence[str] = ()) -> InpFile:
         """`options` are lines to add to [OPTIONS]."""
@@ -206,6 +226,15 @@ class Exporter:
         if prv.at_end:
             return [0.1 * path[-2] + 0.9 * path[-1]]
         return [(1 - share) * path[0] + share * path[1] for share in (0.1, 0.2)]
+
+
+def _stretch(network: Network, step: float) -> float:
+    """EPANET's psi is 0.05% over a true one. Steps of 5 psi must still be 5 in a file in psi."""
+    for size in PRESSURE_UNITS.values():
+        in_file, amount = size * network.pressure_unit, step / size
+        if abs(in_file - 1) < _SAME_UNIT and np.isclose(amount, float(f"{amount:.3g}"), 1e-9):
+            return 1 / in_file
+    return 1.0
 
 
 def insert_valves(network: Network, valves: Sequence[Prv], options: Sequence[str] = ()) -> InpFile:

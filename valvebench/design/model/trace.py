@@ -19,6 +19,8 @@ from .schedule import Schedule
 
 _EARLY = 4
 """A run gets a first chance to stop after a quarter of the window, and another at its end."""
+_RUNNING = 0, 3, 5
+"""EPANET's states of a pump that is switched on: it lacks the head, it pumps, it pumps too much."""
 
 
 class Extremes(NamedTuple):
@@ -32,6 +34,9 @@ class Extremes(NamedTuple):
     peak: Floats
     """Periods × links: flows of either sign."""
     peak_at: Ints
+    head_seconds: Floats
+    seconds: Floats
+    """By node: its head summed over the time for which it is supplied, and that time."""
 
 
 @dataclass(eq=False)
@@ -66,6 +71,8 @@ class Trace:
     """Cubic metres out of emitters and leaking pipes, if the model has any."""
     tank_heads: list[Floats] = field(default_factory=list)
     """At each of `times`."""
+    pumped: list[Floats] = field(default_factory=list)
+    """At each of `times`: each pump's flow, or infinity while it is switched off."""
     watched_rows: list[Floats] = field(default_factory=list)
     first_negative: Floats = field(default_factory=lambda: np.zeros(0))
     """By junction, in a run without valves: when its pressure is first under zero, or infinity."""
@@ -143,9 +150,10 @@ class Tracer:
             if written:
                 project.call("setreport", b"MESSAGES NO")
             adder = _Adder(self, project, written)
-            trace = adder.trace
+            trace, breaks = adder.trace, (end // _EARLY, end)
+            of_pumps = dict.fromkeys((LinkValue.ENERGY, LinkValue.STATE), adder.pumps)
             try:
-                for lot in simulate(project, horizon, adder.wanted, (end // _EARLY, end)):
+                for lot in simulate(project, horizon, adder.wanted, breaks, of_pumps):
                     # A snapshot counts as one second.
                     adder.add(lot if horizon else lot._replace(ends=lot.ends + 1))
                     if lot.ends[-1] > lot.times[-1] and not go_on(trace):
@@ -182,7 +190,7 @@ class _Adder:
         self._valves = [project.index("link", prv.name) for prv in written]
         self._valve_pipes = [prv.link for prv in written]
         self._outlet_nodes = [prv.end for prv in written]
-        self._pumps = self._links[network.kind == Kind.PUMP]
+        self.pumps = self._links[network.kind == Kind.PUMP]
 
         wanted: list[NodeValue | LinkValue] = [NodeValue.HEAD, LinkValue.FLOW, LinkValue.STATUS]
         # Valves cannot change fixed demands, so those are read in the run without valves alone.
@@ -195,7 +203,7 @@ class _Adder:
             )
             tracer.leaks = any(map(np.any, (project.nodes(NodeValue.EMITTER), *sizes_of_holes)))
         wanted += [NodeValue.EMITTED, NodeValue.LEAKED] if tracer.leaks else []
-        self.wanted = wanted + ([LinkValue.ENERGY] if len(self._pumps) else [])
+        self.wanted = wanted
 
         periods, watched, links = network.n_steps + 1, len(self._watched), network.n_links
         sources = len(self._nodes) - network.n_junctions
@@ -206,6 +214,8 @@ class _Adder:
                 np.full(watched, -np.inf),
                 np.zeros((periods, links)),
                 np.zeros((periods, links), np.int64),
+                np.zeros(watched),
+                np.zeros(watched),
             ),
             head=np.full((network.n_steps, len(self._nodes)), np.nan),
             flow=np.full((network.n_steps, links), np.nan),
@@ -230,7 +240,7 @@ class _Adder:
         dry = list(tracer.dry(closed))
         trace.dry.update((t, nodes) for t, nodes in zip(times.tolist(), dry, strict=True) if nodes)
         supplied = self._while_supplied(head, dry)
-        _fold(trace.extremes, times, tracer.schedule.periods(times), supplied, flow)
+        _fold(trace.extremes, times, spans, tracer.schedule.periods(times), supplied, flow)
         watched = supplied[:, tracer.watched]
         trace.watched_rows.append(np.where(np.isnan(watched), -np.inf, watched))
 
@@ -258,8 +268,10 @@ class _Adder:
             out = np.array([read["EMITTED"], read["LEAKED"]]) * units.flow
             trace.leaked = (trace.leaked or 0) + float(spans @ out.clip(min=0).sum(axis=(0, 2)))
             trace.sucked -= float(spans @ out.clip(max=0).sum(axis=(0, 2)))
-        if "ENERGY" in read:
-            trace.energy += float(spans @ read["ENERGY"][:, self._pumps].sum(axis=1)) / 3600
+        trace.energy += float(spans @ read["ENERGY"].sum(axis=1)) / 3600
+        # A pump that feeds a full tank directly is stopped by EPANET, as by a float switch.
+        running = np.isin(read["STATE"], _RUNNING)
+        trace.pumped += list(np.where(running, flow[:, network.kind == Kind.PUMP], np.inf))
         if "DELIVERED" in read:
             served = np.maximum(read["DELIVERED"][:, self._nodes[:junctions]], 0).sum(axis=1)
             trace.has_demand |= (read["FULL_DEMAND"][:, self._nodes[:junctions]] > 0).any(axis=0)
@@ -275,13 +287,17 @@ class _Adder:
 
 
 @kernel
-def _fold(extremes: Extremes, times: Ints, periods: Ints, head: Floats, flow: Floats) -> None:
+def _fold(
+    extremes: Extremes, times: Ints, spans: Ints, periods: Ints, head: Floats, flow: Floats
+) -> None:
     """A value that is not a number counts as the worst there is."""
     for row, period in enumerate(periods):
         for node in range(head.shape[1]):
             value = -np.inf if np.isnan(head[row, node]) else head[row, node]
             if value < np.inf:
                 extremes.highest[node] = max(extremes.highest[node], value)
+                extremes.head_seconds[node] += spans[row] * value
+                extremes.seconds[node] += spans[row]
             if value < extremes.lowest[period, node]:
                 extremes.lowest[period, node], extremes.lowest_at[period, node] = value, times[row]
         for link in range(flow.shape[1]):

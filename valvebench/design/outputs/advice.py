@@ -31,15 +31,16 @@ def resetting_alone(problem: Problem) -> Problem | None:
 
 def resetting_advice(problem: Problem, result: Result, reset: Result) -> tuple[str, bool]:
     """What `reset`, the answer to `resetting_alone`, gains; and whether that beats `result`."""
-    if reset.status != "solved" or reset.azp is None or reset.azp_without_valves is None:
+    own, alone = result.check, reset.check
+    if reset.status != "solved" or alone is None or alone.azp is None:
         return "", False
-    if (gain := reset.azp_without_valves - reset.azp) <= _WORTH_SAYING:
+    if (gain := alone.azp_without_valves - alone.azp) <= _WORTH_SAYING:
         return "", False
-    beats = bool(result.valves) and reset.azp < (result.azp or -np.inf)
+    beats = bool(result.valves and own and alone.azp < (own.azp or -np.inf))
     names = [valve.link for valve in reset.adjusted]
     flag = "all" if len(names) == len(working_prvs(problem.network)) else ",".join(names)
     return (
-        f"resetting the existing PRV {some(names)} lowers AZP by {gain:.2f} m to {reset.azp:.2f} m"
+        f"resetting the existing PRV {some(names)} lowers AZP by {gain:.3f} m to {alone.azp:.3f} m"
         f"{', which beats these new valves' * beats}, with nothing to buy: "
         f"try --valves 0 --adjust {flag}"
     ), beats
@@ -51,9 +52,9 @@ def fixed_advice(judge: Judge, trial: Trial) -> Iterator[str]:
         return
     all_day = np.zeros(judge.network.n_steps, np.int64)
     valves, most = [replace(x, groups=all_day) for x in trial.valves], trial.azp + _WORTH_SAYING
-    fixed = try_out(judge, valves, trial.options, Cutoff(judge, judge.without_valves, most))
+    fixed = try_out(judge, valves, trial.options, Cutoff(judge, trial, most + _WORTH_SAYING))
     if not fixed.violations and fixed.azp <= most:
         yield (
-            f"with one setting all day these valves also hold, at an AZP of {fixed.azp:.2f} m, "
-            "and need no controller: try --control fixed"
+            f"with one setting all day these valves also hold, lose at most {_WORTH_SAYING} m "
+            "of AZP, and need no controller: try --control fixed"
         )

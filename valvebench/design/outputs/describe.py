@@ -17,6 +17,7 @@ from ..repair.propose import Design
 from ..repair.prvs import as_exported, idle_warnings, options_note, outside_the_window
 from .critical import at_their_limit, critical_junctions
 from .findings import Check, Junction, Replay, Tank
+from .junctions import checked_junctions, why_under
 from .measures import fire_summary, payback
 from .water import water_saved
 
@@ -76,6 +77,7 @@ def check_of(judge: Judge, trial: Trial) -> Check:
     names = [network.node_ids[tank] for tank in tanks]
     hours = 1 if rules.horizon else 3600  # a snapshot counts as an hour
     valves = as_exported(network, trial.valves, trial.written, idle(judge, trial))
+    junctions = checked_junctions(judge, trial)
     check = Check(
         holds=not trial.violations,
         horizon=rules.horizon,
@@ -95,6 +97,8 @@ def check_of(judge: Judge, trial: Trial) -> Check:
         critical=critical_junctions(x for day in trial.days for x in _critical(*day)),
         checked_for=checked_for(judge.problem.options),
         fire=fire_summary(judge),
+        lowest_reason=why_under(junctions, judge.problem.options.min_pressure),
+        by_junction=junctions,
     )
     return replace(check, payback=payback(judge.problem.options, check))
 
@@ -136,4 +140,5 @@ def _replay(judge: Judge, design: Design, check: Check) -> Replay:
         tuple(warnings),
         trial.model.to_bytes(),
         check.adjusted,
+        check.lowest_reason,
     )

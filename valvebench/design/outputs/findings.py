@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ...common.arrays import Floats, Mask
 from ...methods.result import Valve
 
 FRAGILE_PERCENT, FRAGILE_SHIFT = 10, 3600
@@ -53,6 +54,8 @@ class Fire:
     """Who keeps it: customers too, or the hydrant alone."""
     weak_share: float = 90.0
     """The percent of its flow that a weak hydrant keeps."""
+    flow: float | None = None
+    """The L/s that were tried, at each hydrant without a flow of its own."""
 
 
 @dataclass(frozen=True)
@@ -79,11 +82,16 @@ class Duty:
 
 @dataclass(frozen=True)
 class Payback:
-    """In the user's own currency. `years` is None if nothing is saved."""
+    """In the user's own currency, for all the valves together. None is for never."""
 
     cost: float
     yearly_saving: float
     years: float | None
+    own_saving: float | None = None
+    own_years: float | None = None
+    """The same for the last valve by itself: what this design adds to that with one valve fewer."""
+    recommended_valves: int | None = None
+    """Of the counts that were solved, the one that gains most, net, in `payback_years`."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +133,26 @@ class Junction:
     """The limit that was asked for, if the junction is under that even without valves."""
     day: str = ""
     """Words for the day that these values are of, unless it is the modelled one."""
+
+
+@dataclass(frozen=True, eq=False)
+class ByJunction:
+    """Every junction's pressures on the modelled day, in metres. NaN stands for none."""
+
+    ids: tuple[str, ...]
+    has_demand: Mask
+    before: Floats
+    after: Floats
+    """Three rows each: the lowest, the mean and the highest, without valves and with them."""
+    limit: Floats
+    eased_limit: Floats
+    """The lowest that is allowed, where the junction misses its limit even without valves."""
+    fire_flow: Floats
+    """The L/s that are wanted of a hydrant."""
+    hydrant: tuple[str, ...]
+    """`able` or `weak` for a hydrant, and else nothing."""
+    fire: tuple[str, ...]
+    """`holds` or `fails` where the fire rule gave a verdict, and else nothing."""
 
 
 @dataclass(frozen=True)
@@ -171,6 +199,9 @@ class Check:
     payback: Payback | None = None
     resetting: Resetting | None = None
     """If costs were given, and the model has PRVs that are not reset here."""
+    lowest_reason: str = ""
+    """Why the lowest pressure may be under the limit, if it is."""
+    by_junction: ByJunction | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -190,3 +221,4 @@ class Replay:
     model: bytes = field(default=b"", repr=False)
     """The exported `.inp` file."""
     adjusted: tuple[Valve, ...] = ()
+    lowest_reason: str = ""

@@ -30,6 +30,7 @@ from ..repair.prvs import (
 )
 from ..repair.trials import CAREFUL_OPTIONS
 from .findings import Replay
+from .junctions import frozen_junctions, why_under
 
 _PASSES = 12
 """Each pass removes most of the error that leaks cause. Tanks that need more do not settle."""
@@ -106,6 +107,8 @@ def _try_design(
         if np.isfinite(azp := problem.azp(head)):
             lowest, where = trace.lowest_pressure(network, network.has_demand, at_steps=True)
             ran = dict[str, Any](azp=azp, lowest_pressure=lowest, lowest_at=where)
+            junctions = frozen_junctions(problem, head)
+            ran["lowest_reason"] = why_under(junctions, problem.options.min_pressure)
             warnings += _cautions(problem, trace, written)
         if abs(azp - wanted) > AZP_TOLERANCE:
             found["azp"] = f"AZP is {azp - wanted:+.2f} m from the optimised value"
@@ -131,7 +134,7 @@ def _cautions(problem: Problem, trace: Trace, written: list[WrittenPrv]) -> Iter
     drop = network.source_head[-1] - trace.head[-1, junctions:]
     if drop.max() > _TANK_FALL:
         tank = network.node_ids[network.n_junctions + drop.argmax()]
-        yield f"tank {tank} ends the window {drop.max():.2f} m lower than it does without valves"
+        yield f"tank {tank} ends the window {drop.max():.2f} metres lower than without valves"
     if network.times[0] or network.duration > network.times[-1] + network.step:
         gaps = Schedule.of(network).has_gaps(network.duration)
         after = outside_the_window(written) if gaps else "the schedule repeats daily"

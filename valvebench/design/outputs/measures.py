@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -35,14 +37,16 @@ def fragility(judge: Judge, run_on: Callable[[DayModel], Trace]) -> Fragility:
 
     def short(percent: float, earlier: int) -> float:
         try:
-            day = judge.model_of(other_demand(percent, earlier), [])
+            day = judge.model_of(other_demand(percent, earlier))
         except Halted:
             return np.nan
         trace, customers = run_on(day), day.rules.base.has_demand
         worst = day.rules.pressure.shortfall(trace)[0][customers].max(initial=0)
         return float(worst) if trace.complete else np.nan
 
-    found = short(FRAGILE_PERCENT, 0), np.max([short(0, FRAGILE_SHIFT), short(0, -FRAGILE_SHIFT)])
+    days = (FRAGILE_PERCENT, 0), (0, FRAGILE_SHIFT), (0, -FRAGILE_SHIFT)
+    busier, *shifted = judge.side_by_side([partial(short, *day) for day in days])
+    found = busier, np.max(shifted)
     return Fragility(*(float(each) if np.isfinite(each) else None for each in found))
 
 
@@ -50,7 +54,8 @@ def fire_summary(judge: Judge) -> Fire | None:
     if judge.fire is None:
         return None
     options, able = judge.problem.options, int(judge.fire.able.sum())
-    return Fire(options.fire_pressure, able, at=options.fire_at, weak_share=options.weak_share)
+    rule: dict[str, Any] = {"at": options.fire_at, "weak_share": options.weak_share}
+    return Fire(options.fire_pressure, able, flow=options.fire_flow, **rule)
 
 
 def fire_in_full(judge: Judge, model: InpFile, costs: Mapping[int, float]) -> Fire | None:

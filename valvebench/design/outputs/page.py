@@ -1,6 +1,7 @@
 """One offline page on a design, for the engineer and the manager who must decide on it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby, zip_longest
 from pathlib import Path
 from typing import Any
@@ -15,51 +16,54 @@ from ...common.errors import InputError, count, named
 from ...common.files import is_foreign
 from ...epanet.window import HOUR
 from ...methods.result import Result
+from ...pages.display import SI, Display
 from ...pages.document import Block, Chart, Heading, Table, Text, number, to_html
 from ...pages.fonts import families_for
-from ...pages.maps import MAP_CAPTION, pressure_map, schedules
+from ...pages.maps import schedules
 from ...pages.plotting import COLOURS, STYLE, key, panels, short
 from ...problem.problem import Problem, Solution
 from ...problem.requirements import Requirements
 from .critical import at_their_limit, critical_junctions
-from .curve import curve_of, payback_cells
+from .curve import curve_of, curve_table, own_years, payback_cells, recommendation
 from .findings import Check, Duty, Fire, Junction
+from .junction_map import junction_map
+from .junctions import frozen_junctions
 
 _MOST_PANELS = 12
-_CLEARLY_UNDER = 0.025
-"""Metres: beyond the check's tolerance."""
-_EASED = (
-    "It is that low without valves too, so its limit is eased: the valves may not make it worse"
-)
 _BEFORE: dict[str, Any] = {"color": "#b4bcc4", "linewidth": 3, "label": "Without valves"}
 _AFTER: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.4, "label": "With valves"}
 _LIMIT: dict[str, Any] = {"color": COLOURS[1], "linewidth": 1, "linestyle": "--", "label": "Limit"}
 
 
 def design_page(
-    problem: Problem | None, result: Result, sweep: Sequence[Result], name: str = ""
+    problem: Problem | None,
+    result: Result,
+    sweep: Sequence[Result],
+    name: str = "",
+    display: Display = SI,
 ) -> str:
     """`problem` is None if the run was stopped before it had read the network called `name`."""
     ids = ["".join((*problem.network.node_ids, *problem.network.link_ids))] if problem else []
     name = problem.network.inp.name if problem else name
     with matplotlib.rc_context(STYLE | {"font.family": families_for(ids)}):
-        blocks = [*_summary(result)]
+        blocks = [*_summary(result, display)]
         if problem and result.solution is not None:
-            blocks += [*_valves(problem, result, result.solution)]
-        blocks += _critical(problem, result) if problem else ()
-        blocks += _fire(result.check.fire) if result.check and result.check.fire else ()
-        blocks += _tanks(result.check) if result.check and result.check.tanks else ()
-        blocks += _curve(sweep) if len(sweep) > 1 else ()
+            blocks += [*_valves(problem, result, result.solution, display)]
+        blocks += _critical(problem, result, display) if problem else ()
+        blocks += _fire(result.check.fire, display) if result.check and result.check.fire else ()
+        blocks += _tanks(result.check, display) if result.check and result.check.tanks else ()
+        blocks += _curve(sweep, display) if len(sweep) > 1 else ()
         if result.warnings:
             blocks += [Heading("Warnings"), *map(Text, result.warnings)]
+        blocks = [replace(x, text=display.text(x.text)) if type(x) is Text else x for x in blocks]
         return to_html(f"Design: {Path(name).name}", blocks)
 
 
-def _summary(result: Result) -> Iterator[Block]:
+def _summary(result: Result, display: Display) -> Iterator[Block]:
     check, settings = result.check, result.settings
     if check and not check.holds:
         yield Text(f"It was checked for {check.checked_for}.", "This design fails in EPANET.")
-        yield Table.of(["What goes wrong"], ([each] for each in check.violations))
+        yield Table.of(["What goes wrong"], ([display.text(x)] for x in check.violations))
         return
     if not result.verified:
         yield Text(f"The run ended as {result.status}: {result.message}", "No design holds.")
@@ -69,7 +73,7 @@ def _summary(result: Result) -> Iterator[Block]:
     control = "" if settings["method"] == "check" else f", under {settings['control']} control"
     yield Text(
         f"With {count(len(result.valves), 'new valve')}{reset}{control}, average zone pressure "
-        f"(AZP) goes from {number(shown.azp_without_valves, 2)} m to {number(shown.azp, 2)} m. AZP "
+        f"(AZP) goes from {number(shown.azp_without_valves)} m to {number(shown.azp)} m. AZP "
         "is the mean pressure, weighted by pipe length. The lower it is, the less the pipes leak."
         + (f" The design was checked for {check.checked_for}." if check else ""),
         "This design holds in EPANET." if check else "This design is unchecked (--frozen).",
@@ -80,16 +84,14 @@ def _summary(result: Result) -> Iterator[Block]:
     if check:
         span = f"{check.horizon / HOUR:g} h" if check.horizon else "a snapshot"
         rows.append(["Checked for", f"{span}, at every step of EPANET's"])
-        lowest = f"{number(check.lowest_pressure, 2)} m, {check.lowest_at}"
-        if check.lowest_pressure < settings["min_pressure"] - _CLEARLY_UNDER:
-            own = ", unless it has a limit of its own" * bool(settings.get("min_pressure_at"))
-            lowest += f". That is under the limit of {settings['min_pressure']:g} m. {_EASED}{own}"
+        lowest = f"{number(check.lowest_pressure)} m, {check.lowest_at}"
+        lowest += f": {check.lowest_reason}" * bool(check.lowest_reason)
         rows.append(["Lowest pressure", lowest])
         if check.fragility:
             rows.append(["On another day", f"The worst customer is {check.fragility}"])
         if water := check.water:
             how = "an estimate from --leakage" if water.estimated else "from EPANET"
-            of = f"{water.leakage_without_valves:,.1f} that leak"
+            of = f"{water.leakage_without_valves:,.1f} m³ that leak"
             rows.append(["Water saved", f"{water.saved:z,.1f} m³ a day, of {of} ({how})"])
         if before := check.pump_kwh_without_valves:
             rows.append(["Pump energy", f"{check.pump_kwh / before - 1:+z.1%}"])
@@ -98,7 +100,11 @@ def _summary(result: Result) -> Iterator[Block]:
             words = (
                 f"{cost.cost:,.0f} to buy, and {saving} a year saved. Years to pay back: {years}"
             )
+            if len(check.valves) > 1 and (own := own_years(cost)) != "-":
+                words += f". For the last valve by itself: {own}"
             rows.append(["Payback", words])
+        if advice := recommendation(result):
+            rows.append(["How many", advice])
     if result.lower_bound is not None and result.azp_frozen is not None:
         gap, bound = (
             result.azp_frozen - result.lower_bound,
@@ -109,21 +115,28 @@ def _summary(result: Result) -> Iterator[Block]:
     limits = f"{settings['min_pressure']:g} m at customers, {settings['max_velocity']:g} m/s"
     if own_limits := len(settings.get("min_pressure_at", ())):
         limits += f"; a limit of its own at {count(own_limits, 'junction')}"
-    yield Table.of(["What", "Result"], [*rows, ["Limits", limits], ["Method", settings["method"]]])
+    if step := settings.get("round_to"):
+        rows.append(["Settings", f"In steps of {step:.6g} m, as they were checked"])
+    rows += [["Limits", limits], ["Method", settings["method"]]]
+    yield Table.of(["What", "Result"], ([what, display.text(words)] for what, words in rows))
 
 
-def _valves(problem: Problem, result: Result, solution: Solution) -> Iterator[Block]:
+def _valves(
+    problem: Problem, result: Result, solution: Solution, display: Display
+) -> Iterator[Block]:
     yield Heading("Map")
-    caption = MAP_CAPTION + (" Pink ones are existing PRVs, reset." if result.adjusted else "")
-    yield Chart("map", caption, pressure_map(problem, solution.head, solution.placement))
-    shown, network = result.check or result, problem.network
+    shown, network, pressure = result.check or result, problem.network, display.pressure
+    table = (result.check and result.check.by_junction) or frozen_junctions(problem, solution.head)
+    yield junction_map(network, table, solution.placement, display)
     if not (valves := (*shown.valves, *shown.adjusted)):
         return
     yield Heading("Valves and their settings")
     links = [network.link_ids.index(valve.link) for valve in valves]
     duties = {duty.link: duty for duty in result.check.duties} if result.check else {}
-    header = ["Link", "From", "To", "Valve", "Diameter (mm)"]
-    header += ["Flow (L/s)", "Inlet (m)", "Outlet (m)", "Highest ratio"] * bool(duties)
+    header = ["Link", "From", "To", "Valve", f"Diameter ({display.diameter.name})"]
+    if duties:
+        header += [f"Flow ({display.flow.name})", f"Inlet ({pressure.name})"]
+        header += [f"Outlet ({pressure.name})", "Highest ratio"]
     yield Table.of(
         header,
         [
@@ -132,9 +145,9 @@ def _valves(problem: Problem, result: Result, solution: Solution) -> Iterator[Bl
                 v.from_node,
                 v.to_node,
                 "reset" if v in shown.adjusted else "new",
-                f"{size:.0f}",
+                display.diameter.figure(size, 0 if display is SI else 1),
             ]
-            + (_duty_cells(duties[v.link]) if duties else [])
+            + (_duty_cells(duties[v.link], display) if duties else [])
             for v, size in zip(valves, 1000 * network.diameter[links], strict=True)
         ],
     )
@@ -143,26 +156,39 @@ def _valves(problem: Problem, result: Result, solution: Solution) -> Iterator[Bl
             yield Text(f"{warning}.", f"The valve on {named('link', duty.link)}:")
     design = [{**vars(v), "from": v.from_node, "to": v.to_node} for v in valves]
     caption = "Each valve's outlet pressure. In a gap it is idle, on a standby setting."
-    yield Chart("schedules", caption, schedules(result.times, design))
+    yield Chart("schedules", caption, schedules(result.times, design, pressure))
     columns = [
-        ["standby " * bool(idle) + number(x, 2) for x, idle in zip_longest(v.settings, v.closed)]
+        [
+            "standby " * bool(idle) + pressure.figure(x)
+            for x, idle in zip_longest(v.settings, v.closed)
+        ]
         for v in valves
     ]
     rows = zip(map(network.when, result.times), *columns, strict=True)
     changes = [next(run) for _, run in groupby(rows, lambda row: row[1:])]
-    yield Table.of(["From", *(f"{named('link', valve.link)} (m)" for valve in valves)], changes)
+    yield Table.of(
+        ["From", *(f"{named('link', valve.link)} ({pressure.name})" for valve in valves)], changes
+    )
 
 
-def _duty_cells(duty: Duty) -> list[str]:
-    ranges = (duty.flow, duty.inlet, duty.outlet)
-    return [*("{:.1f} to {:.1f}".format(*x) if x else "-" for x in ranges), number(duty.ratio, 1)]
+def _duty_cells(duty: Duty, display: Display) -> list[str]:
+    ranges = (
+        (duty.flow, display.flow),
+        (duty.inlet, display.pressure),
+        (duty.outlet, display.pressure),
+    )
+    cells = [" to ".join(unit.figure(x, 1) for x in ends or [None]) for ends, unit in ranges]
+    return [*cells, number(duty.ratio, 1)]
 
 
-def _fire(fire: Fire) -> Iterator[Block]:
+def _fire(fire: Fire, display: Display) -> Iterator[Block]:
+    pressure, flow = display.pressure, display.flow
     yield Heading("Fire")
     yield Text(
-        f"A hydrant is able if it keeps {fire.pressure:g} m while it gives its fire flow, at any "
-        f"hour. The design must keep each one that is able without valves: {fire.able:,} here. "
+        f"A hydrant is able if it keeps {fire.pressure:g} m while it gives its fire flow"
+        + (f" ({fire.flow:g} L/s, unless it has its own)" if fire.flow else "")
+        + ", at any hour. "
+        f"The design must keep each one that is able without valves: {fire.able:,} here. "
         + (
             "Each customer keeps that pressure too, or is no lower than without valves."
             if fire.at == "customers"
@@ -174,7 +200,8 @@ def _fire(fire: Fire) -> Iterator[Block]:
             "These hold the valves back most. Each figure is an estimate for that one alone."
         )
         yield Table.of(
-            ["Hydrant", "AZP that it costs (m)"], ([x.id, number(x.azp, 2)] for x in fire.costly)
+            ["Hydrant", f"AZP that it costs ({pressure.name})"],
+            ([x.id, pressure.figure(x.azp)] for x in fire.costly),
         )
     if fire.weak:
         yield Text(
@@ -182,9 +209,12 @@ def _fire(fire: Fire) -> Iterator[Block]:
             "flow that it gives without them."
         )
         yield Table.of(
-            ["Hydrant", "Wanted (L/s)", "Without valves (L/s)", "With valves (L/s)"],
+            [
+                "Hydrant",
+                *(f"{x} ({flow.name})" for x in ("Wanted", "Without valves", "With valves")),
+            ],
             (
-                [x.id, *(number(q, 1) for q in (x.wanted, x.flow_without_valves, x.flow))]
+                [x.id, *(flow.figure(q, 1) for q in (x.wanted, x.flow_without_valves, x.flow))]
                 for x in fire.weak
             ),
         )
@@ -207,8 +237,8 @@ def _note(junction: Junction) -> str:
     return " ".join(notes)
 
 
-def _critical(problem: Problem, result: Result) -> Iterator[Block]:
-    network = problem.network
+def _critical(problem: Problem, result: Result, display: Display) -> Iterator[Block]:
+    network, unit = problem.network, display.pressure
     if result.check and (result.check.critical or result.valves or result.adjusted):
         junctions = result.check.critical
         caption = "The lowest pressure while each step's setting applies, on that junction's day."
@@ -227,75 +257,71 @@ def _critical(problem: Problem, result: Result) -> Iterator[Block]:
         )
         return
     yield Text("The valves bring these to their limit, so they are where to measure first.")
-    header = ["Junction", "Limit (m)", "Lowest without valves (m)", "Lowest with valves (m)"]
-    notes = [_note(each) for each in junctions]
+    header = ["Limit", "Lowest without valves", "Lowest with valves"]
+    header = ["Junction", *(f"{name} ({unit.name})" for name in header)]
+    notes = [display.text(_note(each)) for each in junctions]
     yield Table.of(
         header + ["Note"] * any(notes),
         [
-            [x.id, *(number(p, 2) for p in (x.limit, x.lowest_without_valves, x.lowest))]
+            [x.id, *(unit.figure(p) for p in (x.limit, x.lowest_without_valves, x.lowest))]
             + [note] * any(notes)
             for x, note in zip(junctions, notes, strict=True)
         ],
     )
     if network.n_steps > 1 and junctions:
-        figure = _before_and_after(len(junctions), "Hour", "Pressure (m)", _LIMIT)
+        figure = _before_and_after(len(junctions), "Hour", f"Pressure ({unit.name})", _LIMIT)
         for axes, each in zip(figure.axes, junctions, strict=True):
             lines = each.pressures_without_valves, each.pressures, each.limits
             for values, style in zip(lines, (_BEFORE, _AFTER, _LIMIT), strict=True):
-                axes.plot(network.times / HOUR, values, **style)
+                axes.plot(network.times / HOUR, np.divide(values, unit.size), **style)
             axes.set_title(short(each.id, 30))
         yield Chart("critical", caption, figure)
 
 
-def _tanks(check: Check) -> Iterator[Block]:
+def _tanks(check: Check, display: Display) -> Iterator[Block]:
+    unit = display.level
     tanks = sorted(check.tanks, key=lambda t: t.lowest_level - t.lowest_level_without_valves)
     yield Heading("Tanks")
     yield Table.of(
-        ["Tank", "Lowest level without valves (m)", "With valves (m)"],
+        ["Tank", f"Lowest level without valves ({unit.name})", f"With valves ({unit.name})"],
         [
-            [t.id, number(t.lowest_level_without_valves, 2), number(t.lowest_level, 2)]
+            [t.id, unit.figure(t.lowest_level_without_valves), unit.figure(t.lowest_level)]
             for t in tanks
         ],
     )
     if check.horizon:
-        figure = _before_and_after(min(len(tanks), _MOST_PANELS), "Hour", "Level (m)")
+        figure = _before_and_after(min(len(tanks), _MOST_PANELS), "Hour", f"Level ({unit.name})")
         for axes, tank in zip(figure.axes, tanks, strict=False):
             for levels, style in ((tank.levels_without_valves, _BEFORE), (tank.levels, _AFTER)):
-                axes.plot(np.linspace(0, check.horizon / HOUR, len(levels)), levels, **style)
+                hours = np.linspace(0, check.horizon / HOUR, len(levels))
+                axes.plot(hours, np.divide(levels, unit.size), **style)
             axes.set_title(short(tank.id, 30))
         yield Chart("tanks", "Levels over the whole check, for the tanks that fall most.", figure)
 
 
-def _curve(sweep: Sequence[Result]) -> Iterator[Block]:
-    points = curve_of(sweep, in_epanet=True)
-    wet = any(point.saved is not None for point in points)
-    figure, several = panels(1 + wet, 2.8)
+def _curve(sweep: Sequence[Result], display: Display) -> Iterator[Block]:
+    points, pressure, volume = curve_of(sweep, in_epanet=True), display.pressure, display.volume
+    figure, several = panels(1 + any(point.saved is not None for point in points), 2.8)
+    azps, saved = np.array([(point.azp, point.saved) for point in points], float).T
     series = {
-        "AZP (m)": [p.azp for p in points],
-        "Water saved (m³ a day)": [p.saved for p in points],
+        f"AZP ({pressure.name})": azps / pressure.size,
+        f"Water saved ({volume.name} a day)": saved / volume.size,
     }
     for axes, (label, values) in zip(several, series.items(), strict=False):
-        axes.plot([p.valves for p in points], np.array(values, float), "o-", color=COLOURS[0])
+        axes.plot([point.valves for point in points], values, "o-", color=COLOURS[0])
         axes.set(xlabel="New valves", ylabel=label)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     yield Heading("What each further valve adds")
     yield Chart("curve", "Each point is the best design found with up to that many valves.", figure)
-    header = ["Valves", "AZP (m)", "Fall (m)", "Of that, the last valve"]
-    header += ["Saved (m³ a day)", "Of that, the last valve"] if wet else []
-    costed, last = any(point.payback for point in points), sweep[-1].check
-    header += ["Saving a year", "Payback (years)"] * costed
-    rows = [
-        [p.valves, *map(number, (p.azp, p.fall, p.further_fall))]
-        + ([number(p.saved, 1), number(p.further_saved, 1)] if wet else [])
-        + (payback_cells(p.payback) if costed else [])
-        + [", ".join(valve.link for valve in result.valves)]
-        for p, result in zip(points, sweep, strict=True)
-    ]
-    if last and (alone := last.resetting):
-        azps = map(number, (alone.azp, last.azp_without_valves - alone.azp, None))
-        money = number(alone.saved, 1), "-", *payback_cells(alone.payback)
-        rows.insert(0, ["Reset only", *azps, *money, ", ".join(alone.links)])
-    yield Table.of([*header, "Links"], rows)
+    yield Text('A "last valve" column gives the figure before it for that one valve by itself.')
+    header, lines = curve_table(sweep, True, display)
+    yield Table.of(
+        ["Valves", *(name[0].upper() + name[1:] for name in header), "Links"],
+        (
+            ["Reset only" if point.valves < 0 else point.valves, *figures, ", ".join(links)]
+            for point, figures, links in lines
+        ),
+    )
 
 
 def check_page(path: Path) -> None:

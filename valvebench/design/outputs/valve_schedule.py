@@ -1,10 +1,6 @@
 """A design's valves as a table to order from, for a spreadsheet or a GIS."""
 
-import csv
-import io
 import json
-import math
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -17,19 +13,14 @@ from ...common.files import is_foreign
 from ...epanet.inp_file import InpFile
 from ...epanet.window import DAY, clock
 from ...methods.result import Result
+from ...pages.display import SI, Display
+from .spreadsheet import as_text, rounded, to_csv
 
 _IDS = "link", "from", "to", "name"
 _OURS = (
     r"\Z|\ufeff?link[^\n]from[^\n]to[^\n]name[^\n]kind"
     r'|\{\s*"type": "FeatureCollection",\s*"name": "valvebench'
 )
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_MANGLED = re.compile(
-    rf"\s*[=+@-].*|0\d+|\d{{12,}}|[\d.]+e[-+]?\d+|\d*[-/:.,]\d.*|true|false"
-    rf"|({_MONTHS})[a-z]*\W?\d+|\d+\W?({_MONTHS}).*",
-    re.IGNORECASE,
-)
-"""What a spreadsheet may turn into a formula, another number or a date."""
 _WIDEST = 5.0
 """Degrees, or about 500 km: a wider drawing is on a grid of its own."""
 
@@ -63,13 +54,9 @@ def schedule_warnings(result: Result, path: Path, model: InpFile) -> Iterator[st
         )
 
 
-def _rounded(value: float | None, digits: int = 2) -> float | None:
-    return None if value is None or not math.isfinite(value) else round(value, digits) + 0.0
-
-
-def _rows(result: Result) -> Iterator[dict[str, Any]]:
+def _rows(result: Result, display: Display) -> Iterator[dict[str, Any]]:
     assert result.check is not None
-    check = result.check
+    check, pressure = result.check, display.pressure
     valves = {valve.link: valve for valve in (*check.valves, *check.adjusted)}
     # By the clock, as a controller is set; past the first day, with 24 hours added for each.
     times = [
@@ -81,23 +68,21 @@ def _rows(result: Result) -> Iterator[dict[str, Any]]:
             zip(_IDS, (valve.link, valve.from_node, valve.to_node, duty.name), strict=True)
         )
         row |= {"kind": "reset" if valve in check.adjusted else "new", "x": duty.x, "y": duty.y}
-        row["diameter_mm"] = round(duty.diameter)
-        for name, unit in (("flow", "lps"), ("inlet", "m"), ("outlet", "m")):
-            low, high = getattr(duty, name) or (None, None)
-            row |= {f"{name}_min_{unit}": _rounded(low), f"{name}_max_{unit}": _rounded(high)}
-        row |= {"ratio_max": _rounded(duty.ratio), "old_setting_m": _rounded(duty.old_setting)}
-        row["warnings"] = "; ".join(duty.warnings)
+        size = duty.diameter / display.diameter.size
+        row[f"diameter_{display.diameter.key}"] = round(size) if display is SI else round(size, 1)
+        for name, unit in (("flow", display.flow), ("inlet", pressure), ("outlet", pressure)):
+            for end, value in zip(("min", "max"), getattr(duty, name) or (None, None), strict=True):
+                row[f"{name}_{end}_{unit.key}"] = rounded(value, unit)
+        row["ratio_max"] = rounded(duty.ratio)
+        row[f"old_setting_{pressure.key}"] = rounded(duty.old_setting, pressure)
+        row["warnings"] = display.text("; ".join(duty.warnings))
         settings = sorted(zip(times, valve.settings, strict=True))
-        yield row | {f"setting_{clock(time)}": _rounded(value) for time, value in settings}
+        yield row | {f"setting_{clock(time)}": rounded(x, pressure) for time, x in settings}
 
 
-def _as_text(name: str) -> str:
-    return f"'{name}" if _MANGLED.fullmatch(name) else name
-
-
-def to_schedule(result: Result, path: Path) -> str:
+def to_schedule(result: Result, path: Path, display: Display = SI) -> str:
     """In the form that the ending of `path` asks for."""
-    rows = list(_rows(result))
+    rows = list(_rows(result, display))
     if path.suffix.lower() == ".geojson":
         features = [
             {
@@ -111,10 +96,5 @@ def to_schedule(result: Result, path: Path) -> str:
         ]
         collection = {"type": "FeatureCollection", "name": "valvebench", "features": features}
         return json.dumps(collection, indent=1, ensure_ascii=False) + "\n"
-    table = csv.DictWriter(
-        text := io.StringIO(), rows[0] if rows else [*_IDS, "kind"], lineterminator="\n"
-    )
-    table.writeheader()
-    table.writerows(row | {name: _as_text(row[name]) for name in _IDS} for row in rows)
-    # Without that mark, Excel reads the file in the local code page.
-    return f"\ufeff{text.getvalue()}"
+    cells = [row | {name: as_text(row[name]) for name in _IDS} for row in rows]
+    return to_csv(cells, [*_IDS, "kind"])

@@ -4,6 +4,7 @@ Its steps are the hardest instants of each period, on any day, and its limits ar
 rules. While each tank's flow stays near its value without valves, freezing the tank stays true.
 """
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError
 from ...epanet.window import Window
-from ...networks.network import Mode
+from ...networks.network import Kind, Mode
 from ...networks.reader import read_network
 from ...problem.limits import FLOW_MARGIN, HEAD_MARGIN, limits_from
 from ...problem.problem import Problem, Solution, build_problem
@@ -22,6 +23,8 @@ from .prvs import prvs_of
 
 _TANK_BAND = 0.05
 """The share of its mean flow by which a tank's flow may change: half of the usual --tank-drop."""
+_PUMP_MARGIN = 2
+"""Times the flow at which a pump counts as stalled. Near there, a centimetre moves it by much."""
 _ENOUGH_VALUES = 1_000_000
 """Links × steps, beyond which a period gets fewer instants, to bound the search's time."""
 _MOST_INSTANTS = 4
@@ -35,6 +38,8 @@ class CautiousProblem:
     problem: Problem
     members: list[Ints]
     """Each period's steps."""
+    bold: Problem
+    """The same with the tanks' flows left free, as pumps may make up for them by running longer."""
 
     def prvs(self, solution: Solution) -> list[Prv]:
         """A period's setting is the highest that any of its instants needs."""
@@ -72,7 +77,8 @@ def cautious_problem(judge: Judge, exact: Problem) -> CautiousProblem:
             pass
     problem = replace(problem, allowed=problem.allowed & exact.allowed, fixed=exact.fixed)
     floor = judge.rules.pressure.floor_at(problem.network.times)
-    return CautiousProblem(with_caution(judge, problem, floor, judge.rules.fastest), members)
+    bold = with_rules(judge, problem, floor, judge.rules.fastest)
+    return CautiousProblem(_with_tanks_held(judge, bold), members, bold)
 
 
 def _hardest_instants(judge: Judge) -> list[Ints]:
@@ -94,7 +100,12 @@ def _hardest_instants(judge: Judge) -> list[Ints]:
 
 
 def with_caution(judge: Judge, problem: Problem, floor: Floats, fastest: Floats) -> Problem:
-    """`problem` with these limits, and with its tanks and its customers' supply protected.
+    """As `with_rules`, and with each tank's flow held near its value without valves."""
+    return _with_tanks_held(judge, with_rules(judge, problem, floor, fastest))
+
+
+def with_rules(judge: Judge, problem: Problem, floor: Floats, fastest: Floats) -> Problem:
+    """`problem` with these limits, and with its pumps and its customers' supply protected.
 
     `floor` is steps × junctions.
     """
@@ -106,6 +117,14 @@ def with_caution(judge: Judge, problem: Problem, floor: Floats, fastest: Floats)
         fastest = np.maximum(fastest, np.abs(baseline.flow).max(axis=0) + FLOW_MARGIN)
     limits = limits_from(network, problem.options, problem.law, baseline, head_min, fastest)
 
+    pumps = network.kind == Kind.PUMP
+    least = np.minimum(_PUMP_MARGIN * judge.rules.least_pumped, baseline.flow[:, pumps])
+    limits.flow_min[:, pumps] = np.maximum(limits.flow_min[:, pumps], least - FLOW_MARGIN)
+    return replace(problem, limits=limits)
+
+
+def _with_tanks_held(judge: Judge, problem: Problem) -> Problem:
+    network, baseline, limits = problem.network, problem.baseline, deepcopy(problem.limits)
     drop, devices, tanks = network.drop(baseline.head), network.devices, network.tanks
     for tank, top in zip(tanks.nodes.tolist(), tanks.top.tolist(), strict=True):
         links = np.flatnonzero((network.tail == tank) | (network.tip == tank))

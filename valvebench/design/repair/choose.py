@@ -1,7 +1,8 @@
 """Step 4, choose: put proposals through repair and polish, and keep the best design that holds."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -18,9 +19,11 @@ _CLEARLY = 0.02
 """Metres of AZP by which a design must beat a frozen optimum that holds: EPANET's own error."""
 _TRIALS_A_SIZE, _LEAST_WORK, _MOST_WORK = 24, 1_500_000, 8_000_000
 """The work for each number of valves: that many whole trials, but about 1.5 to 8 seconds."""
+_RUNS_A_VALVE = 5
+"""About the whole trials that it takes to set one valve from its lowest setting up."""
 _WITH_MARGINS = 2
 """Times that work. Most trials fail on the modelled day, and cost no more than without margins."""
-_POLISH_SHARE, _LEAST_POLISH = 0.2, 3
+_POLISH_SHARE, _LEAST_POLISH = 0.2, 2
 """Of that work, what the race leaves for the polish; and the whole trials that it always gets."""
 
 
@@ -34,6 +37,7 @@ class Designer:
         a_day = judge.run_work / len(judge.days)
         self._work = effort * np.clip(_TRIALS_A_SIZE * a_day, _LEAST_WORK, _MOST_WORK)
         self._work *= _WITH_MARGINS if judge.has_margins else 1
+        self._patience = effort * max(_LEAST_WORK, judge.run_work)
         self._fixed, self._best_azp = int(judge.problem.fixed.sum()), math.inf
         self._reacts = judge.network.reacts_to_valves
         self._growing: dict[Trial, tuple[list[Repair], Iterator[Repair]]] = {}
@@ -66,16 +70,21 @@ class Designer:
         trial, valves = first.trial, first.trial.valves
         if not valves or (first.frozen_azp is not None and not self._reacts):
             return first
-        held = (
-            (None if trial.spare_violations else trial)
-            or (self._proposer.settled(optimum, trial) if judge.has_margins else None)
-            or self._proposer.with_cautious_settings(optimum, trial).finish()
-            or Repair.adding(judge, judge.without_valves, valves).finish()
+        held = (None if trial.spare_violations else trial) or (
+            self._proposer.settled(optimum, trial) if judge.has_margins else None
         )
-        holding = [self._keep(held)] if held else []
-        quick = held and (judge.has_margins or not self._reacts)
-        if not quick and (grown := one_by_one(judge, valves)):
-            holding.append(self._keep(grown))
+        holding, limit = [self._keep(held)] if held else [], judge.work + self._work
+        if not held:
+            repairs = list(self._proposer.repairs(optimum.placement > 0.5, trial.options))
+            race(judge, repairs, iter(()), math.inf, limit, lambda x: holding.append(self._keep(x)))
+            for repair in (*repairs, Repair.adding(judge, judge.without_valves, valves)):
+                if not holding and (held := repair.finish()):
+                    holding.append(self._keep(held))
+        if not holding or (self._reacts and not judge.has_margins):
+            # It takes many runs, so it is begun only if nothing holds or those are quick.
+            affordable = _RUNS_A_VALVE * len(valves) * judge.run_work < self._patience
+            if (affordable or not holding) and (grown := one_by_one(judge, valves)):
+                holding.append(self._keep(grown))
         if not holding:
             return (
                 Design(try_out(judge, valves, trial.options, whole=True))
@@ -97,7 +106,8 @@ class Designer:
         self, size: int, optimum: Solution | None, first: Design | None, holding: list[Trial]
     ) -> list[Trial]:
         """`holding`, and the designs that are optimised for the margins and hold."""
-        if not self._judge.has_margins:
+        # Their limits come from whole trials, so they suit a model with tanks too.
+        if not (self._judge.has_margins or self._judge.has_quick_tanks):
             return holding
         holding = holding.copy()
         if optimum and first and (trial := self._proposer.settled(optimum, first.trial)):
@@ -108,9 +118,18 @@ class Designer:
 
     def _polished(self, trial: Trial) -> Trial:
         judge = self._judge
-        return polish(
-            judge, trial, judge.work + _POLISH_SHARE * self._work if judge.has_margins else math.inf
-        )
+        share = _POLISH_SHARE if judge.has_margins or self._reacts else math.inf
+        return polish(judge, trial, judge.work + share * self._work)
+
+    def or_better(self, design: Design | None, others: Iterable[Trial]) -> Design | None:
+        """`design`, unless one of the answers to a stricter problem is better, and holds here."""
+        if (other := min(others, key=lambda each: each.azp, default=None)) is None:
+            return design
+        margin = _CLEARLY if design and design.frozen_azp is not None else WORTHWHILE
+        if design and not design.trial.violations and design.trial.azp < other.azp + margin:
+            return design
+        trial = try_out(self._judge, other.valves, other.options)
+        return design if trial.violations else Design(self._keep(self._polished(self._keep(trial))))
 
     def is_final(self, design: Design, smaller: Design | None = None) -> bool:
         """Whether a race in EPANET has nothing to add to a repaired frozen optimum."""
@@ -139,15 +158,18 @@ class Designer:
         parent = smaller.trial if smaller and not smaller.trial.violations else None
         started, newcomers = self._additions(parent) if parent else ([], iter(()))
         started += proposals
+        newcomers = _in_turn(newcomers, self._proposer.rivals(size))
         race_limit = limit - _POLISH_SHARE * self._work
-        race(judge, started, newcomers, _to_beat(holding), race_limit, found)
+        beat = _to_beat(holding)
+        tried_all = race(judge, started, newcomers, beat, race_limit, found, self._patience)
         best = min(holding, key=lambda trial: trial.azp + WORTHWHILE * len(trial.valves))
         if best is not parent and not best.spare_violations:
+            limit = min(limit, judge.work + self._patience)
             limit = max(limit, judge.work + _LEAST_POLISH * judge.run_work)
             best = prune(judge, self._keep(polish(judge, best, limit)))
         if first and _stands(first, best) and self._is_useful(first.trial):
             return first
-        return Design(best, note=why_fewer(size, best, started, judge.work < race_limit))
+        return Design(best, note=why_fewer(size, best, started, tried_all))
 
     def _additions(self, parent: Trial) -> tuple[list[Repair], Iterator[Repair]]:
         """The repairs of `parent` with one more valve: those that have started, and the rest."""
@@ -186,6 +208,15 @@ class Designer:
     def _is_useful(self, trial: Trial) -> bool:
         without = self._judge.without_valves
         return bool(without.violations) or trial.azp < without.azp - WORTHWHILE
+
+
+def _in_turn(*sources: Iterator[Repair]) -> Iterator[Repair]:
+    """One from each source that still has any. None is taken before it is wanted."""
+    waiting = deque(sources)
+    while waiting:
+        if repair := next(source := waiting.popleft(), None):
+            waiting.append(source)
+            yield repair
 
 
 def _stands(first: Design, best: Trial) -> bool:

@@ -15,6 +15,7 @@ from .trials import (
     lowest_setting,
     try_out,
     with_heads,
+    worth_a_run,
 )
 
 _STEPS = 0.5, 4, 32, 256
@@ -30,16 +31,17 @@ def polish(judge: Judge, trial: Trial, limit: float) -> Trial:
         for step in _STEPS:
             valves, heads, outlets = trial.valves, trial.heads, trial.outlets
             bottom = np.array([[lowest_setting(judge, prv)] for prv in trial.written])
-            wanted = by_group(judge, valves, np.minimum(heads, outlets)) - step
+            wanted = by_group(judge, valves, np.minimum(heads, outlets))
+            wanted -= max(step, judge.exporter.step)
             # Where the outlet is above the setting, the valve is shut already.
             moving = group[:, None] & (by_group(judge, valves, heads - outlets) > -FINEST)
             moving &= (heads > bottom + FINEST) & ~np.array([valve.shut for valve in valves])
             if not moving.any() or judge.work > limit:
                 break
             valves = with_heads(valves, np.where(moving, np.maximum(wanted, bottom), heads), heads)
-            beat = trial.azp - WORTHWHILE
+            beat = trial.azp - worth_a_run(judge)
             found = Repair(judge, trial, valves, heads, outlets).finish(_RUNS_A_STEP, beat)
-            if found is None or found.azp > beat:
+            if found is None or found.azp > trial.azp - WORTHWHILE:
                 break
             trial = found
             if not (moving & (found.heads < wanted + 1e-6)).any():
@@ -72,6 +74,8 @@ def on_standby(judge: Judge, trial: Trial) -> Trial:
     if not trial.valves or trial.violations:
         return trial
     wanted = -by_group(judge, trial.valves, -trial.outlets) - STANDBY
+    pairs = zip(wanted, trial.written, strict=True)
+    wanted = np.array([judge.exporter.rounded(x, prv.elevation, down=True) for x, prv in pairs])
     low = idle(judge, trial) & (trial.heads < wanted - STANDBY / 2)
     if not low.any():
         return trial

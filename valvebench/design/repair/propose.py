@@ -1,12 +1,14 @@
 """Step 1, propose: placements and settings that are likely to hold, from the frozen problem."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, zip_longest
 
 import numpy as np
 
+from ...common.arrays import Mask
 from ...methods.options import SolverOptions
 from ...methods.run import Run
 from ...methods.search.method import Search
@@ -20,10 +22,12 @@ from .cautious import CautiousProblem, cautious_problem
 from .margins import settled, with_margins
 from .prvs import AZP_TOLERANCE, prvs_of, under_exact_law
 from .raising import Repair
-from .trials import CAREFUL_OPTIONS, Cutoff, try_out
+from .trials import CAREFUL_OPTIONS, FINEST, Cutoff, try_out
 
 _SEARCH_SHARE = 0.5
 """Of the time left: the most for the cautious problem, whose answers must still be tried."""
+_HOPE = 1.1
+"""Times the gain that a frozen problem foresees: the most that EPANET is expected to show."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +41,15 @@ class Design:
 
 
 class Proposer:
-    """Makes proposals for one problem. `deadline` is a `perf_counter` reading."""
+    """Makes proposals for one problem. `deadline` is a `perf_counter` reading.
 
-    def __init__(self, judge: Judge, effort: float, seed: int, deadline: float) -> None:
+    `rivals` are the placements in the frozen search's archive.
+    """
+
+    def __init__(
+        self, judge: Judge, effort: float, seed: int, deadline: float, rivals: Sequence[Mask] = ()
+    ) -> None:
+        self._rivals, self._tried = [rivals], set[bytes]()
         self._judge, self._effort, self._seed, self._deadline = judge, effort, seed, deadline
         self._settled: dict[bytes, Trial | None] = {}
 
@@ -60,13 +70,14 @@ class Proposer:
             trial = self._converged(solution_now)
         azp, ran = exact.azp(solution_now.head), trial.trace.head[:, : judge.network.n_junctions]
         confirmed = not trial.violations and abs(exact.azp(ran) - azp) <= AZP_TOLERANCE
-        return Design(trial, azp if confirmed else None)
+        rounded = trial.valves and judge.exporter.step
+        return Design(trial, azp if confirmed and not rounded else None)
 
     def _converged(self, solution: Solution) -> Trial:
         """With more careful options, if it may fail only because EPANET stops iterating early."""
         judge, valves, trials = self._judge, list(prvs_of(self.exact, solution)), []
         for options in ((), *CAREFUL_OPTIONS):
-            cutoff = Cutoff(judge, judge.without_valves, np.inf)
+            cutoff = Cutoff(judge, judge.without_valves, np.inf, mending=judge.has_margins)
             trials.append(try_out(judge, valves, options, cutoff, whole=True))
             best = min(trials, key=lambda trial: len(trial.violations))
             error = np.abs(best.trace.head[:, : solution.head.shape[1]] - solution.head).max()
@@ -76,12 +87,24 @@ class Proposer:
                 break
         return best
 
-    def with_cautious_settings(self, solution: Solution, failed: Trial) -> Repair:
-        """The placement that `failed`, from its best settings in the cautious problem."""
-        judge, cautious = self._judge, self._cautious
-        valves = cautious.prvs(best_settings(cautious.problem, solution.placement > 0.5))
-        repair = Repair.adding(judge, judge.without_valves, valves)
-        repair.options = failed.options
+    def repairs(self, placement: Mask, options: tuple[str, ...] = ()) -> Iterator[Repair]:
+        """This placement from its best settings in the cautious problem, and in the bold one."""
+        cautious, tanks = self._cautious, len(self._judge.network.tanks.nodes)
+        solutions = [best_settings(cautious.problem, placement)]
+        # A snapshot's rule is on the tanks' flows themselves, so nothing can make up for them.
+        if tanks and self._judge.rules.horizon:
+            bold = best_settings(cautious.bold, placement)
+            solutions += [bold] * bool(np.abs(bold.head - solutions[0].head).max() > FINEST)
+        for repair in map(self._repair, solutions):
+            repair.options = options
+            yield repair
+
+    def _repair(self, solution: Solution) -> Repair:
+        """From a solution of the cautious problem or the bold one, whose gain it may reach."""
+        judge, problem = self._judge, self._cautious.problem
+        repair = Repair.adding(judge, judge.without_valves, self._cautious.prvs(solution))
+        gain = problem.azp(problem.baseline.head) - problem.azp(solution.head)
+        repair.best_case = max(repair.best_case, judge.without_valves.azp - _HOPE * gain)
         return repair
 
     def placements(
@@ -90,17 +113,27 @@ class Proposer:
         """The cautious problem's optimum, and the frozen `optimum` again if it failed `first`."""
         judge, network = self._judge, self._judge.network
         supply = (network.full_supply_head(judge.rules.base.has_demand) > judge.rules.floor).any()
-        differs = not first or len(network.tanks.nodes) or supply
+        differs = (
+            not first or len(network.tanks.nodes) or supply or "pump" in first.trial.violations
+        )
         cautious = self._cautious_optima.get(size) if differs else None
         if cautious and cautious.placement.any():
-            yield Repair.adding(judge, judge.without_valves, self._cautious.prvs(cautious))
-        failed = first.trial if first and first.trial.valves and first.trial.violations else None
-        if (
-            failed
-            and optimum
-            and not (cautious and (cautious.placement == optimum.placement).all())
-        ):
-            yield self.with_cautious_settings(optimum, failed)
+            yield from self._untried(cautious.placement > 0.5)
+        if optimum and first and first.trial.valves and first.trial.violations:
+            yield from self._untried(optimum.placement > 0.5, first.trial.options)
+
+    def rivals(self, size: int) -> Iterator[Repair]:
+        """The other placements of this size that the searches kept, from each search in turn."""
+        count = self._judge.problem.new_among
+        lists = ([x for x in each if count(x.sum()) == size] for each in self._rivals)
+        for placement in chain.from_iterable(zip_longest(*lists)):
+            if placement is not None:
+                yield from self._untried(placement)
+
+    def _untried(self, placement: Mask, options: tuple[str, ...] = ()) -> Iterator[Repair]:
+        if (key := placement.tobytes()) not in self._tried:
+            self._tried.add(key)
+            yield from self.repairs(placement, options)
 
     def settled(self, solution: Solution, start: Trial) -> Trial | None:
         """This placement, with settings that keep the margins. Each is settled once."""
@@ -117,7 +150,7 @@ class Proposer:
             yield self.settled(solution, judge.without_valves)
         best = min(holding, key=lambda trial: trial.azp, default=None)
         if size == judge.problem.options.valves and best and best.valves:
-            solution = self._optima(with_margins(judge, self.exact, best)).get(size)
+            solution = self._optima(with_margins(judge, self.exact, best), every=False).get(size)
             yield self.settled(solution, best) if solution else None
 
     @cached_property
@@ -128,11 +161,12 @@ class Proposer:
     def _cautious_optima(self) -> dict[int, Solution]:
         return self._optima(self._cautious.problem)
 
-    def _optima(self, problem: Problem) -> dict[int, Solution]:
+    def _optima(self, problem: Problem, every: bool = True) -> dict[int, Solution]:
         options = SolverOptions(method="search", effort=self._effort, jobs=self._judge.jobs)
         left = max(_SEARCH_SHARE * (self._deadline - time.perf_counter()), 1e-9)
-        sizes = Search(Run(problem, options, self._seed, left)).sizes()
-        return {size: finish.solution for size, finish in sizes if finish.solution}
+        sizes = dict(Search(run := Run(problem, options, self._seed, left)).sizes(every))
+        self._rivals.append(run.rivals)
+        return {size: finish.solution for size, finish in sizes.items() if finish.solution}
 
     def as_they_are(self) -> list[Prv]:
         """The adjusted PRVs, each at the highest setting that it has now."""

@@ -62,7 +62,7 @@ def as_exported(
             network.link_ids[prv.link],
             network.node_ids[prv.start],
             network.node_ids[prv.end],
-            tuple((prv.head - prv.elevation).tolist()),
+            tuple(prv.settings.tolist()),
             tuple(row.tolist()),
         )
         for row, prv in sorted(zip(rows, written, strict=True), key=lambda pair: pair[1].link)

@@ -1,5 +1,6 @@
 """Spend EPANET runs on whichever of several repairs promises most."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,7 +10,7 @@ from ...common.errors import count
 from ..check.judge import Judge, Trial
 from ..check.overruns import PRESSURE_TOLERANCE
 from .raising import Repair
-from .trials import WORTHWHILE
+from .trials import WORTHWHILE, worth_a_run
 
 _ABREAST = 2
 """Repairs that take a step at a time. It is the same for any `--jobs`, and so is the answer. More
@@ -23,22 +24,30 @@ def race(
     beat: float,
     limit: float,
     found: Callable[[Trial], object],
-) -> None:
+    patience: float = math.inf,
+) -> bool:
     """Run the most promising repairs next, until the judge's work reaches `limit`.
 
     `started` gains each newcomer that runs, and `found` is given each new best under `beat`.
+    None joins once `patience` of work has gone by without one. Returns whether all were tried.
     """
+    last_gain = judge.work
     while judge.work < limit:
         alive = [each for each in started if not each.done and each.best_case < beat]
-        abreast = sorted(alive, key=lambda each: each.best_case)[:_ABREAST]
-        started += (joining := list(islice(newcomers, _ABREAST - len(abreast))))
-        if not (abreast := abreast + joining):
-            return
+        alive.sort(key=lambda each: each.best_case)
+        abreast = [each for each in alive[:_ABREAST] if each.best_case < beat - worth_a_run(judge)]
+        hopeful = (each for each in newcomers if each.best_case < beat)
+        is_open = judge.work < last_gain + patience
+        started += (joining := list(islice(hopeful, (_ABREAST - len(abreast)) * is_open)))
+        if not (abreast := abreast + joining or alive[: _ABREAST * is_open]):
+            return is_open
         judge.side_by_side([partial(repair.step, beat) for repair in abreast])
         for best in sorted(filter(None, (x.best for x in abreast)), key=lambda trial: trial.azp):
             if best.azp < beat:
+                last_gain = judge.work if best.azp < beat - worth_a_run(judge) else last_gain
                 beat = best.azp - WORTHWHILE
                 found(best)
+    return False
 
 
 def why_fewer(size: int, best: Trial, tried: list[Repair], exhausted: bool) -> str:

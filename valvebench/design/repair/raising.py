@@ -18,7 +18,16 @@ from ..check.overruns import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE, speed_over
 from ..check.rules import SPARE, Rules
 from ..model.export import Prv
 from ..model.trace import Trace
-from .trials import CAREFUL_OPTIONS, FINEST, WORTHWHILE, Cutoff, lowest_setting, try_out, with_heads
+from .trials import (
+    CAREFUL_OPTIONS,
+    FINEST,
+    WORTHWHILE,
+    Cutoff,
+    lowest_setting,
+    try_out,
+    with_heads,
+    worth_a_run,
+)
 
 _OF_TANKS = {"storage", "turnover", "snapshot"}
 _SWING = 0.2
@@ -27,10 +36,13 @@ _MOST_RUNS = 24
 """Twelve bisect a range of 40 m down to the finest setting, and each may need a correction."""
 _UNCURED = 0.7
 """A correction that leaves this share of the worst violation has not met its cause."""
+_MENDED = 0.5
+"""Of a tolerance. A period that uses more is mended with those that fail, or it would fail next."""
 _OVERSHOOT = 1e-3
 """Metres added to each correction, so that it does not end just short of the limit."""
 _BLIND_SHARE = 0.1
-"""Of the way back: the correction for a period that EPANET cannot solve, which gives no measure."""
+"""Of the way back: the correction for a period that EPANET cannot solve, or in which a pump
+stalls. Neither gives a measure."""
 
 
 class Repair:
@@ -82,6 +94,8 @@ class Repair:
         """The best that has held, after this many runs or once `beat` is out of reach."""
         while not self.done and self.runs < runs and self.best_case < beat:
             self.step(beat)
+            if self.best and self.best.azp - self.best_case < worth_a_run(self._judge):
+                break
         return self.best
 
     def step(self, beat: float = math.inf) -> None:
@@ -90,7 +104,7 @@ class Repair:
         share = np.clip(self._share + self._swing * _busy(judge), 0, 1)
         heads = np.maximum(self._need, self._target + share * span)
         valves = with_heads(self._valves, heads, self._target)
-        cutoff = Cutoff(judge, self.anchor, beat)
+        cutoff = Cutoff(judge, self.anchor, beat, mending=True)
         self.last = trial = try_out(judge, valves, self.options, cutoff)
         self.runs += 1
         self.done = self.runs >= _MOST_RUNS
@@ -106,7 +120,7 @@ class Repair:
             if cutoff.gains_too_little or self._mend(trial, heads):
                 return
             self._low = self._share
-        self.done |= (self._high - self._low) * span.max() < FINEST
+        self.done |= (self._high - self._low) * span.max() < max(FINEST, judge.exporter.step / 2)
         self._share, self._mended = (self._low + self._high) / 2, None
 
     def _mend(self, trial: Trial, heads: Floats) -> bool:
@@ -189,12 +203,13 @@ def _way_back(rules: Rules, failed: Trace, held: Trace) -> tuple[Floats, float]:
     share, worst = np.zeros(network.n_steps), 0.0
     tolerances = PRESSURE_TOLERANCE, VELOCITY_TOLERANCE
     for now, then, tolerance in zip(slacks(failed), slacks(held), tolerances, strict=True):
-        periods, places = np.nonzero(now < -tolerance)
+        periods, places = np.nonzero(now < -_MENDED * tolerance)
         short, spare = np.minimum(-now[periods, places], 1e9), then[periods, places]
         spare = np.where(np.isfinite(spare), np.maximum(spare, 0), short)
         worst += short.max(initial=0)
         np.maximum.at(share, periods, short / (short + spare))
     unbalanced, cut_off = rules.troubled(failed)
-    times = np.array([*unbalanced, *cut_off], np.int64)
+    stalled = np.array(failed.times, np.int64)[rules.stalled(failed, spare=True).any(axis=1)]
+    times = np.array([*unbalanced, *cut_off, *stalled], np.int64)
     troubled = np.isin(np.arange(network.n_steps), rules.pressure.schedule.periods(times))
     return np.where(troubled, np.maximum(share, _BLIND_SHARE), share), worst

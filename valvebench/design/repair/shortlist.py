@@ -1,7 +1,7 @@
 """Rank the valves that could join a design, from the sensitivities of its own EPANET run."""
 
+from collections import Counter
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ...hydraulics.circuit import anchors
 from ...networks.position import Position
 from ...networks.reader import read_network
 from ...problem.problem import Problem, build_problem
+from ...setpoints.families import Families
 from ...setpoints.optimiser import Optimiser
 from ...setpoints.screening import estimate, promise
 from ..check.judge import Judge, Trial
@@ -21,6 +22,8 @@ _INSTANTS = 6
 """Of the first day, spread from its lowest AZP to its highest."""
 _ESTIMATED = 600
 """Valves that get a linear estimate at each instant. A race never reaches further down."""
+_OF_A_FAMILY = 2
+"""Pipes of one unbranched run that are tried before any other run's. They gain alike."""
 _NO_GAIN = 1e-4
 """Metres: an estimate under this is rounding."""
 
@@ -44,7 +47,14 @@ def shortlist(judge: Judge, parent: Trial) -> list[Position]:
             gains = np.where(usable, _gains(problem)[:, places], 0).max(axis=0)
             rankings.append(np.argsort(-gains, kind="stable")[: (gains > _NO_GAIN).sum()].tolist())
     turns = sorted((rank, link) for each in rankings for rank, link in enumerate(each))
-    links = list(dict.fromkeys(chain((link for _, link in turns), by_volume.tolist())))
+    links = list(dict.fromkeys(link for _, link in turns))
+    layout = judge.problem.layout
+    family, seen = Families(layout.circuit).labels[2 * layout.link_place], Counter[int]()
+    waits = {}
+    for link in links:
+        waits[link] = seen[family[link]] // _OF_A_FAMILY
+        seen[family[link]] += 1
+    links = list(dict.fromkeys([*sorted(links, key=waits.__getitem__), *by_volume.tolist()]))
     return [Position(link, bool(usable[0, link])) for link in links if usable[:, link].any()]
 
 

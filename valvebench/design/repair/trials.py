@@ -21,8 +21,10 @@ CAREFUL_OPTIONS = ACCURATE, (*ACCURATE, "DAMPLIMIT 0.1")
 """What an export may add to [OPTIONS], where EPANET does not converge on a design without."""
 _LONG = 2 * DAY
 """A shorter horizon leaves too little to save by stopping after the first day."""
+_DRIFT = 0.02
+"""Metres of AZP. Over a long horizon, any change of a setting moves the pumps' cycles by this."""
 _FIRST_DAY_SHARE, _FIRST_DAY_NOISE = 0.6, 0.01
-"""A run must show this share of the gain that it needs, less these metres, after its first day.
+"""A run must show this share of the gain that it needs, less these metres, after each day.
 Later days can gain more, as the tanks settle."""
 
 
@@ -30,23 +32,32 @@ class Cutoff:
     """Gives up on a run: once a tank is too low, or after a day with a violation or little gain.
 
     The run must get under the AZP `beat`. `anchor` is a like design that has run to its end.
+    When `mending`, a limit that breaks after the first day ends nothing, as one whole run shows
+    what all the days need.
     """
 
-    def __init__(self, judge: Judge, anchor: Trial, beat: float) -> None:
+    def __init__(self, judge: Judge, anchor: Trial, beat: float, mending: bool = False) -> None:
         self._rules, self._anchor, self._beat = judge.rules, anchor, beat
         self._review = judge.exporter.schedule.end if judge.rules.horizon > _LONG else math.inf
+        self._mending, self._mendable = mending, set[str]()
         self.gains_too_little = False
 
     def __call__(self, trial: Trial) -> bool:
         rules, trace = self._rules, trial.trace
-        if trace.times[-1] + trace.spans[-1] >= self._review:
-            self._review = math.inf
-            if rules.violations_so_far(trace, spare=True):
+        if (now := trace.times[-1] + trace.spans[-1]) >= self._review:
+            self._review = now + DAY
+            if rules.violations_so_far(trace, spare=True).keys() - self._mendable:
                 return True
+            self._mendable = {"pressure", "velocity", "pump"} if self._mending else set()
             needed = _FIRST_DAY_SHARE * (self._anchor.azp - self._beat) - _FIRST_DAY_NOISE
             self.gains_too_little = trial.gain_over(self._anchor) < needed
         drained = (rules.lowest_tank_heads(trace) < rules.tank_floor(spare=False)).any()
         return self.gains_too_little or bool(drained)
+
+
+def worth_a_run(judge: Judge) -> float:
+    """The least gain in AZP for which one more run is made, while there is anything else to try."""
+    return _DRIFT if judge.rules.horizon > _LONG else WORTHWHILE
 
 
 def groups_of(judge: Judge, valve: Prv) -> Ints:

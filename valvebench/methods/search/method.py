@@ -72,6 +72,8 @@ class Search:
         finishes = [self._finish(size, in_time) for size in wanted]
         tally = (f"{name} {self.successes[name]} of {n}" for name, n in sorted(self.tries.items()))
         self._record(f"gains by move: {', '.join(tally) or 'none was made'}")
+        kept = (each.settings for each in self.shop.archive.up_to(most) if each.settings.feasible)
+        self.run.rivals = [self.probes.optimiser.mask(each.placement) for each in kept]
         yield from zip(map(self.run.problem.new_among, wanted), finishes, strict=True)
 
     def explore(self, sought: range, polished: Sequence[int]) -> bool:

@@ -51,6 +51,11 @@ for (const button of document.querySelectorAll("[data-check]")) {
 }
 show();
 
+for (const [name, [traces, layout]] of Object.entries(JSON.parse(document.getElementById("maps").textContent))) {
+  Plotly.newPlot(name, traces, layout, {responsive: true, scrollZoom: true, displaylogo: false, displayModeBar: true,
+    modeBarButtons: [["zoomIn2d", "zoomOut2d", "resetScale2d"]]});
+}
+
 const collator = new Intl.Collator(undefined, {numeric: true});
 function value(text) {
   const [top, bottom = 1] = text.replaceAll(",", "").split("/").map(parseFloat);
