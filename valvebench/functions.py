@@ -24,7 +24,7 @@ from .spec.formulation import FORMULATIONS
 from .spec.spec import ProblemSpec
 
 if TYPE_CHECKING:
-    from .design.outputs.files import OutputFiles
+    from .design.outputs.requested import OutputFiles
 
 
 def _task(
@@ -173,7 +173,7 @@ def _outputs(
     display = display_for(units)
     if all(path is None for path in paths.values()):
         return None
-    from .design.outputs.files import OutputFiles
+    from .design.outputs.requested import OutputFiles
 
     _require_designs(task, "export, report, schedule or junctions")
     (files := OutputFiles(display, **paths)).check(inputs, task.problem.frozen)

@@ -37,7 +37,8 @@ def described(
 ) -> Result:
     trial, check = design.trial, check_of(judge, design.trial)
     warnings = [*frozen.warnings, *judge.warnings]
-    warnings += idle_warnings((*check.valves, *check.adjusted)) if check.holds else ()
+    if check.holds:
+        warnings += idle_warnings((*check.valves, *check.adjusted))
     result = replace(frozen, check=check, warnings=tuple(warnings))
     if exporting:
         result = replace(result, replay=_replay(judge, design, check))

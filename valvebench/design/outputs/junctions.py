@@ -16,8 +16,8 @@ from ...problem.requirements import Requirements
 from ..check.judge import Judge, Trial
 from ..check.overruns import PRESSURE_TOLERANCE
 from ..model.trace import Trace
+from .csv_text import as_text, rounded, to_csv
 from .findings import ByJunction
-from .spreadsheet import as_text, rounded, to_csv
 
 _SHOWN_AS_UNDER = 5e-4
 """Metres under the limit at which a pressure is printed as lower than it."""

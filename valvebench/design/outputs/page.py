@@ -49,10 +49,14 @@ def design_page(
         blocks = [*_summary(result, display)]
         if problem and result.solution is not None:
             blocks += [*_valves(problem, result, result.solution, display)]
-        blocks += _critical(problem, result, display) if problem else ()
-        blocks += _fire(result.check.fire, display) if result.check and result.check.fire else ()
-        blocks += _tanks(result.check, display) if result.check and result.check.tanks else ()
-        blocks += _curve(sweep, display) if len(sweep) > 1 else ()
+        if problem:
+            blocks += _critical(problem, result, display)
+        if result.check and result.check.fire:
+            blocks += _fire(result.check.fire, display)
+        if result.check and result.check.tanks:
+            blocks += _tanks(result.check, display)
+        if len(sweep) > 1:
+            blocks += _curve(sweep, display)
         if result.warnings:
             blocks += [Heading("Warnings"), *map(Text, result.warnings)]
         blocks = [replace(x, text=display.text(x.text)) if type(x) is Text else x for x in blocks]

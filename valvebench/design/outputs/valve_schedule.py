@@ -14,7 +14,7 @@ from ...epanet.inp_file import InpFile
 from ...epanet.window import DAY, clock
 from ...methods.result import Result
 from ...pages.display import SI, Display
-from .spreadsheet import as_text, rounded, to_csv
+from .csv_text import as_text, rounded, to_csv
 
 _IDS = "link", "from", "to", "name"
 _OURS = (

@@ -58,6 +58,9 @@ class Leaders:
         optimiser, probes, before = self._optimiser, self._probes, self._optimiser.iterations
         starts = probed.losses[None, probes.nearest]
         hourly = optimiser.at_steps([probed.placement], optimiser.order, starts, ROUGH, True)
+        if probed.feasible and not hourly[0].feasible:
+            # A probe's losses can be a poor start for another step, which need not be infeasible.
+            hourly = [from_random_starts(optimiser, hourly[0])]
         (self.finished[probed.placement],) = optimiser.controlled(hourly, optimiser.order, ROUGH)
         probes.charge(optimiser.iterations - before, len(probed.placement))
         return probed is not self._shop.bare and probes.learn_from(hourly[0])
