@@ -56,7 +56,7 @@ def test_the_cautious_problem_sees_the_peaks_between_the_steps(cases, solve, jud
     path = cases / "quarter-hours.inp"
     judge, optimum = judge_of(path), solve(path, 1).solution
     assert set(cautious_problem(judge, judge.problem).problem.network.times % 3600) != {0}
-    repair = next(proposer_of(judge).repairs(optimum.placement > 0.5))
+    repair = proposer_of(judge).repairs(optimum.placement > 0.5)[0]
     assert judged(path, exported(repair.finish(runs=1)))[0] == set()
 
 

@@ -25,17 +25,19 @@ class Progress:
     ) -> None:
         self._tell, self.stage, self._fires, self._told = tell, stage, 0, 0.0
         self.deadline, self.reserve = deadline, 0.0
-        self.best_azp = math.inf
+        self.best_azp, self._outer = math.inf, self
 
-    def beside(self, stage: str, seconds: float) -> "Progress":
-        """Give the progress of other work, which is told in the same place and has this long."""
-        return Progress(self._tell, stage, time.perf_counter() + seconds)
+    def beside(self, stage: str, seconds: float = math.inf) -> "Progress":
+        """Give the progress of other work. It is told in the same place, and ends no later."""
+        other = Progress(self._tell, stage, min(self.deadline, time.perf_counter() + seconds))
+        other._outer = self
+        return other
 
     def burnt(self, fires: int) -> None:
         self._fires = fires
 
     def ran(self, runs: int) -> None:
-        if (now := time.perf_counter()) > self.deadline - self.reserve:
+        if (now := time.perf_counter()) > min(self.deadline, self._outer.deadline) - self.reserve:
             raise OutOfTime
         if self._tell and now > self._told + _TELL_SECONDS:
             self._told = now

@@ -14,7 +14,7 @@ from .window import clock
 
 _UNBALANCED, _ITERATIONS = 1, 0
 """EPANET's codes for that warning and that statistic."""
-_LOT_VALUES, _MOST_INSTANTS = 20_000, 96
+_LOT_VALUES, _MOST_INSTANTS = 50_000, 96
 """A lot's size: large enough to spread NumPy's overhead, and small enough to stay in the cache."""
 
 

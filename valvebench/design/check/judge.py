@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from threading import Lock
@@ -163,6 +164,12 @@ class Judge:
         """Whether tanks link the hours together, in a model that can be run many times over."""
         tanks = len(self.network.tanks.nodes) and self.rules.horizon
         return bool(tanks) and self.run_work < _QUICK * len(self.days)
+
+    def beside(self, tick: Callable[[int], object]) -> "Judge":
+        """Give a judge for another thread, which shares the `models` and counts its own work."""
+        other = copy(self)
+        other._tick = tick
+        return other
 
     def model_of(self, day: Day) -> DayModel:
         """Days whose edits come to the same share one."""

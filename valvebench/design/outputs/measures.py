@@ -1,6 +1,7 @@
 """Work out a checked design's fragility, its hydrants and its payback."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,8 +14,9 @@ from ...epanet.window import DAY, HOUR
 from ...methods.result import Result
 from ...problem.options import ProblemOptions
 from ..check.days import other_demand
-from ..check.judge import DayModel, Judge
+from ..check.judge import DayModel, Judge, Trial
 from ..model.trace import Trace
+from ..progress import OutOfTime
 from .findings import (
     FRAGILE_PERCENT,
     FRAGILE_SHIFT,
@@ -27,6 +29,7 @@ from .findings import (
     WeakHydrant,
 )
 
+_FRAGILE_DAYS = (FRAGILE_PERCENT, 0), (0, FRAGILE_SHIFT), (0, -FRAGILE_SHIFT)
 _YEAR = 365
 _WORTH_NAMING = 0.01
 """Metres of AZP."""
@@ -44,10 +47,24 @@ def fragility(judge: Judge, run_on: Callable[[DayModel], Trace]) -> Fragility:
         worst = day.rules.pressure.shortfall(trace)[0][customers].max(initial=0)
         return float(worst) if trace.complete else np.nan
 
-    days = (FRAGILE_PERCENT, 0), (0, FRAGILE_SHIFT), (0, -FRAGILE_SHIFT)
-    busier, *shifted = judge.side_by_side([partial(short, *day) for day in days])
+    busier, *shifted = judge.side_by_side([partial(short, *day) for day in _FRAGILE_DAYS])
     found = busier, np.max(shifted)
     return Fragility(*(float(each) if np.isfinite(each) else None for each in found))
+
+
+def prepare_fragility(judge: Judge) -> None:
+    """Run those days without valves, which can be done before there is a design."""
+    for day in _FRAGILE_DAYS:
+        judge.model_of(other_demand(*day))
+
+
+def with_fragility(judge: Judge, result: Result, trial: Trial | None) -> Result:
+    """Add the fragility of the result's `trial`, unless the time runs out."""
+    with suppress(OutOfTime):
+        if trial and result.check:
+            found = fragility(judge, lambda day: judge.run_on(day, trial))
+            return replace(result, check=replace(result.check, fragility=found))
+    return result
 
 
 def fire_summary(judge: Judge) -> Fire | None:

@@ -74,24 +74,31 @@ class Designer:
             self._proposer.settled(optimum, trial) if judge.has_margins else None
         )
         holding, limit = [self._keep(held)] if held else [], judge.work + self._work
-        if not held:
-            repairs = list(self._proposer.repairs(optimum.placement > 0.5, trial.options))
-            race(judge, repairs, iter(()), math.inf, limit, lambda x: holding.append(self._keep(x)))
+
+        def found(held: Trial) -> None:
+            holding.append(self._keep(held))
+
+        repairs = [] if held else self._proposer.repairs(optimum.placement > 0.5, trial.options)
+        if repairs:
+            # One at a time, as the second is wanted only if the first fails.
+            race(judge, repairs, iter(()), math.inf, limit, found, width=1)
             for repair in (*repairs, Repair.adding(judge, judge.without_valves, valves)):
                 if not holding and (held := repair.finish()):
-                    holding.append(self._keep(held))
+                    found(held)
         if not holding or (self._reacts and not judge.has_margins):
             # It takes many runs, so it is begun only if nothing holds or those are quick.
             affordable = _RUNS_A_VALVE * len(valves) * judge.run_work < self._patience
             if (affordable or not holding) and (grown := one_by_one(judge, valves)):
-                holding.append(self._keep(grown))
+                found(grown)
         if not holding:
             return (
                 Design(try_out(judge, valves, trial.options, whole=True))
                 if trial.violations
                 else first
             )
-        best = self._keep(self._polished(min(holding, key=lambda each: each.azp)))
+        best = min(holding, key=lambda each: each.azp)
+        if self._needs_polish(best, repairs):
+            best = self._keep(self._polished(best))
         return first if _stands(first, best) else Design(best)
 
     def moved(self, size: int, optimum: Solution, first: Design | None = None) -> Design:
@@ -115,6 +122,11 @@ class Designer:
         for trial in filter(None, self._proposer.with_margins(size, holding)):
             holding.append(self._keep(trial))
         return holding
+
+    def _needs_polish(self, trial: Trial, repairs: list[Repair]) -> bool:
+        """A tight repair leaves centimetres, which are worth the runs only if those are quick."""
+        tight = any(each.best is trial and each.is_tight for each in repairs)
+        return self._judge.has_quick_tanks or not tight
 
     def _polished(self, trial: Trial) -> Trial:
         judge = self._judge
@@ -166,7 +178,9 @@ class Designer:
         if best is not parent and not best.spare_violations:
             limit = min(limit, judge.work + self._patience)
             limit = max(limit, judge.work + _LEAST_POLISH * judge.run_work)
-            best = prune(judge, self._keep(polish(judge, best, limit)))
+            if self._needs_polish(best, started):
+                best = self._keep(polish(judge, best, limit))
+            best = prune(judge, best)
         if first and _stands(first, best) and self._is_useful(first.trial):
             return first
         return Design(best, note=why_fewer(size, best, started, tried_all))

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, zip_longest
 
 import numpy as np
@@ -87,24 +87,26 @@ class Proposer:
                 break
         return best
 
-    def repairs(self, placement: Mask, options: tuple[str, ...] = ()) -> Iterator[Repair]:
+    def repairs(self, placement: Mask, options: tuple[str, ...] = ()) -> list[Repair]:
         """This placement from its best settings in the cautious problem, and in the bold one."""
-        cautious, tanks = self._cautious, len(self._judge.network.tanks.nodes)
-        solutions = [best_settings(cautious.problem, placement)]
+        judge, cautious = self._judge, self._cautious
         # A snapshot's rule is on the tanks' flows themselves, so nothing can make up for them.
-        if tanks and self._judge.rules.horizon:
-            bold = best_settings(cautious.bold, placement)
-            solutions += [bold] * bool(np.abs(bold.head - solutions[0].head).max() > FINEST)
-        for repair in map(self._repair, solutions):
-            repair.options = options
-            yield repair
+        if not (len(judge.network.tanks.nodes) and judge.rules.horizon):
+            return [self._repair(best_settings(cautious.problem, placement), options)]
+        tasks = [partial(best_settings, x, placement) for x in (cautious.problem, cautious.bold)]
+        held, bold = judge.side_by_side(tasks)
+        differ = np.abs(bold.head - held.head).max() > FINEST
+        repairs = [self._repair(each, options) for each in ((held, bold) if differ else (held,))]
+        repairs[-1].starts_lowest = True
+        return repairs
 
-    def _repair(self, solution: Solution) -> Repair:
+    def _repair(self, solution: Solution, options: tuple[str, ...]) -> Repair:
         """From a solution of the cautious problem or the bold one, whose gain it may reach."""
         judge, problem = self._judge, self._cautious.problem
         repair = Repair.adding(judge, judge.without_valves, self._cautious.prvs(solution))
         gain = problem.azp(problem.baseline.head) - problem.azp(solution.head)
         repair.best_case = max(repair.best_case, judge.without_valves.azp - _HOPE * gain)
+        repair.options = options
         return repair
 
     def placements(

@@ -25,21 +25,23 @@ def race(
     limit: float,
     found: Callable[[Trial], object],
     patience: float = math.inf,
+    width: int = _ABREAST,
 ) -> bool:
     """Run the most promising repairs next, until the judge's work reaches `limit`.
 
     `started` gains each newcomer that runs, and `found` is given each new best under `beat`.
+    `width` of them take a step at a time.
     None joins once `patience` of work has gone by without one. Returns whether all were tried.
     """
     last_gain = judge.work
     while judge.work < limit:
         alive = [each for each in started if not each.done and each.best_case < beat]
         alive.sort(key=lambda each: each.best_case)
-        abreast = [each for each in alive[:_ABREAST] if each.best_case < beat - worth_a_run(judge)]
+        abreast = [each for each in alive[:width] if each.best_case < beat - worth_a_run(judge)]
         hopeful = (each for each in newcomers if each.best_case < beat)
         is_open = judge.work < last_gain + patience
-        started += (joining := list(islice(hopeful, (_ABREAST - len(abreast)) * is_open)))
-        if not (abreast := abreast + joining or alive[: _ABREAST * is_open]):
+        started += (joining := list(islice(hopeful, (width - len(abreast)) * is_open)))
+        if not (abreast := abreast + joining or alive[: width * is_open]):
             return is_open
         judge.side_by_side([partial(repair.step, beat) for repair in abreast])
         for best in sorted(filter(None, (x.best for x in abreast)), key=lambda trial: trial.azp):

@@ -66,6 +66,8 @@ class Repair:
         self.last: Trial | None = None
         self.best_case = anchor.azp - float((ceiling - self._target).mean(axis=1).max())
         """The lowest AZP that further runs may still reach."""
+        self.starts_lowest = False
+        """Whether its first settings are the best under the limits alone, with tanks left free."""
         self.runs = 0
         self.done = False
 
@@ -89,6 +91,11 @@ class Repair:
         return cls.adding(
             judge, parent, [Prv.holding(position, zeros + lowest_setting(judge, prv))]
         )
+
+    @property
+    def is_tight(self) -> bool:
+        """Whether it held with the lowest settings, raised only in the periods that failed."""
+        return self.starts_lowest and self.best is not None and not self._high
 
     def finish(self, runs: int = _MOST_RUNS, beat: float = math.inf) -> Trial | None:
         """The best that has held, after this many runs or once `beat` is out of reach."""
