@@ -66,6 +66,7 @@ def test_a_designs_map_zooms_and_shows_each_junction(design, model, tmp_path):
         browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
         page, faults = browser.new_page(offline=True), []
         page.on("pageerror", faults.append)
+        page.on("requestfailed", faults.append)
         page.goto((tmp_path / "page.html").as_uri())
         page.locator("#junction-map").scroll_into_view_if_needed()
 

@@ -128,7 +128,7 @@ def test_it_says_when_resetting_would_help_and_only_then(design, cases):
     (advice,) = [each for each in design(path, 0).warnings if "--adjust all" in each]
     assert advice in design(path, 0, jobs=2).warnings
     reset = design(path, 0, adjust="all", export="out.inp").check
-    assert "V1" in advice and f"{reset.check.azp_without_valves - reset.check.azp:.3f} m" in advice
+    assert "V1" in advice and f"{reset.azp_without_valves - reset.azp:.3f} m" in advice
     design(path, 0, adjust="all", control="fixed", export="out.inp")
     assert not [each for each in design("out.inp", 0, control="fixed").warnings if "adjust" in each]
 
@@ -186,9 +186,11 @@ def test_the_page_shows_the_design_and_keeps_names_as_text(command, cases, model
     page, result = Path("page.html").read_text("utf-8"), json.loads(out)
     assert status == 0 and "<b>" not in page and "&lt;b&gt;&amp;P1" in page
     assert f"to {result['check']['azp']:.3f} m" in page and "holds in EPANET" in page
-    assert re.findall(r'alt="(\w+)"', page) == ["map", "schedules", "tanks", "curve"]
+    assert re.findall(r'alt="(\w+)"', page) == ["schedules", "tanks", "curve"]
+    assert 'id="junction-map"' in page
     assert "bring no junction to its pressure limit" in page, "the tank stops the valve first"
-    assert not re.search(r'(src|href)="(?!data:)', page)
+    markup = re.sub(r"(?s)<script>.*?</script>", "", page)  # Plotly's own code has links as text
+    assert not re.search(r'(src|href)="(?!data:)', markup)
 
 
 def test_the_page_replaces_nothing_else(command):

@@ -16,11 +16,19 @@ from ..problem.problem import Problem
 from ..solving.task import Report, Task, Tell
 from .answers import Answers
 from .check.judge import Trial
-from .designing import FROZEN_SHARE, FirstRuns, fill, first_runs, judge_for, solve_aside
+from .designing import (
+    FROZEN_SHARE,
+    FirstRuns,
+    fill,
+    first_runs,
+    judge_for,
+    solve_aside,
+    with_fragility,
+)
 from .outputs.advice import fixed_advice, resetting_advice, resetting_alone
 from .outputs.describe import unchecked
 from .outputs.duty import duties
-from .outputs.measures import fire_in_full, prepare_fragility, with_fragility, with_resetting
+from .outputs.measures import fire_in_full, prepare_fragility, with_resetting
 from .progress import OutOfTime, Progress
 from .repair.margins import hydrant_costs
 from .repair.prvs import under_exact_law

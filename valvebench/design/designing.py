@@ -4,17 +4,19 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 
 from ..common.errors import count
 from ..methods.options import SolverOptions
+from ..methods.result import Result
 from ..methods.run import Run
 from ..methods.solve import solve_run
 from ..problem.problem import Problem, build_problem
 from .answers import Answers
 from .check.judge import DayModel, Judge, Trial
 from .check.noise import noise_warning, options_for
-from .outputs.measures import with_fragility
+from .outputs.measures import fragility
 from .progress import OutOfTime, Progress
 from .repair.choose import Designer
 from .repair.propose import Design, Proposer
@@ -91,6 +93,15 @@ def _search(
             result = with_fragility(answers.judge, result, answers.last)
         answers.finished.append(answers.timed(result, whole=False))
         answers.send(answers.latest)
+
+
+def with_fragility(judge: Judge, result: Result, trial: Trial | None) -> Result:
+    """Add the fragility of the result's `trial`, unless the time runs out."""
+    with suppress(OutOfTime):
+        if trial and result.check:
+            found = fragility(judge, lambda day: judge.run_on(day, trial))
+            return replace(result, check=replace(result.check, fragility=found))
+    return result
 
 
 def solve_aside(

@@ -85,7 +85,7 @@ def _tip(table: ByJunction, node: int, display: Display) -> str:
 def _valves(network: Network, xy: Floats, placement: Floats) -> dict[str, Any]:
     valves = positions(placement)
     ends = np.array([xy[valve.ends(network)] for valve in valves]).reshape(-1, 2, 2)
-    names = [hover(network.link_ids[valve.link]) for valve in valves]
+    ids = [network.link_ids[valve.link] for valve in valves]
     marker = {
         "symbol": "triangle-up",
         "size": 15,
@@ -97,10 +97,10 @@ def _valves(network: Network, xy: Floats, placement: Floats) -> dict[str, Any]:
         ends.mean(axis=1),
         name="valves",
         mode="markers+text" if len(valves) <= _MOST_LABELS else "markers",
-        text=names,
+        text=[hover(name) for name in ids],
         textposition="top center",
         textfont={"color": COLOURS[1], "weight": "bold", "shadow": "auto"},
-        hovertext=[f"valve on link {name}" for name in names],
+        hovertext=[hover(f"valve on {named('link', x)}") for x in ids],
         marker=marker,
     )
 

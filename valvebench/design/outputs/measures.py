@@ -1,7 +1,6 @@
 """Work out a checked design's fragility, its hydrants and its payback."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,9 +13,8 @@ from ...epanet.window import DAY, HOUR
 from ...methods.result import Result
 from ...problem.options import ProblemOptions
 from ..check.days import other_demand
-from ..check.judge import DayModel, Judge, Trial
+from ..check.judge import DayModel, Judge
 from ..model.trace import Trace
-from ..progress import OutOfTime
 from .findings import (
     FRAGILE_PERCENT,
     FRAGILE_SHIFT,
@@ -56,15 +54,6 @@ def prepare_fragility(judge: Judge) -> None:
     """Run those days without valves, which can be done before there is a design."""
     for day in _FRAGILE_DAYS:
         judge.model_of(other_demand(*day))
-
-
-def with_fragility(judge: Judge, result: Result, trial: Trial | None) -> Result:
-    """Add the fragility of the result's `trial`, unless the time runs out."""
-    with suppress(OutOfTime):
-        if trial and result.check:
-            found = fragility(judge, lambda day: judge.run_on(day, trial))
-            return replace(result, check=replace(result.check, fragility=found))
-    return result
 
 
 def fire_summary(judge: Judge) -> Fire | None:
