@@ -59,18 +59,15 @@ class Workshop:
         self._zones: dict[Placement, Iterator[Zone]] = {}
         (self.bare,) = self.settle({self.fixed: np.zeros((probes, len(self.fixed)))})
         for entries in list(old.values()):
-            known = (entry.settings for entry in entries)
-            self.settle(
-                {x.placement: np.resize(x.losses, (probes, len(x.placement))) for x in known}
-            )
+            known = {entry.settings.placement: entry.settings.losses for entry in entries}
+            self.settle({k: np.resize(x, (probes, len(k))) for k, x in known.items()})
 
     def settle(self, starts: Starts) -> list[ValveLosses]:
         """Optimise placements of one size, unless they are known. The best comes back first."""
         if len(self._settled) * self.most > _REMEMBERED:
             self._settled, self._additions, self._visits = {}, {}, Counter()
-        for each in self.probes.optimise(
-            {k: x for k, x in starts.items() if k not in self._settled}
-        ):
+        new = {k: x for k, x in starts.items() if k not in self._settled}
+        for each in self.probes.optimise(new):
             self._settled[each.placement] = each
             self._keep(self.busy(each))
         return sorted((self._settled[each] for each in starts), key=self.probes.merit)
