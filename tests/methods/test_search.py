@@ -11,7 +11,7 @@ from valvebench.epanet.toolkit import epyt_folder
 from valvebench.methods.options import SolverOptions
 from valvebench.methods.run import Run
 from valvebench.methods.search.method import Search
-from valvebench.methods.search.moves import MOVES
+from valvebench.methods.search.moves import MOVES, swap
 from valvebench.methods.search.zones import zones
 from valvebench.setpoints.optimiser import Optimiser
 from valvebench.solving.task import make_task
@@ -247,3 +247,23 @@ def test_a_valve_that_the_typical_step_misjudges(solve, limit, n, pipe):
     assert 1 < len(search.probes.steps) < 12 and search.probes.shares.sum() == pytest.approx(1)
     placed = finish.solution.placement.any(axis=0)
     assert placed[problem.network.link_ids.index(pipe)]
+
+
+@pytest.mark.parametrize("hill", [9, 17, 30])
+def test_a_swap_finds_the_best_pipe_of_a_long_run_without_its_estimates(model, monkeypatch, hill):
+    """The best valve is the first after the hill, whose customer has no pressure to spare."""
+    junctions = [f"J{k} {80 * (k == hill)} 0.1" for k in range(1, 41)]
+    pipes = [f"P{k} J{k - 1} J{k} 100 300 130" for k in range(1, 41)]
+    lines = "[JUNCTIONS]", *junctions, "[RESERVOIRS]\nJ0 100\n[PIPES]", *pipes
+    problem = valvebench.load_problem(model("\n".join(lines) + "\n[OPTIONS]\nUNITS LPS\n"), 1)
+    shop = Search(Run(problem, SolverOptions(method="search"))).shop
+    optimiser = shop.probes.optimiser
+
+    def blind(_, additions):
+        return np.zeros(len(additions)), np.zeros((len(additions), 1, 1))
+
+    monkeypatch.setattr(shop.probes, "estimates", blind)
+    first = optimiser.codes(problem.allowed & (np.arange(40) == 0) & [[True], [False]])
+    swap(shop, shop.with_valves(shop.bare, first.tolist()), np.random.default_rng(0))
+    best = optimiser.mask(shop.archive.by_size[1][0].settings.placement)
+    assert problem.network.link_ids[best.any(axis=0).argmax()] == f"P{hill + 1}"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
+from ..common.arrays import Floats, Ints, Mask
 from ..hydraulics.circuit import Circuit
 from .optimiser import Placement
 
@@ -38,6 +38,11 @@ class Families:
         """Give a number for each valve's family. A second valve of one family gets the next."""
         labels = sorted(map(self._label, placement))
         return frozenset(label + labels[:place].count(label) for place, label in enumerate(labels))
+
+    def run_of(self, code: int, allowed: Mask) -> Ints:
+        """The `allowed` valves of this one's family that point its way, in their order along it."""
+        kin = np.flatnonzero(allowed & (self.labels == self.labels[code]))
+        return kin[kin % 2 == code % 2]
 
     def varied(
         self, placements: Iterable[Placement], number: int, alike: int = 1

@@ -51,9 +51,8 @@ def follow(shop: Workshop, parent: ValveLosses, chance: Generator) -> None:
         kind = int(chance.random() < _ALONE)
         rise = len(before) > 0 and chance.random() < _BY_RISE
         score = prices[kind] - before[kind] if rise else prices[kind]
-        if not (
-            codes := shop.families.best(np.where(shop.free(placement), score, 0), 3 * _CHOICES)
-        ):
+        codes = shop.families.best(np.where(shop.free(placement), score, 0), 3 * _CHOICES)
+        if not codes:
             break
         code = codes[0 if rise and chance.random() < _BY_RISE else _early(len(codes), chance)]
         placement, before = shop.with_valves(placement, [code]), np.maximum(prices, 0)
@@ -78,11 +77,13 @@ def enclose(shop: Workshop, parent: ValveLosses, chance: Generator) -> None:
 def swap(shop: Workshop, parent: ValveLosses, chance: Generator) -> None:
     """Move each valve in turn: along its run of pipes, and to the best place anywhere else."""
     for code in chance.permutation(shop.movable(parent))[:_SWAPPED].tolist():
-        others, labels = shop.without(parent, [code]), shop.families.labels
-        shop.grown(others, [code])
-        kin = np.flatnonzero(shop.free(parent) & (labels == labels[code]))
-        starts = shop.promising(others, kin[kin & 1 == code & 1, None])
-        shop.settle({each: starts[each] for each in list(starts)[:_CHOICES]})
+        shop.grown(others := shop.without(parent, [code]), [code])
+        run = shop.families.run_of(code, shop.free(others))
+        # Linear estimates are alike along a run, so try pipes far apart and close in on the best.
+        while stride := -(-len(run) // _CHOICES):
+            best = shop.settle(shop.promising(others, run[stride // 2 :: stride, None]))[0]
+            near = abs(np.arange(len(run)) - np.isin(run, best.placement).argmax()) < stride
+            run = run[near & (stride > 1)]
 
 
 MOVES: dict[Move, float] = {regrow: 25, follow: 30, join: 20, enclose: 20, swap: 3}
