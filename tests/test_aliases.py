@@ -1,4 +1,4 @@
-"""`released/` has the example plug-in of each release. Never edit those."""
+"""`released/` has the example plug-in of each release, and a CSV file. Never edit those."""
 
 import os
 import subprocess

@@ -8,7 +8,7 @@ import pytest
 import valvebench
 
 pytestmark = [pytest.mark.xdist_group("report"), pytest.mark.usefixtures("undrawn")]
-PUBLISHED = Path(__file__).parents[2] / "reports" / "backends"
+PUBLISHED = Path(__file__).parents[1] / "released" / "0d6a8f6"
 
 
 def section(folder, title):

@@ -83,7 +83,7 @@ def test_no_solver_is_advised_on_noise(slower, words):
 def test_a_mean_of_solved_runs_says_so_and_does_not_come_first(report):
     text = report.read_text("utf-8")
     assert "| Mean gap (m)" not in text
-    assert text.index("Charged gap (m)") < text.index("Mean gap of solved runs (m)")
+    assert text.index("| Charged ") < text.index("Mean gap of solved runs (m)")
 
 
 def test_bonmins_integer_options_are_integers(command):
@@ -120,7 +120,7 @@ def test_pavers_trace_is_on_the_scale_of_the_solu_file(command):
 
 @pytest.mark.parametrize(("separator", "decimal"), [(";", "."), (";", ","), ("\t", ",")])
 def test_a_csv_file_is_read_whatever_its_marks(tmp_path, separator, decimal):
-    path = ROOT / "reports/tune-split/results.csv"
+    path = ROOT / "tests/released/0d6a8f6/results.csv"
     pd.read_csv(path).to_csv(tmp_path / "x.csv", sep=separator, decimal=decimal, index=False)
     with open_source(path) as ours, open_source(tmp_path / "x.csv") as saved:
         numbers = ours.frame.select_dtypes("number")
@@ -128,7 +128,7 @@ def test_a_csv_file_is_read_whatever_its_marks(tmp_path, separator, decimal):
 
 
 def test_a_csv_file_that_is_cut_short_says_where(command):
-    text = (ROOT / "reports/tune-split/results.csv").read_text("utf-8")
+    text = (ROOT / "tests/released/0d6a8f6/results.csv").read_text("utf-8")
     Path("cut.csv").write_text(text[:-150], "utf-8")
     status, _, error = command("report", "cut.csv", "--out", "o")
     assert status == 2 and f"line {text.count(chr(10))}: the row has" in error

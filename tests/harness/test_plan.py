@@ -120,6 +120,13 @@ def test_bundled_studies_plan_with_nothing_skipped(name):
     assert runs and not any(run.skip for run in runs)
 
 
+@pytest.mark.parametrize(
+    "name", ["backends-real", "hessians-real", "schedules-real", "tune-real", "tune-split"]
+)
+def test_a_released_name_still_gives_a_study_of_its_question(name):
+    assert load_study(name)[0].name.split("-")[0] == name.split("-")[0]
+
+
 def test_a_solver_can_have_a_shorter_time_limit(study):
     def limits(value, **overrides):
         path = study(('method = "search"', f'method = "search"\nmax_seconds = {value}'))

@@ -111,7 +111,7 @@ def test_a_fault_is_named_before_anything_runs(command, tuning, tmp_path, old, n
 
 
 def test_the_bundled_study_holds_out_seeds_and_problems():
-    plan = plan_tuning(*load_study("tune-split"))
+    plan = plan_tuning(*load_study("tune-real"))
     assert plan.holds_out_problems
     assert not {seed for _, seed in plan.training} & {seed for _, seed in plan.holdout}
 
