@@ -82,7 +82,7 @@ def test_a_figure_says_when_it_leaves_solvers_out(folder, section, solvers):
 
 def test_names_stay_text(folder, rude_name):
     page = Page(folder)
-    assert rude_name in page.text and page.tags.count("script") == 3 and "b" not in page.tags
+    assert rude_name in page.text and page.tags.count("script") == 4 and "b" not in page.tags
     markdown = (folder / "report.md").read_text("utf-8")
     assert "<script>" not in markdown and "[a](b)" not in markdown
     latex = (folder / "tables" / "solvers.tex").read_text("utf-8")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.oracles import proofs
-from valvebench import InputError, load_problem, verify
+from valvebench import InputError, check_design, load_problem, verify
 from valvebench.methods.bounds import method
 from valvebench.methods.bounds.step import check_covered, distinct_steps
 from valvebench.methods.bounds.subproblem import Question, ask
@@ -54,10 +54,15 @@ def test_a_customer_behind_a_closed_pipe_proves_nothing(solve, name):
     assert 27.4 < result.lower_bound <= 27.536
 
 
-def test_a_boosters_suction_head_recovers(solve, design):
-    for way in (solve, design):
-        result = way(CASES / "booster.inp", 1, method="prove")
-        assert result.azp == pytest.approx(17.988, abs=2e-3) and 17.9 < result.lower_bound < 17.989
+def test_a_boosters_suction_head_recovers(solve, design, tmp_path):
+    frozen, checked = (way(CASES / "booster.inp", 1, method="prove") for way in (solve, design))
+    assert frozen.azp == checked.azp_frozen == pytest.approx(17.988, abs=2e-3)
+    assert all(17.9 < result.lower_bound < 17.989 for result in (frozen, checked))
+    # The frozen optimum all but stops the pump, so the design that holds gives up a little.
+    solve(CASES / "booster.inp", 1, method="prove", export=tmp_path / "frozen.inp")
+    stopped = check_design(CASES / "booster.inp", tmp_path / "frozen.inp").check
+    assert stopped.violations == ("pump PU runs against a shut valve at 0:00",)
+    assert checked.check.holds and frozen.azp < checked.azp < 18.3
     strict = solve(CASES / "booster.inp", 1, method="prove", strict_limits=True, min_pressure=25)
     assert strict.status == "solved"
 
