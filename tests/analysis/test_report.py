@@ -14,6 +14,7 @@ import pytest
 import valvebench
 from valvebench.analysis.report import write_report
 from valvebench.analysis.sections.answer import answer
+from valvebench.analysis.sections.pairs import other_choices
 from valvebench.analysis.sections.settings import schedules, time_split
 from valvebench.analysis.sections.tradeoff import pareto, tradeoff
 from valvebench.analysis.summary import scored
@@ -154,6 +155,16 @@ def test_a_schedule_map_needs_a_real_grid_and_pools_nothing(folder):
     _, chart = schedules(runs)
     assert sorted("lbfgs" in row.get_suptitle() for row in chart.figure.subfigs) == [False, True]
     assert not list(schedules(runs.assign(beta=runs.alpha + 1)))
+
+
+@pytest.mark.parametrize("setting", [{"treatment": "elastic"}, {"reduce": True}, {"restarts": 0}])
+def test_runs_with_a_setting_are_not_pooled_with_those_without(folder, setting):
+    plain = scored(valvebench.load_results(folder)).query("method == 'penalty'")
+    other = plain.assign(choices=[each | setting for each in plain.choices])
+    both = pd.concat([plain, other], ignore_index=True)
+    for varied in (["hessian"], ["backend", "program"], ["method", "alpha", "beta"]):
+        words = other_choices(both, *varied)
+        assert not set(words[: len(plain)]) & set(words[len(plain) :])
 
 
 def test_the_pareto_front():

@@ -28,7 +28,13 @@ def other_choices(runs: pd.DataFrame, *varied: str) -> pd.Series:
     # A named schedule says its own constants.
     fixed = table.get("method", pd.Series("", runs.index)).isin(["pen1", "pen2", "rel"])
     table.loc[fixed, table.columns.intersection(["alpha", "beta", "factor"])] = np.nan
-    varying = [name for name in differing if table[name].nunique() > 1 or name == "options"]
+    # A setting that is absent sets a run apart too, unless its method or backend never has it.
+    optional = table.isna().groupby([runs.method, runs.backend], dropna=False).nunique() > 1
+    varying = [
+        name
+        for name in differing
+        if table[name].nunique() > 1 or optional[name].any() or name == "options"
+    ]
 
     def words(row: pd.Series) -> str:
         kept = (name for name in dict.fromkeys([*always, *varying]) if pd.notna(row[name]))
