@@ -3,14 +3,17 @@
 A test holds those pages to what this prints.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from valvebench.analysis.sources import open_source
-from valvebench.analysis.statistics import TIME_SHIFT, shifted_geometric_mean
-from valvebench.analysis.summary import scored
+from valvebench.analysis.statistics import TIME_SHIFT, problem_interval, shifted_geometric_mean
+from valvebench.analysis.summary import paired, scored
+from valvebench.common.arrays import Floats
 
 REPORTS = Path(__file__).parents[1] / "reports"
 
@@ -18,6 +21,19 @@ NEAR = 0.05
 """Metres. A design this close to the best known is as good, for any practical purpose."""
 UNTUNED = ("bwsn1", "net3", "ky6", "ky7", "ky12", "ky14")
 """The library's networks in the held-out half of `regret`, less those that guided some method."""
+GUIDED = ("net25", "nytun", "fossolo", "anytown", "balerma", "ky3")
+"""Of the twelve networks of `schedules`, those that guided the schedules and their options."""
+MUMPS = {
+    **dict.fromkeys(("3.13.0", "3.13.2"), "4.10.0"),
+    **dict.fromkeys(("3.13.4", "3.14.1", "3.14.4", "3.14.8", "3.14.12"), "5.2.1"),
+    "3.14.16": "5.7.3",
+    "3.14.19": "5.8.2",
+}
+"""The releases of IPOPT that were run, and the MUMPS that conda-forge installed with each."""
+_DEFAULT_SCHEDULES = {
+    "penalty": "penalty alpha=1 beta=3 paired",
+    "relaxation": "relaxation factor=0.2 paired",
+}
 PAPER_AZP = (33.63, 32.67, 32.16, 31.75, 31.47)
 PAPER_SECONDS = {
     "PEN1": (63, 77, 135, 113, 67),
@@ -30,8 +46,8 @@ PAPER_SECONDS = {
 _PAPER_SOLVERS = ("search", "PEN1", "PEN2", "REL", "interior-penalty", "BONMIN", "BONMIN nonconvex")
 
 
-def _runs(study: str) -> pd.DataFrame:
-    with open_source(REPORTS / study / "results.csv") as source:
+def _runs(study: str, file: str = "results") -> pd.DataFrame:
+    with open_source(REPORTS / study / f"{file}.csv") as source:
         return scored(source.frame)
 
 
@@ -57,12 +73,74 @@ def _solved(runs: pd.DataFrame) -> str:
     return f"{runs.success.sum()} of {len(runs)}"
 
 
-def _both(study: str) -> Iterator[tuple[str, pd.DataFrame]]:
-    """A study of the paper's methods on net25, and then the two parts of its sequel."""
-    real = _runs(f"{study}-real")
-    yield "`net25`", _runs(study)
-    yield "`net25`, three steps", real[real.network == "net25"]
-    yield "six real networks", real[real.network != "net25"]
+def _estimate(runs: pd.DataFrame, values: pd.Series, base: str, solver: str) -> Floats:
+    """The solver's mean less the base's, and its 95% interval. Each network counts once."""
+    changes = paired(runs, values, base, solver)
+    networks = runs.groupby("problem_key").network.first()
+    groups = networks[changes.index.get_level_values("problem_key")]
+    return np.array([changes.mean(), *problem_interval(changes, groups)])
+
+
+def _ratio(runs: pd.DataFrame, column: str, base: str, solver: str) -> str:
+    """How many times the base's cost the solver has, on the problems that both solve."""
+    if solver == base:
+        return "1"
+    shift = TIME_SHIFT if column == "charged" else 1
+    logs = np.log(runs[column].astype(float) + shift).where(runs.success)
+    ratio, low, high = np.exp(_estimate(runs, logs, base, solver))
+    return f"{ratio:.2f}" + ("" if np.isnan(low) else f" ({low:.2f} to {high:.2f})")
+
+
+def _change(runs: pd.DataFrame, base: str, solver: str) -> str:
+    if solver == base:
+        return "0"
+    return "{:+z.2f} ({:+z.2f} to {:+z.2f})".format(*_estimate(runs, runs.reached, base, solver))
+
+
+def _name(solver: str) -> str:
+    return f"`{solver.removeprefix('nlp ').removesuffix(' paired')}`"
+
+
+def _schedules(runs: pd.DataFrame, bases: dict[str, str]) -> str:
+    """Whole schedules, each against the base solver of its method."""
+    rows = []
+    for method, base in bases.items():
+        for solver, own in _base_first(runs[runs.method == method], base):
+            rows.append(
+                (
+                    _name(solver),
+                    _solved(own),
+                    _figure(_seconds(own)),
+                    _ratio(runs, "charged", base, solver),
+                    _metres(own.reached.mean()),
+                    _change(runs, base, solver),
+                    _metres(own.reached[~own.network.isin(GUIDED)].mean()),
+                )
+            )
+    header = ["Schedule", "Solved", "Seconds", "Time ×", "Gap reached (m)", "Change in gap (m)"]
+    return _table([*header, "Gap on the unguided six (m)"], rows)
+
+
+def _subproblems(runs: pd.DataFrame, base: str) -> str:
+    runs = runs[runs.method == "nlp"]
+    rows = (
+        (
+            _name(solver),
+            _solved(own),
+            _figure(_seconds(own)),
+            *(_ratio(runs, column, base, solver) for column in ("charged", "iterations")),
+        )
+        for solver, own in _base_first(runs, base)
+    )
+    return _table(["Subproblems", "Solved", "Seconds", "Time ×", "Iterations ×"], rows)
+
+
+def _base_first(runs: pd.DataFrame, base: str) -> list[tuple[str, pd.DataFrame]]:
+    def order(each: tuple[str, pd.DataFrame]) -> tuple[bool, list[float | str]]:
+        parts = re.split(r"(\d[\d.]*)", each[0])
+        return each[0] != base, [float(x) if k % 2 else x for k, x in enumerate(parts)]
+
+    return sorted(runs.groupby("solver"), key=order)
 
 
 def library() -> str:
@@ -137,57 +215,60 @@ def paper_gaps() -> str:
 
 
 def schedules() -> str:
+    return _schedules(_runs("schedules"), _DEFAULT_SCHEDULES)
+
+
+def controls() -> str:
+    runs = _runs("schedules")
+    columns = {
+        "With no charge or limit": "azp_no_penalty",
+        "With no iterations": "azp_no_iterations",
+        "No valves": "azp_without_valves",
+    }
     rows = []
-    for where, runs in _both("schedules"):
-        for (method, formulation), own in runs.groupby(["method", "formulation"]):
-            each = [one for _, one in own.groupby("solver")]
-            times, gaps = [_seconds(x) for x in each], [x.reached.mean() for x in each]
-            rows.append(
-                (
-                    f"`{method}` on `{formulation}`, {where}",
-                    _solved(own),
-                    f"{_figure(min(times))} to {_figure(max(times))}",
-                    f"{_metres(min(gaps))} to {_metres(max(gaps))}",
-                )
-            )
-    return _table(["Method and networks", "Solved", "Seconds", "Gap reached (m)"], rows)
+    for method, solver in _DEFAULT_SCHEDULES.items():
+        own = runs[runs.solver == solver]
+        idle = own.azp_without_valves
+        gaps = [own[name].fillna(idle) - own.reference for name in columns.values()]
+        rows.append((f"`{method}`", *(_metres(x.mean()) for x in (own.reached, *gaps))))
+    return _table(["Gap reached (m)", "As it is", *columns], rows)
 
 
 def hessians() -> str:
-    rows = []
-    for where, runs in _both("hessians"):
-        for method, own in runs.groupby("method"):
-            cells = []
-            for formulation in ("split", "signed"):
-                modes = own[own.formulation == formulation].groupby("hessian")
-                exact, lbfgs = modes.get_group("exact"), modes.get_group("lbfgs")
-                change = lbfgs.reached.mean() - exact.reached.mean()
-                cells += [f"{_seconds(lbfgs) / _seconds(exact):.2f}", f"{change:+z.2f}"]
-            rows.append((f"`{method}`, {where}", *cells))
-    header = ["`split`: time", "`split`: gap (m)", "`signed`: time", "`signed`: gap (m)"]
-    return _table(["Method and networks", *header], rows)
+    runs, bases = _runs("hessians"), {x: f"{x} exact paired" for x in _DEFAULT_SCHEDULES}
+    return f"{_subproblems(runs, 'nlp exact')}\n\n{_schedules(runs, bases)}"
 
 
 def backends() -> str:
-    def cell(own: pd.DataFrame) -> str:
-        return _figure(_seconds(own)) + ("" if own.success.all() else f" ({_solved(own)})")
+    runs, bases = _runs("backends"), {x: f"{x} casadi paired" for x in _DEFAULT_SCHEDULES}
+    return f"{_subproblems(runs, 'nlp casadi')}\n\n{_schedules(runs, bases)}"
 
-    names = ("casadi", "cyipopt", "pyomo", "bonmin", "uno")
-    rows = [
-        (f"`{method}` on `{form}`, {where}", *(cell(own[own.backend == x]) for x in names))
-        for where, runs in _both("backends")
-        for (method, form), own in runs.groupby(["method", "formulation"])
-    ]
-    return _table(["Method and networks", *(f"`{name}`" for name in names)], rows)
+
+def solvers() -> str:
+    return _subproblems(_runs("solvers"), "ipopt")
+
+
+def ipopt_releases() -> str:
+    rows = []
+    for release, mumps in MUMPS.items():
+        runs = _runs("ipopt-releases", release)
+        iterations = shifted_geometric_mean(runs.iterations, 0)
+        rows.append((release, mumps, _solved(runs), _figure(iterations), _figure(_seconds(runs))))
+    return _table(["IPOPT", "Its MUMPS", "Solved", "Iterations", "Seconds"], rows)
 
 
 def tuning() -> str:
-    rows = [
-        (f"`{study}`: {solver}", _solved(own), _figure(_seconds(own)), _metres(own.reached.mean()))
-        for study in ("tune-split", "tune-real")
-        for solver, own in _runs(study).groupby("solver")
-    ]
-    return _table(["Study and options", "Solved", "Seconds", "Gap reached (m)"], rows)
+    runs, base = _runs("tune-real"), "our defaults"
+    rows = (
+        (
+            solver,
+            _solved(own),
+            *(_ratio(runs, column, base, solver) for column in ("charged", "iterations")),
+            _metres(own.reached.mean()),
+        )
+        for solver, own in _base_first(runs, base)
+    )
+    return _table(["Options", "Solved", "Time ×", "Iterations ×", "Gap reached (m)"], rows)
 
 
 def safeguards() -> str:
@@ -230,7 +311,8 @@ def scaling() -> str:
 TABLES: dict[str, Callable[[], str]] = {
     table.__name__: table
     for table in (
-        *(library, library_outcomes, schedules, hessians, backends, tuning, safeguards, scaling),
+        *(schedules, controls, hessians, backends, solvers, ipopt_releases, tuning),
+        *(library, library_outcomes, safeguards, scaling),
         *(paper_azp, paper_seconds, paper_gaps),
     )
 }
