@@ -36,7 +36,9 @@ def test_a_plug_in_reruns_only_its_own_runs(launcher, study):
     (info / "entry_points.txt").write_text("[valvebench.methods]\nmine = mine:MINE\n")
     (site / "mine.py").write_text(METHOD.format("first"))
     path.write_text(f'{path.read_text()}[[solvers]]\nmethod = "mine"\n')
-    assert "2 stored or skipped, 1 to do" in launcher.run("run", path, "--out", "out")[2]
+    said = launcher.run("run", path, "--out", "out")[2]
+    assert "2 stored or skipped, 1 to do" in said
+    assert said.index("[3/3]") < said.index("reference runs and controls")
     (site / "mine.py").write_text(METHOD.format("second"))
     out = launcher.run("run", path, "--out", "out", "--dry-run")[1]
     assert "2 stored, 1 to do" in out and "method mine changed" in out

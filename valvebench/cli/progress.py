@@ -20,8 +20,11 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def study_progress() -> Iterator[runner.Progress]:
-    """A line for each finished run, and on a terminal a bar beneath them."""
+def study_progress(then: str = "") -> Iterator[runner.Progress]:
+    """A line for each finished run, and on a terminal a bar beneath them.
+
+    `then` is said once no run is left. It names work that the estimate leaves out.
+    """
     console = Console(stderr=True)
     columns = BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}")
     bar = Progress(
@@ -55,6 +58,8 @@ def study_progress() -> Iterator[runner.Progress]:
                 f"[{done}/{total}] {run.label}: "
                 f"{result.status}, {value}, {result.seconds.total:.2f} s; {left}"
             )
+        if then and done == total:
+            note(then)
         bar.update(task, completed=done, total=total, description=left, refresh=True)
 
     with bar:

@@ -65,7 +65,8 @@ def run(
     if dry_run:
         _print_plan(study, overrides, subject, folder, again)
         return 0
-    with _resumable(folder), study_progress() as progress:
+    then = "Finishing with any reference runs and controls, which can be slow, and the report"
+    with _resumable(folder), study_progress(then) as progress:
         frame = studies.run(
             study,
             folder,
