@@ -15,10 +15,13 @@ import valvebench
 from valvebench.analysis.report import write_report
 from valvebench.analysis.sections.answer import answer
 from valvebench.analysis.sections.pairs import other_choices
+from valvebench.analysis.sections.profiles import growth
 from valvebench.analysis.sections.settings import schedules, time_split
 from valvebench.analysis.sections.tradeoff import pareto, tradeoff
+from valvebench.analysis.sources import open_source, side_by_side
 from valvebench.analysis.summary import scored
 from valvebench.pages import fonts
+from valvebench.pages.document import Chart
 from valvebench.pages.plotting import short
 
 pytestmark = pytest.mark.xdist_group("report")  # one worker runs the shared study
@@ -165,6 +168,31 @@ def test_runs_with_a_setting_are_not_pooled_with_those_without(folder, setting):
     for varied in (["hessian"], ["backend", "program"], ["method", "alpha", "beta"]):
         words = other_choices(both, *varied)
         assert not set(words[: len(plain)]) & set(words[len(plain) :])
+
+
+def test_a_study_can_grow_in_links_and_in_valves(folder):
+    one = scored(valvebench.load_results(folder)).query("valves == 1").assign(solver="one")
+    towns = [one.assign(network=f"town{n}", problem_key=f"town{n}", links=n) for n in (9, 90, 900)]
+    counts = [one.assign(problem_key=f"valves{n}", valves=n) for n in (1, 3, 10)]
+
+    def charts(*parts):
+        blocks = growth(pd.concat(parts, ignore_index=True), ["one"])
+        axes = {each.name: each.figure.axes[0] for each in blocks if isinstance(each, Chart)}
+        return {name: list(each.lines[0].get_xdata()) for name, each in axes.items()}
+
+    assert charts(*towns, *counts) == {"growth": [9, 90, 900], "growth-valves": [1, 3, 10]}
+    assert charts(*towns) == {"growth": [9, 90, 900]}
+    assert charts(*counts) == {"growth": [1, 3, 10]}
+    assert charts(*towns[:2], *counts[:2]) == {}
+
+
+@pytest.mark.filterwarnings("error::pandas.errors.PerformanceWarning")
+def test_a_table_with_many_columns_opens_without_a_warning(folder, tmp_path):
+    runs = pd.read_csv(folder / "results.csv")
+    more = pd.DataFrame({f"count{n}": n for n in range(120)}, index=runs.index)
+    pd.concat([runs, more], axis=1).to_csv(tmp_path / "wide.csv", index=False)
+    with open_source(tmp_path / "wide.csv") as source:
+        assert side_by_side([source, source]).gap.count() == 2 * runs.gap.count()
 
 
 def test_the_pareto_front():

@@ -53,7 +53,8 @@ def with_gaps(frame: pd.DataFrame, by_search: Mapping[str, float]) -> pd.DataFra
     bound = np.fmax(
         stored, own.lower_bound.astype(float).groupby(frame.problem_key).transform("max")
     )
-    return frame.assign(
+    # The copy joins the columns. Without it, pandas warns of a wide table as fragmented.
+    return frame.copy().assign(
         gap=(value - lowest).where(frame.status == "solved"),
         reference=lowest,
         reference_source=sources.le(lowest + _SAME, axis=0).idxmax(axis=1).where(lowest.notna()),

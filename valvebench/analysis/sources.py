@@ -123,7 +123,8 @@ def _read_csv(path: Path) -> tuple[pd.DataFrame, list[str]]:
             .astype(str)
             .str.replace(_LEADING_APOSTROPHE, "", regex=True)
         )
-    frame = frame.assign(
+    # The copy joins the columns. Without it, pandas warns of a wide table as fragmented.
+    frame = frame.copy().assign(
         # An older file does not say. Only `split` allows it.
         backflow=frame.backflow.where(frame.backflow.notna(), frame.formulation == "split"),
         choices=_records(frame[choice_columns(frame)]),

@@ -125,14 +125,24 @@ def reliability_curves(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
 
 
 def growth(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
+    """Time against valves, on the one network that varies them, and against links on the rest."""
     runs = runs.assign(links=runs.groupby("problem_key").links.transform("max"))
-    if runs.network.nunique() == 1 and runs.valves.nunique() > 2:
-        column, label, second, title = "valves", "Valves", "azp", "Best AZP (m)"
-    elif runs.links.nunique() > 2 and runs.valves.nunique() == 1:
-        column, label, second, title = "links", "Links", "added_memory_mb", "Added memory (MB)"
-    else:
-        return
-    yield Heading(f"Growth with the number of {label.lower()}")
+    is_varied = runs.groupby("network").valves.transform("nunique") > 2
+    varied, rest = runs[is_varied], runs[~is_varied]
+    name = "growth"
+    if rest.links.nunique() > 2 and rest.valves.nunique() == 1:
+        yield from _growth(rest, order, name, "links", "added_memory_mb", "Added memory (MB)")
+        name = "growth-valves"
+    if varied.network.nunique() == 1:
+        yield from _growth(varied, order, name, "valves", "azp", "Best AZP (m)")
+
+
+def _growth(
+    runs: pd.DataFrame, order: list[str], name: str, column: str, second: str, title: str
+) -> Iterator[Block]:
+    """Time against `column`, and beside it the column `second`, which is called `title`."""
+    label = column.capitalize()
+    yield Heading(f"Growth with the number of {column}")
     figure, (left, right) = panels(2)
     for index, solver in enumerate(order[:MOST_LINES]):
         own, style = (
@@ -153,4 +163,6 @@ def growth(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend(figure, order[:MOST_LINES])
     caption = "A cross marks a mean that includes unsolved runs, at their time limit."
-    yield Chart("growth", caption + most_reliable(MOST_LINES, len(order)), figure)
+    if column == "valves":
+        caption = f"The network is {runs.network.iloc[0]}. {caption}"
+    yield Chart(name, caption + most_reliable(MOST_LINES, len(order)), figure)
