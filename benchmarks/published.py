@@ -23,6 +23,8 @@ UNTUNED = ("bwsn1", "net3", "ky6", "ky7", "ky12", "ky14")
 """The library's networks in the held-out half of `regret`, less those that guided some method."""
 GUIDED = ("net25", "nytun", "fossolo", "anytown", "balerma", "ky3")
 """Of the twelve networks of `schedules`, those that guided the schedules and their options."""
+VALVES_NETWORK = "ky3"
+"""The network on which `scaling` varies the number of valves."""
 MUMPS = {
     **dict.fromkeys(("3.13.0", "3.13.2"), "4.10.0"),
     **dict.fromkeys(("3.13.4", "3.14.1", "3.14.4", "3.14.8", "3.14.12"), "5.2.1"),
@@ -288,7 +290,9 @@ def safeguards() -> str:
     return _table(["Change", "`pen-plus` solves", *measures, "`rel-plus` solves", *measures], rows)
 
 
-def scaling() -> str:
+def _growth(runs: pd.DataFrame, sizes: pd.Series, noun: str) -> str:
+    """How each solver's runs end as the problems grow, with a column for each size."""
+
     def cell(own: pd.DataFrame) -> str:
         if own.success.all():
             return f"{_figure(_seconds(own))} s, {_metres(own.gap.mean())} m"
@@ -296,23 +300,34 @@ def scaling() -> str:
         word = {"time_limit": "Limit", "fractional": "Stalls"}.get(first.status, "Fails")
         return word if pd.isna(first.azp) else f"{word}, {_metres(first.reached)} m"
 
-    runs = _runs("scaling")
-    links = runs.groupby("problem_key").links.transform("max")
     rows = (
         (
-            f"`{solver.replace('reduce=True', '--reduce')}`",
-            *(cell(x) for _, x in own.groupby(links)),
+            _name(solver.replace("reduce=True", "--reduce")),
+            *(cell(x) for _, x in own.groupby(sizes)),
         )
         for solver, own in runs.groupby("solver")
     )
-    return _table(["Method", *(f"{each:,.0f} pipes" for each in sorted(set(links)))], rows)
+    header = (f"{size:,.0f} {noun}{'s' * (size != 1)}" for size in sorted(set(sizes)))
+    return _table(["Method", *header], rows)
+
+
+def scaling() -> str:
+    runs = _runs("scaling")
+    runs = runs[runs.network != VALVES_NETWORK]
+    return _growth(runs, runs.groupby("problem_key").links.transform("max"), "pipe")
+
+
+def scaling_valves() -> str:
+    runs = _runs("scaling")
+    runs = runs[runs.network == VALVES_NETWORK]
+    return _growth(runs, runs.valves, "valve")
 
 
 TABLES: dict[str, Callable[[], str]] = {
     table.__name__: table
     for table in (
         *(schedules, controls, hessians, backends, solvers, ipopt_releases, tuning),
-        *(library, library_outcomes, safeguards, scaling),
+        *(library, library_outcomes, safeguards, scaling, scaling_valves),
         *(paper_azp, paper_seconds, paper_gaps),
     )
 }
