@@ -40,6 +40,7 @@ def with_valve(model, path, setting):
         ("customers-uphill", {"min_pressure": 20, "fire_flow": 25}, "C", 84.89),
     ],
 )
+@pytest.mark.end_to_end
 def test_a_design_keeps_its_fires(design, cases, model, case, settings, hydrant, fixed_azp):
     # The week of short steps would cost the judge hours, and only turns the screening on.
     path, short = cases / f"fire-{case}.inp", ("HYDRAULIC TIMESTEP 0:01", "")

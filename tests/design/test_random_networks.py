@@ -9,6 +9,8 @@ from tests.oracles import judge
 from tests.oracles.other_days import Margins
 from valvebench import InputError
 
+pytestmark = pytest.mark.end_to_end
+
 
 def town(seed):
     """A tree with loops, fed by gravity or a pump, with tanks, level controls and valves.
