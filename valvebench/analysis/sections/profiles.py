@@ -131,17 +131,15 @@ def growth(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
     varied, rest = runs[is_varied], runs[~is_varied]
     name = "growth"
     if rest.links.nunique() > 2 and rest.valves.nunique() == 1:
-        yield from _growth(rest, order, name, "links", "added_memory_mb", "Added memory (MB)")
+        yield from _growth(rest, order, name, "links")
         name = "growth-valves"
     if varied.network.nunique() == 1:
-        yield from _growth(varied, order, name, "valves", "azp", "Best AZP (m)")
+        yield from _growth(varied, order, name, "valves")
 
 
-def _growth(
-    runs: pd.DataFrame, order: list[str], name: str, column: str, second: str, title: str
-) -> Iterator[Block]:
-    """Time against `column`, and beside it the column `second`, which is called `title`."""
-    label = column.capitalize()
+def _growth(runs: pd.DataFrame, order: list[str], name: str, column: str) -> Iterator[Block]:
+    """Time against `column`. Beside it is the best AZP for valves, or the memory for links."""
+    by_valves, label = column == "valves", column.capitalize()
     yield Heading(f"Growth with the number of {column}")
     figure, (left, right) = panels(2)
     for index, solver in enumerate(order[:MOST_LINES]):
@@ -152,17 +150,17 @@ def _growth(
         time = own.charged.apply(shifted_geometric_mean, TIME_SHIFT)
         left.plot(time, marker=".", **style)
         left.plot(time[~own.success.all()], "x", color=style["color"], markersize=8)
-        right.plot(own[second].min() if second == "azp" else own[second].max(), marker=".", **style)
+        right.plot(own.azp.min() if by_valves else own.added_memory_mb.max(), marker=".", **style)
     left.set(xlabel=label, ylabel="Time (s)")
-    right.set(xlabel=label, ylabel=title)
+    right.set(xlabel=label, ylabel="Best AZP (m)" if by_valves else "Added memory (MB)")
     log_scale(left, "y")
     for axes in (left, right):
-        if column == "links":
-            log_scale(axes, "x")
-        else:
+        if by_valves:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        else:
+            log_scale(axes, "x")
     legend(figure, order[:MOST_LINES])
     caption = "A cross marks a mean that includes unsolved runs, at their time limit."
-    if column == "valves":
+    if by_valves:
         caption = f"The network is {runs.network.iloc[0]}. {caption}"
     yield Chart(name, caption + most_reliable(MOST_LINES, len(order)), figure)
