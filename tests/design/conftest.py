@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.oracles import judge
+from tests.oracles import judge, simulation
 
 
 @pytest.fixture(autouse=True)
@@ -20,8 +20,8 @@ def judged():
     """The second EPANET's ruling on an export: the rules that it breaks, and its AZP."""
 
     def rule(original, exported="out.inp", horizon=None, no_demand_pressure=15, **limits):
-        base = judge.simulate(original, horizon) if horizon else judge.without_valves(original)
-        run = judge.simulate(Path(exported), base.horizon)
+        base = simulation.simulate(original, horizon) if horizon else judge.without_valves(original)
+        run = simulation.simulate(Path(exported), base.horizon)
         broken = judge.broken_rules(run, base, no_demand_pressure=no_demand_pressure, **limits)
         return set(broken), judge.azp(run, base)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import valvebench
-from tests.oracles import judge
+from tests.oracles import simulation
 from valvebench import InputError
 from valvebench.setpoints.best import optimiser_for
 
@@ -162,7 +162,7 @@ def test_it_says_when_a_fixed_valve_would_do(design, model, diameter, would_do):
 def test_the_water_saved_is_another_epanets(design, cases, model, leaks):
     path = model((cases / "plain.inp").read_text(), ("[TIMES]", f"{leaks}\n[TIMES]"))
     water = design(path, 1, export="out.inp").check.water
-    before, after = (judge.simulate(each).leaked / 1000 for each in (path, Path("out.inp")))
+    before, after = (simulation.simulate(each).leaked / 1000 for each in (path, Path("out.inp")))
     assert not water.estimated and water.leakage_without_valves == pytest.approx(before, rel=1e-3)
     assert water.saved == pytest.approx(before - after, rel=1e-3) and water.saved > 5
 

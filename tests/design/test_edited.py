@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.oracles import judge
+from tests.oracles import simulation
 from valvebench import check_design
 from valvebench.design.outputs.measures import payback
 from valvebench.problem.options import ProblemOptions
@@ -76,7 +76,7 @@ def test_the_schedule_has_each_valves_duty(command, cases, model):
     assert (new["link"], new["to"], new["diameter_mm"]) == ("'=1+1", "'007", "200")
     assert (float(new["flow_min_lps"]), float(new["flow_max_lps"])) == (5.6, 22.4)
     assert (reset["kind"], reset["old_setting_m"], new["old_setting_m"]) == ("reset", "45.0", "")
-    run = judge.simulate(OUT).history
+    run = simulation.simulate(OUT).history
     assert float(new["ratio_max"]) == pytest.approx(max(run["PRV1_IN"] / run["007"]), abs=0.01)
     assert float(new["setting_8:00"]) == pytest.approx(run["007"][8], abs=0.01)
 

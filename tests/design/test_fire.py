@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.oracles import false_passes, fires, judge
+from tests.oracles import false_passes, fires, simulation
 from valvebench import InputError, check_design
 from valvebench.design.model.burning import burner_of, instants
 from valvebench.epanet.inp_file import read_inp
@@ -48,7 +48,7 @@ def test_a_design_keeps_its_fires(design, cases, model, case, settings, hydrant,
         result = design(path, 1, control=control, export=OUT, **settings)
         assert result.verified and result.azp < fixed_azp + 0.01
         coarse = model(OUT.read_text().replace(*short))
-        customers = sorted(judge.simulate(coarse, DAY).customers)
+        customers = sorted(simulation.simulate(coarse, DAY).customers)
         left = fires.in_fire(coarse, DAY, hydrant, settings["fire_flow"], customers)[1]
         assert left.min() > 13.98 and (control == "fixed" or left.min() < 14.2)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import valvebench
-from tests.oracles import judge
+from tests.oracles import judge, simulation
 from valvebench.epanet.toolkit import epyt_folder
 from valvebench.solving.task import make_task
 
@@ -74,7 +74,7 @@ def test_the_horizon_ends_where_epanet_gives_up_on_the_original(design, cases, m
     late = f"{pump}[CONTROLS]\nLINK U OPEN AT TIME 30\n[TIMES]"
     stops = "LPS\nTRIALS 8\nUNBALANCED STOP"
     path = model((cases / "tank.inp").read_text(), ("[TIMES]", late), ("LPS", stops))
-    result, reached = design(path, 0), judge.simulate(path, 168 * 3600).reached
+    result, reached = design(path, 0), simulation.simulate(path, 168 * 3600).reached
     assert 24 * 3600 <= result.check.horizon == reached < 168 * 3600
     assert "EPANET stops at 30:00" in result.warnings[-1] and "unbalanced" in result.warnings[-1]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.oracles import judge, other_days
+from tests.oracles import other_days, simulation
 from tests.oracles.other_days import Margins
 from valvebench import InputError, check_design
 
@@ -40,7 +40,7 @@ def test_a_plain_design_says_how_fragile_it_is(command, cases):
     assert status == 0 and check["checked_for"] == "the modelled day alone, and not for fire"
 
     def short(percent, earlier):
-        run = judge.simulate(OUT, None, partial(other_days.another_day, percent, earlier))
+        run = simulation.simulate(OUT, None, partial(other_days.another_day, percent, earlier))
         return 15 - min(run.history[name].min() for name in run.customers)
 
     expected = {"more_demand": short(10, 0), "shifted": max(short(0, 3600), short(0, -3600))}
@@ -92,7 +92,7 @@ def test_a_hydrant_may_have_its_own_flow(design, cases):
 def test_a_junction_may_have_its_own_limit(design, cases, frozen):
     Path("tall.csv").write_text("Tall buildings\n\nID;m\nB;41,5\n")
     design(cases / "plain.inp", 1, min_pressure_at="tall.csv", frozen=frozen, export=OUT)
-    assert judge.simulate(OUT).history["B"].min() == pytest.approx(41.5, abs=0.02)
+    assert simulation.simulate(OUT).history["B"].min() == pytest.approx(41.5, abs=0.02)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import valvebench
-from tests.oracles import judge
+from tests.oracles import judge, simulation
 from valvebench import InputError
 from valvebench.design.outputs.curve import recommendation, with_own_paybacks
 from valvebench.design.outputs.findings import Payback
@@ -157,7 +157,10 @@ def test_each_junction_has_its_figures_from_epanet(design, cases, model):
     rows = {row["junction"]: row for row in rows_of("j.csv")}
     base = judge.without_valves(path)
     assert list(rows) == ["A", "B", "C", "'=D1"]
-    for when, run in (("before", base), ("after", judge.simulate(Path("out.inp"), base.horizon))):
+    for when, run in (
+        ("before", base),
+        ("after", simulation.simulate(Path("out.inp"), base.horizon)),
+    ):
         for name, row in zip(base.history, rows.values(), strict=True):
             found = [float(row[f"{kind}_{when}_m"]) for kind in ("lowest", "mean", "highest")]
             expected = run.history[name].min(), run.mean[name], run.history[name].max()

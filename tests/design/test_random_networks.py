@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.oracles import judge
+from tests.oracles import judge, simulation
 from tests.oracles.other_days import Margins
 from valvebench import InputError
 
@@ -96,7 +96,7 @@ def test_no_false_pass_on_another_day_or_in_a_fire(design, model, judged):
 
 
 def test_the_towns_have_shut_offs_and_tanks_that_run_dry(model):
-    runs = [judge.simulate(model(town(seed)), judge.WEEK) for seed in range(40)]
+    runs = [simulation.simulate(model(town(seed)), simulation.WEEK) for seed in range(40)]
     assert sum(bool(run.cut_off) for run in runs) >= 10
     assert sum(min(run.tank_lowest.values(), default=1) < 1e-3 for run in runs) >= 5
 

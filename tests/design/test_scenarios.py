@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.oracles import judge, other_days
+from tests.oracles import other_days, simulation
 from tests.oracles.unchanged import with_idle_valve
 from valvebench import InputError, check_design
 from valvebench.design.model.contents import ModelContents, convert, differences, same
@@ -105,7 +105,7 @@ def test_what_cannot_be_carried_over_is_refused_by_name(cases, design, scenario,
 def test_a_design_that_epanet_saved_again_is_carried_over(cases):
     from epanet import toolkit
 
-    with judge.opened(cases / "ring-design-with-rule.inp") as project:
+    with simulation.opened(cases / "ring-design-with-rule.inp") as project:
         toolkit.setflowunits(project, toolkit.GPM)
         toolkit.saveinpfile(project, str(OUT))
     given = {"scenario": cases / "ring-scenario-with-rule.inp", "min_pressure": 20}

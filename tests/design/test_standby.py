@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.oracles import judge
+from tests.oracles import simulation
 
 TWO_INLETS = """[JUNCTIONS]
 A 10 5 day
@@ -31,7 +31,7 @@ UNITS LPS
 @pytest.mark.parametrize("frozen", [[], ["--frozen"]])
 def test_idle_steps_are_marked_and_none_is_forced_shut(command, frozen):
     out = command("solve", "net25", "--valves", 5, "--export", "out.inp", "--json", *frozen)[1]
-    valves, run = json.loads(out)["replay"]["valves"], judge.simulate(Path("out.inp"))
+    valves, run = json.loads(out)["replay"]["valves"], simulation.simulate(Path("out.inp"))
     assert sum(len(valve["closed"]) for valve in valves) == 120 and not run.forced_shut
     idle = np.array([valve["closed"] for valve in valves])
     under = np.array([run.history[valve["to"]][:24] - valve["settings"] for valve in valves])
@@ -45,7 +45,7 @@ def test_a_valve_that_is_idle_all_day_is_named_and_opens_in_a_fire(design, model
     result = design(model(text), 2, fix="PA:R,PB:S", export="out.inp")
     assert result.check.holds and any("PA is idle all day" in each for each in result.warnings)
     fire = model(Path("out.inp").read_text(), ("A 10 1", "A 10 30"), name="fire.inp")
-    assert judge.simulate(fire).history["A"].min() > 40
+    assert simulation.simulate(fire).history["A"].min() > 40
 
 
 def test_the_judge_objects_to_a_forced_closure(design, cases, model, judged):

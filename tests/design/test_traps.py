@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.oracles import judge
+from tests.oracles import judge, simulation
 from valvebench import InputError
 from valvebench.design.model.schedule import _time
 
@@ -13,7 +13,7 @@ HOUR = 3600
 
 
 def pressures(junction, horizon=None):
-    return judge.simulate(Path("out.inp"), horizon).history[junction]
+    return simulation.simulate(Path("out.inp"), horizon).history[junction]
 
 
 def test_a_tank_that_runs_dry_after_the_models_day_removes_no_limit(design, cases, judged):
@@ -97,7 +97,7 @@ def test_clock_times_are_whole_numbers_and_switch_on_time(design, cases, model, 
     result = design(path, 1, control="day-night", export="out.inp")
     times = re.findall(r"PRV1 \S+ AT CLOCKTIME (\S+)", Path("out.inp").read_text())
     assert len(times) == 2 and all(re.fullmatch(r"\d+(:\d+){1,2}", each) for each in times)
-    assert set(judge.simulate(Path("out.inp")).spans) == {HOUR, 0}
+    assert set(simulation.simulate(Path("out.inp")).spans) == {HOUR, 0}
     assert judged(path) == (set(), pytest.approx(result.azp, abs=1e-3))
 
 

@@ -15,7 +15,7 @@ from unittest.mock import patch
 
 import valvebench
 
-from . import fires, judge
+from . import fires, judge, simulation
 from .other_days import another_day
 
 FALSE_PASS, FALSE_FAILURE = "FALSE PASS", "fails a design that the judge passes"
@@ -122,7 +122,7 @@ def _broken(original: Path, design: Path, litres: float, percent: float = 0) -> 
     """What the judge finds on one day, or nothing."""
     edit = partial(another_day, percent, 0)
     base = judge.without_valves(original, edit)
-    broken = judge.broken_rules(judge.simulate(design, base.horizon, edit), base, **_LIMITS)
+    broken = judge.broken_rules(simulation.simulate(design, base.horizon, edit), base, **_LIMITS)
     hydrants = dict.fromkeys(sorted(base.history), litres)
     return str(broken or next(fires.losses(original, design, hydrants, edit), ""))
 

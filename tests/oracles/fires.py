@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import judge
+from . import judge, simulation
 
 with suppress(ImportError):
     from epanet import toolkit as en
@@ -35,7 +35,7 @@ def _burn(project: object, step: int, node: int, flow: float, watched: list[int]
             return None
     now, usual = en.runH(project), en.getdemandmodel(project)
     strict = {en.EMITBACKFLOW: 0, en.TRIALS: 500, en.UNBALANCED: 20}
-    strict[en.FLOWCHANGE] = 0.002 / judge.LITRES[en.getflowunits(project)]
+    strict[en.FLOWCHANGE] = 0.002 / simulation.LITRES[en.getflowunits(project)]
     before, found = {option: en.getoption(project, option) for option in strict}, [now]
     en.setdemandmodel(project, en.DDA, *usual[1:])
     for option, value in strict.items():
@@ -60,13 +60,13 @@ def in_fire(
     hydrant: str,
     litres: float,
     customers: Sequence[str] = (),
-    edit: judge.Edit | None = None,
+    edit: simulation.Edit | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The steps' times; and steps × (the hydrant, then the customers): pressures in metres.
 
     A customer who is cut off even without the fire has an infinite one.
     """
-    with judge.opened(path) as project:
+    with simulation.opened(path) as project:
         if edit is not None:
             edit(project)
         en.settimeparam(project, en.DURATION, horizon)
@@ -74,7 +74,9 @@ def in_fire(
         en.addpattern(project, "judge-fire")
         en.adddemand(project, watched[0], 0, "judge-fire", "")
         flow = (
-            litres / judge.LITRES[en.getflowunits(project)] / en.getoption(project, en.DEMANDMULT)
+            litres
+            / simulation.LITRES[en.getflowunits(project)]
+            / en.getoption(project, en.DEMANDMULT)
         )
         en.openH(project)
         steps = (_burn(project, step, watched[0], flow, watched) for step in count())
@@ -93,7 +95,7 @@ def losses(
     original: Path,
     design: Path,
     hydrants: Mapping[str, float],
-    edit: judge.Edit | None = None,
+    edit: simulation.Edit | None = None,
     pressure: float = 14,
     share: float = 0.9,
     at_customers: bool = True,

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from . import judge
+from . import judge, simulation
 from .other_days import Margins
 
 HOLDS, NO_VALVE, FALSE_PASS = "holds", "no valve helps", "FALSE PASS"
@@ -46,7 +46,7 @@ def _row(
     if base.reached < base.horizon:
         if done.returncode:
             return [""] * 7, "EPANET cannot run it", said
-        base = judge.simulate(path, base.reached)
+        base = simulation.simulate(path, base.reached)
     if done.returncode == 2:
         return [""] * 7, "refused", said
     result = json.loads(done.stdout)
@@ -57,10 +57,10 @@ def _row(
         lines = b"[OPTIONS]\nACCURACY 0.00001\nTRIALS 500\n[END]"
         text = re.sub(rb"(?i)\[END\].*|\Z", lines, path.read_bytes(), count=1, flags=re.DOTALL)
         (path := folder / "accurate.inp").write_bytes(text)
-        base = judge.simulate(path, base.horizon)
-    run = judge.simulate(out, base.horizon)
+        base = simulation.simulate(path, base.horizon)
+    run = simulation.simulate(out, base.horizon)
     before, after = judge.azp(base, base), judge.azp(run, base)
-    runs = seconds / judge.epanet_seconds(path, base.horizon)
+    runs = seconds / simulation.epanet_seconds(path, base.horizon)
     figures = [
         f"{result['links']:,}",
         f"{base.horizon / 3600:.3g} h",

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import judge
+from . import judge, simulation
 from .fires import losses
 from .fires import residuals as residuals
 
@@ -66,7 +66,7 @@ def another_day(percent: float, earlier: int, project: object) -> None:
 
 def mains(path: Path) -> set[str]:
     """The junctions on pipes of 100 mm or more."""
-    with judge.opened(path) as project:
+    with simulation.opened(path) as project:
         least = 99.999 if en.getflowunits(project) >= en.LPS else 99.999 / 25.4
         pipes = (k for k in _every(project, en.LINKCOUNT) if en.getlinktype(project, k) <= en.PIPE)
         wide = (k for k in pipes if en.getlinkvalue(project, k, en.DIAMETER) >= least)
@@ -74,10 +74,10 @@ def mains(path: Path) -> set[str]:
         return {en.getnodeid(project, x) for x in ends if en.getnodetype(project, x) == en.JUNCTION}
 
 
-def _sample(original: Path, design: Path, edit: judge.Edit) -> list[str]:
+def _sample(original: Path, design: Path, edit: simulation.Edit) -> list[str]:
     """The hydrants to try: all, or the lowest and as many at random."""
     base = judge.without_valves(original, edit)
-    run = judge.simulate(design, min(base.horizon, base.reached), edit)
+    run = simulation.simulate(design, min(base.horizon, base.reached), edit)
     names = sorted(mains(original) & base.history.keys())
     names.sort(key=lambda name: run.history[name].min())
     if len(names) > (most := max(int(_MOST_WORK / len(run.spans) ** 2 / len(base.fastest)), 4)):
@@ -120,8 +120,8 @@ class Margins:
             if percent or earlier:
                 base = judge.without_valves(original, edit)
                 if base.reached < base.horizon:
-                    base = judge.simulate(original, base.reached, edit)
-                run = judge.simulate(design, base.horizon, edit)
+                    base = simulation.simulate(original, base.reached, edit)
+                run = simulation.simulate(design, base.horizon, edit)
                 found = judge.broken_rules(run, base, **limits)
             flows = dict.fromkeys(_sample(original, design, edit) if self.fire else (), self.fire)
             for hydrant, name, left in losses(original, design, flows, edit) if flows else ():
