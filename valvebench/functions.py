@@ -124,11 +124,11 @@ def check_design(
     Args:
         original: The model without the design, as a file or a network's name.
         design: The edited `.inp` file.
-        report: An `.html` page to write on the design.
-        schedule: A `.csv` or `.geojson` file to write, with a row for each valve.
-        junctions: A `.csv` file to write, with a row for each junction.
-        units: `"us"` gives those files in psi, gpm and inches. The result stays in SI.
-        progress: Called with a few words on the work in hand.
+        report: As for `solve`.
+        schedule: As for `solve`.
+        junctions: As for `solve`.
+        units: As for `solve`.
+        progress: As for `solve`.
         **settings: The limits and margins, as `solve` takes them.
 
     Returns:

@@ -105,8 +105,8 @@ def tune(
         study: A bundled study's name, or a study file.
         out: The results folder.
         trials: How many in all, in place of the study's.
-        jobs: How many runs to do at once on this machine.
-        scheduler: A Dask scheduler's address, in place of `jobs`.
+        jobs: As for `run`.
+        scheduler: As for `run`.
         on_trial: Called with each trial as it ends.
         progress: As for `run`, during the held-out runs.
 
