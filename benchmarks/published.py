@@ -20,7 +20,7 @@ REPORTS = Path(__file__).parents[1] / "reports"
 NEAR = 0.05
 """Metres. A design this close to the best known is as good, for any practical purpose."""
 UNTUNED = ("bwsn1", "net3", "ky6", "ky7", "ky12", "ky14")
-"""The library's networks in the held-out half of `regret`, less those that guided some method."""
+"""Of `v1`'s networks, those on which no method's constants were tuned."""
 GUIDED = ("net25", "nytun", "fossolo", "anytown", "balerma", "ky3")
 """Of the twelve networks of `schedules`, those that guided the schedules and their options."""
 VALVES_NETWORK = "ky3"
@@ -36,6 +36,17 @@ _DEFAULT_SCHEDULES = {
     "penalty": "penalty alpha=1 beta=3 paired",
     "relaxation": "relaxation factor=0.2 paired",
 }
+_LIBRARY_PAIRS = (
+    ("search", "pen-plus"),
+    ("search", "rel-plus"),
+    ("pen-plus", "penalty paired"),
+    ("rel-plus", "relaxation paired"),
+    ("relaxation paired", "penalty paired"),
+    ("penalty paired", "pen2"),
+    ("relaxation paired", "rel"),
+    ("penalty paired", "genetic"),
+    ("penalty paired", "bonmin"),
+)
 PAPER_AZP = (33.63, 32.67, 32.16, 31.75, 31.47)
 PAPER_SECONDS = {
     "PEN1": (63, 77, 135, 113, 67),
@@ -150,7 +161,7 @@ def library() -> str:
     untuned = runs.network.isin(UNTUNED)
     rows = [
         (
-            f"`{solver}`",
+            _name(solver),
             own.success.sum(),
             (own.reached <= NEAR).sum(),
             _figure(_seconds(own)),
@@ -164,6 +175,21 @@ def library() -> str:
     return _table([*header, f"On the {fresh} untuned (m)"], rows)
 
 
+def library_pairs() -> str:
+    runs = _runs("library")
+    untuned = runs[runs.network.isin(UNTUNED)].groupby("solver").reached.mean()
+    rows = (
+        (
+            f"{_name(solver)} against {_name(base)}",
+            _change(runs, base, solver),
+            f"{untuned[solver] - untuned[base]:+z.2f}",
+            _ratio(runs, "charged", base, solver),
+        )
+        for solver, base in _LIBRARY_PAIRS
+    )
+    return _table(["Methods", "Change in gap (m)", "On the untuned (m)", "Time ×"], rows)
+
+
 def library_outcomes() -> str:
     runs = _runs("library")
     outcomes = {
@@ -174,7 +200,7 @@ def library_outcomes() -> str:
     }
     counts = pd.DataFrame(outcomes).groupby(runs.solver).sum()
     worst = runs.groupby("solver").reached.max()
-    rows = ((f"`{name}`", *row, _metres(worst[name])) for name, row in counts.iterrows())
+    rows = ((_name(name), *row, _metres(worst[name])) for name, row in counts.iterrows())
     return _table(["Method", *counts, "Worst gap reached (m)"], rows)
 
 
@@ -327,7 +353,7 @@ TABLES: dict[str, Callable[[], str]] = {
     table.__name__: table
     for table in (
         *(schedules, controls, hessians, backends, solvers, ipopt_releases, tuning),
-        *(library, library_outcomes, safeguards, scaling, scaling_valves),
+        *(library, library_pairs, library_outcomes, safeguards, scaling, scaling_valves),
         *(paper_azp, paper_seconds, paper_gaps),
     )
 }
