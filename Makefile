@@ -29,13 +29,13 @@ test: install
 end-to-end: install
 	$(BIN)/pytest -n 2 --dist loadgroup -m end_to_end
 
-# The real `ipopt` and `bonmin` programs, from conda-forge. They go in .solvers/bin.
-solvers: .solvers/bin/ipopt
+# The real `ipopt`, `bonmin` and `scip` programs, from conda-forge. They go in .solvers/bin.
+solvers: .solvers/bin/scip
 
-.solvers/bin/ipopt:
+.solvers/bin/scip:
 	@command -v micromamba >/dev/null || { echo 'This needs micromamba on the PATH.' >&2; exit 1; }
 	micromamba create -qy -p $(CURDIR)/.solvers --override-channels -c conda-forge \
-		ipopt=3.14.19 coin-or-bonmin=1.8.9
+		ipopt=3.14.19 coin-or-bonmin=1.8.9 scip=10.1.0
 
 solver-check: install solvers
 	$(BIN)/pytest -n 2 --dist loadgroup -m real_solvers

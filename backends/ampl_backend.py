@@ -1,12 +1,8 @@
 """A Pyomo model goes to a solver program as `.nl`, and comes back as `.sol`."""
 
 import math
-import os
 import re
-import subprocess
-import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from valvebench.common.arrays import Floats, Ints
+from valvebench.common.arrays import Floats
 from valvebench.common.errors import telling_line
 from valvebench.common.settings import Setting
 from valvebench.spec.backend import Backend, OptionValue, Outcome, Point, Request, SolverStatus
-from valvebench.spec.sol_file import Sol, read_ampl
-from valvebench.spec.solver_options import catalogue, ipopt_accuracy
+from valvebench.spec.sol_file import Sol
+from valvebench.spec.solver_options import catalogue
 from valvebench.spec.spec import ProblemSpec
 
 from . import ipopt_log
-from .programs import BUNDLED, Program, find_program
+from .ampl_run import run_program
+from .programs import BUNDLED, find_program
 from .statuses import status_of
 
-_SECONDS = re.compile(r"^(?:Total (?:seconds|CPU secs) in|Driver seconds in).*= *(\S+)", re.M)
 _IPOPT_ITERATIONS = re.compile(r"^Number of Iterations\.*: *(\d+)", re.M)
 _BONMIN_ITERATIONS = re.compile(r"^NLP0014I.{1,16}\d+ +[A-Z_]+ +\S+ +(\d+)", re.M)
 _ITERATIONS = re.compile(r"(\d+) (?:\w+ )?iterations", re.I)
@@ -40,10 +36,8 @@ _IPOPT_DEFAULTS: dict[str, OptionValue] = {
     "gamma_theta": 1e-5,
     "required_infeasibility_reduction": 0.9,
 }
-_KNOWN = ("ipopt", "bonmin")
 _COUNTS = {"ipopt": _IPOPT_ITERATIONS, "pounce": _IPOPT_ITERATIONS, "bonmin": _BONMIN_ITERATIONS}
-_OF_BOUNDS = "ipopt_zL_out", "ipopt_zU_out"
-"""The suffixes of a `.sol` file that hold the multipliers of the bounds."""
+"""The solvers that are built on IPOPT or follow it, and how each prints its iterations."""
 _SUMMARY, _EACH_ITERATION = 3, 5
 """The print levels at which IPOPT gives its counts and times, and a line for each iteration."""
 
@@ -58,8 +52,10 @@ class AmplSolver:
 
         from valvebench.spec.pyomo_model import build_model
 
-        self._program, self._spec = find_program(program, usual), spec
-        self._model, self._exact_hessian = build_model(spec), exact_hessian
+        spec.refuse_pairs("an AMPL backend")
+        self._program = find_program(program, usual)
+        self._spec = spec
+        self._model = build_model(spec)
         if self._program.family == "ipopt":
             for name in ("dual", "ipopt_zL_in", "ipopt_zU_in"):
                 self._model.add_component(name, Suffix(direction=Suffix.EXPORT))
@@ -75,12 +71,19 @@ class AmplSolver:
         with TemporaryDirectory(prefix="valvebench-") as folder:
             columns, rows = write_nl(model, Path(folder, "problem.nl"))
 
+            def point_of(sol: Sol) -> Point:
+                if len(sol.x) != len(columns):
+                    return request.start
+                return sol.point(request.start.x, columns, rows, self._spec.n_constraints)
+
             def pass_on(values: Floats) -> None:
                 if request.found is not None:
-                    sol = Sol("", values, np.zeros(0))
-                    request.found(self._point(sol, request.start, columns, rows).x)
+                    request.found(point_of(Sol("", values, np.zeros(0))).x)
 
-            sol, log, elapsed = _run(program, self._options(request), Path(folder), pass_on)
+            found_early = pass_on if self._spec.binary.any() else None
+            sol, log, elapsed = run_program(
+                program, self._options(request), request.optional, Path(folder), found_early
+            )
         if request.options.get("print_level"):
             print(log)
 
@@ -97,10 +100,10 @@ class AmplSolver:
         return Outcome(
             status,
             message,
-            self._point(sol, request.start, columns, rows),
+            point_of(sol),
             # A solver that has not started has done none. One that has may just not say.
             sum(map(int, counts)) if counts or status == "failed" else None,
-            _seconds(log, elapsed),
+            ipopt_log.solver_seconds(log, elapsed),
             f"{name}, {program.route}",
             evaluations=ipopt_log.evaluations(log),
             trace=tuple(ipopt_log.iterates(log)) if request.trace and is_one_solve else (),
@@ -108,26 +111,22 @@ class AmplSolver:
 
     def _options(self, request: Request) -> dict[str, OptionValue]:
         options, program = dict(request.options), self._program
-        if program.family == "pounce":
-            hessian = "exact" if self._exact_hessian else "limited-memory"
-            limit = {"max_wall_time": request.seconds} if math.isfinite(request.seconds) else {}
-            return {"hessian_approximation": hessian, **limit, **options}
-        if program.family not in _KNOWN:
+        if program.family == "scip" and math.isfinite(request.seconds):
+            options.setdefault("limits/time", request.seconds)
+        if program.family not in _COUNTS:
             return options
         if program.ipopt and program.ipopt < (3, 14) and "max_wall_time" in options:
             options.setdefault("max_cpu_time", options.pop("max_wall_time"))
         if request.trace and not self._spec.binary.any():
             options["print_level"] = max(int(options.get("print_level", 0)), _EACH_ITERATION)
-        if program.family == "ipopt":
-            if program.ipopt >= (3, 14):
-                options.setdefault("timing_statistics", "yes")
+        if program.family != "bonmin":
             level = int(options.get("print_level", _EACH_ITERATION))
             return {**options, "print_level": max(level, _SUMMARY)}
         options.setdefault("nlp_log_level", 1)
         if not self._spec.binary.any():
             options = {**_IPOPT_DEFAULTS, **options}
-        shared = catalogue("ipopt")
-        return {name if name in shared else f"bonmin.{name}": options[name] for name in options}
+        own = catalogue("bonmin").keys() - catalogue("ipopt").keys()
+        return {f"bonmin.{name}" if name in own else name: x for name, x in options.items()}
 
     def _send_duals(self, start: Point) -> None:
         # AMPL's multipliers have the opposite sign to ours.
@@ -145,79 +144,6 @@ class AmplSolver:
         """Name the variables that the file has. One that is in no term is left out of it."""
         return {c for terms in self._spec.terms for each in terms.columns for c in each.tolist()}
 
-    def _point(self, sol: Sol, start: Point, columns: Ints, rows: Ints) -> Point:
-        if len(sol.x) != len(columns):
-            return start
-        x = start.x.copy()
-        x[columns] = sol.x
-        # A solver that has no multipliers may fill their place with zeros.
-        if len(sol.duals) != len(rows) or not (sol.duals.any() or self._program.family == "ipopt"):
-            return Point(x)
-        duals, bounds = np.zeros(self._spec.n_constraints), np.zeros(len(x))
-        duals[rows] = -sol.duals
-        if self._program.family != "ipopt" and not sol.suffixes.keys() & {*_OF_BOUNDS}:
-            return Point(x, duals)
-        for name in _OF_BOUNDS:
-            values = sol.suffixes.get(name, {})
-            bounds[columns[list(values)]] -= list(values.values())
-        return Point(x, duals, bounds)
-
-
-def _run(
-    program: Program,
-    options: Mapping[str, OptionValue],
-    folder: Path,
-    found: Callable[[Floats], None],
-) -> tuple[Sol, str, float]:
-    """Run a program on the `.nl` file in `folder`. Return its answer, its log and its seconds.
-
-    It raises `ChildProcessError` if the program gives no answer.
-    """
-    command, env = [*program.command, "problem.nl", "-AMPL"], dict(os.environ)
-    if program.family in _KNOWN:
-        # As AMPL keywords these programs take only a short list. Their option file takes all.
-        lines = (f"{name} {_quoted(value)}\n" for name, value in options.items())
-        (folder / f"{program.family}.opt").write_text("".join(lines), encoding="utf-8")
-        env.pop(f"{program.family}_options", None)
-    else:
-        command += (f"{name}={_quoted(value)}" for name, value in options.items())
-    began = time.perf_counter()
-    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with (
-        (folder / "problem.found").open("a+b") as points,
-        subprocess.Popen(
-            command, cwd=folder, env=env, stdin=subprocess.DEVNULL, errors="replace", **pipes
-        ) as done,
-    ):
-        log, unread = None, b""
-        try:
-            while log is None:
-                with suppress(subprocess.TimeoutExpired):
-                    log = done.communicate(timeout=0.5)[0]
-                elapsed = time.perf_counter() - began
-                *whole, unread = (unread + points.read()).split(b"\n")
-                for line in whole:
-                    found(np.array(line.split(), float))
-        finally:
-            done.kill()
-    try:
-        return read_ampl((folder / "problem.sol").read_text(errors="replace")), log, elapsed
-    except (OSError, ValueError) as error:
-        print(log)
-        name = program.route if program.path == BUNDLED else program.path
-        how = f"signal {-done.returncode}" if done.returncode < 0 else f"status {done.returncode}"
-        why = (
-            f"its .sol file is bad: {error}" if isinstance(error, ValueError) else telling_line(log)
-        )
-        raise ChildProcessError(
-            f"{name} ended with {how} and no answer: {why or 'it said nothing'}"
-        ) from None
-
-
-def _quoted(value: OptionValue) -> str:
-    text = " ".join(str(value).replace('"', "").split())
-    return f'"{text}"' if " " in text or not text else text
-
 
 def _status(sol: Sol, elapsed: float, request: Request) -> SolverStatus:
     """Read our status from AMPL's solve_result_num, whose hundreds give the kind of result."""
@@ -232,28 +158,18 @@ def _status(sol: Sol, elapsed: float, request: Request) -> SolverStatus:
     return kinds.get(sol.code // 100, "failed")
 
 
-def _seconds(log: str, elapsed: float) -> float:
-    """Read the time inside the solver from its log. A program that gives none is charged all."""
-    times = [float(seconds) for seconds in _SECONDS.findall(log)]
-    if "Driver seconds" in log:
-        return times[-1]
-    return min(sum(times) or 1e-3, elapsed) if times else elapsed
-
-
 def _backend(description: str, usual: str) -> Backend:
     """Make a backend that runs the program `usual`, unless the user names another."""
 
     def adapt(settings: Mapping[str, Any]) -> Backend:
         program = find_program(settings.get("program"), usual)
-        is_pounce = program.family == "pounce"
-        known = program.family in _KNOWN or is_pounce
         return replace(
             backend,
             program=program.family,
             integers=program.family not in ("ipopt", "pounce"),
-            accuracy=ipopt_accuracy if is_pounce else None,
             duals=program.family == "ipopt",
-            hessians=backend.hessians if known else ("exact",),
+            hessians=backend.hessians if program.family in _COUNTS else ("exact",),
+            gives_last_iterate=program.family != "bonmin" or program.path == BUNDLED,
             outside=program.path != BUNDLED,
             resolved={"program": program.path},
             identity=f"{program.family} {program.version} {program.checksum}",

@@ -10,6 +10,7 @@ It imports little, as it starts once for every solve.
 import re
 import sys
 import time
+from collections.abc import Callable
 from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -32,6 +33,8 @@ _CODES = {
     "LIMIT_EXCEEDED": 410,
 }
 _FEASIBLE = 1e-6
+_MOST_ITERATIONS = 3000
+"""IPOPT's own limit. A lower one is a cap that a solve is expected to meet."""
 _SUFFIX = re.compile(r"^S\d+ \d+ (\w+).*\n((?:\d+ \S+.*\n)*)", re.MULTILINE)
 
 
@@ -55,25 +58,38 @@ def nlp_function(nl: Any) -> Any:
     return casadi.Function("nlp", inputs, outputs, ["x", "p"], ["f", "g"]).expand()
 
 
-def watched_objective(nl: Any, nlp: Any, path: Path) -> Any:
-    """Wrap the objective, so that each good feasible point that BONMIN tries goes to `path`.
+def watched_objective(nl: Any, nlp: Any, see: Callable[[Any, float], None]) -> tuple[Any, Any]:
+    """Wrap the objective, so that `see` is given each point that BONMIN tries, with its value.
+
+    Returns the wrapped function, and a callback that must live for as long as that is used.
+    """
+    symbols = casadi.SX.sym("x", len(nl.x))
+    objective = casadi.Function("f", [symbols], [nlp(symbols, casadi.SX(0, 1))[0]])
+
+    def value(point: Any) -> float:
+        f = float(objective(point))
+        see(point, f)
+        return f
+
+    watch = nlpsol.Watch(len(nl.x), value, ["x", "p"])
+    x, p = casadi.MX.sym("x", len(nl.x)), casadi.MX.sym("p", 0, 1)
+    return casadi.Function("nlp_f", [x, p], [watch(x, [])], ["x", "p"], ["f"]), watch
+
+
+def incumbent_writer(nl: Any, nlp: Any, path: Path) -> Callable[[Any, float], None]:
+    """Return a function that adds each good feasible point to `path`.
 
     BONMIN shows its best points only at the end, but asks for the objective at each of them.
     """
     import numpy as np
 
-    x, p = casadi.SX.sym("x", len(nl.x)), casadi.SX(0, 1)
-    objective = casadi.Function("f", [x], [nlp(x, p)[0]])
-    integer, lower, upper, best = (
-        np.array(nl.discrete),
-        np.array(nl.g_lb),
-        np.array(nl.g_ub),
-        np.inf,
-    )
+    integer = np.array(nl.discrete)
+    lower, upper = np.array([nl.g_lb, nl.g_ub])
+    best = np.inf
 
-    def value(point: Any) -> float:
+    def see(point: Any, f: float) -> None:
         nonlocal best
-        f, z = float(objective(point)), point[integer]
+        z = point[integer]
         # A point a little worse is kept too, as the verifier may refuse the better one.
         if f < best + 1e-5 * abs(f) and np.abs(z - z.round()).max() < _FEASIBLE:
             rows = nlp(point, [])[1].full().ravel()
@@ -81,9 +97,8 @@ def watched_objective(nl: Any, nlp: Any, path: Path) -> Any:
                 best = min(best, f)
                 with path.open("a") as file:
                     print(*point.tolist(), file=file)
-        return f
 
-    return nlpsol.Watch(len(nl.x), value, ["x", "p"])
+    return see
 
 
 def _value(text: str) -> int | float | str:
@@ -97,13 +112,23 @@ def _value(text: str) -> int | float | str:
 
 def solve(program: str, stub: Path, options: dict[str, Any]) -> None:
     nl, suffixes = read_nl(stub.with_name(f"{stub.name}.nl"))
-    nlp, settings = nlp_function(nl), nlpsol.settings(program, options)
+    nlp = nlp_function(nl)
+    last_tried: dict[str, Any] = {}
+    if program == "bonmin":
+        # CasADi knows no prefix of BONMIN's, but BONMIN reads its own option file.
+        prefixed = {name: options.pop(name) for name in list(options) if "." in name}
+        Path("bonmin.opt").write_text("".join(f"{k} {x}\n" for k, x in prefixed.items()))
+    settings = nlpsol.settings(program, options)
     if program == "bonmin":
         settings |= {"discrete": nl.discrete, "calc_multipliers": False, "calc_lam_x": False}
+        see = None
         if any(nl.discrete):
-            watch = watched_objective(nl, nlp, stub.with_name(f"{stub.name}.found"))
-            x, p = casadi.MX.sym("x", len(nl.x)), casadi.MX.sym("p", 0, 1)
-            objective = casadi.Function("nlp_f", [x, p], [watch(x, [])], ["x", "p"], ["f"])
+            see = incumbent_writer(nl, nlp, stub.with_name(f"{stub.name}.found"))
+        elif options.get("max_iter", _MOST_ITERATIONS) < _MOST_ITERATIONS:
+            # At its iteration limit BONMIN returns no point, and a capped round needs one.
+            see = lambda point, _: last_tried.update(x=point)  # noqa: E731
+        if see:
+            objective, _callback = watched_objective(nl, nlp, see)
             settings["cache"] = {"nlp_f": objective}
     solver = casadi.nlpsol("solver", program, nlp, settings)
     # AMPL's multipliers have the opposite sign to CasADi's.
@@ -124,7 +149,7 @@ def solve(program: str, stub: Path, options: dict[str, Any]) -> None:
     if code < 500 and seconds >= options.get("time_limit", float("inf")):
         status, code = "time limit reached", 411
     duals = (-found["lam_g"]).elements() if program == "ipopt" else []
-    x = found["x"].elements()
+    x = last_tried["x"].tolist() if code and last_tried else found["x"].elements()
     lines = [f"{nlpsol.version(program)}: {status}", "", "Options", 3, 1, 1, 0]
     lines += [len(nl.g), len(duals), len(x), len(x), *duals, *x, f"objno 0 {code}"]
     if program == "ipopt":

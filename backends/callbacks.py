@@ -53,6 +53,7 @@ class Callbacks:
     """A spec's functions and derivatives in NumPy, in the form that cyipopt calls."""
 
     def __init__(self, spec: ProblemSpec) -> None:
+        spec.refuse_pairs("cyipopt")
         self.parameters: Floats = np.zeros(len(spec.parameters))
         self.iterations = 0
         self.stop: Callable[[Floats], bool] | None = None

@@ -24,12 +24,16 @@ def expressions(spec: ProblemSpec) -> dict[str, Any]:
     Returns:
         The symbols `x` and `p`, the objective `f` and the constraints `g`, under those keys.
 
+    Raises:
+        InputError: If the spec has complementarity pairs. Apply a treatment first.
+
     Example:
         >>> expressions(valvebench.build_spec(valvebench.load_problem("nytun_v2_t1")))["g"].shape
         (146, 1)
     """
     import casadi
 
+    spec.refuse_pairs("CasADi")
     x, p = casadi.SX.sym("x", spec.n_variables), casadi.SX.sym("p", len(spec.parameters))
     columns, size = casadi.vertcat(x, p), spec.n_constraints + 1
     total = casadi.SX.zeros(size)

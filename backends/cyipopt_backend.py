@@ -86,8 +86,14 @@ class CyipoptSolver:
         problem = cyipopt.Problem(
             spec.n_variables, spec.n_constraints, watched, *(each.copy() for each in bounds)
         )
+        # Without an empty name, IPOPT reads any ipopt.opt in the current folder.
+        problem.add_option("option_file_name", "")
         for name, value in request.options.items():
-            problem.add_option(name, value)
+            try:
+                problem.add_option(name, value)
+            except TypeError:
+                if name not in request.optional:
+                    raise
         duals = {}
         if start.rows is not None and start.bounds is not None:
             at_lower, at_upper = np.maximum(-start.bounds, 0), np.maximum(start.bounds, 0)

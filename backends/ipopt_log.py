@@ -15,7 +15,13 @@ _KINDS = (
 )
 """In the order of `Evaluations`. Equalities and inequalities come from one call."""
 _DRIVER = re.compile(r"^Driver evaluations = (.+)", re.M)
-_SECONDS = re.compile(r"^Total (?:seconds|CPU secs) in NLP function evaluations *= *(\S+)", re.M)
+_A_TIME = r" *= *(\d+(?:\.\d*)?(?:e[-+]?\d+)?) *$"
+"""Anything else, such as `nan` or `-1`, is no time."""
+_IN_EVALUATIONS = re.compile(rf"^Total .* in NLP function evaluations{_A_TIME}", re.M)
+_IN_SOLVER = re.compile(rf"^Total (?:seconds|CPU secs) in.*{_A_TIME}", re.M)
+_IN_DRIVER = re.compile(rf"^Driver seconds in the solver{_A_TIME}", re.M)
+_RESOLUTION = 1e-3
+"""IPOPT prints its times to this many seconds."""
 _ITERATION = re.compile(r"^ *\d+[r ] *(\S+) +(\S+) +\S+ +(-?\d+\.\d) ", re.M)
 
 
@@ -27,9 +33,15 @@ def evaluations(log: str) -> Evaluations | None:
     # A log with several summaries is of a tree search, which prints only some of its solves.
     if len(found[0]) != 1 or not all(found):
         return None
-    timed = _SECONDS.search(log)
+    timed = _IN_EVALUATIONS.search(log)
     numbers = (max(map(int, each)) for each in found)
     return Evaluations(*numbers, seconds=float(timed[1]) if timed else None)  # type: ignore[misc]
+
+
+def solver_seconds(log: str, elapsed: float) -> float:
+    """Read the time inside the solver. A program that gives none is charged all of `elapsed`."""
+    times = _IN_DRIVER.findall(log) or _IN_SOLVER.findall(log)
+    return min(sum(map(float, times)) or _RESOLUTION, elapsed) if times else elapsed
 
 
 def iterates(log: str) -> Iterator[Iterate]:

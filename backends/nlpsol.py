@@ -19,7 +19,9 @@ def version(program: str) -> str:
 
 def settings(program: str, options: dict[str, Any]) -> dict[str, Any]:
     quiet = {"print_time": False, "calc_lam_p": False, "no_nlp_grad": True}
-    return {**quiet, "show_eval_warnings": False, program: options}
+    # Without an empty name, IPOPT reads any ipopt.opt in the current folder.
+    no_file = {"option_file_name": ""} if program == "ipopt" else {}
+    return {**quiet, "show_eval_warnings": False, program: no_file | options}
 
 
 def evaluations(stats: dict[str, Any]) -> tuple[Any, ...]:
@@ -27,6 +29,8 @@ def evaluations(stats: dict[str, Any]) -> tuple[Any, ...]:
     # Uno asks for the Hessian's products with a vector, and each counts as one evaluation.
     names = ["nlp_f", "nlp_grad_f", "nlp_g", "nlp_jac_g", "nlp_hess_l", "fwd1_nlp_grad_l"]
     *counts, whole, products = (stats.get(f"n_call_{name}", 0) for name in names)
+    # To record each of IPOPT's iterations, CasADi asks for one more gradient itself.
+    counts[1] -= len(stats.get("iterations", {}).get("obj", ()))
     return *counts, whole + products, sum(stats.get(f"t_wall_{name}", 0.0) for name in names)
 
 

@@ -60,6 +60,7 @@ class ScipSolver:
     """SCIP has no parameters, so each round builds its model anew. That counts as overhead."""
 
     def __init__(self, spec: ProblemSpec, exact_hessian: bool) -> None:
+        spec.refuse_pairs("the scip backend")
         self._spec = spec
 
     def _model(self, request: Request, deadline: float) -> tuple[Any, list[Any], list[Row]]:

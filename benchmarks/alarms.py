@@ -57,7 +57,7 @@ class Simulated:
             for s in range(SOLVERS)
         ]
 
-    def run(self, index: int) -> dict:
+    def run(self, index: int, seed: int | None = None) -> dict:
         labels, is_slowed = self.plan[index], index % (SOLVERS * PROBLEMS) == 0
         wall, cpu = self.machine.spend(self.every * (self.one if is_slowed else 1))
         result = Result("solved", azp=30, seconds=Seconds(total=wall), cpu_seconds=cpu)

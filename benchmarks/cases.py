@@ -1,10 +1,11 @@
 """The one list of cases that both suites measure: a quick subset, or with VALVEBENCH_LARGE=1 all.
 
-ASV runs this file against the commit that it installed, so it keeps to what every release has.
+ASV runs this file against the commit that it installed, so it keeps to what 1.0.0 and later have.
 """
 
 import csv
 import os
+import time
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -18,6 +19,11 @@ from typing import Any
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
 import valvebench
+from valvebench.methods.method import METHODS
+from valvebench.methods.subproblems import build_subproblem, stored_design
+from valvebench.solving.task import make_task
+from valvebench.spec.backend import BACKENDS
+from valvebench.spec.complementarity import penalised, relaxed
 
 # Once here, and not in each of the processes that ASV forks from this one.
 import_module("casadi")
@@ -50,18 +56,21 @@ def _best_local() -> dict[str, dict[str, str]]:
 
 
 @cache
-def _frozen() -> dict[str, bool]:
-    """The cases are the benchmark problem, which the first release solves without being asked."""
-    return {"frozen": True} if "check" in valvebench.Result.__dataclass_fields__ else {}
-
-
-@cache
 def _warm_up(method: str | None, backend: str | None) -> None:
     """Import the solvers and load the compiled kernels, so that no timing includes them."""
     tiny = {"duration": 1, "candidates": "1,11,21", "method": method, "backend": backend}
     tiny |= {"generations": 1} if method == "genetic" else {}
     tiny |= {"max_rounds": 1} if method in ("pen2", "penalty", "relaxation") else {}
-    valvebench.solve("net25", 2, isolate=False, **tiny, **_frozen())
+    valvebench.solve("net25", 2, isolate=False, frozen=True, **tiny)
+
+
+_judging = [0.0]
+"""The seconds that this process has spent in the KKT judge."""
+
+
+def clock() -> float:
+    """A timer that stands still while a subproblem's answer is judged."""
+    return time.perf_counter() - _judging[0]
 
 
 @dataclass(frozen=True)
@@ -72,38 +81,33 @@ class Case:
 
     @property
     def exists(self) -> bool:
-        """Whether the installed commit has its method and its settings."""
-        methods = import_module("valvebench.methods.method").METHODS
-        shared = import_module("valvebench.methods.options").SolverOptions.model_fields
-        formulations = import_module("valvebench.formulations.formulation").FORMULATIONS
-        known = self.settings.get("method", "search") in list(methods)
-        known &= self.settings.get("formulation", "signed") in list(formulations)
-        return known and ("reduce" in shared or "reduce" not in self.settings)
+        """Whether the installed commit has its method and its backend."""
+        has_method = self.settings.get("method", "search") in list(METHODS)
+        return has_method and self.settings.get("backend", "casadi") in list(BACKENDS)
 
     def warm_up(self) -> None:
         _warm_up(self.settings.get("method"), self.settings.get("backend"))
 
     def build(self) -> object:
         """Read the network, build the problem, and compile it for the backend if there is one."""
-        make_task = import_module("valvebench.harness.task").make_task  # as every release has it
-        backends = import_module("valvebench.backends.backend").BACKENDS
         task = make_task(self.network, {"valves": self.valves, **self.settings})
         problem, solver = task.build(), task.solver
-        if solver.backend is None or "subproblem" in self.settings:
+        if solver.backend is None:
             return problem
-        backend, spec = (
-            backends[solver.backend],
-            valvebench.build_spec(problem, str(solver.formulation)),
-        )
-        if not backend.integers:
-            stand_ins = import_module("valvebench.formulations.complementarity")
-            spec = stand_ins.relaxed(spec) if solver.factor else stand_ins.penalised(spec)
+        backend = BACKENDS[solver.backend]
+        if name := self.settings.get("subproblem"):
+            spec = build_subproblem(problem, name, stored_design(problem)).spec
+        else:
+            spec = valvebench.build_spec(problem, str(solver.formulation))
+            if not METHODS[solver.method].integers:
+                spec = relaxed(spec) if solver.factor else penalised(spec)
         return backend.compile(spec, solver.hessian == "exact")
 
     def solve(self) -> "valvebench.Result":
         """Raises unless the result is solved and verified, so that no failure looks fast."""
-        settings = {**self.settings, **_frozen(), "time_limit": TIME_LIMIT}
+        settings = {**self.settings, "frozen": True, "time_limit": TIME_LIMIT}
         result = valvebench.solve(self.network, self.valves, isolate=False, **settings)
+        _judging[0] += result.seconds.check
         if result.status != "solved" or not result.verified:
             raise RuntimeError(f"{self} ended as {result.status}: {result.message}")
         return result
@@ -176,10 +180,18 @@ def _unaided(method: str, hessian: str, backend: str, instance: str, **constants
     return Case(instance, 3, {**chosen, "formulation": "paired", "restarts": 0, **constants})
 
 
+_SIGNED = {"formulation": "signed"}
+"""Named, so that a case is the same at commits with another default."""
+
+
+def _on_backend(backend: str) -> dict[str, str]:
+    return {"backend": backend, "method": "bonmin" if backend == "bonmin" else "pen2"}
+
+
 def _schedule(schedule: str, valves: int) -> Case:
     if " " not in schedule:
         return Case("net25", valves, {"method": schedule})
-    return Case("net25", valves, {"method": "penalty", **_constants(schedule)})
+    return Case("net25", valves, {"method": "penalty", **_SIGNED, **_constants(schedule)})
 
 
 def _method(method: str, valves: int) -> Case:
@@ -217,7 +229,7 @@ GROUPS = {
     ),
     "backends": Group(
         {"backend": _BACKENDS, "valves": [1, 2]},
-        lambda backend, valves: Case("net25", valves, {"backend": backend}),
+        lambda backend, valves: Case("net25", valves, _on_backend(backend)),
         {"backend": ["casadi"], "valves": [1]},
     ),
     "hessians": Group(
@@ -231,7 +243,9 @@ GROUPS = {
     ),
     "factors": Group(
         {"factor": [1e-2, 1e-4, 1e-1, 1e-6], "valves": [1, 3]},
-        lambda factor, valves: Case("net25", valves, {"method": "relaxation", "factor": factor}),
+        lambda factor, valves: Case(
+            "net25", valves, {"method": "relaxation", **_SIGNED, "factor": factor}
+        ),
     ),
     "sizes": Group(
         {"pipes": [30, 100, 300]},

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from valvebench.analysis.sources import open_source
-from valvebench.analysis.statistics import TIME_SHIFT, problem_interval, shifted_geometric_mean
-from valvebench.analysis.summary import paired, scored
+from valvebench.analysis.statistics import TIME_SHIFT, network_mean, shifted_geometric_mean
+from valvebench.analysis.summary import networks_of, paired, scored
 from valvebench.common.arrays import Floats
 
 REPORTS = Path(__file__).parents[1] / "reports"
@@ -89,9 +89,7 @@ def _solved(runs: pd.DataFrame) -> str:
 def _estimate(runs: pd.DataFrame, values: pd.Series, base: str, solver: str) -> Floats:
     """The solver's mean less the base's, and its 95% interval. Each network counts once."""
     changes = paired(runs, values, base, solver)
-    networks = runs.groupby("problem_key").network.first()
-    groups = networks[changes.index.get_level_values("problem_key")]
-    return np.array([changes.mean(), *problem_interval(changes, groups)])
+    return np.array(network_mean(changes, networks_of(runs, changes)))
 
 
 def _ratio(runs: pd.DataFrame, column: str, base: str, solver: str) -> str:
@@ -204,11 +202,16 @@ def library_outcomes() -> str:
     return _table(["Method", *counts, "Worst gap reached (m)"], rows)
 
 
+def _papers_azp(runs: pd.DataFrame) -> pd.Series:
+    """The paper allows backflow through a valve."""
+    return runs.reindex(columns=["azp_with_backflow"]).azp_with_backflow.fillna(runs.azp)
+
+
 def paper_azp() -> str:
     runs = _runs("paper")
 
     def best(own: pd.DataFrame) -> str:
-        value = own.azp.min()
+        value = _papers_azp(own).min()
         return ("None" if pd.isna(value) else f"{value:.3f}") + "\\*" * (not own.success.any())
 
     rows = (

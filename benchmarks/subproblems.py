@@ -99,3 +99,19 @@ def refresh(folders: list[Path]) -> None:
         row = pd.Series(table[name]).reindex(list(SUBPROBLEMS))
         writer.writerow([name, *("" if np.isnan(x) else f"{x:.4f}" for x in row)])
     LOCAL_FILE.write_text(text.getvalue(), encoding="utf-8")
+
+
+def slowdowns(runs: Path, factor: float, draws: int) -> bool:
+    """Slow 1 to 10 random problems of a copy of `runs`, or crash one run. Each must fail."""
+    base, chance = valvebench.load_results(runs), np.random.default_rng(0)
+    columns = ["iterations", "seconds_total", "seconds_solve", "cpu_seconds"]
+    slow = crashes = 0
+    for draw in range(draws):
+        problems = chance.choice(base.problem.unique(), 1 + draw % 10, replace=False)
+        factors = np.where(base.problem.isin(problems), factor, 1)
+        slowed = base.assign(**{name: base[name] * factors for name in columns})
+        slow += compare_frames(base, slowed, Thresholds()).regressed
+        status = base.status.mask(base.index == chance.choice(base.index), "crashed")
+        crashes += compare_frames(base, base.assign(status=status), Thresholds()).regressed
+    print(f"of {draws} draws, {slow} slowdowns and {crashes} crashes fail")
+    return slow == crashes == draws

@@ -7,7 +7,7 @@ from hashlib import sha256
 from inspect import getsource
 from typing import Any, ClassVar
 
-from .cases import GROUPS, LARGE, TIME_LIMIT, Case, Group
+from .cases import GROUPS, LARGE, TIME_LIMIT, Case, Group, clock
 
 Cache = dict[tuple[Any, ...], tuple[Case, dict[str, float] | str | None]]
 """Each case, with its metrics, or its error, or None if the commit lacks it."""
@@ -30,7 +30,7 @@ def _warm_up(cache: Cache, *point: Any) -> None:
         cache[point][0].warm_up()
 
 
-_TIMING = {"setup": _warm_up, "number": 1, "rounds": 1, "warmup_time": 0}
+_TIMING = {"setup": _warm_up, "number": 1, "rounds": 1, "warmup_time": 0, "timer": clock}
 
 
 class _Suite:

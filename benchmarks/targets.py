@@ -203,6 +203,14 @@ def permutations(base: Path, new: Path, seeds: int = 5, trials: int = 100) -> No
 
 
 @app.command()
+def slowdowns(runs: Path, factor: float = 10, draws: int = 200) -> None:
+    """Make copies of stored subproblem runs worse. Exits with 1 if `compare` passes one."""
+    from .subproblems import slowdowns
+
+    raise typer.Exit(not slowdowns(runs, factor, draws))
+
+
+@app.command()
 def local_optima(folders: list[Path]) -> None:
     """Lower best_local.csv to the subproblems' objectives in these results folders."""
     from .subproblems import refresh

@@ -1,11 +1,14 @@
-"""The pytest-benchmark suite. It does not import pytest, because ASV imports every file here."""
+"""The pytest-benchmark suite. It imports pytest late, because ASV imports every file here."""
 
-from .cases import GROUPS
+from .cases import GROUPS, clock
 
 
 def pytest_generate_tests(metafunc):
+    import pytest
+
+    timed = pytest.mark.benchmark(timer=clock)
     cases = {
-        "-".join(map(str, [name, *point])): (name, group.case(*point))
+        "-".join(map(str, [name, *point])): pytest.param(name, group.case(*point), marks=timed)
         for name, group in GROUPS.items()
         for point in group.points
         if group.is_chosen

@@ -30,7 +30,7 @@ def undrawn_in():
     """The same for commands that run a study in a process with this folder on its PYTHONPATH."""
     script = """import sys
 if {"run", "tune"} & set(sys.orig_argv):
-    from valvebench.analysis import document
+    from valvebench.pages import document
     document.Chart.render = lambda *_: document.MARK.encode()
 """
     return lambda folder: (folder / "sitecustomize.py").write_text(script)

@@ -1,6 +1,5 @@
 import doctest
 import inspect
-import json
 import re
 from pathlib import Path
 
@@ -8,7 +7,6 @@ import pytest
 
 import valvebench
 from docs import api
-from tests.signatures import signatures, still_works
 from valvebench.methods.rounds import Rounds
 from valvebench.methods.run import Run
 from valvebench.solving.task import make_task
@@ -61,36 +59,9 @@ def test_every_name_in_the_docs_and_examples_is_on_the_page():
     assert named and not named - {*api.public(), "valvebench.spec.spec.ProblemSpec"}
 
 
-@pytest.mark.parametrize(
-    "file", sorted(ROOT.glob("tests/released/*/signatures.json")), ids=lambda x: x.parent.name
-)
-def test_every_public_call_of_a_release_still_works(file):
-    pinned = json.loads(file.read_text("utf-8"))
-    now = signatures(path for path in pinned if path.rpartition(".")[0] not in pinned)
-    assert [x for x, old in pinned.items() if x not in now or not still_works(old, now[x])] == []
-
-
-def test_this_version_is_pinned_and_named_everywhere(command):
+def test_this_version_is_named_everywhere(command):
     version = valvebench.__version__
-    pinned = json.loads((ROOT / f"tests/released/{version}/signatures.json").read_text("utf-8"))
-    assert set(api.public()) <= set(pinned)
     assert command("--version")[1] == f"valvebench {version}\n"
     assert valvebench.solve("nytun_v2_t1").provenance["valvebench"] == version
     assert f"version: {version}" in (ROOT / "CITATION.cff").read_text("utf-8")
     assert f"## {version}" in (ROOT / "CHANGELOG.md").read_text("utf-8")
-
-
-@pytest.mark.parametrize(
-    ("new", "works"),
-    [
-        ("a b= c= * d= e=", True),
-        ("a= b= * d=", True),
-        ("a * b= d=", False),
-        ("a b * d=", False),
-        ("a c= b= * d=", False),
-        ("a b= * e=", False),
-        ("a b= * d= e", False),
-    ],
-)
-def test_the_pin_says_no_to_a_break(new, works):
-    assert still_works(["a", "b=", "*", "d="], new.split()) == works

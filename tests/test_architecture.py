@@ -98,6 +98,13 @@ def test_the_benchmark_loads_nothing_of_the_tool(tmp_path):
     assert run("solve net25 --valves 1 --duration 1") != 0
 
 
+def test_a_checkout_finds_its_parts_without_an_editable_install():
+    script = "import valvebench.backends.statuses as x; print(x.__file__)"
+    site = next(each for each in sys.path if each.endswith("site-packages"))
+    command = [sys.executable, "-Sc", f"import sys; sys.path.append({site!r}); {script}"]
+    assert subprocess.check_output(command, cwd=ROOT, text=True).startswith(str(ROOT / "backends"))
+
+
 def test_every_package_is_installed():
     files = (file for top in ("valvebench", *PARTS) for file in (ROOT / top).rglob("*.py"))
     assert {".".join(package_of(file.parent)) for file in files} == set(SETUP["packages"])

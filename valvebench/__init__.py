@@ -4,12 +4,11 @@ The public names are imported on first use, so that `import valvebench` loads no
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import aliases
-
 if TYPE_CHECKING:
-    from .analysis.results import load_results
+    from .analysis.sources import load_results
     from .common.errors import InputError
     from .functions import build_spec, check_design, load_problem, solve, sweep
     from .instance_files import export_instances
@@ -22,10 +21,12 @@ if TYPE_CHECKING:
 
 __version__ = "1.0.0"
 
-aliases.install()
+# `backends` and `formulations` install inside this folder, but stand beside it in a checkout.
+if not Path(__file__).with_name("backends").is_dir():
+    __path__.append(str(Path(__file__).parents[1]))
 
 _NAMES = {
-    "analysis.results": ["load_results"],
+    "analysis.sources": ["load_results"],
     "common.errors": ["InputError"],
     "functions": ["build_spec", "check_design", "load_problem", "solve", "sweep"],
     "instance_files": ["export_instances"],

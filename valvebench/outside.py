@@ -12,8 +12,10 @@ from .analysis.best_known import best_known_by_key
 from .common.errors import InputError
 from .common.files import check_output, write_file
 from .epanet.inp_file import read_inp
+from .methods.nlp import judged, subproblem_of
 from .methods.result import BOUND_TOLERANCE, Result
 from .methods.run import Finish, Run
+from .methods.subproblems import Subproblem
 from .networks.library import input_file
 from .problem.problem import Problem
 from .problem.verify import verify
@@ -21,20 +23,31 @@ from .solving.side_files import files_named
 from .solving.task import make_task, problem_key
 from .spec.formulation import FORMULATIONS, Model
 from .spec.nl_file import NlFile
-from .spec.sol_file import is_ampl, read_ampl, read_named
+from .spec.sol_file import Sol, is_ampl, read_ampl, read_named
 from .spec.spec import ProblemSpec
 
 _SAME_FLAGS = "give the network and flags that `write` had"
 
 
-def _written(
-    network: str | Path, valves: int | None, settings: dict[str, Any]
-) -> tuple[Run, Model, NlFile]:
-    task = make_task(network, {"valves": valves, **settings})
-    problem = task.build()
-    model = FORMULATIONS[str(task.solver.formulation)].model(problem, False, task.solver.given())
-    shown = {**task.problem.model_dump(mode="json"), "formulation": task.solver.formulation}
-    return Run(problem, task.solver, settings=shown), model, NlFile.of(model.spec)
+def _run_for(network: str | Path, valves: int | None, settings: dict[str, Any]) -> Run:
+    usual = {"frozen": True} if settings.get("subproblem") else {"formulation": "signed"}
+    given = {name: value for name, value in settings.items() if value is not None}
+    task = make_task(network, {"valves": valves, **usual, **given})
+    shown = task.problem.model_dump(mode="json") | {"formulation": task.solver.formulation}
+    if "subproblem" in given:
+        shown["subproblem"] = given["subproblem"]
+    run = Run(task.build(), task.solver, settings=shown)
+    run.prefers_no_valves = False
+    return run
+
+
+def _model(run: Run) -> Model:
+    formulation = FORMULATIONS[str(run.options.formulation)]
+    return formulation.model(run.problem, False, run.options.given())
+
+
+def _nl_of(subproblem: Subproblem) -> NlFile:
+    return NlFile.of(subproblem.spec, subproblem.start, [subproblem.parameter])
 
 
 def write(
@@ -42,17 +55,19 @@ def write(
     valves: int | None,
     out: str | Path,
     *,
-    formulation: str = "signed",
+    formulation: str | None = None,
+    subproblem: str | None = None,
     warn: Callable[[str], None] = warnings.warn,
     **settings: Any,
 ) -> ProblemSpec:
-    """Write the mixed-integer problem as an AMPL `.nl` file, for any solver.
+    """Write the mixed-integer problem, or a subproblem, as an AMPL `.nl` file, for any solver.
 
     Args:
         network: An `.inp` file, a network's name, or an instance's name.
         valves: How many to place, or None for an instance.
         out: The `.nl` file. Its names go beside it, in a `.col` and a `.row` file.
-        formulation: Which equations.
+        formulation: Which equations: by default `signed`, or `paired` for a subproblem.
+        subproblem: The name of a smooth subproblem to write instead, with its start.
         warn: Called with each of the problem's warnings.
         **settings: The problem's settings, as `solve` takes them.
 
@@ -73,12 +88,15 @@ def write(
     paths = out, out.with_suffix(".col"), out.with_suffix(".row")
     for path in paths[1:]:
         check_output(path, *inputs)
-    run, model, nl = _written(network, valves, {"formulation": formulation, **settings})
+    run = _run_for(
+        network, valves, settings | {"formulation": formulation, "subproblem": subproblem}
+    )
+    nl = _nl_of(subproblem_of(run)) if subproblem else NlFile.of(_model(run).spec)
     for warning in run.problem.warnings:
         warn(warning)
     for path, content in zip(paths, nl.by_suffix().values(), strict=True):
         write_file(path, content)
-    return model.spec
+    return nl.spec
 
 
 def verify_file(
@@ -86,7 +104,8 @@ def verify_file(
     valves: int | None,
     sol: str | Path,
     *,
-    formulation: str = "signed",
+    formulation: str | None = None,
+    subproblem: str | None = None,
     **settings: Any,
 ) -> Result:
     """Verify an outside solver's answer to the problem that `write` gives for the same arguments.
@@ -96,10 +115,12 @@ def verify_file(
         valves: As `write` had it.
         sol: The answer: an AMPL `.sol` file, or lines of a variable's name and its value.
         formulation: As `write` had it.
+        subproblem: As `write` had it.
         **settings: As `write` had them.
 
     Returns:
-        A `Result`, which is `verified` if the answer meets every equation and limit.
+        A `Result`, which is `verified` if the answer meets every equation and limit; or for a
+        subproblem, if the KKT judge passes it.
 
     Raises:
         InputError: If the file is not an answer to this problem.
@@ -110,33 +131,46 @@ def verify_file(
         True
     """
     text = read_inp(Path(sol)).text
-    run, model, nl = _written(network, valves, {"formulation": formulation, **settings})
-    names, beside, said = nl.column_names, Path(sol).with_suffix(".col"), ""
+    run = _run_for(
+        network, valves, settings | {"formulation": formulation, "subproblem": subproblem}
+    )
+    smooth = subproblem_of(run) if subproblem else None
+    model = _model(run)
+    nl = _nl_of(smooth) if smooth else NlFile.of(model.spec)
+    answer = _answer_in(Path(sol), text, nl.column_names)
+    run.solver_version = answer.message
+    if not len(answer.x):
+        return Result("failed", f"{sol} holds no point; the solver says: {answer.message}")
+    if smooth:
+        point = answer.point(smooth.start, nl.columns, nl.rows, smooth.spec.n_constraints)
+        return run.finish(Finish("solved", kkt=judged(run, smooth, point)))
+    x = np.clip(0.0, model.spec.lower, model.spec.upper)
+    x[nl.columns[nl.columns >= 0]] = answer.x[nl.columns >= 0]
+    return _beside_the_best_known(run.problem, run.finish(Finish("solved", model.decode(x))))
+
+
+def _answer_in(path: Path, text: str, names: list[str]) -> Sol:
+    """Read an answer, with its values in the order of `names`. It may have none."""
     try:
-        if is_ampl(text):
-            answer = read_ampl(text)
-            values, said = answer.x, answer.message
-        else:
-            values = read_named(text, names)
+        answer = read_ampl(text) if is_ampl(text) else Sol("", read_named(text, names), np.zeros(0))
     except ValueError as error:
-        raise InputError(f"{sol} is not an answer to this problem: {error}") from None
-    if not len(values):
-        return Result("failed", f"{sol} holds no point; the solver says: {said}")
-    if len(values) != len(names):
+        raise InputError(f"{path} is not an answer to this problem: {error}") from None
+    if len(answer.x) not in (0, len(names)):
         raise InputError(
-            f"{sol} has {len(values):,} values, but this problem has {len(names):,} variables; "
+            f"{path} has {len(answer.x):,} values, but this problem has {len(names):,} variables; "
             + _SAME_FLAGS
         )
-    if beside.is_file() and (listed := read_inp(beside).text.split()) != " ".join(names).split():
-        if sorted(listed) != sorted(names):
-            raise InputError(f"{beside} names other variables than this problem has; {_SAME_FLAGS}")
-        # An instance's subproblems have the same variables in another order.
-        if is_ampl(text):
-            values = np.array([*map(dict(zip(listed, values, strict=True)).get, names)])
-    x = np.clip(0.0, model.spec.lower, model.spec.upper)
-    x[nl.columns[nl.columns >= 0]] = values[nl.columns >= 0]
-    run.solver_version = said
-    return _beside_the_best_known(run.problem, run.finish(Finish("solved", model.decode(x))))
+    beside = path.with_suffix(".col")
+    listed = read_inp(beside).text.split() if beside.is_file() else names
+    if listed == " ".join(names).split() or listed == names or not len(answer.x):
+        return answer
+    if sorted(listed) != sorted(names):
+        raise InputError(f"{beside} names other variables than this problem has; {_SAME_FLAGS}")
+    if not is_ampl(text):
+        return answer
+    # An instance's other files have the same variables in another order, and other rows.
+    by_name = dict(zip(listed, answer.x, strict=True))
+    return Sol(answer.message, np.array([by_name[name] for name in names]), np.zeros(0))
 
 
 def _beside_the_best_known(problem: Problem, result: Result) -> Result:

@@ -71,7 +71,7 @@ def run(
         ['solved']
     """
     from .analysis.outputs import check_folder
-    from .analysis.report import write_report
+    from .analysis.report import check_results_kept, write_report
 
     loaded, path = load_study(
         study, seeds=seeds, time_limit=time_limit, memory_limit=memory_limit, trace=trace
@@ -81,6 +81,7 @@ def run(
     if subject.measure == "instructions" and not scheduler:
         require_valgrind()
     check_folder(Path(out))
+    check_results_kept(Path(out))
     with open_bench(Path(out), jobs, scheduler) as bench:
         bench.publish(loaded, runs)
         bench.complete(runs, progress, again)
@@ -98,6 +99,7 @@ def tune(
     scheduler: str | None = None,
     on_trial: "Callable[[TuningTrial], None] | None" = None,
     progress: Progress | None = None,
+    label: str | None = None,
 ) -> "Tuned":
     """Search a study's `[tune.space]`, or resume the search, and test the winner on held-out runs.
 
@@ -109,6 +111,7 @@ def tune(
         scheduler: As for `run`.
         on_trial: Called with each trial as it ends.
         progress: As for `run`, during the held-out runs.
+        label: As for `run`.
 
     Returns:
         A `Tuned`, with the `winner`, its `toml`, its `gains` and each setting's `importance`.
@@ -122,12 +125,13 @@ def tune(
     """
     from .analysis.best_known import best_known_by_key
     from .analysis.outputs import check_folder
-    from .analysis.report import write_report
+    from .analysis.report import check_results_kept, write_report
     from .analysis.tuning import write_tuning
     from .harness.tuning import tune as tuner
 
-    plan = plan_tuning(*load_study(study), trials)
+    plan = plan_tuning(*load_study(study), trials, label)
     check_folder(Path(out), tuning=True)
+    check_results_kept(Path(out))
     known = best_known_by_key({problem.network for problem in plan.problems.values()})
     with open_bench(Path(out), jobs, scheduler) as bench:
         tuning = tuner.tune(plan, bench, known, on_trial, progress)

@@ -12,6 +12,7 @@ network = "@town.inp"
 valves = [1, 2, 3]
 duration = 1
 min_pressure = 30
+formulation = "signed"
 [[solvers]]
 alpha = [1, 10]
 hessian = ["exact", "lbfgs"]
@@ -26,6 +27,7 @@ name = "{NAME}"
 method = "search"
 [[solvers]]
 name = "cut-short"
+formulation = "signed"
 max_rounds = 1
 [[solvers]]
 method = "bonmin"

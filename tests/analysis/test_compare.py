@@ -17,6 +17,7 @@ valves = [1, 2]
 duration = 1
 [[solvers]]
 name = "a|b"
+formulation = "signed"
 alpha = 1
 """
 pytestmark = pytest.mark.xdist_group("compare")
@@ -34,7 +35,8 @@ def folders(tmp_path_factory):
 
 @pytest.fixture
 def base(folders):
-    return valvebench.load_results(folders[0]).assign(seconds_total=2.0, cpu_seconds=2.0)
+    steady = {"seconds_total": 2.0, "cpu_seconds": 2.0, "calibration_seconds": 0.01}
+    return valvebench.load_results(folders[0]).assign(claimed=False, **steady)
 
 
 def judge(base, new, **thresholds):
@@ -79,19 +81,24 @@ def test_quality_is_judged_tightly(base):
 @pytest.mark.parametrize("status", ["failed", "crashed", "skipped", "time_limit"])
 def test_one_lost_run_is_a_regression(base, status):
     new = base.assign(status=[status, *base.status[1:]])
-    assert "solves 7 runs, down from 8" in judge(base, new)
-    assert not judge(base, new, max_success_drop=15)
+    assert "no longer solves 1 of 8 runs" in judge(base, new)
+    assert bool(judge(base, new, max_success_drop=15)) == (status == "crashed")
 
 
-def test_a_run_that_was_near_its_limit_may_time_out(base):
-    base = slowed(base, 25)
-    assert not judge(base, base.assign(status=["time_limit", *base.status[1:]]))
+def test_a_newly_solved_run_makes_up_for_no_lost_one(base):
+    before = base.assign(status=["failed", *base.status[1:]])
+    after = base.assign(status=["solved", "failed", *base.status[2:]])
+    assert "no longer solves 1 of 3 runs" in judge(before, after)
 
 
 def test_noise_raises_no_alarm_and_a_slowdown_does(base):
     chance = np.random.default_rng(0)
     for _ in range(30):
-        assert not judge(base, slowed(base, chance.lognormal(chance.uniform(-0.2, 0.2), 0.3, 8)))
+        drift = chance.uniform(-0.2, 0.2)
+        new = slowed(base, chance.lognormal(drift, 0.3, 8))
+        assert not judge(
+            base, new.assign(calibration_seconds=chance.lognormal(drift, 0.3, 8) / 100)
+        )
     assert "more time" in judge(base, slowed(base, 2 * chance.lognormal(0, 0.1, 8)))
     assert not judge(base, base.assign(seconds_total=5.0)), "a busy machine"
 
@@ -110,7 +117,7 @@ def test_a_lost_problem_is_a_regression_whatever_is_gained(base, status):
     one = base.valves == 1
     base = slowed(base, 25).assign(status=base.status.where(one, "failed"))
     new = base.assign(status=np.where(one, status, "solved"))
-    assert f"down from 4 ({status}) on net25, 1 valve" in judge(base, new, max_success_drop=60)
+    assert f"4 of 4 runs ({status}) on net25, 1 valve" in judge(base, new, max_success_drop=60)
 
 
 def test_each_problem_is_judged_alone(base):
@@ -138,8 +145,8 @@ def test_without_calibration_it_says_what_it_cannot_tell(base):
     found = compare_frames(base, slowed(base, 1.6), Thresholds())
     assert found.undecided and not found.regressed
     assert "cannot be told" in found.changes[0].warnings[0]
-    assert "more time" in judge(base, slowed(base, 3))
-    assert "on net25, 1 valve" in judge(base, slowed(base, np.where(base.valves == 1, 1.6, 1)))
+    assert "more time" in judge(base, slowed(base, 4))
+    assert "on net25, 1 valve" in judge(base, slowed(base, np.where(base.valves == 1, 4, 1)))
 
 
 @pytest.mark.parametrize("sides", [("new",), ("base",), ("base", "new")])

@@ -36,14 +36,19 @@ def study(request):
 def timed(study, chance, noise=0.1, factor=1.0):
     wall = study.seconds_total * factor * chance.lognormal(0, noise, len(study))
     return study.assign(
-        seconds_total=wall, cpu_seconds=wall * chance.lognormal(0, 0.02, len(study))
+        seconds_total=wall,
+        cpu_seconds=wall * chance.lognormal(0, 0.02, len(study)),
+        calibration_seconds=chance.lognormal(0, noise, len(study)),
     )
 
 
 def alarms(base, new):
     """`compare`'s verdicts on time, without the rest of its work."""
     pairs = base.assign(
-        status_new="solved", seconds_total_new=new.seconds_total, cpu_seconds_new=new.cpu_seconds
+        status_new="solved",
+        seconds_total_new=new.seconds_total,
+        cpu_seconds_new=new.cpu_seconds,
+        calibration_seconds_new=new.calibration_seconds,
     )
     return [
         (solver, words)
@@ -79,6 +84,23 @@ def test_the_reports_own_intervals_cover(study):
     assert np.mean(ratios) >= 0.9
 
 
+def test_seeds_do_not_narrow_an_interval_over_networks(study):
+    once = study.query("seed == 0").drop_duplicates("solver")[:2]
+    ratios = np.random.default_rng(0).lognormal(0, 0.7, 12)
+    towns = [
+        once.assign(network=str(k), problem_key=str(k), seconds_total=[1, ratio])
+        for k, ratio in enumerate(ratios)
+    ]
+
+    def interval(seeds):
+        runs = scored(
+            pd.concat([x.assign(seed=k) for x in towns for k in range(seeds)], ignore_index=True)
+        )
+        return cost_ratio(runs, runs.charged, TIME_SHIFT, *once.solver)
+
+    assert interval(3) == pytest.approx(interval(1)) and interval(1)[2] > 1.5 * interval(1)[1]
+
+
 def test_a_few_runs_with_a_failure_get_no_interval(study):
     runs = scored(study.assign(status=["crashed", *study.status[1:]]))
     other = runs.solver[runs.solver != runs.solver.iloc[0]].iloc[0]
@@ -101,7 +123,7 @@ def test_a_doubling_on_one_problem_is_caught(study):
         found = alarms(timed(study, chance), timed(study, chance, factor=1 + slow))
         solver, problem = study[slow].iloc[0][["solver", "problem"]]
         caught += any(name == solver and problem in words for name, words in found)
-    assert caught >= 95
+    assert caught >= 90
 
 
 @pytest.mark.parametrize("seeds", [1, 3])

@@ -120,11 +120,33 @@ def test_the_primal_integral_is_the_gap_averaged_over_the_limit(rel):
 
 @pytest.mark.parametrize(("rise", "real"), [(0, True), (0.17, False)])
 def test_tuning_claims_no_gain_where_the_gap_rises_within_delta(rel, rise, real):
-    base = rel[rel.seed < 6].assign(solver="base", gap=0.4)
+    base = rel[rel.seed < 6].assign(solver="base", gap=0.4, network=rel.valves)
     winner = base.assign(solver=WINNER, gap=0.4 + rise, seconds_total=base.seconds_total / 3)
     runs = scored(pd.concat([base, winner], ignore_index=True))
     runs = runs.assign(good=True, cost=runs.charged)
     assert _gain(runs, "base", TuneOptions.model_construct(delta=1)).real == real
+
+
+@pytest.mark.parametrize("minimise", ["time", "iterations"])
+def test_tuning_counts_each_network_once(rel, minimise):
+    def gain(base, factors):
+        winner = base.assign(solver=WINNER, cost=base.cost / factors)
+        runs = pd.concat([base, winner], ignore_index=True)
+        return _gain(runs, "base", TuneOptions.model_construct(delta=1, minimise=minimise))
+
+    runs = rel[rel.seed < 6].assign(solver="base", good=True, cost=1e6, network=rel.valves)
+    one = gain(runs[runs.valves == 1], 3)
+    assert one.speed_up == pytest.approx(3, rel=1e-3) and not one.real
+    # Only the first network depends on its seed.
+    varied = runs.assign(iterations=runs.iterations.where(runs.valves == 1, 9))
+    factors = np.where(runs.valves == 1, 2, 0.5**0.25)
+    assert gain(varied, factors).speed_up == pytest.approx(1, rel=1e-3)
+
+
+def test_the_answer_names_runs_that_gained_nothing(rel):
+    runs = rel.head(3).assign(azp=rel.azp_without_valves)
+    assert any(line.startswith("3 runs gained nothing.") for line in said(runs))
+    assert not any("gained nothing" in line for line in said(rel))
 
 
 def test_a_run_that_was_stopped_uncounted_is_not_a_run_of_no_iterations(rel):

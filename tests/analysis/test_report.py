@@ -160,7 +160,7 @@ def test_a_schedule_map_needs_a_real_grid_and_pools_nothing(folder):
     assert not list(schedules(runs.assign(beta=runs.alpha + 1)))
 
 
-@pytest.mark.parametrize("setting", [{"treatment": "elastic"}, {"reduce": True}, {"restarts": 0}])
+@pytest.mark.parametrize("setting", [{"treatment": "elastic"}, {"reduce": True}, {"restarts": 2}])
 def test_runs_with_a_setting_are_not_pooled_with_those_without(folder, setting):
     plain = scored(valvebench.load_results(folder)).query("method == 'penalty'")
     other = plain.assign(choices=[each | setting for each in plain.choices])

@@ -86,3 +86,20 @@ def test_a_report_never_replaces_what_it_is_drawn_from(command, folder):
     ):
         assert command("report", *arguments)[0] == 2
     assert Path("results.csv").read_bytes() == (PUBLISHED / "results.csv").read_bytes()
+
+
+def test_load_results_reads_a_published_file_or_its_folder():
+    rows = len(pd.read_csv(PUBLISHED / "results.csv"))
+    assert len(valvebench.load_results(PUBLISHED / "results.csv")) == rows
+    assert len(valvebench.load_results(PUBLISHED)) == rows
+
+
+def test_another_studys_results_without_a_store_are_never_replaced(command, folder, undrawn):
+    Path("out").mkdir()
+    theirs = (PUBLISHED / "results.csv").read_bytes()
+    Path("out/results.csv").write_bytes(theirs)
+    for arguments in (["run", folder.parent / "study.toml"], ["report", folder]):
+        status, _, err = command(*arguments, "--out", "out")
+        assert status == 2 and "would be lost" in err
+    assert Path("out/results.csv").read_bytes() == theirs
+    assert command("report", PUBLISHED / "results.csv", "--out", "out")[0] == 0

@@ -38,7 +38,6 @@ def test_mean_interval():
     # Within strata nothing varies.
     assert statistics.mean_interval([1, 1, 5, 5], list("aabb")) == (3, 3)
     assert np.isnan(statistics.mean_interval([1, 5], list("ab"))).all()
-    assert statistics.shifted_interval([1, 7], 1)[0] == 0
 
 
 def test_sign_flip_test():
@@ -79,8 +78,15 @@ def test_failures_count_against_a_solver():
     assert table.seconds.tolist() == pytest.approx([1.99, 2.99])
 
 
-def test_ratio_interval():
-    # The logs have mean 1 and standard error 1, and Student's t for one degree is 12.706.
-    found = statistics.ratio_interval([0, 2])
-    assert np.log(found) == pytest.approx([1, -11.706, 13.706], abs=1e-3)
-    assert np.isnan(statistics.ratio_interval([1])[1:]).all()
+def test_a_network_counts_once_however_many_runs_it_has():
+    # The networks' means are 0 and 2, and Student's t for one degree is 12.706.
+    found = statistics.network_mean([0, 1, 2, 3], list("abbb"), fewest=2)
+    assert found == pytest.approx([1, -11.706, 13.706], abs=1e-3)
+    assert np.isnan(statistics.network_mean([0, 1, 2, 3], list("abbb"))[1:]).all()
+
+
+def test_the_interval_over_networks_holds():
+    chance, networks = np.random.default_rng(0), np.arange(12)
+    draws = chance.normal(0, 0.5, (1000, 12)) + 4 * (chance.random((1000, 12)) < 0.25)
+    _, low, high = np.array([statistics.network_mean(each, networks) for each in draws]).T
+    assert np.mean((low < 1) & (high > 1)) > 0.9

@@ -10,7 +10,6 @@ from valvebench.analysis.compare import Thresholds, compare_frames
 from valvebench.analysis.latex import to_latex
 from valvebench.analysis.results import to_csv
 from valvebench.analysis.sections import heat
-from valvebench.analysis.statistics import problem_interval
 from valvebench.analysis.summary import scored
 from valvebench.harness.plan import plan_study
 from valvebench.harness.study import load_study
@@ -87,6 +86,15 @@ def test_tuning_takes_subproblems(model, tmp_path, undrawn):
     assert tuned.base_passed and tuned.winner and tuned.gains[0].speed_up > 1.1
 
 
+def test_tuning_times_a_subproblem_inside_the_solver(model, tmp_path, undrawn):
+    text = """[[problems]]\ninstances = 'nytun_v2_t1'\nsubproblem = 'settings'\n[[solvers]]
+    method = 'nlp'\n[tune]\nholdout_seeds = 1\n[tune.space.options]\nmu_init = [0.05]"""
+    trials, path = [], model(text, name="t.toml")
+    valvebench.tune(path, tmp_path / "out", trials=1, on_trial=trials.append)
+    (base,) = valvebench.run(path, tmp_path / "out").query("seed == 0").itertuples()
+    assert trials[0].costs == [base.seconds_solve]
+
+
 @pytest.fixture
 def draw(stored):
     """Runs whose iterations are steady, scattered or split in two, and of which a few fail."""
@@ -102,6 +110,7 @@ def draw(stored):
             seed=cells[:, 1],
             iterations=(50 * factor * np.exp(noise)).round(),
             status=np.where((kind == 2) & (chance.random(size) < 0.2), "failed", "solved"),
+            claimed=False,
             kkt_objective_per_step=30 + noise.round(),
             seconds_solve=np.exp(noise),
         )
@@ -130,7 +139,7 @@ def test_five_seeds_single_out_one_problem(draw):
     assert "fewer of its runs on p3" in regressions(
         base, base.assign(status=base.status.mask(own, "failed"))
     )
-    assert "solves no subproblem" in regressions(base[:1], base[:1].assign(status="crashed"))
+    assert "100 percentage points" in regressions(base[:1], base[:1].assign(status="time_limit"))
     other = compare_frames(base, base.assign(kkt_checksum="other"), Thresholds())
     assert "not given the same bytes" in other.warnings[0]
 
@@ -143,14 +152,6 @@ def test_history_marks_only_what_permutations_do_not_explain(draw, tmp_path):
     shifts = valvebench.history(sorted(tmp_path.glob("*.csv"))).shifts
     assert {(x.label, x.measure, x.worse) for x in shifts} == {("v2", "iterations", False)}
     assert "all subproblems" in {each.problem for each in shifts}
-
-
-def test_problems_are_evidence_and_their_interval_holds():
-    chance, problems = np.random.default_rng(0), np.arange(12)
-    draws = chance.normal(0, 0.5, (1000, 12)) + 4 * (chance.random((1000, 12)) < 0.25)
-    intervals = np.array([problem_interval(each, problems) for each in draws])
-    assert np.mean((intervals[:, 0] < 1) & (intervals[:, 1] > 1)) > 0.9
-    assert np.isnan(problem_interval(draws[0, :9], problems[:9])).all()
 
 
 def test_a_heat_map_has_each_solver_on_each_problem(stored):

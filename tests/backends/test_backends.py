@@ -46,7 +46,7 @@ class TestPounce(BackendConformance):
 
 @pytest.mark.parametrize("backend", ["casadi", "pyomo", "cyipopt", "bonmin"])
 def test_every_backend_finds_the_papers_valve(solve, backend):
-    result = solve("net25", 1, backend=backend)
+    result = solve("net25", 1, backend=backend, method="bonmin" if backend == "bonmin" else "pen2")
     assert result.status == "solved"
     assert [(valve.from_node, valve.to_node) for valve in result.valves] == [("13", "12")]
     assert result.azp == pytest.approx(33.631, abs=5e-4)
@@ -72,7 +72,7 @@ def test_each_kind_of_work_is_charged_to_its_own_time(solve, monkeypatch):
 
 def test_backends_start_from_the_same_point(solve):
     def start(backend, seed):
-        settings = {"max_rounds": 1, "options": {"max_iter": 0}, "duration": 2}
+        settings = {"method": "pen2", "max_rounds": 1, "options": {"max_iter": 0}, "duration": 2}
         return solve("net25", 1, backend=backend, seed=seed, **settings).rounds[0].objective
 
     first = start("casadi", 5)

@@ -29,7 +29,7 @@ def program(tmp_path):
 @pytest.mark.parametrize(
     ("name", "method", "version"),
     [
-        ("ipopt", "pen2", "IPOPT 3.11.9"),
+        ("ipopt", "penalty", "IPOPT 3.11.9"),
         ("bonmin", "bonmin", "BONMIN 1.8.9"),
         ("other", "minlp", "2.1.0"),
     ],

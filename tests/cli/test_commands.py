@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 
@@ -29,9 +30,17 @@ def test_solver_output_stays_off_standard_output(command):
 
 
 def test_no_verified_solution_is_status_1(command):
-    status, out, _ = command("solve", "net25", "--valves", 2, "--duration", 1, "--max-rounds", 1)
+    status, out, _ = command(
+        "solve", "net25", "--valves", 2, "--duration", 1, "--max-rounds", 1, "--method", "pen2"
+    )
     assert status == 1
-    assert "fractional" in out
+    assert "fractional" in out and "try the method penalty" in out
+
+
+@pytest.mark.parametrize("flag", ["--backend=cyipopt", "--hessian=lbfgs"])
+def test_a_solvers_setting_alone_runs_penalty_and_says_so(command, flag):
+    status, out, err = command("solve", "fossolo_v3_t1", flag, "--restarts=0")
+    assert status == 0 and re.search(r"Method +penalty \w+ paired", out) and "so penalty ran" in err
 
 
 @pytest.mark.parametrize(

@@ -52,16 +52,12 @@ def test_two_sides_that_crash_are_not_compared(command):
     assert status == 1 and "Nothing was compared" in out and "No regression" not in out
 
 
-def test_seeds_that_change_nothing_are_one_piece_of_evidence(command):
-    solvers = (
-        '[[solvers]]\nname = "a"\nmethod = "pen-plus"\nstart = "hydraulic"\n'
-        '[[solvers]]\nname = "b"\nmethod = "pen2"\nstart = "hydraulic"'
-    )
-    Path("s.toml").write_text(f'seeds = 8\n[[problems]]\ninstances = "nytun_v3_t1"\n{solvers}')
-    runs = scored(valvebench.run("s.toml", "s"))
-    behind = shortfall(runs, "b", "a")
-    assert behind.metres > 0.05 and (behind.pairs, behind.is_real) == (1, False)
-    assert shortfall(runs.assign(iterations=runs.seed + 1), "b", "a").is_real
+def test_a_networks_seeds_are_one_piece_of_evidence_among_many_networks():
+    runs = published("schedules").query("solver == 'relaxation factor=0.2 paired'")
+    worse = runs.assign(solver="b", charged_gap=runs.charged_gap + (runs.network == "ky3"))
+    seeds = [each.assign(seed=seed) for each in (runs, worse) for seed in range(8)]
+    behind = shortfall(pd.concat(seeds, ignore_index=True), "b", runs.solver.iloc[0])
+    assert behind.metres > 0.05 and not behind.is_real
 
 
 def published(study):
@@ -100,7 +96,16 @@ def test_bonmins_integer_options_are_integers(command):
 @pytest.mark.parametrize("backend", ["casadi", "cyipopt", "pyomo"])
 def test_files_in_options_are_where_the_user_meant(command, backend):
     Path("my.opt").write_text("# mine\nmax_iter 1\n")
-    flags = *TINY, "--backend", backend, "--option", "option_file_name=my.opt", "--option"
+    flags = (
+        *TINY,
+        "--method",
+        "pen2",
+        "--backend",
+        backend,
+        "--option",
+        "option_file_name=my.opt",
+        "--option",
+    )
     assert json.loads(command(*flags, "output_file=my.log")[1])["status"] == "iteration_limit"
     assert "Maximum Number of Iterations" in Path("my.log").read_text()
     assert command(*flags, "output_file=my.log")[0] == 1

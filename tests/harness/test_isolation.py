@@ -1,5 +1,8 @@
 import json
 import os
+import signal
+import sys
+import time
 
 import pytest
 
@@ -55,3 +58,35 @@ def test_a_hung_solver_does_not_outlive_the_command(launcher, ending):
     getattr(process, ending)()
     assert "Traceback" not in process.communicate()[1]
     assert not launcher.leftovers()
+
+
+def slow_ipopt(folder, before):
+    driver = f'exec {sys.executable} -m valvebench.backends.ampl_driver ipopt "$@"'
+    version = '[ "$1" = -v ] && echo Ipopt 3.14.19 && exit'
+    (path := folder / "ipopt").write_text(f"#!/bin/sh\n{version}\n{before}\n{driver}\n")
+    path.chmod(0o755)
+    return path
+
+
+@pytest.mark.end_to_end
+def test_a_programs_children_neither_hold_up_a_run_nor_outlive_the_command(launcher):
+    program = slow_ipopt(launcher.folder, "sleep 600 & setsid sleep 600 &")
+    flags = "--subproblem", "settings", "--time-limit", 60, "--program", program
+    assert launcher.run("solve", "nytun_v2_t1", *flags)[0] == 0
+    assert not launcher.leftovers()
+
+
+@pytest.mark.end_to_end
+def test_a_study_that_is_suspended_past_its_limit_still_solves(launcher, model):
+    began = launcher.folder / "began"
+    slow_ipopt(launcher.folder, f"touch {began}; sleep 1")
+    problem = "[[problems]]\ninstances = 'nytun_v2_t1'\nsubproblem = 'settings'"
+    path = model(f"time_limit = 8\n{problem}\n[[solvers]]\nprogram = './ipopt'", name="s.toml")
+    process = launcher.start("run", path, "--out", "out")
+    while not began.exists() and process.poll() is None:
+        time.sleep(0.05)
+    process.send_signal(signal.SIGSTOP)
+    time.sleep(9)
+    process.send_signal(signal.SIGCONT)
+    process.communicate()
+    assert valvebench.load_results(launcher.folder / "out").status.tolist() == ["solved"]

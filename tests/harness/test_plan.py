@@ -121,10 +121,18 @@ def test_bundled_studies_plan_with_nothing_skipped(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["backends-real", "hessians-real", "schedules-real", "tune-real", "tune-split"]
+    ("text", "words"),
+    [
+        (f"a = {'[' * 5000}{']' * 5000}", "nested over"),
+        (f"[{'a.' * 3000}a]", "nested over"),
+        (f"name = 'x'\nseeds = {'9' * 5000}", "line 2 has a number with too many digits"),
+        (f"time_limit = 0x{'f' * 5000}", "time_limit has a number with too many digits"),
+    ],
+    ids=["lists", "tables", "decimal", "hexadecimal"],
 )
-def test_a_released_name_still_gives_a_study_of_its_question(name):
-    assert load_study(name)[0].name.split("-")[0] == name.split("-")[0]
+def test_toml_that_python_cannot_hold_is_refused(command, model, text, words):
+    status, _, err = command("run", model(text, name="s.toml"))
+    assert status == 2 and words in err
 
 
 def test_a_solver_can_have_a_shorter_time_limit(study):

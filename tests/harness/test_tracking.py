@@ -41,14 +41,36 @@ def test_a_changed_library_changes_the_key(model, tmp_path, monkeypatch):
     solver = program("ipopt", f"LD_LIBRARY_PATH={tmp_path} /bin/true")
     path = model(STUDY, name="study.toml")
 
-    def key(**subject):
-        return plan_study(*load_study(path), Subject(program=solver, **subject))[0].key
+    def key(label="v1"):
+        return plan_study(*load_study(path), Subject(program=solver, label=label))[0].key
 
     first, checksum = key(), build_checksum(str(solver))
     os.utime(library)
     assert key() == first != key(label="v2")
     library.write_bytes(library.read_bytes() + b"\0")
     assert key() != first and build_checksum(str(solver)) != checksum
+
+
+def test_a_scripts_runs_are_reused_only_under_a_label(command, model):
+    flags = "run", model(STUDY, name="study.toml"), "--program", program("ipopt"), "--out", "out"
+    assert command(*flags)[0] == 0
+    assert "reused only under a --label" in command(*flags, "--dry-run")[1]
+    assert command(*flags, "--label", "v1")[0] == 0
+    assert "1 stored, 0 to do" in command(*flags, "--label", "v1", "--dry-run")[1]
+    (run,) = valvebench.load_results("out").itertuples()
+    assert run.program == run.build and run.build.startswith("ipopt ")
+    for name in ("results.csv", "results.sqlite"):
+        assert str(Path.cwd()).encode() not in Path("out", name).read_bytes()
+
+
+def test_a_file_that_an_unknown_programs_option_names_is_in_the_key(model, tmp_path):
+    shutil.copy("/bin/true", tmp_path / "other")
+    table = "method = 'minlp'\nprogram = './other'\noptions = { param_file = 'mine.txt' }"
+    path, keys = model(STUDY, ('method = "pen2"', table), name="study.toml"), set()
+    for text in ("a", "b", "a"):
+        (tmp_path / "mine.txt").write_text(text)
+        keys.add(plan_study(*load_study(path))[0].key)
+    assert len(keys) == 2
 
 
 def test_a_program_goes_to_the_solvers_that_can_run_one(model):
@@ -112,7 +134,9 @@ def test_a_program_that_breaks_is_a_regression(command, model):
     path = model(STUDY + "alpha = 10", ("pen2", "penalty"), name="study.toml")
     program("broken", '[ "$1" = -v ] || exit 3')
     status, out, _ = command("compare", "bundled", "./broken", "--study", path)
-    assert status == 1 and "from bundled (base) to ./broken (new)" in out and "down from 1" in out
+    assert (
+        status == 1 and "from bundled (base) to ./broken (new)" in out and "crashes in 1 new" in out
+    )
 
 
 def test_an_environment_runs_its_own_code(command, model, tmp_path):

@@ -1,5 +1,7 @@
 import re
+import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -17,6 +19,7 @@ duration = [1, 2]
 [[solvers]]
 name = "slow"
 method = "penalty"
+formulation = "signed"
 alpha = 0.001
 beta = 1.5
 [tune]
@@ -35,27 +38,43 @@ def tuning(model):
     return lambda *edits: model(STUDY, *edits, name="tune.toml")
 
 
-def test_finds_a_real_gain_on_held_out_runs(tuning, tmp_path):
+@pytest.fixture
+def three_networks(model, net25_text):
+    """A held-out table of `net25` at three levels of demand."""
+
+    def table(problem="valves = 1\nduration = 1"):
+        names = [f"town{level}.inp" for level in (0.9, 0.95, 0.98)]
+        for name in names:
+            multiplier = f"[OPTIONS]\nDEMAND MULTIPLIER {name[4:-4]}\n[END]"
+            model(net25_text, ("[END]", multiplier), name=name)
+        limits = "min_pressure = 30\nmax_velocity = 1\nheadloss = 'quadratic'"
+        return f"[[tune.holdout]]\nnetwork = {names}\n{limits}\n{problem}"
+
+    return table
+
+
+def test_finds_a_real_gain_on_held_out_runs(tuning, three_networks, tmp_path):
     trials = []
-    tuned = valvebench.tune(tuning(), tmp_path / "out", jobs=2, on_trial=trials.append)
+    path = tuning(("trials = 12", f"trials = 12\nholdout_seeds = 2\n{three_networks()}"))
+    tuned = valvebench.tune(path, tmp_path / "out", jobs=2, on_trial=trials.append)
     (gain,) = tuned.gains
     assert gain.real and gain.speed_up > 1.5 and tuned.winner["alpha"] > 0.001
     assert set(tuned.importance) == {"alpha", "options.max_soc", "options.mu_oracle"}
     assert any(trial.outcome == "too slow" and not trial.costs for trial in trials)
 
     runs = valvebench.load_results(tmp_path / "out")
-    assert set(runs.seed) == set(range(2, 8)) and set(runs.duration) == {"2:00:00"}
+    assert set(runs.seed) == {2, 3} and runs.network.nunique() == 3
     (table,) = tomllib.loads((tmp_path / "out" / "tuned.toml").read_text())["solvers"]
     ((name, options, _),) = plan_solvers(table)
     assert options.options == runs[runs.solver == name].options.iloc[0]
     assert type(options.options["max_soc"]) is int
 
 
-def test_says_so_when_there_is_no_gain(command, tuning):
+def test_says_so_when_one_network_can_show_no_gain(command, tuning):
     space = STUDY[STUDY.index("[tune.space]") :]
     path = tuning((space, "[tune.space]\nmax_rounds = [90, 99]"), ("0.001", "1"))
     status, out, _ = command("tune", path, "--trials", 2)
-    assert status == 0 and "No real gain over slow" in out and "[[solvers]]" in out
+    assert status == 0 and "No gain over slow can be shown" in out and "[[solvers]]" in out
 
 
 def test_a_quick_trial_that_fails_never_wins(command, tuning):
@@ -145,5 +164,42 @@ def test_minimises_the_gap(tuning, tmp_path):
         ('"iterations"', '"gap"\nholdout_seeds = 3'),
     )
     tuned = valvebench.tune(path, tmp_path / "out", trials=5)
-    assert tuned.winner["start"] == "search" and tuned.gains[0].real
-    assert tuned.gains[0].gap_fall[0] > 0.02
+    assert tuned.winner["start"] == "search" and tuned.gains[0].gap_fall[0] > 0.02
+
+
+def test_trials_run_again_when_their_program_changes(command, tuning):
+    def write(name, body):
+        Path(name).write_text(f'#!/bin/sh\n[ "$1" = -v ] && echo Ipopt 3.14.19 && exit\n{body}\n')
+        Path(name).chmod(0o755)
+
+    def outcomes():
+        trials = []
+        valvebench.tune(path, "out", trials=3, label="v1", on_trial=trials.append)
+        return {(trial.point.get("program"), trial.outcome) for trial in trials}
+
+    for name in "ab":
+        write(name, f'exec {sys.executable} -m valvebench.backends.ampl_driver ipopt "$@" #{name}')
+    path = tuning(
+        (STUDY[STUDY.index("[tune.space]") :], '[tune.space]\nprogram = ["./a", "./b"]'),
+        (
+            'method = "penalty"\nformulation = "signed"\nalpha = 0.001\nbeta = 1.5',
+            'subproblem = "penalty"',
+        ),
+        ("seeds = 2", "seeds = 1"),
+        ("trials = 12", "holdout_seeds = 1"),
+    )
+    assert ("./b", "passed") in outcomes() and not outcomes()
+    write("b", "exit 1")
+    assert ("./b", "crashed") in outcomes()
+
+
+def test_it_tunes_over_option_files(command, tuning):
+    Path("a.opt").write_text("max_iter 1\n")
+    Path("b.opt").write_text("max_iter 999\n")
+    space = '[tune.space.options]\noption_file_name = ["a.opt", "b.opt"]'
+    path = tuning(
+        (STUDY[STUDY.index("[tune.space]") :], space),
+        ("0.001", "1"),
+        ("trials = 12", "holdout_seeds = 1"),
+    )
+    assert valvebench.tune(path, "out", trials=3).winner["options"] == {"option_file_name": "b.opt"}

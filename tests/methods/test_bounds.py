@@ -11,7 +11,7 @@ import valvebench
 from valvebench import InputError
 from valvebench.methods.bounds import method
 from valvebench.methods.bounds.method import Proof
-from valvebench.methods.bounds.pool import Pool
+from valvebench.methods.bounds.pool import KnownPlacements
 from valvebench.methods.bounds.power import planes
 from valvebench.methods.bounds.step import distinct_steps
 from valvebench.methods.bounds.subproblem import MARGIN, Question, ask
@@ -195,7 +195,7 @@ def test_a_poor_incumbent_is_replaced_and_not_proven(solve, model, monkeypatch, 
 
     path, best = model(Town(seed).text), Town(seed).optimum("exact", 2)
     monkeypatch.setattr(Proof, "_find_incumbent", no_valves)
-    monkeypatch.setattr(Pool, "scout", lambda *_: None)
+    monkeypatch.setattr(KnownPlacements, "scout", lambda *_: None)
     result = solve(path, 2, method="prove", gap=0.01)
     assert result.bound_history[1][2] == result.azp_without_valves > best + 5
     assert result.status == "solved" and result.lower_bound <= best and result.azp < best + 0.01

@@ -11,8 +11,9 @@ import pytest
 
 import valvebench
 from valvebench.analysis.best_known import best_local
+from valvebench.backends import ampl_driver
 from valvebench.backends.casadi_backend import CasadiSolver
-from valvebench.methods.subproblems import SUBPROBLEMS, build_subproblem, stored_design
+from valvebench.methods.subproblems import SUBPROBLEMS, stored_design
 from valvebench.networks.instances import select
 from valvebench.problem import stored_designs
 from valvebench.spec import conformance
@@ -36,7 +37,7 @@ every = pytest.mark.parametrize("subproblem", SUBPROBLEMS)
         ([2, 2, 1.1], [-0.5], [0, 0, 0.6], (0.1, 0, 0)),
         ([2, 2, 0.9], [-0.5], [0, 0, 1.0], (0, 0, 0.1)),
         ([4, 4, 1], [-0.25], [0, 0, 0.8], (0, 0, 3)),
-        ([2, 2, 1], [0.5], [0, 0, 0.8], (0, 1, 0)),  # of a bound that the row lacks
+        ([2, 2, 1], [0.4], [0, 0, 0.8], (0, 1, 0)),  # of a bound that the row lacks
         ([2, 2, 1], [-0.5], None, (0, 0, 0)),
     ],
 )
@@ -120,11 +121,32 @@ def test_a_seed_changes_the_order_and_nothing_else(solve):
     first, other = (solve(NAME, subproblem="late", seed=seed).kkt for seed in (0, 7))
     assert other.objective == pytest.approx(first.objective, abs=1e-6) and not other.failures
     assert other.checksum == first.checksum
-    own = build_subproblem(valvebench.load_problem(NAME), "penalty", None)
-    shuffled = own.permuted(7)
-    assert sorted(shuffled.start) == sorted(own.start) and (shuffled.start != own.start).any()
-    assert (shuffled.spec.row_lower != own.spec.row_lower).any()
-    assert shuffled.checksum == own.permuted(7).checksum != own.permuted(8).checksum
+
+
+def test_multipliers_of_the_other_sign_are_named_and_no_false_claim(solve, monkeypatch):
+    def negating(solver, request):
+        point = (outcome := real(solver, request)).point
+        return replace(outcome, point=Point(point.x, -point.rows, -point.bounds))
+
+    real = CasadiSolver.solve
+    monkeypatch.setattr(CasadiSolver, "solve", negating)
+    result = solve(NAME, subproblem="settings")
+    assert (result.status, result.kkt.multipliers) == ("solved", "negated")
+    assert "opposite sign" in result.message
+    careless = solve(NAME, subproblem="settings", options=dict.fromkeys(TOLERANCES, 1e9))
+    assert careless.status == "failed"
+
+
+def test_write_and_verify_take_a_subproblem(command):
+    flags = NAME, "--subproblem", "late"
+    assert (
+        command("write", *flags, "p.nl")[0] == command("instances", "export", NAME, "lib")[0] == 0
+    )
+    assert Path("p.nl").read_bytes() == Path(f"lib/{NAME}_late.nl").read_bytes()
+    for options, status, words in (("max_iter=9", 1, "is off by"), ("tol=1e-9", 0, "44.4362 m")):
+        ampl_driver.main(["ipopt", "p.nl", "-AMPL", "bound_relax_factor=0", options])
+        verdict = command("verify", *flags, "p.sol")
+        assert verdict[0] == status and words in verdict[1]
 
 
 def test_every_program_is_given_the_exported_file(solve, tmp_path):

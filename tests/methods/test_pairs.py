@@ -11,12 +11,14 @@ import pytest
 
 import valvebench
 from backends.callbacks import Callbacks
+from valvebench.backends.casadi_backend import CasadiSolver
 from valvebench.common.errors import Unsupported
 from valvebench.methods.method import METHODS, Method
 from valvebench.methods.rounds import NLP_SETTINGS, Rounds
 from valvebench.spec.backend import BACKENDS, Point, Request
 from valvebench.spec.complementarity import TREATMENTS, penalised
 from valvebench.spec.formulation import FORMULATIONS, Model
+from valvebench.spec.pyomo_model import build_model
 from valvebench.spec.spec import OBJECTIVE, SpecBuilder, names_of
 
 UNAIDED = ["penalty", "relaxation"]
@@ -52,7 +54,11 @@ def test_a_treatment_solves_any_specs_pairs(name):
 
 
 def test_a_penalty_is_the_sum_of_the_products():
-    treated, plain, x = Callbacks(penalised(toy())), Callbacks(toy()), np.array([3.0, 2.5])
+    treated, plain, x = (
+        Callbacks(penalised(toy())),
+        Callbacks(replace(toy(), pairs=())),
+        np.array([3.0, 2.5]),
+    )
     treated.parameters = np.array([10.0])
     assert treated.objective(x) - plain.objective(x) == pytest.approx(10 * 3 * 2)
 
@@ -138,7 +144,7 @@ def test_a_restart_goes_on_from_the_design_and_never_loses_it(solve):
     assert twice.rounds[first].parameter == pytest.approx(0.3 * once.rounds[0].parameter)
     assert twice.status == "solved" and twice.azp < once.azp - 0.1
     with pytest.raises(Unsupported, match="restarts needs pairs"):
-        solve("net25", 1, method="penalty", restarts=1)
+        solve("net25", 1, method="pen2", restarts=1)
 
 
 @pytest.mark.parametrize("method", UNAIDED)
@@ -197,6 +203,52 @@ def test_a_plug_in_with_the_plain_settings_gets_its_rounds(solve, monkeypatch):
     monkeypatch.setattr("valvebench.methods.penalty.PEN2", untreated)
     with pytest.raises(Unsupported, match="does not treat"):
         solve("net25", 2, method="pen2", **NET25)
+
+
+@pytest.mark.parametrize("method", UNAIDED)
+def test_the_plain_method_solves_a_real_network(solve, method):
+    result = solve("fossolo_v3_t1", method=method)
+    assert (result.status, result.settings["formulation"]) == ("solved", "paired")
+    assert result.azp < result.azp_without_valves - 15
+
+
+def test_the_docs_plug_in_is_the_built_in_penalty(solve, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/extending.md").read_text("utf-8")
+    exec(
+        next(x for x in re.findall(r"```python\n(.*?)```", page, re.S) if "MINE" in x), names := {}
+    )
+    monkeypatch.setattr("valvebench.methods.penalty.PEN2", names["MINE"])
+    ours, theirs = (solve("balerma_v3_t1", method=name) for name in ("penalty", "pen2"))
+    assert (theirs.iterations, theirs.azp) == (ours.iterations, ours.azp)
+    assert theirs.settings["restarts"] == ours.settings["restarts"] == 1
+
+
+def test_a_seed_permutes_the_problem_that_the_backend_gets(solve, monkeypatch):
+    real, specs = CasadiSolver.__init__, []
+    monkeypatch.setattr(CasadiSolver, "__init__", lambda *x: specs.append(x[1]) or real(*x))
+    azps = [solve("nytun_v2_t1", method="penalty", seed=seed).azp for seed in (0, 1, 2, 1)]
+    assert len({spec.content_hash for spec in specs}) == 3
+    assert azps == pytest.approx([azps[0]] * 4, abs=1e-4)
+
+
+def test_bonmin_goes_on_from_a_capped_round(solve):
+    given = {"method": "penalty", "restarts": 0, "options": {"max_iter": 20}, "max_rounds": 1}
+    ours, bonmins = (
+        solve("nytun_v3_t1", backend=x, **given).rounds[0] for x in ("casadi", "bonmin")
+    )
+    assert ours.iterations == 20 and bonmins.objective == pytest.approx(ours.objective, abs=1e-4)
+
+
+def test_no_compiled_form_drops_a_pair():
+    spec = valvebench.build_spec(valvebench.load_problem("nytun_v2_t1"), "paired")
+    assert len(build_model(spec).pair) == spec.size()["pairs"]
+    for name in ("casadi", "cyipopt", "pyomo", "uno", "scip"):
+        with pytest.raises(valvebench.InputError, match="cannot take complementarity pairs"):
+            BACKENDS[name].compile(spec, True)
+
+
+def test_a_last_solve_that_the_verifier_rejects_is_refined(solve):
+    assert solve("net3_v2_t3", method="penalty", restarts=0).status == "solved"
 
 
 def test_a_report_says_when_the_solver_adds_nothing(command, undrawn):

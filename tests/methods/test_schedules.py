@@ -1,11 +1,14 @@
+import numpy as np
 import pytest
 
-from valvebench.methods.defaults import _TUNED
+import valvebench
+from valvebench.methods.defaults import _SPLIT
 from valvebench.methods.method import METHODS, Method
 from valvebench.methods.run import Finish
+from valvebench.methods.subproblems import PlacedLosses
 from valvebench.solving.task import make_task
 
-SMALL = {"step": "8h"}
+SMALL = {"step": "8h", "formulation": "signed"}
 
 
 def test_penalty_follows_algorithm_1(solve):
@@ -24,7 +27,9 @@ def test_relaxation_follows_algorithm_2(solve):
     lead_in, *others = (entry.parameter for entry in result.rounds)
     assert lead_in > 74 and others == pytest.approx([1, 1e-2, 1e-4, 1e-6])
     assert result.status == "solved"
-    stock = solve("net25", 1, factor=0.01, defaults="stock", duration=1, max_rounds=2)
+    stock = solve(
+        "net25", 1, factor=0.01, formulation="signed", defaults="stock", duration=1, max_rounds=2
+    )
     assert [entry.parameter for entry in stock.rounds] == [1, 1e-2]
 
 
@@ -46,7 +51,7 @@ def test_a_trickle_uphill_through_a_valve_is_solved_away(solve, monkeypatch):
 
 
 def test_no_default_accepts_less_than_it_demands():
-    assert all(each["tol"] < each["acceptable_tol"] for each in _TUNED.values())
+    assert _SPLIT["tol"] < _SPLIT["acceptable_tol"]
 
 
 def test_bonmin_hands_over_designs_before_it_ends():
@@ -93,6 +98,32 @@ def test_a_penalty_that_changes_nothing_stalls(solve):
 def test_iteration_limit(solve):
     result = solve("net25", 1, options={"max_iter": 2}, max_rounds=2, **SMALL)
     assert (result.status, result.iterations) == ("iteration_limit", 4)
+
+
+def test_a_design_is_scored_without_backflow(solve):
+    result = solve("net25", 4, method="rel", formulation="split", seed=3)
+    problem = valvebench.load_problem("net25", 4)
+    assert result.status == "solved" and not valvebench.verify(problem, result.solution).backwards
+    assert (result.azp_with_backflow, result.azp) == pytest.approx((32.128, 32.718), abs=2e-3)
+
+
+def test_a_design_that_is_worse_than_no_valves_gives_way_to_none(solve, monkeypatch):
+    def harmful(run):
+        """A valve on a tank's inlet raises the pressure before it."""
+        problem = run.problem
+        for link in np.flatnonzero(problem.baseline.flow[0] > 0):
+            losses = np.zeros_like(problem.baseline.flow)
+            losses[:, link] = 0.1
+            placed = np.array([losses[0] > 0, losses[0] < 0])
+            solution = PlacedLosses(placed, losses).state(problem, 1)
+            verdict = valvebench.verify(problem, solution)
+            if verdict.verified and verdict.azp > problem.azp(problem.baseline.head) + 2e-3:
+                return Finish("solved", solution)
+
+    monkeypatch.setattr("valvebench.methods.penalty.PEN2", Method("", harmful))
+    result = solve("ky3_v3_t1", method="pen2")
+    assert (result.status, result.valves, result.azp) == ("solved", (), result.azp_without_valves)
+    assert "gained nothing" in result.message
 
 
 def test_a_claim_counts_for_nothing_without_the_verifier(solve, monkeypatch):

@@ -13,6 +13,7 @@ from valvebench.methods.run import Run
 from valvebench.methods.search.method import Search
 from valvebench.methods.search.moves import MOVES, swap
 from valvebench.methods.search.zones import zones
+from valvebench.methods.solve import solve_run
 from valvebench.setpoints.optimiser import Optimiser
 from valvebench.solving.task import make_task
 
@@ -136,17 +137,30 @@ def test_each_moves_gains_are_counted(solve):
     assert 0 < sum(int(gains) for _, gains, _ in tally) < sum(int(made) for *_, made in tally)
 
 
-def test_fixed_valves_get_the_better_of_two_optima(solve):
+def before_the_check(path, valves):
+    given = {"fix": valves, "no_demand_pressure": 0, "frozen": False, "duration": 1}
+    task = make_task(path, {"valves": len(valves), **given})
+    return solve_run(Run(task.build(), task.solver))
+
+
+def test_fixed_valves_get_the_better_of_two_optima():
     valves = "P-275:O-Pump-7", "P-443:O-RV-3", "P-532:J-371", "P-678:T-7", "P-83:J-55"
     path = next((epyt_folder() / "networks").rglob("ky10.inp"))
-    assert solve(path, 5, fix=valves, no_demand_pressure=0).azp < 62.1  # the other is 67.3
+    assert before_the_check(path, valves).azp < 62.1  # the other is 67.3
 
 
-def test_a_head_beside_a_tank_has_the_room_that_the_verifier_gives_it(solve):
+def test_search_keeps_the_limits_that_every_method_has(solve):
+    path = next((epyt_folder() / "networks").rglob("ky7.inp"))
+    problem = valvebench.load_problem(path, 3, min_pressure=25)
+    solution = solve(path, 3, min_pressure=25).solution
+    assert (problem.limits.head_min - solution.head).max() < 5e-5
+
+
+def test_a_head_beside_a_tank_has_room_where_epanet_is_the_judge():
     """Without half a millimetre of room there, these valves stop at 31.9 m."""
     valves = "P-14:J-23", "P-40:J-59", "P-1029:J-1238", "P-72:T-1"
     path = next((epyt_folder() / "networks").rglob("ky1.inp"))
-    result = solve(path, 4, fix=valves, no_demand_pressure=0)
+    result = before_the_check(path, valves)
     assert result.verified and result.azp < 27.7
 
 

@@ -46,7 +46,7 @@ def test_named_cases_match_epanet_and_meet_their_limits(name):
     problem = load_problem(name, 0, headloss="exact")
     assert head_error(problem) < 0.05
     assert problem.network.is_pipe.sum() == CASES[name].pipes
-    assert problem.limits.breaches == ()
+    assert problem.limits.violations == ()
     assert verify(problem, problem.without_valves()).verified
 
 
@@ -204,9 +204,9 @@ def test_size_limits(model):
 def test_generated_networks(pipes):
     problem = load_problem(f"generated-{pipes}-3", 0)
     assert problem.network.n_links == pipes > problem.network.n_junctions
-    assert problem.limits.breaches == ()
+    assert problem.limits.violations == ()
     assert head_error(problem) < 0.01
-    assert generate(pipes, 3) == problem.network.source.text != generate(pipes, 4)
+    assert generate(pipes, 3) == problem.network.inp.text != generate(pipes, 4)
 
 
 def test_a_cpu_without_an_epanet_library(monkeypatch, tmp_path):
@@ -215,3 +215,20 @@ def test_a_cpu_without_an_epanet_library(monkeypatch, tmp_path):
     monkeypatch.setattr(toolkit, "epyt_folder", lambda: tmp_path)
     with pytest.raises(InputError, match="no EPANET library that runs on this CPU"):
         toolkit._library.__wrapped__()
+
+
+@pytest.mark.parametrize(
+    ("before", "added", "words"),
+    [
+        ("[OPTIONS]", "[RULES]\nRULE 1\nIF SYSTEM TIME > 8\nTHEN LINK P44 STATUS IS OPEN", "P44"),
+        ("[RESERVOIRS]", f"[JUNCTIONS]\nFar 1 1 ;{'meter-1234 ' * 100}", "1,109 bytes, over"),
+    ],
+    ids=["rule", "comment"],
+)
+def test_an_error_in_a_rule_or_a_long_comment_names_its_line(
+    model, net25_text, before, added, words
+):
+    path = model(net25_text, (before, f"{added}\n{before}"))
+    line = path.read_text().splitlines().index(before)
+    with pytest.raises(InputError, match=f"line {line}: .*{words}"):
+        load_problem(path, 1)

@@ -14,12 +14,10 @@ from ..harness.subject import Measure
 from .sources import open_source
 from .statistics import TIME_SHIFT, seed_interval
 from .subproblem_runs import as_measured, is_subproblem, with_seeds_matched
-from .tracking.slowdown import Finding, log_ratios, scopes, slowdowns
-from .variability import differences
+from .tracking.slowdown import Finding, log_ratios, machine_logs, scopes, slowdowns
+from .variability import SEEDS_FOR_ONE_PROBLEM, beyond_rounding, worsenings
 
 _PAIR = ["problem_key", "solver", "seed"]
-_NEAR_LIMIT = 0.5
-"""A run that took this share of the other's time limit might have timed out by bad luck."""
 
 Estimate = tuple[float, float, float]
 """A value and its 95% interval, which is NaN where none can be given."""
@@ -40,6 +38,16 @@ class Thresholds(Options):
     def most_time(self) -> float:
         """As a log ratio."""
         return float(np.log1p(self.max_time_increase / 100))
+
+    @property
+    def tolerated(self) -> dict[str, float]:
+        """The other limits by measure: a share of the runs, log ratios, and metres."""
+        return {
+            "failures": self.max_success_drop / 100,
+            "iterations": float(np.log1p(self.max_iteration_increase / 100)),
+            "instructions": float(np.log1p(self.max_instruction_increase / 100)),
+            "objective": self.max_azp_increase,
+        }
 
 
 @dataclass(frozen=True)
@@ -79,6 +87,8 @@ class Comparison:
     timed_pairs: int = 0
     on_subproblems: bool = False
     """Whether every pair is of a subproblem, so that `Change.azp` is of their objectives."""
+    blind_spots: tuple[str, ...] = ()
+    """What the runs of subproblems were too few to show, or to tell from rounding."""
 
     @property
     def regressed(self) -> bool:
@@ -144,13 +154,16 @@ def compare_frames(
     untimed = by_time and on_time is None and bool(unlike_in.keys() & {"cpu", "system"})
     if untimed:
         warnings.append("time is not judged across machines")
-    elif by_time and on_time is None:
-        # The calibration is Python and NumPy at work, so it compares only between like ones.
-        unlike = unlike_in.keys() & {"python", "packages.numpy"}
-        timed = pairs.assign(calibration_seconds=np.nan) if unlike else pairs
-        on_time = slowdowns(timed, thresholds.most_time)
-    findings = list(on_time or ())
-    every = [*_on_subproblems(pairs[is_subproblem(pairs)], thresholds), *findings]
+    # The calibration is Python and NumPy at work, so it compares only between like ones.
+    if unlike_in.keys() & {"python", "packages.numpy"}:
+        pairs = pairs.assign(calibration_seconds=np.nan)
+    permuted = pairs[is_subproblem(pairs)]
+    tolerated, findings = thresholds.tolerated, list(on_time or ())
+    if by_time and on_time is None and not untimed:
+        tolerated["time"] = thresholds.most_time
+        findings += slowdowns(pairs[~is_subproblem(pairs)], thresholds.most_time)
+        findings += slowdowns(permuted, thresholds.most_time, permuted=True)
+    every = [*_new_faults(base, new), *_on_subproblems(permuted, tolerated), *findings]
     changes = (_change(str(name), own, thresholds, every) for name, own in pairs.groupby("solver"))
     return Comparison(
         tuple(changes),
@@ -161,6 +174,7 @@ def compare_frames(
         (*_lacking(both), *_crashed(pairs), *(() if by_time else _uncounted(pairs))),
         untimed or any(not grave for _, grave, _ in findings),
         on_subproblems=bool(is_subproblem(pairs).all()),
+        blind_spots=tuple(_blind_spots(permuted, thresholds)),
     )
 
 
@@ -219,6 +233,7 @@ def _unlike(pairs: pd.DataFrame) -> Iterator[tuple[str, str]]:
         facts = pd.json_normalize(ran[f"provenance{suffix}"].tolist())
         facts["solver version"] = ran[f"solver_version{suffix}"].replace("", None).to_numpy()
         facts["stopping rule"] = _rules(ran, suffix)
+        facts["formulation"] = ran.reindex(columns=[f"formulation{suffix}"]).to_numpy().ravel()
         facts["time limit"] = ran[f"time_limit{suffix}"].to_numpy()
         expected = ["valvebench", "code", "commit", "warm_up_seconds", "label", "build"]
         sides.append(facts.drop(columns=expected, errors="ignore"))
@@ -247,45 +262,60 @@ def _ratio(pairs: pd.DataFrame, column: str, shift: float) -> Estimate:
     return value, low, high
 
 
+def _faults(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the runs that crashed or claimed a false success, with words for that in `fault`."""
+    fault = pd.Series(None, runs.index, object)
+    fault[runs.claimed.astype(bool) & (runs.status != "solved")] = "falsely claims success"
+    fault[runs.status == "crashed"] = "crashes"
+    return runs[[*_PAIR, "problem"]].assign(fault=fault).dropna(subset="fault")
+
+
+def _new_faults(base: pd.DataFrame, new: pd.DataFrame) -> Iterator[Finding]:
+    """No threshold and no change in rounding excuses a crash or a false claim."""
+    known = _faults(base).drop(columns="problem")
+    faults = _faults(new).merge(known, how="left", indicator="side")
+    for (solver, fault), own in faults[faults.side == "left_only"].groupby(["solver", "fault"]):
+        where = some(own.problem.unique().tolist())
+        yield solver, True, f"{fault} in {count(len(own), 'new run')}, on {where}"
+
+
 def _losses(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[str]:
-    """What is gained on one problem makes up for nothing on another."""
+    """A run that is newly solved makes up for none that is lost."""
     tolerated = limits.max_success_drop / 100 * len(pairs)
     for where, own in scopes(pairs):
         was, now = own.status == "solved", own.status_new == "solved"
-        wiped_out = was.all() and not now.any()
-        if wiped_out or was.sum() - now.sum() - _unlucky(own).sum() > tolerated:
-            statuses = ", ".join(sorted(set(own.status_new[was & ~now])))
-            yield f"solves {count(now.sum(), 'run')}, down from {was.sum()} ({statuses}) {where}"
+        lost = was & ~now
+        if lost.sum() > tolerated or (was.all() and not now.any()):
+            statuses = ", ".join(sorted(set(own.status_new[lost])))
+            yield f"no longer solves {lost.sum()} of {count(was.sum(), 'run')} ({statuses}) {where}"
 
 
-def _unlucky(pairs: pd.DataFrame) -> pd.Series:
-    near = pairs.seconds_total > _NEAR_LIMIT * pairs.time_limit_new
-    return (pairs.status == "solved") & (pairs.status_new == "time_limit") & near
+def _on_subproblems(pairs: pd.DataFrame, tolerated: dict[str, float]) -> Iterator[Finding]:
+    for each in worsenings(pairs.assign(machine=machine_logs(pairs)), tolerated):
+        if each.measure == "failures":
+            words = f"solves {100 * each.size:.3g} percentage points fewer of its runs"
+        elif each.measure == "objective":
+            words = f"the objective is {each.size:.3f} m higher"
+        else:
+            words = f"takes {np.expm1(each.size):,.0%} more {each.measure}"
+        yield (
+            each.solver,
+            True,
+            f"{words} on {each.problem}" if each.problem else f"{words} overall",
+        )
 
 
-def _on_subproblems(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[Finding]:
-    """A worsening counts if it is over its threshold, and more than permutations would give."""
-    tolerated = {
-        "failures": limits.max_success_drop / 100,
-        "iterations": np.log1p(limits.max_iteration_increase / 100),
-        "instructions": np.log1p(limits.max_instruction_increase / 100),
-        "objective": limits.max_azp_increase,
-    }
-    unlucky = _unlucky(pairs)
-    for each in differences(pairs[~unlucky]):
-        if each.size > tolerated[each.measure] + 1e-12:
-            where = f"on {each.problem}" if each.problem else "overall"
-            words = {
-                "failures": f"solves {100 * each.size:.3g} percentage points fewer of its runs",
-                "objective": f"the objective is {each.size:.3f} m higher",
-            }.get(each.measure, f"takes {np.expm1(each.size):,.0%} more {each.measure}")
-            if each.is_real:
-                yield each.solver, True, f"{words} {where}"
-            elif each.measure == "failures" or not each.problem:
-                yield each.solver, False, f"{words} {where}, which a change in rounding may explain"
+def _blind_spots(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[str]:
+    """Say what a comparison of subproblems that finds no regression still cannot rule out."""
+    if pairs.empty:
+        return
+    if (seeds := pairs.groupby(["solver", "problem_key"]).size().min()) < SEEDS_FOR_ONE_PROBLEM:
+        unseen = f"one problem that takes up to {beyond_rounding(seeds):g} times as long"
+        yield f"{count(seeds, 'seed')} cannot show {unseen}"
     for solver, own in pairs.groupby("solver"):
-        if (own.status == "solved").all() and not (own.status_new == "solved").any():
-            yield str(solver), True, "solves no subproblem, down from all"
+        lost = (own.status == "solved").sum() - (own.status_new == "solved").sum()
+        if lost > limits.max_success_drop / 100 * len(own):
+            yield f"{solver} solves {count(lost, 'run')} fewer, which rounding may explain"
 
 
 def _change(
@@ -309,10 +339,6 @@ def _change(
     for where, own in scopes(pairs):
         if where != "overall" and not (own[["status", "status_new"]] == "solved").any(axis=None):
             warnings.append(f"neither side solves a run {where}")
-    if unlucky := _unlucky(pairs).sum():
-        warnings.append(
-            f"{count(unlucky, 'new time-out')} of runs that were near the limit already"
-        )
     return Change(
         solver,
         len(pairs),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from .statistics import sign_flip_p
-from .summary import paired, without_repeats
+from .summary import has_many_networks, networks_of, paired
 
 SAME_GAP = 1e-3
 """Metres. Less than this is the solvers' tolerances, not a difference in quality."""
@@ -35,24 +35,20 @@ class Shortfall:
 
 
 def shortfall(runs: pd.DataFrame, solver: str, leader: str) -> Shortfall:
-    """Each network with each seed is one piece of evidence, unless it repeats another seed's runs.
+    """Each network is one piece of evidence; or if they are few, each network with each seed.
 
-    Its problems are not, as a seed gives them all the same start, and so much the same luck.
+    A network's problems never are, as they share its layout and so much the same luck.
     """
     if solver == leader:
         return Shortfall(0.0, 1.0, int((runs.solver == solver).sum()))
-
-    def gaps_of(runs: pd.DataFrame) -> pd.Series:
-        gaps = paired(runs, runs.charged_gap, leader, solver)
-        return gaps.where(gaps.abs() > SAME_GAP, 0)
-
-    if (every := gaps_of(runs)).empty:
+    gaps = paired(runs, runs.charged_gap, leader, solver)
+    if gaps.empty:
         means = runs.groupby("solver").charged_gap.mean()
         return Shortfall(float(means[solver] - means[leader]), 1.0, 0)
-    gaps = gaps_of(runs := without_repeats(runs, leader, solver))
+    gaps = gaps.where(gaps.abs() > SAME_GAP, 0)
     failures = paired(runs, 1.0 - runs.success, leader, solver)
-    networks = runs.groupby("problem_key").network.first()
-    pieces = [gaps.index.get_level_values("problem_key").map(networks), "seed"]
+    networks = networks_of(runs, gaps)
+    pieces = networks if has_many_networks(runs) else [networks, "seed"]
     behind = (each for each, least in ((gaps, SAME_GAP), (failures, 0)) if each.mean() > least)
-    p = min((sign_flip_p(each.groupby(pieces).sum()) for each in behind), default=1.0)
-    return Shortfall(float(every.mean()), p, len(gaps))
+    p = min((sign_flip_p(each.groupby(pieces).mean()) for each in behind), default=1.0)
+    return Shortfall(float(gaps.mean()), p, len(gaps))

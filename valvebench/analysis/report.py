@@ -26,7 +26,7 @@ from ..pages.document import (
 from ..pages.fonts import families_for
 from ..pages.plotting import STYLE
 from .latex import to_latex
-from .outputs import write_outputs
+from .outputs import check_folder, write_outputs
 from .references import contradictions
 from .results import to_csv
 from .sections import (
@@ -170,6 +170,7 @@ def draw_report(paths: Sequence[Path], out: Path, solvers: Sequence[str] = ()) -
     with ExitStack() as opened:
         sources = [opened.enter_context(open_source(path)) for path in paths]
         frame = side_by_side(sources, solvers)
+        check_results_kept(out, frame)
         for warning in _warnings(sources):
             warnings.warn(warning, StoreWarning, stacklevel=3)
         files = _files(frame, sources)
@@ -178,6 +179,20 @@ def draw_report(paths: Sequence[Path], out: Path, solvers: Sequence[str] = ()) -
     if wrong := contradictions(frame):
         raise InputError(f"{out}: {wrong[0]}; trust neither until that is explained")
     return frame
+
+
+def check_results_kept(out: Path, runs: pd.DataFrame | None = None) -> None:
+    """Refuse to replace a `results.csv` that has no store beside it, unless `runs` has its rows."""
+    path = out / "results.csv"
+    if not path.is_file() or (out / FILE).exists():
+        return
+    check_folder(out)
+    if runs is not None:
+        with open_source(path) as earlier:
+            row = ["problem_key", "solver", "seed"]
+            if len(earlier.frame[row].merge(runs[row])) == len(earlier.frame):
+                return
+    raise InputError(f"{path} holds runs that would be lost; give another folder as --out")
 
 
 def _check_apart(paths: Sequence[Path], out: Path) -> None:

@@ -1,20 +1,15 @@
 """A store's runs as a table."""
 
-import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..common.errors import StoreWarning
 from ..harness.controls import NO_ITERATIONS, NO_PENALTY
-from ..harness.store import Store, open_store
 from ..methods.result import Result
 from ..problem.options import ProblemOptions
 from ..solving.task import RunOptions
-from .references import searched, with_controls, with_gaps
 
 _FIRST = [
     "network",
@@ -28,10 +23,11 @@ _FIRST = [
     "seconds_total",
 ]
 _SETTINGS = ["formulation", "hessian", "alpha", "beta", "factor", "start", "time_limit", "options"]
-_SETTINGS += ["warm_start", "rounding", "max_rounds", "defaults", "effort"]
+_SETTINGS += ["warm_start", "rounding", "max_rounds", "defaults", "effort", "restarts"]
 _NUMBERS = ["azp", "azp_without_valves", "alpha", "beta", "factor", "cpu_seconds", "peak_memory_mb"]
 _LATER_NUMBERS = [
     "azp_frozen",
+    "azp_with_backflow",
     "lower_bound",
     "early_excess",
     "instructions",
@@ -108,35 +104,6 @@ def to_frame(runs: Iterable[dict[str, Any]]) -> pd.DataFrame:
     frame = frame.reindex(columns=list(columns))
     uncounted = ["iterations"] * bool(frame.iterations.isna().any())
     return frame.astype(dict.fromkeys(_NUMBERS + _LATER_NUMBERS + uncounted, float))
-
-
-def load_results(folder: str | Path) -> pd.DataFrame:
-    """Read the runs of the study that was last run in a folder.
-
-    Args:
-        folder: The results folder.
-
-    Returns:
-        A pandas DataFrame with a row for each finished run. Its columns are those of `results.csv`,
-        and a few that hold lists, such as `rounds`.
-
-    Raises:
-        InputError: If the folder holds no store, or one from a newer valvebench.
-
-    Example:
-        >>> _ = valvebench.run("mine.toml", "results")
-        >>> valvebench.load_results("results").solver.tolist()
-        ['search']
-    """
-    with open_store(Path(folder)) as store:
-        return read_runs(store)
-
-
-def read_runs(store: Store) -> pd.DataFrame:
-    frame = with_controls(to_frame(store.runs()), store)
-    for damage in store.damage:
-        warnings.warn(damage, StoreWarning, stacklevel=3)
-    return with_gaps(frame, searched(store, set(frame.get("problem_key", ()))))
 
 
 def to_csv(frame: pd.DataFrame) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,10 +12,10 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError, some, unknown
+from ..common.errors import InputError, StoreWarning, some, unknown
 from ..epanet.inp_file import read_inp
 from ..harness.controls import NO_ITERATIONS, NO_PENALTY
-from ..harness.store import Store, open_store
+from ..harness.store import FILE, Store, open_store
 from ..methods.result import Status
 from .references import SEARCH, searched, with_controls, with_gaps
 from .results import PROVENANCE, choice_columns, to_frame
@@ -30,7 +31,7 @@ _MEASURED = ["instructions", "calibration_seconds"]
 """Numbers that older files lack."""
 _LATER = ["lower_bound", "azp_frozen", "early_excess", "reference", NO_PENALTY, NO_ITERATIONS]
 _LATER += [f"kkt_{name}" for name in ("feasibility", "stationarity", "complementarity")]
-_LATER += ["kkt_objective_per_step", "kkt_tolerance"]
+_LATER += ["kkt_objective_per_step", "kkt_tolerance", "azp_with_backflow"]
 _SWITCHES = ["verified", "claimed"]
 _NEEDED = [*_TEXT[:8], *_NUMBERS, *_MAY_BE_EMPTY, *_SWITCHES, "method", "backend", "hessian"]
 _LEADING_APOSTROPHE = r"^'(?=\s*[=+@-])"
@@ -70,6 +71,33 @@ def open_source(path: Path) -> Iterator[Source]:
         by_search, study = searched(store, set(frame.get("problem_key", ()))), store.note("study")
         missing = store.planned() - len(frame)
         yield Source(path, frame, by_search, store, study or {}, store.damage, missing)
+
+
+def load_results(folder: str | Path) -> pd.DataFrame:
+    """Read the runs of the study that was last run in a folder.
+
+    Args:
+        folder: The results folder; or a `results.csv`, or a folder that has only that.
+
+    Returns:
+        A pandas DataFrame with a row for each finished run. Its columns are those of `results.csv`,
+        and a few that hold lists, such as `rounds`. A CSV file leaves those empty.
+
+    Raises:
+        InputError: If the folder holds no results, or a store from a newer valvebench.
+
+    Example:
+        >>> _ = valvebench.run("mine.toml", "results")
+        >>> valvebench.load_results("results").solver.tolist()
+        ['search']
+    """
+    path = Path(folder)
+    if not (path / FILE).exists() and (path / "results.csv").is_file():
+        path /= "results.csv"
+    with open_source(path) as source:
+        for damage in source.damage:
+            warnings.warn(damage, StoreWarning, stacklevel=2)
+        return with_gaps(source.frame, source.by_search)
 
 
 def _layout(path: Path, text: str, separator: str) -> tuple[str, list[str]]:

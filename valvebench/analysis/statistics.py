@@ -1,6 +1,6 @@
 """The statistics behind reports and comparisons. docs/metrics.md defines each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
@@ -12,9 +12,8 @@ from ..common.arrays import Floats
 TIME_SHIFT = 0.01
 """Seconds: about the timing noise of one run, and well under the quickest runs."""
 RESAMPLES = 2000
-_BORROWED = 12
-FEWEST_PROBLEMS = 10
-"""With fewer, one failure among the problems makes their mean too lopsided for an interval."""
+MANY_NETWORKS = 10
+"""With fewer, one failure among the networks makes their mean too lopsided for an interval."""
 
 
 def shifted_geometric_mean(values: ArrayLike, shift: float) -> float:
@@ -46,62 +45,28 @@ def mean_interval(
 def seed_interval(values: ArrayLike, problems: ArrayLike, seeds: ArrayLike) -> tuple[float, float]:
     """A 95% interval for the mean of runs, over new seeds on the same problems.
 
-    A seed's runs follow each other, and so share the machine's mood. Where every seed has every
-    problem, each seed's mean therefore counts as one observation. If the seeds are too few for
-    an interval, it is that of `problem_interval`.
+    A seed's runs follow each other, and so share the machine's speed. Where every seed has every
+    problem, each seed's mean therefore counts as one observation.
     """
     sample, seed = np.asarray(values, float), np.unique(seeds, return_inverse=True)[1]
     if not len(sample) or len(sample) != len(np.unique(problems)) * (seed.max() + 1):
-        interval = mean_interval(sample, problems)
-    else:
-        interval = mean_interval(np.bincount(seed, sample) / np.bincount(seed))
-    return problem_interval(sample, problems) if np.isnan(interval[0]) else interval
+        return mean_interval(sample, problems)
+    return mean_interval(np.bincount(seed, sample) / np.bincount(seed))
 
 
-def problem_interval(values: ArrayLike, problems: ArrayLike) -> tuple[float, float]:
-    """A 95% interval for the mean of runs, in which each problem is one piece of evidence.
+def network_mean(
+    values: ArrayLike, networks: ArrayLike, fewest: int = MANY_NETWORKS
+) -> tuple[float, float, float]:
+    """The mean of runs in which each network counts once, and its 95% interval for other networks.
 
-    It counts real differences between problems as noise too, so it errs on the wide side.
+    More seeds, or more problems on the same networks, do not narrow it. With under `fewest`
+    networks there is no interval.
     """
-    sample, problem = np.asarray(values, float), np.unique(problems, return_inverse=True)[1]
-    if (size := problem.max(initial=0) + 1) < FEWEST_PROBLEMS:
-        return np.nan, np.nan
-    totals = np.bincount(problem, sample - sample.mean())
-    half = stdtrit(size - 1, 0.975) * np.sqrt(size / (size - 1) * totals @ totals) / len(sample)
-    return float(sample.mean() - half), float(sample.mean() + half)
-
-
-def shifted_interval(
-    values: ArrayLike, shift: float, strata: ArrayLike | None = None
-) -> tuple[float, float]:
-    logs = np.log(np.asarray(values, float) + shift)
-    return mean_interval(logs, strata, lambda means: np.maximum(np.exp(means) - shift, 0))
-
-
-def ratio_interval(logs: ArrayLike, confidence: float = 0.95) -> tuple[float, float, float]:
-    """The geometric mean of ratios, given their logs, and Student's interval for it."""
-    sample = np.asarray(logs, float)
-    mean = sample.mean() if len(sample) else np.nan
-    return float(np.exp(mean)), *mean_interval(sample, None, np.exp, confidence)
-
-
-def lower_bounds(groups: Sequence[Floats], alpha: float) -> Floats:
-    """For each group's mean, a bound that is too high with a chance of about `alpha`.
-
-    A few runs say little about their noise, so each group's variance is averaged with that of
-    the others, and is never taken to be less than theirs. Theirs counts for at most `_BORROWED`
-    degrees of freedom. The bound is NaN if there are none.
-    """
-    sizes = np.array([len(group) for group in groups])
-    squares = np.array([group.var() * len(group) for group in groups])
-    others = (sizes - 1).sum() - (sizes - 1)
-    borrowed = np.minimum(others, _BORROWED)
-    freedom = sizes - 1 + borrowed
-    with np.errstate(invalid="ignore", divide="ignore"):
-        theirs = (squares.sum() - squares) / np.maximum(others, 1)
-        variance = np.maximum((squares + borrowed * theirs) / freedom, theirs)
-        margin = stdtrit(freedom, 1 - alpha) * np.sqrt(np.maximum(variance, 0) / sizes)
-    return np.array([group.mean() for group in groups]) - margin
+    network = np.unique(networks, return_inverse=True)[1]
+    means = np.bincount(network, np.asarray(values, float)) / np.bincount(network)
+    if len(means) < fewest:
+        return float(means.mean()) if len(means) else np.nan, np.nan, np.nan
+    return float(means.mean()), *mean_interval(means)
 
 
 def sign_flip_p(differences: ArrayLike) -> float:

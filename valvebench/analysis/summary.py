@@ -4,7 +4,13 @@ import numpy as np
 import pandas as pd
 
 from .references import with_gaps
-from .statistics import TIME_SHIFT, problem_interval, seed_interval, shifted_geometric_mean
+from .statistics import (
+    MANY_NETWORKS,
+    TIME_SHIFT,
+    network_mean,
+    seed_interval,
+    shifted_geometric_mean,
+)
 from .subproblem_runs import as_measured
 
 INSTANCE = ["problem_key", "seed"]
@@ -62,31 +68,15 @@ def paired(runs: pd.DataFrame, values: pd.Series, first: str, second: str) -> pd
     return (table[second] - table[first]).dropna()
 
 
-def without_repeats(runs: pd.DataFrame, *solvers: str) -> pd.DataFrame:
-    """Those solvers' runs, less each seed that only repeats an earlier one on its network.
-
-    A solver that ignores its seed gives one piece of evidence on quality, however often it runs.
-    """
-    runs = runs[runs.solver.isin(solvers)]
-    what = runs.reindex(columns=["problem_key", "solver", "status", "iterations", "placement"])
-    # A run that was killed before it could count may have been doing anything.
-    unknown = ~runs.success & ~(what.iterations > 0) & runs.azp.isna()
-    what = what.assign(azp=runs.azp.round(6), seed=runs.seed.where(unknown))
-    marks = pd.Series(list(map(repr, what.itertuples(index=False))), runs.index, str)
-    pieces = marks.groupby([runs.network, runs.seed]).agg(lambda each: "".join(sorted(each)))
-    firsts = pieces.index[~pieces.duplicated()]
-    return runs[pd.MultiIndex.from_frame(runs[["network", "seed"]]).isin(firsts)]
+def networks_of(runs: pd.DataFrame, differences: pd.Series) -> pd.Index:
+    """Name the network of each difference that `paired` gives."""
+    networks = runs.groupby("problem_key").network.first()
+    return differences.index.get_level_values("problem_key").map(networks)
 
 
-def has_interval(success: pd.Series, seeds: pd.Series) -> bool:
-    """A few runs, some charged their time limit, are too lopsided for any interval to hold."""
-    return bool(success.all() or seeds.nunique() >= _SEEDS_WITH_FAILURES)
-
-
-def paired_mean(differences: pd.Series) -> tuple[float, float, float]:
-    """The mean of what `paired` gives, and its 95% interval."""
-    problems, seeds = (differences.index.get_level_values(name) for name in INSTANCE)
-    return float(differences.mean()), *seed_interval(differences, problems, seeds)
+def has_many_networks(runs: pd.DataFrame) -> bool:
+    """With many, a report's intervals and tests are over networks. With few, over seeds."""
+    return runs.network.nunique() >= MANY_NETWORKS
 
 
 def cost_ratio(
@@ -94,13 +84,23 @@ def cost_ratio(
 ) -> tuple[float, float, float]:
     """How many times the first solver's cost the second has, run for run, and its interval."""
     logs = paired(runs, np.log(cost + shift), first, second)
-    ratio, low, high = np.exp(paired_mean(logs))
+    if has_many_networks(runs):
+        ratio, low, high = np.exp(network_mean(logs, networks_of(runs, logs)))
+        return float(ratio), float(low), float(high)
     two = common_instances(runs[runs.solver.isin([first, second])])
-    # A solver that never finishes is charged one steady amount, which is not lopsided.
-    steady = two.groupby(["solver", "problem_key"]).success.nunique() == 1
-    if not has_interval(steady, two.seed):
-        low, high = np.exp(problem_interval(logs, logs.index.get_level_values("problem_key")))
-    return float(ratio), float(low), float(high)
+    # A few runs, some charged their time limit, are too lopsided for any interval to hold. A
+    # solver that never finishes is charged one steady amount, which is not lopsided.
+    is_steady = (two.groupby(["solver", "problem_key"]).success.nunique() == 1).all()
+    low = high = np.nan
+    if is_steady or two.seed.nunique() >= _SEEDS_WITH_FAILURES:
+        problems, seeds = (logs.index.get_level_values(name) for name in INSTANCE)
+        low, high = np.exp(seed_interval(logs, problems, seeds))
+    return float(np.exp(logs.mean())), float(low), float(high)
+
+
+def scope_of(runs: pd.DataFrame) -> str:
+    """Say what the intervals of `cost_ratio` speak of."""
+    return "over networks" if has_many_networks(runs) else "over seeds, for these problems alone"
 
 
 def median_iterations(runs: pd.DataFrame) -> float:

@@ -14,9 +14,9 @@ from ..common.files import write_file
 from ..harness.tuning.plan import WINNER, TuneOptions
 from ..pages.document import Block, Heading, Table, Text, number, to_markdown
 from .quality import shortfall
-from .statistics import TIME_SHIFT, shifted_geometric_mean
+from .statistics import TIME_SHIFT, network_mean, shifted_geometric_mean
 from .subproblem_runs import is_subproblem
-from .summary import cost_ratio, median_iterations, paired, paired_mean, scored, without_repeats
+from .summary import median_iterations, networks_of, paired, scored
 
 if TYPE_CHECKING:
     from ..harness.tuning.tune import Tuning
@@ -26,6 +26,8 @@ SMALLEST_GAIN = 1.05
 
 SMALLEST_GAP_GAIN = 0.005
 """Metres: the same for the gap."""
+FEWEST_NETWORKS = 3
+"""Held-out networks for an interval. Two that happen to agree would give a very narrow one."""
 _TRIALS_A_SETTING, _FEWEST_PASSED = 10, 5
 """With fewer trials than these, an importance is only a hint."""
 
@@ -90,20 +92,22 @@ def _judged(tuning: "Tuning", frame: pd.DataFrame) -> pd.DataFrame:
     return runs
 
 
+def _over_networks(
+    runs: pd.DataFrame, values: pd.Series, baseline: str
+) -> tuple[float, float, float]:
+    """Return the mean of the baseline's values less the winner's, and its 95% interval."""
+    differences = paired(runs, values, WINNER, baseline)
+    return network_mean(differences, networks_of(runs, differences), FEWEST_NETWORKS)
+
+
 def _gain(runs: pd.DataFrame, baseline: str, options: TuneOptions) -> Gain:
     shift = 1 if options.minimise == "iterations" else TIME_SHIFT
-    distinct = without_repeats(runs, WINNER, baseline)
-    costs = distinct if options.minimise == "iterations" else runs  # time varies even in a repeat
-    speed_up = cost_ratio(costs, costs.cost, shift, WINNER, baseline)
+    ratio, low, high = np.exp(_over_networks(runs, np.log(runs.cost + shift), baseline)).tolist()
+    speed_up = ratio, low, high
     winner, other = runs[runs.solver == WINNER], runs[runs.solver == baseline]
     keeps = bool(winner.success.sum() >= other.success.sum())
     if options.minimise == "gap":
-        return Gain(
-            baseline,
-            *speed_up,
-            keeps,
-            paired_mean(paired(distinct, distinct.gap, WINNER, baseline)),
-        )
+        return Gain(baseline, *speed_up, keeps, _over_networks(runs, runs.gap, baseline))
     # Any local solution of a subproblem will do, as luck decides which one is found.
     if not is_subproblem(runs).all():
         beyond = paired(runs, runs.gap.clip(lower=options.delta), baseline, WINNER).mean()
@@ -118,13 +122,16 @@ def _gain(runs: pd.DataFrame, baseline: str, options: TuneOptions) -> Gain:
 def _verdict(gain: Gain, unit: str) -> Text:
     value, low, high = gain.gap_fall or (gain.speed_up, gain.low, gain.high)
     digits = 3 if gain.gap_fall else 2
-    spread = f"95% interval {number(low, digits)} to {number(high, digits)}"
-    spread = "too few solved runs for an interval" if np.isnan(low) else spread
+    spread = f"95% interval over networks, {number(low, digits)} to {number(high, digits)}"
+    if np.isnan(low):
+        spread = f"an interval needs {FEWEST_NETWORKS} held-out networks with solved runs"
     text = f"The winner's speed-up in {unit} is {value:.2f} ({spread})."
     if gain.gap_fall:
         text = f"Where both solve, the winner's gap is lower by {number(value)} m ({spread})."
     if not gain.keeps_quality:
         text += " It loses quality: it solves fewer runs, or ends further from the reference."
+    if gain.keeps_quality and np.isnan(low):
+        return Text(text, f"No gain over {gain.baseline} can be shown.")
     return Text(text, f"{'A real' if gain.real else 'No real'} gain over {gain.baseline}.")
 
 

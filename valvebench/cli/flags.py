@@ -13,7 +13,7 @@ Network = Annotated[
 ]
 _Ids = list[str] | None
 PROBLEM: dict[str, tuple[Any, str]] = {
-    "formulation": (str | None, "signed (default), paired (pen-plus's), or split, the paper's."),
+    "formulation": (str | None, "paired (penalty's and relaxation's), signed, or split."),
     "headloss": (str | None, "exact (default for a file) or quadratic."),
     "min_pressure": (str | None, "Metres, or with a unit, as 40psi or 2.5bar; 15 for a file."),
     "no_demand_pressure": (str | None, "The limit where there is never demand; default the same."),
@@ -63,6 +63,7 @@ Jobs = Annotated[
     Option(min=1, help="Local processes. More can slow each run, so compare times at one value."),
 ]
 Seeds = Annotated[int | None, Option(help="How many seeds, instead of the study's.")]
+Label = Annotated[str | None, Option(help="A name for what is tested, such as a commit.")]
 Measure = Annotated[str | None, Option(help="time (default), or instructions under Valgrind.")]
 Scheduler = Annotated[str | None, Option(help="A Dask scheduler's address, instead of --jobs.")]
 

@@ -27,7 +27,7 @@ def print_result(result: Result, export: str | None, display: Display = SI) -> N
             f"valves), {'in EPANET' if repaired else settings['headloss'] + ' head loss'}"
         )
     if result.azp_frozen is not None and result.azp_frozen != result.azp:
-        say(f"Frozen   {figure(result.azp_frozen)} m is the benchmark problem's answer (--frozen)")
+        say(f"Frozen   {figure(result.azp_frozen)} m is the method's answer, before the check")
     if result.lower_bound is not None:
         _print_bound(result.lower_bound, result.azp_frozen, settings)
         if result.azp is not None and check and check.repaired:

@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from ..methods.result import Result
     from ..pages.display import Display
 
+_SUBPROBLEM = {"subproblem": (str | None, "Nlp: penalty, relaxation, late or settings.")}
 _SOLVE: dict[str, tuple[Any, str]] = {
     "method": (str | None, "search (default); see `list methods`."),
-    "subproblem": (str | None, "Nlp: penalty, relaxation, late or settings."),
+    **_SUBPROBLEM,
     "effort": (float | None, "Search: go on this many times as long without a gain; or inf."),
     "reduce": (bool | None, "Place the valves on a smaller, merged network."),
     "gap": (str | None, "Prove: stop within this many metres; 0.05."),
@@ -93,6 +94,8 @@ def _solve_one(settings: dict[str, Any], json: bool, display: "Display") -> int:
     with working() as progress:
         result = functions.solve(**settings, progress=progress)
     replay, export = result.replay, settings.get("export")
+    if "method" not in settings and (method := result.settings["method"]) not in ("search", "nlp"):
+        note(f"note: search, the default method, does not take these settings, so {method} ran")
     for warning in result.warnings + replay.warnings if replay else result.warnings:
         note(f"warning: {warning}")
     if result.log and (
@@ -191,14 +194,14 @@ def _sweep(settings: dict[str, Any], json: bool, display: "Display") -> int:
     return 0 if any(result.verified for result in results) else 1
 
 
-@flags.with_flags(flags.PROBLEM)
+@flags.with_flags(flags.PROBLEM, _SUBPROBLEM)
 def write(
     network: flags.Network,
     out: Annotated[str, Argument(help="The .nl file to write.")],
     valves: Annotated[int | None, Option(help="How many valves to place.")] = None,
     **given: Any,
 ) -> None:
-    """Write the mixed-integer problem as an AMPL .nl file, with .col and .row names."""
+    """Write the MINLP, or a subproblem, as an AMPL .nl file, with .col and .row names."""
     settings = _settings(locals())
     settings["valves"] = valves
     from .. import outside
@@ -207,7 +210,7 @@ def write(
     say(f"{out}: " + ", ".join(f"{number:,} {kind}" for kind, number in spec.size().items()))
 
 
-@flags.with_flags(flags.PROBLEM)
+@flags.with_flags(flags.PROBLEM, _SUBPROBLEM)
 def verify(
     network: flags.Network,
     sol: Annotated[str, Argument(help="A solver's answer to what `write` wrote.")],
@@ -220,12 +223,15 @@ def verify(
     settings["valves"] = valves
     from ..outside import verify_file
     from .result import print_verdict
+    from .subproblem import print_judgement
 
     result = verify_file(**settings)
     for warning in result.warnings:
         note(f"warning: {warning}")
     if json:
         say(dumps(result.to_dict()))
+    elif result.kkt:
+        print_judgement(result, network)
     else:
         print_verdict(result)
     return 0 if result.verified else 1

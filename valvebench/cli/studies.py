@@ -44,9 +44,7 @@ def run(
     program: Annotated[
         str | None, Option(help="An AMPL solver executable, for every solver that can run one.")
     ] = None,
-    label: Annotated[
-        str | None, Option(help="A name for what is tested, such as a commit.")
-    ] = None,
+    label: flags.Label = None,
     measure: flags.Measure = None,
 ) -> int:
     """Run or resume a study, and write its report."""
@@ -110,6 +108,7 @@ def tune(
     trials: Annotated[int | None, Option(help="How many in all, instead of the study's.")] = None,
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
+    label: flags.Label = None,
 ) -> int:
     """Search for faster solver settings, and test them on held-out runs."""
     from .. import studies
@@ -124,6 +123,7 @@ def tune(
             jobs=jobs,
             scheduler=scheduler,
             on_trial=show_trial,
+            label=label,
             progress=progress,
         )
     print_blocks(tuned.blocks)

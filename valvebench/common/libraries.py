@@ -11,17 +11,27 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from .arrays import digest
+from .loader import loader_paths
 
 _LOADED = re.compile(r"(?:calling init|initialize program): (.+)")
 _PATIENCE = 20
 """Seconds for a program to say its version."""
 
 
+def is_script(program: str) -> bool:
+    with suppress(OSError), open(program, "rb") as file:
+        return file.read(2) == b"#!"
+    return False
+
+
+def file_checksum(file: str) -> str:
+    return _checksum(file, _stamp(file))
+
+
 def build_checksum(program: str) -> str:
-    """Of the contents and not the places. For a script, it covers the programs that it starts."""
-    search = tuple(os.environ.get(name) for name in ("LD_LIBRARY_PATH", "LD_PRELOAD"))
-    files = {program, *_loaded(program, _stamp(program), search)}
-    return digest(sorted({_checksum(file, _stamp(file)) for file in files}))[:12]
+    """Hash the contents of a program and of the libraries that it loads as it starts."""
+    files = {program, *_loaded(program, _stamp(program), *loader_paths().items())}
+    return digest(sorted(set(map(file_checksum, files))))[:12]
 
 
 def _stamp(file: str) -> tuple[int, ...]:

@@ -10,6 +10,8 @@ _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,\d+([eE][-+]?\d+)?")
 _SUMMARY_CODES = {"200", "233"}
 _DUPLICATE_ID = "215"
 _LONGEST_ID = 31
+_LONGEST_LINE = 1023
+"""Bytes. EPANET reads the rest of a longer line as another line."""
 
 
 def explain(inp: InpFile, report: str, fallback: str) -> str:
@@ -21,8 +23,17 @@ def explain(inp: InpFile, report: str, fallback: str) -> str:
     if not errors:
         return f"{inp.name}: EPANET cannot use the file: {fallback}{_hint(inp, inp.text)}"
     code, cause, quoted = errors[0]
+    for number, line in enumerate(inp.text.split("\n"), 1):
+        encoded = line.encode(inp.encoding, "replace")
+        rest = encoded[_LONGEST_LINE:].decode(inp.encoding, "ignore")
+        if words(rest) and quoted.strip()[:20] in rest:
+            return (
+                f"{inp.name}, line {number}: the line has {len(encoded):,} bytes, over EPANET's "
+                f"limit of {_LONGEST_LINE:,}; shorten it, or its comment"
+            )
     cause = " ".join(cause.split()).rstrip(":")
     place = inp.name
+    cause = re.sub(r"in following line of (Rule \S+)", r"of \1 in [RULES] section", cause)
     if section := re.search(r"in \[(\w+)\] section", cause):
         wanted = words(quoted)
         lines = [index for index, row in inp.rows(section[1].upper()) if row == wanted]

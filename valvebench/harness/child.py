@@ -84,7 +84,10 @@ def _serve(task: Task, send: Send) -> None:
         if solver.method != "search":
             seconds += warm_up(solver.method, solver.backend)
         searches = solver.method == "search" or task.searches
-        searches = searches or solver.reduce or needs_passes(solver)
+        # `split` allows backflow, which the same kernels take out of its designs.
+        searches = (
+            searches or solver.reduce or needs_passes(solver) or solver.formulation == "split"
+        )
         if searches or not problem.frozen:
             seconds += warm_up("search", None, problem.frozen, problem.control)
     gc.collect()

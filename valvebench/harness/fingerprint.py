@@ -6,7 +6,6 @@ name. Comments, docstrings and registry lines do not count.
 
 import ast
 import re
-import sys
 from collections.abc import Iterator
 from functools import cache
 from importlib.util import find_spec, resolve_name
@@ -159,14 +158,9 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
             yield from (alias.name for alias in names)
         case ast.ImportFrom(module, names, level):
             base = resolve_name("." * level + (module or ""), package)
-            yield from (current_name(each) for each in (base, *(f"{base}.{a.name}" for a in names)))
+            yield from (base, *(f"{base}.{alias.name}" for alias in names))
         case ast.Constant(str(text)) if _MODULE_NAME.fullmatch(text):
             yield text  # such as a program that is started with `python -m`
         case ast.Subscript(ast.Name(registry), ast.Constant(str(name))):
             if name in _REGISTRIES.get(registry, ()):
                 yield _REGISTRIES[registry].module_of(name)
-
-
-def current_name(module: str) -> str:
-    """Return a module's name today, given any name that a release had for it."""
-    return getattr(sys.modules.get(module), "__name__", module)

@@ -10,6 +10,8 @@ import traceback
 from pathlib import Path
 from typing import IO
 
+from ..common.loader import loader_paths
+
 ONE_THREAD = {
     **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
     "VECLIB_MAXIMUM_THREADS": "1",
@@ -80,6 +82,7 @@ def launch(folder: Path, log: IO[bytes]) -> "subprocess.Popen[bytes] | Forked":
         # Dask's setting makes the allocator hand memory back at once, which slows a run.
         **{key: value for key, value in os.environ.items() if key != "MALLOC_TRIM_THRESHOLD_"},
         **ONE_THREAD,
+        **loader_paths(),
         **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(folder)),
         "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
         "PYTHONUNBUFFERED": "1",

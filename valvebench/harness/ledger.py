@@ -65,6 +65,8 @@ def _missing(
     """
     if not alike:
         return Entry(False, "no run with this problem, settings and seed is stored")
+    if not run.is_reusable:
+        return Entry(False, "its program is a script, whose runs are reused only under a --label")
     code = run.recipe["code"]
     same = [(key, row) for key, row in alike if row["recipe"]["code"] == code]
     if not same:

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..common.arrays import digest
 from ..common.errors import InputError, Unsupported, count, unknown
-from ..common.libraries import build_checksum
+from ..common.libraries import build_checksum, file_checksum, is_script
 from ..common.settings import Setting
 from ..epanet.inp_file import InpFile
 from ..methods.configure import (
@@ -32,6 +32,7 @@ from ..problem.options import ProblemOptions
 from ..problem.problem import build_problem
 from ..solving.side_files import SIDE_FILES, with_files_read
 from ..solving.task import RunOptions, check_problem_settings, problem_key, subproblem_key
+from ..spec.option_files import input_files
 from .fingerprint import fingerprint
 from .grid import check_size, grid, size
 from .study import Study
@@ -103,10 +104,17 @@ class PlannedRun:
             return ""
         return f"{Path(program).name} {build_checksum(program)}"
 
+    @property
+    def is_reusable(self) -> bool:
+        """A script may start any program, so only a label can say that it is still the same."""
+        runs_a_script = self.build and is_script(self.task.solver.given()["program"])
+        return bool(self.subject.label) or not runs_a_script
+
     @cached_property
     def recipe(self) -> dict[str, Any]:
         """Hash the run's input and code. Its limits and the study's own names are left out."""
         solver = self.task.solver.given()
+        files = input_files(solver.get("options", {}))
         solver["options"] = sorted(solver.get("options", {}).items())
         code = {"the reason for skipping it": self.skip} if self.skip else fingerprint(self.task)
         if self.task.solver.backend and not self.skip:
@@ -115,7 +123,9 @@ class PlannedRun:
             code = code | {"the solver program": backend.identity}
         tested = {
             "the program or a library that it loads": self.build.rpartition(" ")[2],
+            "a file that an option names": " ".join(map(file_checksum, files)),
             "the label": self.subject.label,
+            "the occasion": "" if self.is_reusable else self.subject.occasion,
             "the measure": "instructions" * self.task.counted,
         }
         code = code | {name: value for name, value in tested.items() if value}
@@ -344,7 +354,7 @@ def plan_study(study: Study, path: Path, subject: Subject = _AS_IT_IS) -> list[P
             runs.setdefault((run.problem.key, solver[0], seed), run)
     if subject.program and not any(x.task.solver.given().get("program") for x in runs.values()):
         raise InputError(
-            f'{path}: none of its solvers can run a program; add one such as method = "pen2", '
+            f'{path}: none of its solvers can run a program; add one such as method = "penalty", '
             "with no backend or with pyomo, bonmin or ampl"
         )
     return list(runs.values())

@@ -9,7 +9,7 @@ from ..common.executor import Closed
 from ..methods.result import Result
 from ..solving.task import Task
 from .study_task import is_counted
-from .worker import Worker
+from .worker import Paused, Worker
 
 
 class WorkerPool:
@@ -37,6 +37,8 @@ class WorkerPool:
             return result
         except InputError:
             raise
+        except Paused:
+            worker.close()
         except BaseException:
             worker.close()  # it is still in the middle of the task
             raise
@@ -44,6 +46,7 @@ class WorkerPool:
             with self._lock:
                 self._busy.remove(worker)
                 self._idle.append(worker)
+        return self.run(task, tell)
 
     def close(self) -> None:
         with self._lock:

@@ -28,6 +28,10 @@ class Recorder:
 
     def add(self, run: PlannedRun, result: Result, jobs: int) -> None:
         key, record = run.key, result.to_dict() | {"recipe": run.recipe}
+        if run.build:
+            record["settings"] = result.settings | {"program": run.build}
+        elif program := result.settings.get("program"):
+            record["settings"] = result.settings | {"program": Path(program).name}
         tested = {"label": run.subject.label, "build": run.build}
         record["provenance"] = {**result.provenance, "jobs": jobs}
         record["provenance"] |= {name: value for name, value in tested.items() if value}

@@ -11,13 +11,6 @@ from ..solving.task import Megabytes, RunOptions
 from .study_text import read_toml
 
 BUNDLED = Path(__file__).parent / "studies"
-FORMER_NAMES = {
-    "backends-real": "backends",
-    "hessians-real": "hessians",
-    "schedules-real": "schedules",
-    "tune-split": "tune-real",
-}
-"""Released names of bundled studies, and the study that answers each one's question."""
 
 
 class Study(Options):
@@ -82,10 +75,7 @@ def load_study(study: str | Path, **overrides: Any) -> tuple[Study, Path]:
 
     Each value in `overrides` replaces the file's, unless it is None.
     """
-    if isinstance(study, str):
-        path = bundled_studies().get(FORMER_NAMES.get(study, study), Path(study))
-    else:
-        path = study
+    path = bundled_studies().get(study, Path(study)) if isinstance(study, str) else study
     if not path.exists() and not path.suffix:
         raise InputError(f"{unknown('study', study, bundled_studies())}, and no such file")
     try:

@@ -9,6 +9,11 @@ from ..common.errors import InputError
 from ..epanet.inp_file import decode
 
 MAX_BYTES = 20_000_000
+_DEEPEST = 20
+"""Levels of tables and lists. A study needs six."""
+_TOO_DEEP = f"its tables or lists are nested over {_DEEPEST} deep"
+_MOST_BITS = 64
+"""TOML's own limit on an integer, which `tomllib` does not enforce."""
 _BACKSLASH = (
     "in double quotes a backslash starts an escape; write a Windows path in single quotes, "
     "or with / between folders"
@@ -45,9 +50,28 @@ def read_toml(path: Path) -> dict[str, Any]:
         if re.match(r'\s*(network|program)\s*=.*"[^"]*(?<!\\)\\[btnfr]', code):
             raise InputError(f"line {number}: {_BACKSLASH}")
     try:
-        return tomllib.loads(text)
+        values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"at line (\d+)", str(error))
         line = lines[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
         raise InputError(f"{error}: {line.strip()[:80]!r}" + (hint and f": {hint}")) from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except ValueError:
+        number = max(range(len(lines)), key=lambda index: len(lines[index])) + 1
+        raise InputError(f"line {number} has a number with too many digits") from None
+    _check_sizes(values)
+    return values
+
+
+def _check_sizes(value: Any, key: str = "", depth: int = 0) -> None:
+    """Refuse what TOML allows, but Python can neither print nor walk."""
+    if depth > _DEEPEST:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, int) and value.bit_length() > _MOST_BITS:
+        raise InputError(f"{key} has a number with too many digits")
+    if isinstance(value, dict | list):
+        entries = value.items() if isinstance(value, dict) else ((key, each) for each in value)
+        for name, each in entries:
+            _check_sizes(each, name, depth + 1)

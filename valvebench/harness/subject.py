@@ -1,9 +1,10 @@
 """What a study is run on, and how it is measured: the choices that are not in its file."""
 
 from pathlib import Path
+from secrets import token_hex
 from typing import Any, Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from ..common.options import Options
 from ..common.settings import Setting
@@ -20,6 +21,8 @@ class Subject(Options):
     program: str | None = None
     label: str = ""
     measure: Measure = "time"
+    occasion: str = Field(default_factory=token_hex)
+    """Differs from command to command, for the keys of runs that must not be reused."""
 
     @field_validator("program", mode="before")
     @classmethod

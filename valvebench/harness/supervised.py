@@ -46,7 +46,7 @@ class Supervised:
     def close(self) -> None:
         """Kill the child and all that it started, and remove the folder. Any thread may call it."""
         if self._closed.acquire(blocking=False):
-            watchdog.kill_tree(self._child.pid)
+            watchdog.kill_tree(self._child.pid, self.folder)
             self._watchdog.kill()
             for process in (self._child, self._watchdog):
                 process.wait()

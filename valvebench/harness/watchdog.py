@@ -12,15 +12,23 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 
-def kill_tree(pid: int) -> None:
-    """Kill a process that leads its own process group, and all that it started."""
+def kill_tree(pid: int, folder: os.PathLike[str] | str) -> None:
+    """Kill a process that leads its own process group, and all that it started.
+
+    On Linux, one that has left the group is known by its `TMPDIR`, which is the worker's `folder`.
+    """
     if sys.platform == "win32":
         subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
     else:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(pid, signal.SIGKILL)
+        for environment in Path("/proc").glob("[0-9]*/environ"):
+            with suppress(OSError):
+                if b"TMPDIR=" + os.fsencode(folder) in environment.read_bytes().split(b"\0"):
+                    os.kill(int(environment.parent.name), signal.SIGKILL)
 
 
 def start(pid: int, folder: os.PathLike[str]) -> "subprocess.Popen[bytes]":
@@ -35,5 +43,5 @@ def start(pid: int, folder: os.PathLike[str]) -> "subprocess.Popen[bytes]":
 
 if __name__ == "__main__":
     sys.stdin.buffer.read()
-    kill_tree(int(sys.argv[1]))
+    kill_tree(int(sys.argv[1]), sys.argv[2])
     shutil.rmtree(sys.argv[2], ignore_errors=True)

@@ -21,13 +21,19 @@ from ..methods.result import Result, Status
 from ..solving.task import Task
 from .launch import launch
 from .provenance import provenance
-from .study_task import is_counted
+from .study_task import StudyTask, is_counted
 from .supervised import Supervised
 from .tracking.instructions import InstructionCounter
 
 WARM_UP_LIMIT = 600.0
 """Seconds. The first warm-up after an install compiles the hydraulic solver."""
 _BLOAT_MB = 300
+_PAUSE = 2.0
+"""Seconds. A look at the child that comes this late means that we were suspended, as by Ctrl-Z."""
+
+
+class Paused(Exception):
+    """A study was suspended during a run, so that run's times mean nothing."""
 
 
 class Worker(Supervised):
@@ -48,7 +54,7 @@ class Worker(Supervised):
     def run(self, task: Task, tell: Callable[[str], None] | None = None) -> Result:
         """Have the child solve a task, and return a result however it ends.
 
-        Only bad input raises, as `InputError`.
+        Bad input raises `InputError`, and a study's run that was suspended raises `Paused`.
         """
         os.truncate(self._log, 0)
         oom_kills = _oom_kills()
@@ -61,12 +67,19 @@ class Worker(Supervised):
         began, limit, started = time.perf_counter(), WARM_UP_LIMIT, False
         resting = peak = cpu_before = cpu = 0.0
         ending: tuple[Status, str] | None = None
+        last_look = time.perf_counter()
         while ending is None:
             wait = min(0.05 if task.run.memory_limit else 0.5, began + limit - time.perf_counter())
             try:
                 kind, value = self._messages.get(timeout=max(wait, 0))
             except queue.Empty:
                 kind, value = "quiet", None
+            now = time.perf_counter()
+            if now - last_look > _PAUSE:
+                if isinstance(task, StudyTask):
+                    raise Paused
+                began += now - last_look
+            last_look = now
             if kind in ("quiet", "stage"):
                 megabytes, cpu = self._usage(with_children=True)
                 peak = max(peak, megabytes) if started else 0.0
@@ -104,7 +117,7 @@ class Worker(Supervised):
                 )
             elif kind == "done":
                 break
-            elif ending is None and time.perf_counter() - began >= limit:
+            elif ending is None and now - began >= limit:
                 ending = (
                     "time_limit",
                     f"stopped at the {'time' if started else 'warm-up'} limit of {limit:g} s",

@@ -87,7 +87,7 @@ def implied_method(given: Mapping[str, Any]) -> str:
         return "prove"
     if (name := _implied_backend(given)) and (backend := BACKENDS[name].using(given)).integers:
         return "bonmin" if backend.takes_ipopt_options else "minlp"
-    return "pen2" if given.keys() - {"effort", "reduce", "jobs", "trace"} else "search"
+    return "penalty" if given.keys() - {"effort", "reduce", "jobs", "trace"} else "search"
 
 
 def _parts(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -133,6 +133,8 @@ def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
             value = chosen.get(key, setting.default)
             # A part's own setting that is unset stays, as None, for the part to read.
             chosen[key] = None if value is None else setting.check(key, value, folder)
+    if chosen.get("restarts") and not FORMULATIONS[chosen["formulation"]].pairs:
+        raise Unsupported(f"restarts needs pairs, which formulation {chosen['formulation']} lacks")
     if "backend" in parts:
         chosen["backend"] = _implied_backend(given) or chosen["backend"]
         _configure_backend(chosen, method, folder)
@@ -142,7 +144,7 @@ def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
 def _defaults(name: str, parts: Mapping[str, Any]) -> dict[str, Any]:
     method, usual = parts["method"], defaults_of(parts["method"].settings)
     if "formulation" not in parts or not parts["formulation"].pairs:
-        return usual
+        return usual | {key: 0 for key in usual if key == "restarts"}
     if method.integers:
         raise Unsupported(f"method {name} cannot solve pairs; use signed or split, or a schedule")
     # A random point has a loss on every pipe, from which no good placement comes back.
@@ -176,6 +178,12 @@ def _configure_backend(chosen: dict[str, Any], method: Method, folder: Path) -> 
         raise Unsupported(f"method {chosen['method']} is BONMIN's; with {who}, use minlp")
     if method.refuses and (lacking := method.refuses(chosen, backend)):
         raise Unsupported(f"method {chosen['method']} needs {lacking}, which {who} lacks")
+    has_capped_rounds = method.designs and FORMULATIONS[chosen.get("formulation", "signed")].pairs
+    if has_capped_rounds and not backend.gives_last_iterate:
+        raise Unsupported(
+            f"a schedule on pairs goes on from rounds that end at an iteration limit, where {who} "
+            "returns no point; use the program bundled, or the formulation signed"
+        )
     if chosen.get("warm_start") == "primal-dual" and not backend.duals:
         raise Unsupported(f"{who} returns no multipliers for a primal-dual warm start")
     usual = default_hessian(chosen.get("formulation", "")) if backend.takes_ipopt_options else ""
@@ -185,7 +193,7 @@ def _configure_backend(chosen: dict[str, Any], method: Method, folder: Path) -> 
     if chosen["hessian"] not in backend.hessians:
         raise Unsupported(f"{who} takes no hessian = {chosen['hessian']}")
     chosen["options"] = checked_options(backend, chosen.get("options") or {}, folder)
-    if backend.takes_ipopt_options and "hessian_approximation" in chosen["options"]:
+    if backend.follows_ipopt and "hessian_approximation" in chosen["options"]:
         raise InputError("choose the Hessian with the hessian setting, not hessian_approximation")
     refuse_unworkable(name, backend, chosen["options"])
 

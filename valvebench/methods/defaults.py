@@ -25,41 +25,24 @@ _EVERYWHERE: OptionTable = {
 _SPLIT: OptionTable = {
     # The spec is scaled already, and IPOPT would rescale it by the gradients at a random point.
     "nlp_scaling_method": "none",
+    "obj_scaling_factor": 6.5,
     # The feasible set has no interior, so the multipliers grow without bound and the dual residual
-    # stalls after AZP has settled. Hence these tests, and the loose `tol` below.
+    # stalls after AZP has settled. Hence these loose tests.
+    "tol": 0.00688,
+    "acceptable_tol": 0.02,
     "acceptable_obj_change_tol": 1e-6,
     "acceptable_compl_inf_tol": 1e-4,
+    # Each round starts clear of the bounds, with small multipliers.
+    "bound_push": 0.199,
+    "bound_mult_init_val": 0.3,
+    # A thin feasible set needs a small μ.
+    "mu_max": 0.05,
+    # L-BFGS's curvature from unbounded multipliers is noise. A nearly constant estimate acts as a
+    # proximal term.
+    "limited_memory_max_history": 2,
+    "limited_memory_initialization": "constant",
 }
-# A large `bound_push` and `bound_mult_init_val` under 1 start each round clear of the bounds, with
-# small multipliers.
-_TUNED: dict[tuple[str, str], OptionTable] = {
-    ("split", "lbfgs"): {
-        **_SPLIT,
-        "obj_scaling_factor": 6.5,
-        "tol": 0.00688,
-        "bound_mult_init_val": 0.3,
-        "mu_max": 0.05,  # A thin feasible set needs a small μ.
-        "bound_push": 0.199,
-        # Curvature estimates from unbounded multipliers are noise. A nearly constant Hessian acts
-        # as a proximal term.
-        "limited_memory_max_history": 2,
-        "limited_memory_initialization": "constant",
-        "acceptable_tol": 0.02,
-    },
-    ("split", "exact"): {
-        **_SPLIT,
-        "obj_scaling_factor": 8.0,
-        "tol": 2e-4,
-        "bound_mult_init_val": 0.2,
-        "acceptable_iter": 8,
-        # With the two limits on μ, this stops IPOPT from falling back to the monotone rule.
-        "adaptive_mu_globalization": "never-monotone-mode",
-        "mu_min": 5e-9,
-        "mu_max": 200.0,
-        "bound_push": 0.2,
-        "acceptable_tol": 0.1,
-    },
-}
+"""For either Hessian, so that the choice of Hessian changes nothing else."""
 _NODES: OptionTable = {"tol": 1e-5}
 """A node of BONMIN's tree needs no finer answer."""
 TREE_SEARCH: OptionTable = {
@@ -99,6 +82,9 @@ ROUGHLY_ON_PAIRS: OptionTable = {
 """A round only has to show which valves are busy. The last solve finds their settings."""
 LAST_SOLVE: OptionTable = {"tol": 1e-6, "max_iter": 300}
 """With the valves fixed it takes a few dozen iterations, unless they cannot work."""
+FINER: OptionTable = {"tol": 1e-10}
+"""For a last solve that the verifier rejects. A junction with almost no weight in the objective
+can be left centimetres above its head."""
 _WARM_START: OptionTable = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-3,
@@ -123,7 +109,7 @@ def solver_options(
     if options.defaults == "tuned":
         chosen |= _EVERYWHERE
         usual = _NODES if integers else {}
-        chosen |= _TUNED.get((str(options.formulation), str(options.hessian)), usual)
+        chosen |= _SPLIT if options.formulation == "split" else usual
         chosen |= ON_PAIRS if spec.pairs or paired else {}
         # IPOPT lets every z dip under zero, and through Σz = n_v the dips add up in one of them.
         chosen["bound_relax_factor"] = min(1e-8, 7.5e-7 / max(int(spec.binary.sum()), 1))

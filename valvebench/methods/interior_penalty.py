@@ -111,7 +111,7 @@ INTERIOR_PENALTY = Method(
     "penalty, with ρ raised as the interior point method goes",
     solve,
     {
-        **{key: value for key, value in SCHEDULE_SETTINGS.items() if key != "warm_start"},
+        **{k: x for k, x in SCHEDULE_SETTINGS.items() if k not in ("warm_start", "restarts")},
         "alpha": 0.01,
         "beta": 10.0,
         "rule": Setting(str, "classic", "When ρ may rise", choices=("classic", "dynamic")),

@@ -6,7 +6,8 @@ from ..common.settings import Setting
 from ..problem.stored_designs import FROM_A_DESIGN
 from ..spec.backend import Point, Request
 from ..spec.formulation import FORMULATIONS
-from ..spec.kkt import KKT_TOLERANCE, judge_point
+from ..spec.kkt import KKT_TOLERANCE, Kkt, judge_point
+from ..spec.permutation import compile_permuted
 from ..spec.solver_options import accuracy_options, base_options, stopping_rule
 from .configure import backend_of
 from .defaults import solver_options
@@ -14,7 +15,7 @@ from .method import Method
 from .result import Round
 from .run import Finish, Run
 from .starts import searched
-from .subproblems import SUBPROBLEMS, PlacedLosses, build_subproblem, stored_design
+from .subproblems import SUBPROBLEMS, PlacedLosses, Subproblem, build_subproblem, stored_design
 
 ACCURACY = KKT_TOLERANCE / 10
 """What every solver is asked for. Solvers measure their residuals in slightly different ways, so
@@ -23,39 +24,55 @@ _SOFT_LIMIT = 0.9
 """The share of the time left after which the solver should hand back the point that it has."""
 
 
+def subproblem_of(run: Run) -> Subproblem:
+    """Make the subproblem that a run's settings name."""
+    problem, name = run.problem, run.options.subproblem
+    design = None
+    if name in FROM_A_DESIGN:
+        design = stored_design(problem) or PlacedLosses.of(problem, searched(run))
+    return build_subproblem(problem, name, design, run.options.given())
+
+
+def judged(run: Run, subproblem: Subproblem, point: Point) -> Kkt:
+    kkt = judge_point(subproblem.spec, [subproblem.parameter], point)
+    per_step = kkt.objective / run.problem.network.n_steps
+    return replace(kkt, objective_per_step=per_step, checksum=subproblem.checksum)
+
+
 def solve(run: Run) -> Finish:
-    problem, chosen, backend = run.problem, run.options, backend_of(run.options)
-    exact, design = chosen.hessian == "exact", None
+    chosen, backend = run.options, backend_of(run.options)
     with run.building():
-        if chosen.subproblem in FROM_A_DESIGN:
-            design = stored_design(problem) or PlacedLosses.of(problem, searched(run))
-        original = build_subproblem(problem, chosen.subproblem, design, chosen.given())
-        subproblem = original.permuted(run.seed)
-        spec, parameters = subproblem.spec, [subproblem.parameter]
-        solver = backend.compile(spec, exact, **backend.own_settings(chosen.given()))
+        subproblem = subproblem_of(run)
+        spec = subproblem.spec
+        solver = compile_permuted(backend.compiler(chosen.given()), spec, run.seed)
     seconds = max(_SOFT_LIMIT * run.seconds_left, 1e-3)
-    options = base_options(backend, exact, chosen.defaults == "stock", seconds)
+    options = base_options(backend, chosen.hessian == "exact", chosen.defaults == "stock", seconds)
+    tuning = {}
     if backend.takes_ipopt_options:
         paired = FORMULATIONS[str(chosen.formulation)].pairs
-        options |= solver_options(chosen, spec, integers=False, warm=False, paired=paired)
-    options |= accuracy_options(backend, ACCURACY) | (chosen.options or {})
+        tuning = solver_options(chosen, spec, integers=False, warm=False, paired=paired)
+    asked = accuracy_options(backend, ACCURACY) | (chosen.options or {})
+    options |= tuning | asked
     run.stops_at(stopping_rule(options))
-    trace = (lambda _: 0.0) if chosen.trace else None
-    start = Point(subproblem.start)
-    outcome = solver.solve(
-        Request(start, parameters, spec.lower, spec.upper, options, seconds, trace=trace)
+    request = Request(
+        Point(subproblem.start),
+        [subproblem.parameter],
+        spec.lower,
+        spec.upper,
+        options,
+        seconds,
+        trace=(lambda _: 0.0) if chosen.trace else None,
+        optional=tuning.keys() - asked.keys(),
     )
+    outcome = solver.solve(request)
     with run.judging():
-        kkt = judge_point(spec, parameters, outcome.point)
-    metres = kkt.objective / problem.network.n_steps
+        kkt = judged(run, subproblem, outcome.point)
     run.solver_version = outcome.solver
     work = outcome.iterations, outcome.solver_seconds, outcome.message, outcome.evaluations
-    run.record(Round(subproblem.parameter, 0.0, metres, *work, outcome.trace), None)
-    return Finish(
-        "solved" if outcome.status == "converged" else outcome.status,
-        message="" if outcome.status == "converged" else outcome.message,
-        kkt=replace(kkt, objective_per_step=metres, checksum=original.checksum),
-    )
+    run.record(Round(subproblem.parameter, 0.0, kkt.objective_per_step, *work, outcome.trace), None)
+    if outcome.status == "converged":
+        return Finish("solved", kkt=kkt)
+    return Finish(outcome.status, message=outcome.message, kkt=kkt)
 
 
 NLP = Method(

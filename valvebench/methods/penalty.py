@@ -10,8 +10,8 @@ from .rounds import SCHEDULE_SETTINGS, Rounds
 from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import ALL_SAFEGUARDS_ON, safeguard
-from .tightening import RESTARTS, has_stalled, refuse_idle_restarts, tighten, treatment_of
 from .tightening import STALL_GROWTH as STALL_GROWTH
+from .tightening import has_stalled, tighten, treatment_of
 
 _LEAST_GAIN = 0.01
 """Metres of AZP: keeps a scaled ρ above zero where valves gain nothing."""
@@ -56,16 +56,20 @@ def first_rho(run: Run, head: Floats) -> float:
 ON_PAIRS = {"alpha": 1.0, "beta": 3.0}
 """A slower growth gained nothing on the tuning networks, and tenfold lost a little."""
 PENALTY = Method(
-    "Algorithm 1 with any α and β",
+    "Algorithm 1 with any α and β, on paired",
     solve,
-    {**SCHEDULE_SETTINGS, **RESTARTS, "alpha": 1.0, "beta": 10.0},
-    refuses=refuse_idle_restarts,
+    {**SCHEDULE_SETTINGS, "formulation": "paired", "alpha": 1.0, "beta": 10.0},
     on_pairs=ON_PAIRS,
 )
 PEN1 = Method(
-    "penalty with α = 0.01, β = 1.1", solve, SCHEDULE_SETTINGS, {"alpha": 0.01, "beta": 1.1}
+    "the paper's α = 0.01, β = 1.1, on signed",
+    solve,
+    SCHEDULE_SETTINGS,
+    {"alpha": 0.01, "beta": 1.1},
 )
-PEN2 = Method("penalty with α = 1, β = 10", solve, SCHEDULE_SETTINGS, {"alpha": 1.0, "beta": 10.0})
+PEN2 = Method(
+    "the paper's α = 1, β = 10, on signed", solve, SCHEDULE_SETTINGS, {"alpha": 1.0, "beta": 10.0}
+)
 PEN_PLUS = Method(
     "penalty with every safeguard, for any network",
     solve,

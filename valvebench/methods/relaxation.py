@@ -13,7 +13,7 @@ from .rounds import SCHEDULE_SETTINGS, Rounds
 from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import ALL_SAFEGUARDS_ON, safeguard
-from .tightening import RESTARTS, refuse_idle_restarts, tighten, treatment_of
+from .tightening import tighten, treatment_of
 
 SMALLEST_T = 1e-15
 LOOSE_T = 1e4
@@ -57,13 +57,12 @@ def _limits(options: SolverOptions, sequence: Rounds) -> Iterator[float]:
 
 
 RELAXATION = Method(
-    "Algorithm 2 with any factor c",
+    "Algorithm 2 with any factor c, on paired",
     solve,
-    {**SCHEDULE_SETTINGS, **RESTARTS, "factor": 1e-4},
-    refuses=refuse_idle_restarts,
+    {**SCHEDULE_SETTINGS, "formulation": "paired", "factor": 1e-4},
     on_pairs={"factor": 0.2},
 )
-REL = Method("relaxation with c = 1e-4", solve, SCHEDULE_SETTINGS, {"factor": 1e-4})
+REL = Method("the paper's c = 1e-4, on signed", solve, SCHEDULE_SETTINGS, {"factor": 1e-4})
 REL_PLUS = Method(
     "relaxation with every safeguard, for any network",
     solve,

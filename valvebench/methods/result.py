@@ -99,7 +99,7 @@ class Result:
     - The verdict: `status` and `message`; `verified`, which says that there is an answer which
       passed our own check; `claimed`, which is only the solver's word; and `warnings`.
     - The design, given only if it is verified: `azp`, `valves`, `adjusted` and `solution`. Beside
-      it stand `azp_without_valves` and `azp_frozen`.
+      it stand `azp_without_valves`, `azp_frozen` and `azp_with_backflow`.
     - What judged it: `check` and `replay` from EPANET, `kkt` for a subproblem, and any
       `lower_bound`.
     - What was asked: `settings`, `lists`, `links`, and the steps' `times` from `start_clock`.
@@ -165,6 +165,9 @@ class Result:
     """Only for a subproblem, which has no AZP or valves: how nearly its answer is a solution."""
     stopping_rule: str = ""
     """The options that told the solver when to stop. Rules of later rounds follow "; then"."""
+    azp_with_backflow: float | None = None
+    """Only if the method's own settings let water run backwards through a valve, as the paper's
+    formulation may: their AZP. `azp` is what the same valves can do without that."""
 
     def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "Result":
         """Turn this interim result into that of a run which was ended after `total` seconds."""

@@ -15,12 +15,21 @@ from ..problem.verify import verify
 from ..spec.backend import BACKENDS, OptionValue, Point, Request
 from ..spec.complementarity import smaller_sides, violation
 from ..spec.formulation import FORMULATIONS
+from ..spec.permutation import compile_permuted
 from ..spec.solver_options import base_options, stopping_rule
 from ..spec.spec import ProblemSpec
-from .defaults import FROM_NEARBY, LAST_SOLVE, ROUGHLY, ROUGHLY_ON_PAIRS, TIGHT, solver_options
+from .defaults import (
+    FINER,
+    FROM_NEARBY,
+    LAST_SOLVE,
+    ROUGHLY,
+    ROUGHLY_ON_PAIRS,
+    TIGHT,
+    solver_options,
+)
 from .result import Round
 from .run import Finish, Run
-from .safeguards.settings import SAFEGUARDS, safeguard
+from .safeguards.settings import RESTARTS, SAFEGUARDS, safeguard
 from .starts import starting_point
 
 EPSILON = 1e-6
@@ -48,9 +57,10 @@ SCHEDULE_SETTINGS = {
     "rounding": False,
     "max_rounds": MOST_ROUNDS,
     "treatment": Setting(str, None, "How the pairs are treated; see `list treatments`"),
+    "restarts": RESTARTS,
     **SAFEGUARDS,
 }
-"""`NLP_SETTINGS`, and the further settings of a schedule: its rounds, treatment and safeguards."""
+"""`NLP_SETTINGS`, and a schedule's own settings: rounds, treatment, restarts and safeguards."""
 
 
 class Rounds:
@@ -67,10 +77,12 @@ class Rounds:
         self._backend = backend = BACKENDS[str(options.backend)].using(chosen)
         with run.building():
             self._model = FORMULATIONS[str(options.formulation)].model(run.problem, at_most, chosen)
-            spec, exact = transform(self._model.spec), options.hessian == "exact"
+            spec = transform(self._model.spec)
             if spec.pairs:
                 raise Unsupported(f"method {options.method} does not treat the formulation's pairs")
-            self._solver = backend.compile(spec, exact, **backend.own_settings(chosen))
+            # A seed either draws the start or permutes the problem, so each is a true repeat.
+            order = 0 if options.start == "random" else run.seed
+            self._solver = compile_permuted(backend.compiler(chosen), spec, order)
             self._size, start = self._model.spec.n_variables, starting_point(run, self._model)
         added = np.clip(1.0, spec.lower[self._size :], spec.upper[self._size :])
         self._point, self.solution = Point(np.r_[start, added]), self._model.decode(start)
@@ -105,9 +117,11 @@ class Rounds:
         seconds = max(share * (run.seconds_left - self._reserve), 1e-3)
         exact, stock = chosen.hessian == "exact", chosen.defaults == "stock"
         options = base_options(backend, exact, stock, seconds)
+        tuning = {}
         if backend.takes_ipopt_options:
             warm = self._point.rows is not None
-            options |= solver_options(chosen, self._model.spec, self._integers, warm)
+            tuning = solver_options(chosen, self._model.spec, self._integers, warm)
+        options |= tuning
         if self.has_pairs and self.is_tuned:
             options |= ROUGHLY_ON_PAIRS if self._is_rough else LAST_SOLVE
         elif self._rounds_safely and self.is_tuned:
@@ -129,6 +143,7 @@ class Rounds:
             lambda x: run.offer(self._decode(x)),
             known,
             self._violation if chosen.trace else None,
+            tuning.keys() - (chosen.options or {}).keys(),
         )
         self.outcome = outcome = self._solver.solve(request)
         self.solution = solution = self._decode(outcome.point.x)
@@ -221,7 +236,10 @@ class Rounds:
         # A schedule whose earlier rounds were feasible has stalled; the problem is not infeasible.
         stalled = status == "infeasible" and len(self.run.rounds) > 1 and last.violation > EPSILON
         if status == "converged" or stalled:
-            message = f"stalled at a violation of {last.violation:.2g}; rounding may help"
+            message = (
+                f"stalled at a violation of {last.violation:.2g}; try the method penalty on its "
+                "default formulation, paired"
+            )
             return Finish("fractional", self.solution, message)
         return Finish(status, self.solution, "; ".join(filter(None, [self.outcome.message, note])))
 
@@ -238,7 +256,11 @@ class Rounds:
                 np.r_[own, whole[self._size :]] for own, whole in zip(branch, wholes, strict=True)
             )
             self._point = Point(start)
-            self.solve(last.parameter if neutral is None else neutral)
+            parameter = last.parameter if neutral is None else neutral
+            self.solve(parameter)
+            converged = self.outcome.status == "converged"
+            if converged and self.is_tuned and not verify(self.run.problem, self.solution).verified:
+                self.solve(parameter, FINER)
             if self.outcome.status == "converged" or self._out_of_time():
                 break
         late |= self._out_of_time()

@@ -5,18 +5,21 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from ..common.arrays import Mask
 from ..common.errors import some
 from ..problem.problem import Problem, Solution
-from ..problem.verify import Verdict, verify
+from ..problem.verify import HEAD_TOLERANCE, Verdict, verify
 from ..spec.kkt import Kkt
 from ..spec.work import total
 from .options import SolverOptions
 from .result import BOUND_TOLERANCE, Result, Round, Seconds, Status, new_and_adjusted, valves_of
 
 _THEN = "; then "
+_NO_GAIN = "it gained nothing, so no valves are returned"
+_NEGATED = "the answer is right, but its multipliers have the opposite sign to L = f + y·g + z·x"
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,15 @@ class Finish:
     message: str = ""
     kkt: Kkt | None = None
     """In place of a solution, for a subproblem. Its residuals alone decide whether it is solved."""
+
+
+class _Design(NamedTuple):
+    """A verified solution, as it is scored."""
+
+    solution: Solution
+    verdict: Verdict
+    azp_with_backflow: float | None = None
+    """The AZP of the method's own settings, if those had backflow."""
 
 
 class Run:
@@ -56,12 +68,14 @@ class Run:
         """A point to go on from, instead of the one that the `start` setting names."""
         self.rivals: list[Mask] = []
         """Other good placements that the method met, of any size, each as 2 × links."""
+        self.prefers_no_valves = True
+        """Whether a design that gains nothing gives way to the network without valves."""
         now = time.perf_counter()
         self._began = now if began is None else began
         self._deadline = self._began + (time_limit or math.inf)
         self._build = now - self._began
         self._report, self._settings = report, settings or {}
-        self._best: tuple[Solution, Verdict] | None = None
+        self._best: _Design | None = None
         self._bound = -math.inf
         self._history: list[tuple[float, float, float]] = []
         self._falls: list[tuple[float, float]] = []
@@ -80,11 +94,11 @@ class Run:
     @property
     def best_azp(self) -> float:
         """Give the AZP of the best verified point so far, or infinity if there is none."""
-        return self._best[1].azp if self._best else math.inf
+        return self._best.verdict.azp if self._best else math.inf
 
     @property
     def best_solution(self) -> Solution | None:
-        return self._best[0] if self._best else None
+        return self._best.solution if self._best else None
 
     def bound(self, azp: float) -> None:
         """Record that no design with at most this many valves has a lower AZP."""
@@ -136,17 +150,38 @@ class Run:
         """Keep a point if it is the best that the verifier has passed."""
         if solution is not None and self.problem.azp(solution.head) < self.best_azp:
             verdict = verify(self.problem, solution)
-            if verdict.verified:
-                self._best = solution, verdict
-                self._falls.append((time.perf_counter() - self._began, verdict.azp))
+            design = self._scored(solution, verdict) if verdict.verified else None
+            if design and design.verdict.azp < self.best_azp:
+                self._best = design
+                self._falls.append((time.perf_counter() - self._began, design.verdict.azp))
         self._progress()
+
+    def _scored(self, solution: Solution, verdict: Verdict) -> _Design:
+        """Return the design that a verified solution counts as: one that real valves can give."""
+        with_backflow = None
+        if verdict.backwards:
+            from .backflow import without_backflow
+
+            with_backflow = verdict.azp
+            solution = without_backflow(self.problem, solution) or solution
+            verdict = verify(self.problem, solution)
+        idle_azp = self.problem.azp(self.problem.baseline.head)
+        gains_nothing = verdict.azp > idle_azp - HEAD_TOLERANCE
+        if gains_nothing and self.prefers_no_valves and self._without_valves.verdict.verified:
+            return self._without_valves._replace(azp_with_backflow=with_backflow)
+        return _Design(solution, verdict, with_backflow)
+
+    @cached_property
+    def _without_valves(self) -> _Design:
+        solution = self.problem.without_valves()
+        return _Design(solution, verify(self.problem, solution))
 
     def milestone(self, valves: int, finish: Finish) -> None:
         """Record how the method would have ended, had it been asked for this many valves."""
         if self._sweep is not None:
             settings = {**self._settings, "valves": valves}
             best, falls = self._best, self._falls
-            if best and self.problem.new_among(best[0].placement.sum()) > valves:
+            if best and self.problem.new_among(best.solution.placement.sum()) > valves:
                 self._best, self._falls = None, []
             self._sweep.append(replace(self.finish(finish), settings=settings, sweep=()))
             self._best, self._falls = best, falls
@@ -172,14 +207,17 @@ class Run:
         status, message, best = finish.status, finish.message, self._best
         if finish.solution is not None:
             verdict = verify(self.problem, finish.solution)
-            if verdict.verified and (
-                status == "solved" or best is None or verdict.azp < best[1].azp
-            ):
-                best = finish.solution, verdict
+            if verdict.verified:
+                design = self._scored(finish.solution, verdict)
+                if status == "solved" or design.verdict.azp < self.best_azp:
+                    best = design
             elif status == "solved":
                 reasons = "; ".join(map(str, verdict.failures))
                 status, message = "failed", f"the verifier rejects the solver's answer: {reasons}"
-        if best and best[1].azp < self._bound - BOUND_TOLERANCE and not best[1].backwards:
+        asked_for_valves = self.problem.valves > 0 and self.prefers_no_valves and not self.is_sweep
+        if best and asked_for_valves and not best.solution.placement.any():
+            message = "; ".join(filter(None, [_NO_GAIN, message]))
+        if best and best.verdict.azp < self._bound - BOUND_TOLERANCE and not best.verdict.backwards:
             status = "failed"
             message = (
                 f"the lower bound of {self._bound:.4f} m is wrong: a verified design is under it"
@@ -196,20 +234,24 @@ class Run:
         status, message, claimed = finish.status, finish.message, finish.status == "solved"
         if not kkt.failures:
             status = "solved"
+            message = _NEGATED if kkt.multipliers == "negated" else message
         elif claimed:
             status, message = "failed", f"the solver claims success, but {'; '.join(kkt.failures)}"
         result = self._result(status, message, None)
         return replace(result, verified=not kkt.failures, claimed=claimed, kkt=kkt)
 
-    def _result(
-        self, status: Status, message: str, best: tuple[Solution, Verdict] | None
-    ) -> Result:
+    def _result(self, status: Status, message: str, best: _Design | None) -> Result:
         problem, warnings = self.problem, self.problem.warnings
-        solution, verdict = best or (None, None)
+        solution, verdict, azp_with_backflow = best or (None, None, None)
         if verdict and verdict.backwards:
             warnings += (
                 f"water runs backwards through the valve on link {some(verdict.backwards)}; "
                 "a real PRV would shut",
+            )
+        elif azp_with_backflow is not None:
+            warnings += (
+                f"the method's own settings reach {azp_with_backflow:.3f} m only with backflow "
+                "through a valve, so its valves were set again without any",
             )
         valves = valves_of(problem, solution) if solution else ()
         counts = [entry.iterations for entry in self.rounds]
@@ -242,4 +284,5 @@ class Run:
             evaluations=total(entry.evaluations for entry in self.rounds),
             azp_history=tuple(falls),
             stopping_rule=_THEN.join(self._stopping_rules),
+            azp_with_backflow=azp_with_backflow,
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints, Mask, digest
+from ..common.arrays import Floats, Mask, digest
 from ..hydraulics.circuit import lay_out
 from ..hydraulics.simulate import simulate
 from ..problem.placement import DIRECTION, choices
@@ -17,7 +17,7 @@ from ..problem.problem import Problem, Solution
 from ..problem.stored_designs import FROM_A_DESIGN, stored_losses
 from ..spec.complementarity import NONE, SUM_BOUND, SUM_PENALTY
 from ..spec.formulation import FORMULATIONS
-from ..spec.spec import OBJECTIVE, Block, ProblemSpec
+from ..spec.spec import ProblemSpec
 from .tightening import first_parameter
 
 SUBPROBLEMS = {
@@ -65,37 +65,6 @@ class Subproblem:
     @property
     def checksum(self) -> str:
         return digest(self.spec.content_hash, self.parameter, self.start)[:16]
-
-    def permuted(self, seed: int) -> "Subproblem":
-        """Put the variables and rows in another order. Seed 0 keeps them as they are.
-
-        That changes only how a solver's sums are rounded, and how it breaks ties.
-        """
-        if seed == 0:
-            return self
-        chance, spec = np.random.default_rng(seed), self.spec
-        columns, rows = map(chance.permutation, (spec.n_variables, spec.n_constraints))
-        return Subproblem(_reordered(spec, columns, rows), self.parameter, self.start[columns])
-
-
-def _reordered(spec: ProblemSpec, columns: Ints, rows: Ints) -> ProblemSpec:
-    """Reorder a spec. `columns` and `rows` give the old index of each new one."""
-    new_column = np.r_[np.argsort(columns), len(columns) + np.arange(len(spec.parameters))]
-    new_row = np.r_[np.argsort(rows), OBJECTIVE]
-    return replace(
-        spec,
-        variables=(Block("x", 0, columns.shape),),
-        lower=spec.lower[columns],
-        upper=spec.upper[columns],
-        binary=spec.binary[columns],
-        constraints=(Block("g", 0, rows.shape),),
-        row_lower=spec.row_lower[rows],
-        row_upper=spec.row_upper[rows],
-        terms=tuple(
-            replace(x, rows=new_row[x.rows], columns=tuple(new_column[c] for c in x.columns))
-            for x in spec.terms
-        ),
-    )
 
 
 def stored_design(problem: Problem) -> PlacedLosses | None:

@@ -5,18 +5,12 @@ if it lowers the pressure in 1/(5n) of the network. A bound starts at a quarter 
 would lose in all, if each took the network's mean spare pressure at every step.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
-from ..common.errors import Unsupported
-from ..common.settings import Setting
 from ..problem.problem import Problem
-from ..spec.backend import Backend
 from ..spec.complementarity import TREATMENTS, Treatment
-from ..spec.formulation import FORMULATIONS
 from .result import Round
 from .rounds import MOST_ROUNDS, Rounds
 from .run import Finish, Run
+from .safeguards.settings import RESTARTS
 
 STALL_GROWTH = 1000
 """The schedule has stalled when ρ grows this many times over and the violation stays put."""
@@ -30,15 +24,6 @@ _TIGHTEST = 1e12
 """Times the first parameter, or a share of it, beyond which a round is lost in rounding."""
 _GENTLER, _PAYS = 0.3, 1e-3
 """A restart begins this many times as tight as the first round, and must gain these metres."""
-_AFFORDABLE = 20_000
-"""Candidates × steps², as the valves tie all steps together. Beyond it, one schedule takes about
-twenty seconds or more, and a restart would more than double that."""
-
-RESTARTS = {
-    "restarts": Setting(
-        int, None, "On pairs: schedules to add, each from the last design; 1 unless large", 0, 100
-    )
-}
 
 
 def treatment_of(run: Run, usual: str) -> Treatment:
@@ -80,6 +65,8 @@ def tighten(
 ) -> Finish:
     """Solve ever tighter rounds until the pairs hold, and then finish the design.
 
+    On a formulation with pairs, it then restarts as often as the run's `restarts` says.
+
     Args:
         run: The run that your method was given.
         sequence: Its `Rounds`, compiled with the treatment's `apply`.
@@ -108,7 +95,8 @@ def tighten(
         return sequence.finish(neutral=first)
 
     finish = follow(1)
-    for _ in range(_restarts(run, sequence) if power else 0):
+    restarts = getattr(run.options, "restarts", RESTARTS.default)
+    for _ in range(restarts if power and sequence.has_pairs else 0):
         if finish.status != "solved" or len(run.rounds) >= (run.options.max_rounds or MOST_ROUNDS):
             break
         best, again = run.best_azp, follow(_GENTLER)
@@ -118,19 +106,6 @@ def tighten(
             break
         finish = Finish("solved", run.best_solution, again.message)
     return finish
-
-
-def _restarts(run: Run, sequence: Rounds) -> int:
-    if (asked := getattr(run.options, "restarts", 0)) is not None:
-        return int(asked)
-    size = run.problem.allowed.sum() * run.problem.network.n_steps**2
-    return int(sequence.has_pairs and size <= _AFFORDABLE)
-
-
-def refuse_idle_restarts(chosen: Mapping[str, Any], _: Backend) -> str:
-    if chosen["restarts"] and not FORMULATIONS[chosen["formulation"]].pairs:
-        raise Unsupported(f"restarts needs pairs, which formulation {chosen['formulation']} lacks")
-    return ""
 
 
 def has_stalled(rounds: list[Round]) -> bool:

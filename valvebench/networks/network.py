@@ -126,11 +126,6 @@ class Network:
     sucking_emitters: tuple[int, ...] = ()
     """The junctions whose emitters take water in if the pressure is negative."""
 
-    @property
-    def source(self) -> InpFile:
-        """An earlier name of `inp`."""
-        return self.inp
-
     def full_supply_head(self, customers: Mask) -> Floats:
         """By junction: the head under which customers get less real water; or minus infinity."""
         pressure = np.full(self.n_junctions, -np.inf)

@@ -18,6 +18,10 @@ from .requirements import Requirements
 # An eased limit sits this far beyond the no-valve value, so that the feasible set has an interior.
 HEAD_MARGIN = 1e-4
 FLOW_MARGIN = 1e-8
+# A head beside a tank hardly moves, so with only those margins it holds back others by metres.
+# Where EPANET has the last word, a limit leaves this much: a small share of that check's tolerance.
+_HEAD_ROOM = 9e-4
+_FLOW_ROOM = 9e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +44,6 @@ class Limits:
     """Where the network breaks the user's limits before any valve is added."""
     device_head_max: Floats | float = np.inf
     """What keeps the devices in their states, and infinite elsewhere. The verifier uses this."""
-
-    @property
-    def breaches(self) -> tuple[str, ...]:
-        """An earlier name of `violations`."""
-        return self.violations
 
 
 def set_limits(
@@ -95,7 +94,21 @@ def limits_from(
     bounds = limits.head_min, limits.flow_min, limits.flow_max, limits.surplus_min
     ceiling = head_ceiling(network, law, operating.head, *bounds)
     head_max = np.minimum(limits.head_max, ceiling[:, None])
-    return replace(limits, head_max=head_max, device_head_max=limits.head_max)
+    limits = replace(limits, head_max=head_max, device_head_max=limits.head_max)
+    if options.frozen:
+        return limits
+    return replace(
+        limits,
+        head_min=_lowered(limits.head_min, limits.head_max, operating.head, _HEAD_ROOM),
+        flow_min=_lowered(limits.flow_min, limits.flow_max, operating.flow, _FLOW_ROOM),
+        flow_max=-_lowered(-limits.flow_max, -limits.flow_min, -operating.flow, _FLOW_ROOM),
+    )
+
+
+def _lowered(least: Floats, most: Floats, without_valves: Floats, room: float) -> Floats:
+    """Lower each limit that is within `room` of the network's own value. Equal limits stay."""
+    allowed = room * (least < most)
+    return np.clip(without_valves - allowed, least - allowed, least)
 
 
 def _keep_device_states(network: Network, law: Law, baseline: State, limits: Limits) -> None:

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import starmap
 
 import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask
-from ..common.errors import InputError
+from ..common.errors import InputError, count
 from ..hydraulics.circuit import Layout, anchors, lay_out
 from ..hydraulics.headloss import Law, exact_law, quadratic_law
 from ..hydraulics.simulate import State, simulate
@@ -36,7 +37,7 @@ class Solution(State):
     """By link, unless control is hourly."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """Place up to `valves` valves, and set each at every step, so that AZP is least.
 
@@ -64,6 +65,11 @@ class Problem:
     """The existing PRVs to reset. They are among `fixed`, and `network` has them wide open."""
     as_read: Network | None = None
     """If there are any: the network with them as they are."""
+
+    def __repr__(self) -> str:
+        network = self.network
+        sizes = (self.valves, "valve"), (network.n_links, "link"), (network.n_steps, "step")
+        return f"<Problem on {network.inp.name}: {', '.join(starmap(count, sizes))}>"
 
     @property
     def valves(self) -> int:

@@ -14,7 +14,6 @@ from ..hydraulics.newton import Workspace, new_workspace
 from ..hydraulics.sparse_lu import Factors, new_factors
 from ..networks.network import Mode
 from ..problem.problem import Problem
-from ..problem.room import with_room
 from .simplex import LinearProgram, new_program
 
 
@@ -71,7 +70,7 @@ def existing_losses(problem: Problem) -> Floats:
 
 
 def new_bounds(problem: Problem, base_head: Floats, base_flow: Floats) -> Bounds:
-    network, layout, limits = problem.network, problem.layout, with_room(problem)
+    network, layout, limits = problem.network, problem.layout, problem.limits
     sources = np.full(network.source_head.shape, np.inf)
     # What a device holds, the hydraulics hold already.
     head_free = np.where(limits.head_min == limits.head_max, np.inf, 0)

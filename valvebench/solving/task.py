@@ -78,11 +78,6 @@ class Task:
     """Whether a checked result is to carry its exported model."""
 
     @property
-    def source(self) -> InpFile:
-        """An earlier name of `inp`."""
-        return self.inp
-
-    @property
     def settings(self) -> dict[str, Any]:
         settings = {**self.problem.shown(), **self.solver.given(), **self.run.model_dump()}
         # JSON has no infinity.

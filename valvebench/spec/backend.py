@@ -1,13 +1,14 @@
 """What a backend is, and the registry of them."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 from ..common.arrays import Floats
 from ..common.registry import Registry, require
 from ..common.settings import defaults_of
+from .spec import ProblemSpec
 from .work import Evaluations, Iterate
 
 OptionValue = int | float | str
@@ -45,6 +46,8 @@ class Request:
     """A feasible point. A solver that gives a lower bound should first show that it accepts it."""
     trace: Callable[[Floats], float] | None = None
     """If given, the iterations are wanted. It gives a point's `Iterate.violation`."""
+    optional: Collection[str] = ()
+    """The options that are only our tuning. A build of the solver that lacks one leaves it out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,16 +107,28 @@ class Backend:
     """Whether it heeds `Request.stop`."""
     accuracy: Callable[[float], Mapping[str, OptionValue]] | None = None
     """Gives the options that ask for unscaled KKT residuals of at most the given size."""
+    gives_last_iterate: bool = True
+    """Whether a solve that ends at its iteration limit still returns its point."""
 
     @property
     def takes_ipopt_options(self) -> bool:
         return self.options is None and self.program in ("ipopt", "bonmin")
+
+    @property
+    def follows_ipopt(self) -> bool:
+        """Whether its solver has IPOPT's barrier rules, and its format of option file."""
+        return self.takes_ipopt_options or self.program == "pounce"
 
     def using(self, settings: Mapping[str, Any]) -> "Backend":
         return self.adapt(settings) if self.adapt else self
 
     def own_settings(self, chosen: Mapping[str, Any]) -> dict[str, Any]:
         return {name: chosen.get(name, x) for name, x in defaults_of(self.settings).items()}
+
+    def compiler(self, chosen: Mapping[str, Any]) -> Callable[[ProblemSpec], Solver]:
+        """Return `compile` as a function of the spec alone, for a run with these settings."""
+        exact = chosen["hessian"] == "exact"
+        return lambda spec: self.compile(spec, exact, **self.own_settings(chosen))
 
     def require(self, name: str) -> None:
         require(f"the {name} backend", self.requires, self.install)

@@ -35,8 +35,8 @@ class Kkt:
     feasibility: float
     stationarity: float
     complementarity: float
-    multipliers: Literal["solver", "least-squares"]
-    """Whether the solver gave them, or they were fitted."""
+    multipliers: Literal["solver", "negated", "least-squares"]
+    """Whether they are the solver's, the solver's with their sign changed, or fitted."""
     objective: float
     """As the solver has it: AZP summed over the steps, with any penalty."""
     objective_per_step: float = np.nan
@@ -128,13 +128,27 @@ class _Linearised:
             near = self.variables.towards(-pull).clip(max=1)
 
 
+def _other_signs(rows: Floats, bounds: Floats | None) -> list[tuple[Floats, Floats | None]]:
+    if bounds is None:
+        return [(-rows, None)]
+    return [(-rows, bounds), (-rows, -bounds), (rows, -bounds)]
+
+
 def judge_point(spec: ProblemSpec, parameters: Sequence[float], point: Point) -> Kkt:
     """Compute the residuals of `point`, fitting its multipliers if it has none."""
     with np.errstate(all="ignore"):
         at = _Linearised(spec, parameters, point.x)
         feasibility, objective = at.feasibility(), float(at.objective)
         if point.rows is not None:
-            return Kkt(feasibility, *at.errors(point.rows, point.bounds), "solver", objective)
+            own = Kkt(feasibility, *at.errors(point.rows, point.bounds), "solver", objective)
+            if not own.failures:
+                return own
+            # Solvers differ in the Lagrangian's signs, and any valid multipliers prove the point.
+            for rows, bounds in _other_signs(point.rows, point.bounds):
+                negated = Kkt(feasibility, *at.errors(rows, bounds), "negated", objective)
+                if not negated.failures:
+                    return negated
+            return own
         best = at.errors(np.zeros(spec.n_constraints), None)
         if np.isfinite([feasibility, *best]).all():
             for rows in at.fits():

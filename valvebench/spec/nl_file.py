@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Floats, Ints
-from .pyomo_model import add_pairs, build_model, set_variables, write_parts
+from .pyomo_model import build_model, set_variables, to_ampl_pairs, write_parts
 from .spec import ProblemSpec, names_of
 
 _OF_A_PAIR = {"c": "", "bv": ".left", "bc": ".left", "v": ".right", "ve": ".right"}
@@ -43,7 +43,7 @@ class NlFile:
         if start is not None:
             set_variables(model, start, spec.lower, spec.upper)
         if spec.pairs:
-            add_pairs(model, spec)
+            to_ampl_pairs(model, spec)
         with TemporaryDirectory(prefix="valvebench-") as folder:
             parts = write_parts(model, draft := Path(folder, "problem.nl"))
             text = draft.read_bytes()

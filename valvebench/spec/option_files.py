@@ -13,13 +13,17 @@ from .backend import OptionValue
 
 _OF_A_FILE = re.compile(r"file|path|dir|log|lib$", re.IGNORECASE)
 _A_FILE = re.compile(r".*/.*|.+\.[A-Za-z]\w*")
+_OF_AN_OUTPUT = re.compile(r"out|log", re.IGNORECASE)
 _A_LOG = r"\s*(\Z|\*{9}|This is Ipopt|List of (user-set )?options|Number of |iter )"
 """How IPOPT's `output_file` begins."""
 _EACH_ITERATION = 5
 
 
 def with_file_read(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Return the options, with `option_file_name` replaced by the options in that file."""
+    """Return the options, with `option_file_name` replaced by the options in that file.
+
+    As in IPOPT, the first of two lines for one option counts.
+    """
     given = dict(options)
     if not (name := given.pop("option_file_name", "")):
         return dict(options)
@@ -31,7 +35,8 @@ def with_file_read(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         raise InputError(f"option option_file_name: cannot read {name}: {why}") from None
     if len(words) % 2:
         raise InputError(f"{path}: each option needs one value, but {words[-1]!r} is left over")
-    return dict(zip(words[::2], words[1::2], strict=True)) | given
+    lines = list(zip(words[::2], words[1::2], strict=True))
+    return dict(reversed(lines)) | given
 
 
 def with_full_paths(options: Mapping[str, OptionValue], folder: Path) -> dict[str, OptionValue]:
@@ -54,3 +59,9 @@ def with_full_paths(options: Mapping[str, OptionValue], folder: Path) -> dict[st
         ):
             found[name] = str(path)
     return found
+
+
+def input_files(options: Mapping[str, OptionValue]) -> list[str]:
+    """List the files that a solver will read, given options from `with_full_paths`."""
+    paths = (str(value) for name, value in options.items() if not _OF_AN_OUTPUT.search(name))
+    return sorted(path for path in paths if os.path.isabs(path) and os.path.isfile(path))

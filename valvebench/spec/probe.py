@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import InputError, telling_line
+from ..common.loader import loader_paths
 from .backend import BACKENDS, Backend, OptionValue, Point, Request
 from .spec import OBJECTIVE, SpecBuilder
 
@@ -47,8 +48,7 @@ def refuse_unworkable(name: str, backend: Backend, options: Mapping[str, OptionV
         for option, value in options.items()
         if backend.outside or (backend.takes_ipopt_options and str(value).lower() in _LIBRARIES)
     ]
-    shape = {key: value if isinstance(value, str) else 0 for key, value in options.items()}
-    key = repr((name, backend.identity, sorted(shape.items())))
+    key = repr((name, backend.identity, sorted(options.items())))
     if not suspects or key in _SOUND:
         return
     said = _failure(name, backend, options)
@@ -69,7 +69,8 @@ def refuse_unworkable(name: str, backend: Backend, options: Mapping[str, OptionV
 def _failure(name: str, backend: Backend, options: Mapping[str, OptionValue]) -> str:
     """Try the options on a tiny problem, and return the solver's complaint, if it has one."""
     command = [sys.executable, "-m", __name__, json.dumps([name, backend.resolved, options])]
-    env = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    python_path = os.pathsep.join(map(os.path.abspath, sys.path))
+    env = {**os.environ, **loader_paths(), "PYTHONPATH": python_path}
     with TemporaryDirectory(prefix="valvebench-") as folder:
         try:
             done = subprocess.run(
@@ -93,7 +94,10 @@ def _solve(name: str, settings: dict[str, Any], options: dict[str, OptionValue])
         outcome = solver.solve(Request(Point(np.ones(2)), [], spec.lower, spec.upper, options, 20))
     except ChildProcessError as error:
         sys.exit(str(error))
-    print("started" if outcome.status != "failed" or outcome.iterations else outcome.message)
+    # A library that loads but cannot work, such as SPRAL without its variables, fails only later.
+    needs_library = any(str(value).lower() in _LIBRARIES for value in options.values())
+    started = outcome.iterations and not needs_library
+    print("started" if outcome.status != "failed" or started else outcome.message)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.mpec import Complementarity, complements
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ..common.arrays import Floats, Ints
@@ -25,6 +26,7 @@ def build_model(spec: ProblemSpec) -> Any:
 
     Returns:
         A model with variables `x`, mutable parameters `p`, constraints `g` and the objective `f`.
+        Any complementarity pairs are in `pair`, which is a `Complementarity` of `pyomo.mpec`.
 
     Example:
         >>> len(build_model(valvebench.build_spec(valvebench.load_problem("nytun_v2_t1"))).x)
@@ -51,6 +53,11 @@ def build_model(spec: ProblemSpec) -> Any:
 
     model.g = pyo.Constraint(range(spec.n_constraints), rule=constraint)
     set_variables(model, np.clip(0, spec.lower, spec.upper), spec.lower, spec.upper)
+    if spec.pairs:
+        sides = _sides(model, spec)
+        model.pair = Complementarity(
+            range(len(sides)), rule=lambda _, k: complements(sides[k][0] >= 0, sides[k][1] >= 0)
+        )
     return model
 
 
@@ -61,24 +68,24 @@ def set_variables(model: Any, x: Floats, lower: Floats, upper: Floats) -> None:
         variable.set_value(value, skip_validation=True)
 
 
-def add_pairs(model: Any, spec: ProblemSpec) -> None:
-    """Add the spec's pairs to a model, as AMPL's complementarity constraints.
-
-    That adds variables and rows, which are all inside the model's block `pair`.
-    """
-    from pyomo.mpec import Complementarity, complements
+def _sides(model: Any, spec: ProblemSpec) -> list[tuple[Any, Any]]:
+    """Return the two expressions of each pair."""
 
     def expression(side: PairSide, place: int) -> Any:
         column, scale, offset = (each[place].item() for each in side)
         return model.x[column] if (scale, offset) == (1, 0) else offset + scale * model.x[column]
 
     own = [(x.left, x.right, place) for x in spec.pairs for place in range(len(x.left.columns))]
-    sides = [(expression(left, place), expression(right, place)) for left, right, place in own]
-    model.pair = Complementarity(
-        range(len(sides)), rule=lambda _, k: complements(sides[k][0] >= 0, sides[k][1] >= 0)
-    )
+    return [(expression(left, place), expression(right, place)) for left, right, place in own]
+
+
+def to_ampl_pairs(model: Any, spec: ProblemSpec) -> None:
+    """Rewrite a model's pairs as AMPL's complementarity constraints.
+
+    That adds variables and rows, which are all inside the model's block `pair`.
+    """
     pyo.TransformationFactory("mpec.nl").apply_to(model)
-    for place, (left, right) in enumerate(sides):
+    for place, (left, right) in enumerate(_sides(model, spec)):
         for name, side in (("bv", left), ("v", right)):
             if (added := model.pair[place].component(name)) is not None:
                 added.set_value(pyo.value(side), skip_validation=True)

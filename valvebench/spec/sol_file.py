@@ -6,7 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Ints
+from .backend import Point
+
+_OF_BOUNDS = "ipopt_zL_out", "ipopt_zU_out"
+"""The suffixes that hold the multipliers of the bounds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +23,28 @@ class Sol:
     code: int | None = None
     """AMPL's solve_result_num."""
     suffixes: dict[str, dict[int, float]] = field(default_factory=dict)
+
+    def point(self, start: Floats, columns: Ints, rows: Ints, n_rows: int) -> Point:
+        """Return the answer in a spec's order, with our sign for the multipliers.
+
+        `columns` and `rows` give the spec's index of each variable and row of the `.nl` file.
+        A variable that the file lacks keeps its value from `start`.
+        """
+        x = start.copy()
+        x[columns] = self.x
+        has_bounds = bool(self.suffixes.keys() & {*_OF_BOUNDS})
+        # A solver that has no multipliers may fill their place with zeros.
+        if len(self.duals) != len(rows) or not (self.duals.any() or has_bounds):
+            return Point(x)
+        of_rows = np.zeros(n_rows)
+        of_rows[rows] = -self.duals
+        if not has_bounds:
+            return Point(x, of_rows)
+        of_bounds = np.zeros(len(x))
+        for name in _OF_BOUNDS:
+            values = self.suffixes.get(name, {})
+            of_bounds[columns[list(values)]] -= list(values.values())
+        return Point(x, of_rows, of_bounds)
 
 
 def is_ampl(text: str) -> bool:

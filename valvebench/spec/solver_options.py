@@ -24,6 +24,8 @@ _BONMIN_REAL = re.compile(
     r"|_relax|_frequency|_frac|maxmin_crit"
 )
 """BONMIN's documentation does not say which of its own numbers are integers. All but these are."""
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d+$)")
+"""IPOPT reads 1d-3 as 1e-3."""
 _STOPS = re.compile(r"(?<!piv)tol|acceptable|max_?it|iteration|gap|node_?limit|nodes", re.I)
 """How the names of options that end a solve look, in any solver."""
 MOST_ITERATIONS = 3000
@@ -79,14 +81,12 @@ def checked_options(
 
     Paths start from `folder`. They come back in full, as a solver runs in another folder.
     """
-    if backend.takes_ipopt_options:
-        return with_full_paths(typed(backend.program, with_file_read(options, folder)), folder)
+    if backend.follows_ipopt:
+        options = with_file_read(options, folder)
     if backend.options is None and backend.outside:
-        for name in options:
-            if not re.fullmatch(r"\w[\w.:/-]*", name):
-                raise InputError(f"{name!r} cannot be the name of a {backend.program} option")
-        plain = {name: int(x) if isinstance(x, bool) else x for name, x in options.items()}
-        return with_full_paths(plain, folder)
+        return with_full_paths(_for_a_program(backend, options), folder)
+    if backend.takes_ipopt_options:
+        return with_full_paths(typed(backend.program, options), folder)
     rules, checked = declared(backend.options or {}), {}
     solver = "solver" if backend.program == "ipopt" else backend.program
     for name, value in options.items():
@@ -98,20 +98,56 @@ def checked_options(
     return checked
 
 
+def _for_a_program(backend: Backend, options: Mapping[str, Any]) -> dict[str, OptionValue]:
+    """Type the options that the bundled solver knows too, and pass on the others as they are.
+
+    Only the program can say which options it has, and `probe.py` asks it.
+    """
+    passed_on: dict[str, OptionValue] = {}
+    for name, value in options.items():
+        if not re.fullmatch(r"\w[\w.:/-]*", name):
+            raise InputError(f"{name!r} cannot be the name of a {backend.program} option")
+        if backend.takes_ipopt_options:
+            with contextlib.suppress(InputError):
+                passed_on |= typed(backend.program, {name: value})
+                continue
+        passed_on[name] = value
+    return passed_on
+
+
+def hessian_options(backend: Backend, exact: bool) -> dict[str, OptionValue]:
+    """Return IPOPT's options for one kind of Hessian, such that nothing else changes with it."""
+    if exact:
+        return {"hessian_approximation": "exact"}
+    options: dict[str, OptionValue] = {"hessian_approximation": "limited-memory"}
+    # Left alone, IPOPT and POUNCE also switch to the adaptive barrier rule. BONMIN never switches.
+    if backend.program != "bonmin":
+        options["mu_strategy"] = "monotone"
+    # By default, L-BFGS spans only the nonlinear variables where the interface lists those.
+    if backend.program != "pounce":
+        options["hessian_approximation_space"] = "all-variables"
+    return options
+
+
 def base_options(
     backend: Backend, exact_hessian: bool, stock: bool = False, seconds: float = math.inf
 ) -> dict[str, OptionValue]:
     """Return the options that every solve gets: the declared defaults, or a quiet IPOPT."""
-    if backend.takes_ipopt_options:
-        hessian = "exact" if exact_hessian else "limited-memory"
-        clock = "time_limit" if backend.program == "bonmin" else "max_wall_time"
-        limit = {clock: seconds} if math.isfinite(seconds) else {}
-        return {"print_level": 0, "sb": "yes", "hessian_approximation": hessian, **limit}
+    if backend.follows_ipopt:
+        options = {"print_level": 0, **hessian_options(backend, exact_hessian)}
+        if backend.takes_ipopt_options:
+            options["sb"] = "yes"
+        else:
+            # At `max_iter`, POUNCE would start again with the other barrier rule.
+            options["mu_strategy_fallback"] = "no"
+        if math.isfinite(seconds):
+            options["time_limit" if backend.program == "bonmin" else "max_wall_time"] = seconds
+        return options
     defaults = {} if stock else defaults_of(backend.options or {})
     return {name: value for name, value in defaults.items() if value is not None}
 
 
-def ipopt_accuracy(residual: float) -> dict[str, OptionValue]:
+def _ipopt_accuracy(residual: float) -> dict[str, OptionValue]:
     """Return the options that ask IPOPT for unscaled residuals of this size."""
     return {
         **dict.fromkeys(("tol", "constr_viol_tol", "dual_inf_tol", "compl_inf_tol"), residual),
@@ -125,7 +161,7 @@ def accuracy_options(backend: Backend, residual: float) -> dict[str, OptionValue
     """Return the options that ask a backend for residuals of this size, if any are known."""
     if backend.accuracy is not None:
         return dict(backend.accuracy(residual))
-    return ipopt_accuracy(residual) if backend.takes_ipopt_options else {}
+    return _ipopt_accuracy(residual) if backend.follows_ipopt else {}
 
 
 def stopping_rule(options: Mapping[str, OptionValue]) -> str:
@@ -160,7 +196,8 @@ def _word(label: str, value: Any, choices: Any) -> str:
 
 def _number(label: str, value: Any, rule: Any) -> int | float:
     kind, upper = (int, min(rule.upper, 2**31 - 1)) if rule.integer else (float, rule.upper)
-    number = Setting(kind, low=rule.lower, high=upper).check(label, value)
+    plain = _FORTRAN_EXPONENT.sub("e", value) if isinstance(value, str) else value
+    number = Setting(kind, low=rule.lower, high=upper).check(label, plain)
     if number in rule.excluded:
         raise InputError(f"{label} must be between {rule.lower:g} and {upper:g}, not {value!r}")
     return number

@@ -18,6 +18,7 @@ from urllib.parse import quote
 import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask, digest
+from ..common.errors import Unsupported
 from ..hydraulics.curves import NUMPY, Curve, Maths
 
 OBJECTIVE = -1
@@ -145,6 +146,14 @@ class ProblemSpec:
     @property
     def n_constraints(self) -> int:
         return len(self.row_lower)
+
+    def refuse_pairs(self, reader: str) -> None:
+        """Raise an error if there are pairs. Without them, `reader` would solve a relaxation."""
+        if self.pairs:
+            raise Unsupported(
+                f"{reader} cannot take complementarity pairs; first apply a treatment, such as "
+                "valvebench.spec.complementarity.penalised"
+            )
 
     def size(self) -> dict[str, int]:
         """Count the variables and constraints. As in the paper, bounds are not constraints."""

@@ -11,7 +11,7 @@ from ..quality import SAME_GAP as SAME_GAP
 from ..quality import Shortfall, shortfall
 from ..references import STUDY
 from ..statistics import TIME_SHIFT
-from ..summary import by_solver, common_problems, cost_ratio
+from ..summary import by_solver, common_problems, cost_ratio, scope_of
 
 _FEWEST_SEEDS, _FAIR_SHARE = 3, 0.25
 """A solver is not ranked with under this many seeds, if that is under this share of the most."""
@@ -43,6 +43,7 @@ def answer(runs: pd.DataFrame) -> Iterator[Block]:
         yield _undecided(open_case, level.iloc[0])
     yield _most_reliable(level, table[~few].drop(level.index), behind)
     yield _fastest(basis, fastest, repeats=fastest.solver[:2].tolist() == level.solver[:2].tolist())
+    yield from _without_gain(runs)
     if few.any():
         names = "; ".join(table.solver[few])
         yield Text(f"These have too few seeds to be ranked among the others: {names}.")
@@ -57,6 +58,14 @@ def answer(runs: pd.DataFrame) -> Iterator[Block]:
         yield Text(f"This rests on the {count(len(basis), 'run')} whose problem every solver ran.")
 
 
+def _without_gain(runs: pd.DataFrame) -> Iterator[Text]:
+    idle = runs[runs.success & (runs.valves > 0) & (runs.azp > runs.azp_without_valves - SAME_GAP)]
+    if len(idle):
+        cases = (idle.solver + " on " + idle.problem).unique().tolist()
+        text = f"These count as solved, but are no better than no valves: {some(cases)}."
+        yield Text(text, f"{count(len(idle), 'run')} gained nothing.")
+
+
 def next_in_time(runs: pd.DataFrame, table: pd.DataFrame) -> str:
     """The interval is also the test, so that the two cannot disagree."""
     if len(table) < 2:
@@ -68,9 +77,9 @@ def next_in_time(runs: pd.DataFrame, table: pd.DataFrame) -> str:
         return text
     text += f" Run for run it takes {ratio:.2f} times as long"
     if np.isnan(low):
-        return f"{text}; there are too few seeds or problems to say whether that is noise."
+        return f"{text}; there are too few networks to say whether that is noise."
     verdict = "may be noise" if low <= 1 <= high else "is more than noise"
-    return f"{text} (95% interval {low:.3g} to {high:.3g}), which {verdict}."
+    return f"{text} (95% interval {low:.3g} to {high:.3g}, {scope_of(runs)}), which {verdict}."
 
 
 def as_fast(runs: pd.DataFrame, table: pd.DataFrame) -> list[str]:
@@ -107,7 +116,7 @@ def _undecided(quick: pd.Series, good: pd.Series) -> Text:
         f"{quick.solver} is faster than {good.solver}, at {seconds(quick.seconds)} s against "
         f"{seconds(good.seconds)} s. But its mean gap, with failures charged, is "
         f"{number(quick.charged_gap)} m against {number(good.charged_gap)} m. That may be chance, "
-        "and more seeds or problems would tell."
+        "and more networks would tell."
     )
     return Text(text, "No clear choice.")
 

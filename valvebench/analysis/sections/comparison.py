@@ -23,7 +23,8 @@ def _verdict(found: Comparison, allow_missing: bool) -> str:
         return "Nothing was compared: neither side solves a run."
     if found.missing:
         return "No regression in what both sides have." if allow_missing else "Incomplete."
-    return "No regression seen, but time is undecided." if found.undecided else "No regression."
+    doubts = [*found.blind_spots, "time is undecided"] if found.undecided else found.blind_spots
+    return f"No regression seen, but {', and '.join(doubts)}." if doubts else "No regression."
 
 
 def _sensitivity(found: Comparison) -> Iterator[Block]:
@@ -67,8 +68,8 @@ def comparison(found: Comparison, allow_missing: bool = False) -> Iterator[Block
     )
     yield Text(
         f"From {value} on, the columns cover the runs solved on both sides, on all problems "
-        "together. Time has a 95% interval, if the pairs are enough. Each problem is also judged "
-        "alone." + " Time is that inside the solver." * found.on_subproblems
+        "together. Time has a 95% interval for these problems, if the seeds are enough. Each "
+        "problem is also judged alone." + " Time is that inside the solver." * found.on_subproblems
     )
     yield from _sensitivity(found)
     for warning in (

@@ -11,7 +11,7 @@ from ...pages.document import Block, Chart, Heading, Table, Text, number, second
 from ...pages.plotting import COLOURS, key, log_scale, panels, short
 from ...spec.work import Evaluations
 from ..statistics import TIME_SHIFT
-from ..summary import INSTANCE, cost_ratio, median_iterations
+from ..summary import INSTANCE, cost_ratio, median_iterations, scope_of
 
 
 def other_choices(runs: pd.DataFrame, *varied: str) -> pd.Series:
@@ -69,7 +69,11 @@ def _side_by_side(
 
 
 _HEADER = ["Pairs", "Solved", "Charged gap (m)", "Median iterations"]
-_PAIRED = "Runs are paired by problem, seed and every other setting."
+
+
+def _pairing(runs: pd.DataFrame) -> str:
+    paired_by = "Runs are paired by problem, seed and every other setting."
+    return f"{paired_by} Intervals are {scope_of(runs)}."
 
 
 def backends(runs: pd.DataFrame) -> Iterator[Block]:
@@ -88,7 +92,7 @@ def backends(runs: pd.DataFrame) -> Iterator[Block]:
                 rows.append([alike, f"{fastest} and {other}", *cells])
     if rows:
         yield Heading("Backend against backend")
-        yield Text(f"{_PAIRED} Each cell gives the fastest backend, then the other.")
+        yield Text(f"{_pairing(runs)} Each cell gives the fastest backend, then the other.")
         header = ["Settings", "Backends", *_HEADER, "Time, second / first", "95% interval"]
         yield Table.of(header, rows, "backends")
     yield from _evaluations(runs)
@@ -125,7 +129,7 @@ def hessians(runs: pd.DataFrame) -> Iterator[Block]:
     if not (found := [each for each in found if each[2]]):
         return
     yield Heading("Exact Hessian against L-BFGS")
-    yield Text(f"{_PAIRED} Each cell gives exact, then L-BFGS.")
+    yield Text(f"{_pairing(runs)} Each cell gives exact, then L-BFGS.")
     header = ["Settings", *_HEADER, "Time, L-BFGS / exact", "95% interval"]
     yield Table.of(header, ([name, *cells] for name, _, cells in found), "hessians")
     figure, both = panels(2)

@@ -18,7 +18,7 @@ from ..results import to_frame
 from ..sources import open_source, problem_names
 from ..statistics import TIME_SHIFT
 from ..subproblem_runs import as_measured, is_subproblem, with_seeds_matched
-from ..variability import differences
+from ..variability import worsenings
 from .slowdown import MOST_DRIFT, is_slower
 
 MEASURES = {
@@ -137,8 +137,9 @@ def _beyond_rounding(runs: pd.DataFrame) -> Iterator[tuple[str, str, str, str]]:
     """The label, solver, problem and measure of each change that permutations do not explain."""
     names = {"failures": "success", "objective": "gap"}
     for (_, base), (label, new) in pairwise(runs.groupby("label", sort=False)):
-        for each in differences(paired_runs(base, with_seeds_matched(base, new)), either_way=True):
-            if each.is_real:
+        for before, after in ((base, new), (new, base)):
+            pairs = paired_runs(before, with_seeds_matched(before, after))
+            for each in worsenings(pairs, _LIMITS.tolerated):
                 measure = names.get(each.measure, each.measure)
                 yield str(label), each.solver, each.problem or TOGETHER, measure
 

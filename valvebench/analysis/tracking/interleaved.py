@@ -5,7 +5,6 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,8 @@ Cell = tuple[str, str]
 """A solver, and a problem's key."""
 _CLOCKS = 2
 """Wall time shows code that waits. CPU time is the steadier on a busy machine."""
+_UNSOLVED = 10.0
+"""A log ratio that is beyond those of solved runs."""
 
 
 def _cell(run: Row) -> Cell:
@@ -36,10 +37,9 @@ def _times(run: Row) -> np.ndarray:
 
 
 def _slowdown(base: Row, new: Row) -> np.ndarray:
-    """A subproblem's further iterations are left out, as they have a test of their own."""
-    counts = base["iterations"], new["iterations"]
-    longer = np.log((counts[1] + 1) / (counts[0] + 1)) if base.get("kkt") and all(counts) else 0
-    return _times(new) - _times(base) - max(longer, 0)
+    """Return the pair's log ratios. An unsolved run counts as slower than any solved one."""
+    failures = (new["status"] != "solved") - (base["status"] != "solved")
+    return np.full(_CLOCKS, failures * _UNSOLVED) if failures else _times(new) - _times(base)
 
 
 class Interleaved:
@@ -84,14 +84,13 @@ class Interleaved:
         return replace(found, labels=names, missing=missing)
 
     def add_pairs(self, pairs: Sequence[tuple[int, int]], deadline: float) -> None:
-        """Go round the solvers and problems that are open, each through its seeds in turn.
+        """Go round the solvers and problems that are open, with a new seed for every pair.
 
-        The one that looks slowest gets every other pair, while it looks too slow.
+        A seed on which rounding happens to favour one side must not count twice. The solver and
+        problem that look slowest get every other pair, while they look too slow.
         """
-        by_cell = defaultdict(list)
-        for pair in pairs:
-            by_cell[_cell(self._sides[0].plan[pair[0]])].append(pair)
-        turns = {cell: cycle(own) for cell, own in by_cell.items()}
+        turns = {_cell(self._sides[0].plan[pair[0]]): pair for pair in pairs}
+        seed = max(run["seed"] for run in self._sides[0].plan)
         while turns and not any(test.slower for _, _, test in self._tests()):
             turns = {cell: own for cell, own in turns.items() if not self._test([cell]).cleared}
             for cell in turns:
@@ -99,12 +98,13 @@ class Interleaved:
                 for chosen in (cell, suspect) if self._test([suspect]).excess > 0 else (cell,):
                     if self._clock() >= deadline or self._test([chosen]).slower:
                         return
-                    self._run(next(turns[chosen]))
+                    seed += 1
+                    self._run(turns[chosen], seed)
 
-    def _run(self, pair: tuple[int, int]) -> tuple[Row, Row]:
-        runs = {k: self._sides[k].run(pair[k]) for k in self._coin.sample(range(2), 2)}
+    def _run(self, pair: tuple[int, int], seed: int | None = None) -> tuple[Row, Row]:
+        runs = {k: self._sides[k].run(pair[k], seed) for k in self._coin.sample(range(2), 2)}
         base, new = runs[0], runs[1]
-        if base["status"] == new["status"] == "solved":
+        if "solved" in (base["status"], new["status"]):
             self._logs[_cell(base)].append(_slowdown(base, new))
         base_ends, new_ends = (
             f"{x['status']} in {x['seconds']['total']:.2f} s" for x in (base, new)

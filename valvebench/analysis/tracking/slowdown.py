@@ -1,19 +1,26 @@
-"""Whether code became slower between two stored studies, or only the machine did."""
+"""Whether code became slower between two stored studies, or only the machine did.
+
+The noise is measured on the calibration, and never on the new runs. So a run that gets slower
+cannot widen a margin and hide another.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from ...common.arrays import Floats
-from ..statistics import FEWEST_PROBLEMS, TIME_SHIFT, lower_bounds
-from ..subproblem_runs import is_subproblem
+from ..statistics import TIME_SHIFT
 from .sequential import FALSE_ALARMS
 
 MOST_DRIFT = 2.0
 """Without calibration, a machine is taken to slow by no more than this factor."""
-_BEYOND_NOISE = 10
-"""A slowdown this many times the threshold needs no interval, and no busy machine excuses it."""
+BEYOND_NOISE = 10
+"""A rise in wall time of this many times the threshold is never put down to a busy machine."""
+_LEAST_NOISE = 0.15
+"""The standard deviation of a pair's log ratio is taken to be at least this."""
+_FEWEST_PAIRS = 3
+"""The median of fewer is at the mercy of one disturbed run."""
 
 Finding = tuple[str, bool, str]
 """A solver, whether it is a regression or only undecided, and the words."""
@@ -32,23 +39,14 @@ def is_calibrated(pairs: pd.DataFrame) -> bool:
     return bool((times > 0).all(axis=None))
 
 
-def machine_logs(pairs: pd.DataFrame, logs: pd.Series) -> pd.Series:
-    """For each pair of runs, the log of how much slower the machine was for the new one.
+def machine_logs(pairs: pd.DataFrame) -> pd.Series:
+    """Return the log of how much slower the machine was, or may have been, for each new run.
 
-    A seed's runs follow each other, and so share the machine's mood. Without calibration, whatever
-    slowed that seed's other solvers and problems too is put down to the machine.
+    A seed's runs follow each other, and so share the machine's speed.
     """
-    if is_calibrated(pairs):
-        ratios = np.log(pairs.calibration_seconds_new / pairs.calibration_seconds)
-        return ratios.groupby(pairs.seed).transform("median")
-
-    def of_the_others(own: pd.Series) -> list[float]:
-        values = own.to_numpy()
-        if len(values) == 1:
-            return [np.inf]
-        return [float(np.median(np.delete(values, place))) for place in range(len(values))]
-
-    return logs.groupby(pairs.seed).transform(of_the_others).clip(0, np.log(MOST_DRIFT))
+    if not is_calibrated(pairs):
+        return pd.Series(np.log(MOST_DRIFT), pairs.index)
+    return log_ratios(pairs, "calibration_seconds", 0).groupby(pairs.seed).transform("median")
 
 
 def log_ratios(pairs: pd.DataFrame, column: str, shift: float) -> pd.Series:
@@ -63,32 +61,40 @@ def scopes(pairs: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "overall", pairs
 
 
-def slowdowns(pairs: pd.DataFrame, most: float) -> Iterator[Finding]:
-    both = pairs[(pairs.status == "solved") & (pairs.status_new == "solved")]
-    wall, cpu = (
-        log_ratios(both, name, TIME_SHIFT).fillna(0) for name in ("seconds_total", "cpu_seconds")
+def slowdowns(pairs: pd.DataFrame, most: float, permuted: bool = False) -> Iterator[Finding]:
+    """Judge the times of each solver's pairs. `most` is the log ratio that is tolerated.
+
+    `permuted` pairs have tests of their own, so here only a rise beyond any noise fails them.
+    """
+    calibrated = is_calibrated(pairs)
+    noise = _LEAST_NOISE
+    if calibrated:
+        noise = np.fmax(noise, log_ratios(pairs, "calibration_seconds", 0).std())
+    logs = pairs[["solver", "problem_key", "problem"]].assign(
+        wall=log_ratios(pairs, "seconds_total", TIME_SHIFT).fillna(0),
+        cpu=log_ratios(pairs, "cpu_seconds", TIME_SHIFT).fillna(0),
+        machine=machine_logs(pairs),
     )
-    machine = machine_logs(both, cpu)
-    if (permuted := is_subproblem(both)).any():
-        # Their iterations have a test of their own, which knows how rounding moves them.
-        longer = log_ratios(both, "iterations", 1).clip(lower=0).where(permuted).fillna(0)
-        wall, cpu = wall - longer, cpu - longer
-    both = both.copy().assign(wall=wall, cpu=cpu, machine=machine, code=cpu - machine)
-    tests = [(str(name), *each) for name, own in both.groupby("solver") for each in scopes(own)]
-    bounds = np.full((3, len(tests)), np.nan)
-    for row, column in enumerate(("wall", "cpu", "code")):
-        for overall in (False, True):
-            places = [k for k, test in enumerate(tests) if (test[1] == "overall") == overall]
-            groups = [_by_seed(tests[place][2], column) for place in places]
-            if groups:
-                bounds[row, places] = lower_bounds(groups, FALSE_ALARMS / len(tests))
-    for (solver, where, own), (wall, cpu, code) in zip(tests, bounds.T, strict=True):
-        mean, speed = own.wall.mean(), np.expm1(own.machine.mean())
-        words = f"takes {np.expm1(mean):,.0%} more time {where}"
-        # The raw times show that it is no noise, so the code's share needs no test of its own.
-        if is_slower(wall, cpu, own.code.mean(), most) or mean > most + np.log(_BEYOND_NOISE):
+    logs["code"] = logs.cpu - logs.machine
+    # A new run that is unsolved counts as slower than any that is solved.
+    logs.loc[pairs.status_new != "solved", ["wall", "cpu", "code"]] = np.inf
+    logs = logs[pairs.status == "solved"]
+    tests = [(str(name), *each) for name, own in logs.groupby("solver") for each in scopes(own)]
+    for solver, where, own in tests:
+        wall, cpu, code = np.quantile(own[["wall", "cpu", "code"]], 0.5, axis=0, method="lower")
+        if np.isinf(wall):
+            continue  # the failures are judged, and there is no time to speak of
+        margin = ndtri(1 - FALSE_ALARMS / len(tests)) * noise / np.sqrt(len(own))
+        is_testable = len(own) >= _FEWEST_PAIRS and not permuted
+        words = f"takes {np.expm1(wall):,.0%} more time {where}"
+        speed = np.expm1(own.machine.mean())
+        if wall > most + np.log(BEYOND_NOISE) or (
+            is_testable and is_slower(wall, cpu, code, most + margin)
+        ):
             yield solver, True, words
-        elif min(wall, cpu) > most and is_calibrated(both):
+        elif is_slower(wall, cpu, code, most):
+            yield solver, False, f"{words}, which may be noise; compare --study can tell"
+        elif min(wall, cpu) > most and calibrated:
             yield solver, False, f"{words}, but the machine was {speed:.0%} slower too"
         elif min(wall, cpu) > most:
             why = "without calibration, a slower machine cannot be told from slower code"
@@ -97,25 +103,8 @@ def slowdowns(pairs: pd.DataFrame, most: float) -> Iterator[Finding]:
             why = "the machine was busy, or the code waits"
             yield solver, False, f"wall time rose {where} and CPU time did not: {why}"
         elif code > most:
-            yield (
-                solver,
-                False,
-                f"a machine that took {-speed:.0%} less time may hide a slowdown {where}",
-            )
-        elif np.isnan(wall) and where != "overall":
-            yield solver, False, f"one seed shows no slowdown under {_BEYOND_NOISE} times {where}"
-        elif mean > most:
-            yield solver, False, f"{words}, which may be noise; more seeds would tell"
-
-
-def _by_seed(pairs: pd.DataFrame, column: str) -> Floats:
-    """The log ratios of each seed, with the differences between problems taken out.
-
-    With one seed of many problems, each problem is a piece of evidence instead.
-    """
-    logs = pairs[column].to_numpy()
-    if pairs.seed.nunique() == 1 and len(logs) >= FEWEST_PROBLEMS:
-        return logs
-    problem, seed = (pd.factorize(pairs[name].to_numpy())[0] for name in ("problem_key", "seed"))
-    level = (np.bincount(problem, logs) / np.bincount(problem))[problem]
-    return np.bincount(seed, logs - level + logs.mean()) / np.bincount(seed)
+            why = f"a machine that took {-speed:.0%} less time"
+            yield solver, False, f"{why} may hide a slowdown {where}"
+        elif not is_testable and not permuted and where != "overall":
+            unseen = f"no slowdown under {BEYOND_NOISE * np.exp(most):g} times {where}"
+            yield solver, False, f"so few seeds show {unseen}"

@@ -237,14 +237,6 @@ def _stretch(network: Network, step: float) -> float:
     return 1.0
 
 
-def insert_valves(network: Network, valves: Sequence[Prv], options: Sequence[str] = ()) -> InpFile:
-    return Exporter(network).write(valves, options)
-
-
-def repeats_daily(network: Network) -> bool:
-    return Schedule.of(network).daily
-
-
 def _is_between(link: str, first: str, last: str, encoding: str) -> bool:
     """As EPANET reads a range: by the numbers that the IDs start with, or else by their bytes."""
     low, number, high = (

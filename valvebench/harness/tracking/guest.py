@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import telling_line
+from ...common.loader import loader_paths
 from ..launch import ONE_THREAD, spawn
 from ..supervised import Supervised
 
@@ -30,7 +31,7 @@ class Guest(Supervised):
     def __init__(
         self, python: str | None, under: Sequence[str] = (), variables: Mapping[str, str] = {}
     ) -> None:
-        environment = {**os.environ, **ONE_THREAD, **variables}
+        environment = {**os.environ, **ONE_THREAD, **loader_paths(), **variables}
         if python is None:
             environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
         else:

@@ -44,16 +44,17 @@ def plan(study: str, seeds: int | None, program: str | None) -> list[dict[str, A
     ]
 
 
-def run(index: int, task_file: str) -> dict[str, Any]:
+def run(index: int, seed: int, task_file: str) -> dict[str, Any]:
     """Do one run of the plan, and leave its task in `task_file` for a count of instructions."""
     from valvebench.harness.pool import run_isolated
     from valvebench.methods.result import Result
 
     chosen = _runs[index]
-    Path(task_file).write_bytes(pickle.dumps(chosen.task))
+    task = dataclasses.replace(chosen.task, run=chosen.task.run.model_copy(update={"seed": seed}))
+    Path(task_file).write_bytes(pickle.dumps(task))
     if chosen.skip:
-        return Result("skipped", chosen.skip, settings=chosen.task.settings).to_dict()
-    return run_isolated(chosen.task).to_dict()
+        return Result("skipped", chosen.skip, settings=task.settings).to_dict()
+    return run_isolated(task).to_dict()
 
 
 def _task(file: str, time_limit: float | None = None, **solver: Any) -> Any:

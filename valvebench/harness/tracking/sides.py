@@ -23,8 +23,11 @@ class Runner(Protocol):
     plan: list[dict[str, Any]]
     """The `problem_key`, `problem`, `network`, `solver` and `seed` of each run."""
 
-    def run(self, index: int) -> dict[str, Any]:
-        """Do the run at this place in the plan. Return its labels with its `Result.to_dict()`."""
+    def run(self, index: int, seed: int | None = None) -> dict[str, Any]:
+        """Do the run at this place in the plan, with another `seed` if one is given.
+
+        Return its labels with its `Result.to_dict()`.
+        """
 
 
 def _python_of(given: str) -> str | None:
@@ -64,9 +67,10 @@ class Side:
             hint = "; it needs valvebench 0.2.0 or later" * (error.kind == "ModuleNotFoundError")
             raise InputError(f"{self.name}: {error}{hint}") from None
 
-    def run(self, index: int) -> dict[str, Any]:
+    def run(self, index: int, seed: int | None = None) -> dict[str, Any]:
+        labels = self.plan[index] | ({} if seed is None else {"seed": seed})
         task_file = self._guest.folder / "task.pickle"
-        run = self._ask("run", index, str(task_file)) | self.plan[index]
+        run = self._ask("run", index, labels["seed"], str(task_file)) | labels
         if self._counted and run["status"] == "solved":
             count, warning = self._counter.count(task_file, run["settings"]["time_limit"])
             run |= {"instructions": count, "warnings": [*run["warnings"], *filter(None, [warning])]}

@@ -13,6 +13,7 @@ from ...common.options import Options
 from ..grid import size
 from ..plan import PlannedProblem, PlannedRun, place, plan_problems, plan_run, plan_solvers
 from ..study import Study
+from ..subject import Subject
 from .space import TuningSpace, read_space
 
 WINNER = "tuned"
@@ -42,6 +43,7 @@ class TuningPlan:
     """Solver tables by label. The first is the space's base."""
     training: Sequence[Instance]
     holdout: Sequence[Instance]
+    subject: Subject
 
     @property
     def problems(self) -> dict[str, PlannedProblem]:
@@ -60,14 +62,17 @@ class TuningPlan:
         problem, limits = instance[0], self.study.limits(instance[1], cap)
         folder, subproblem = self.space.folder, problem.subproblem
         solver = plan_solvers(table, problem.formulation, folder, subproblem=subproblem)[0]
-        return plan_run(problem, solver, limits)
+        return plan_run(problem, solver, limits, self.subject)
 
 
-def plan_tuning(study: Study, path: Path, trials: int | None = None) -> TuningPlan:
+def plan_tuning(
+    study: Study, path: Path, trials: int | None = None, label: str | None = None
+) -> TuningPlan:
     if study.tune is None:
         raise InputError(f"{path} has no [tune] table; docs/tuning.md describes it")
     with place(f"{path}, [tune]"):
         options = TuneOptions.parse(study.tune | ({} if trials is None else {"trials": trials}))
+    subject = Subject.parse({"label": label})
     baselines: dict[str, Mapping[str, Any]] = {}
     if "subproblem" in options.space:
         raise InputError(
@@ -107,7 +112,7 @@ def plan_tuning(study: Study, path: Path, trials: int | None = None) -> TuningPl
     first = max(study.seeds) + 1
     seeds = range(first, first + options.holdout_seeds)
     searched, kept = _instances(training, study.seeds), _instances(holdout, seeds)
-    plan = TuningPlan(study, options, space, baselines, searched, kept)
+    plan = TuningPlan(study, options, space, baselines, searched, kept, subject)
     for problem, (label, solver) in product(plan.problems.values(), baselines.items()):
         if skip := plan.run((problem, 0), solver).skip:
             raise InputError(f"{path}: {label} cannot solve {problem.label}: {skip}")

@@ -89,10 +89,10 @@ def _dimension(space: TuningSpace, context: Choices, name: str, given: Any) -> R
         table = space.table({**context, name: value})
         settings = configure(SolverOptions.parse(table), space.folder).given()
         if name.startswith(_OPTION):
-            return settings["options"][
-                name.removeprefix(_OPTION).removeprefix("bonmin.").removeprefix("ipopt.")
-            ]
-        return settings.get(name, value)
+            option = name.removeprefix(_OPTION).removeprefix("bonmin.").removeprefix("ipopt.")
+            # An option file is not there by name, as its lines have taken its place.
+            return settings.get("options", {}).get(option, value)
+        return value if name == "program" else settings.get(name, value)
 
     if isinstance(given, list) and given:
         if any(isinstance(value, list | dict) for value in given):

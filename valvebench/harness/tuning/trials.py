@@ -11,7 +11,7 @@ from ...common.executor import Running
 from ...methods.result import Result
 from ..plan import PlannedRun
 from ..runner import Bench
-from .plan import TuningPlan
+from .plan import Instance, TuningPlan
 from .sampler import propose
 from .space import Choices
 
@@ -23,6 +23,11 @@ _TIE = 1e-4
 """Metres that a whole time limit is worth, when the gap is minimised."""
 
 Steps = Generator[PlannedRun, None, None]
+
+
+def _seconds(result: dict[str, Any]) -> float:
+    """A subproblem is timed inside the solver, as in a report."""
+    return result["seconds"]["solve" if result.get("kkt") else "total"]
 
 
 @dataclass
@@ -38,6 +43,8 @@ class TuningTrial:
     """Of the runs that have passed."""
     outcome: str = ""
     """`passed`, or why it was cut. Empty while it runs."""
+    stamp: str = ""
+    """A hash of the code, programs and option files of this trial, and of all before it."""
 
     @property
     def passed(self) -> bool:
@@ -54,14 +61,24 @@ class Trials:
     """Runs a tuning's trials, drops those that fall behind, and keeps all in the store."""
 
     def __init__(self, plan: TuningPlan, bench: Bench, best: Mapping[str, float]) -> None:
-        """Load any trials that the store has. `best` is the best known AZP, by problem key."""
+        """Load the stored trials, up to the first whose solver has changed since.
+
+        Each later one was proposed and paced by that one. `best` is the best known AZP, by problem
+        key.
+        """
         self._plan, self._bench, self._best = plan, bench, best
         runs = [plan.run(instance, plan.space.base).key for instance in plan.training]
         goal = plan.options.minimise, plan.options.delta, sorted(plan.space.dimensions.items())
         self._name = f"trial:{digest(sorted(runs), goal)[:16]}"
         self.all: list[TuningTrial] = []
         while saved := bench.store.note(f"{self._name}:{len(self.all)}"):
+            if saved.get("stamp") != self._next_stamp(saved["point"]):
+                break
             self.all.append(TuningTrial(**saved))
+
+    def _next_stamp(self, point: Choices) -> str:
+        run = self._plan.run(self._plan.training[0], self._plan.space.table(point))
+        return digest(run.stem, self.all[-1].stamp if self.all else "")[:16]
 
     def scored(self) -> list[tuple[Choices, float]]:
         """Log costs. A cut trial is worse than any that passed, and the more so the sooner cut."""
@@ -94,7 +111,9 @@ class Trials:
 
     def _begin(self, point: Choices) -> TuningTrial:
         leader = self.leader()
-        self.all.append(trial := TuningTrial(len(self.all), point, leader.costs if leader else []))
+        pace = leader.costs if leader else []
+        trial = TuningTrial(len(self.all), point, pace, stamp=self._next_stamp(point))
+        self.all.append(trial)
         self._save(trial)
         return trial
 
@@ -138,7 +157,7 @@ class Trials:
             return None
         value = result["kkt"]["objective_per_step"] if result.get("kkt") else result["azp"]
         gap = round(value - self._best.get(run.problem.key, value), 3)
-        cost = max(gap, 0) + _TIE * result["seconds"]["total"] / self._plan.study.time_limit
+        cost = max(gap, 0) + _TIE * _seconds(result) / self._plan.study.time_limit
         if trial.pace and sum(trial.costs) + cost > LEEWAY * sum(trial.pace) + _TIE * len(
             trial.pace
         ):
@@ -151,12 +170,18 @@ class Trials:
         most = self._best.get(run.problem.key, math.inf) + self._plan.options.delta
         return not run.problem.subproblem and result["azp"] > most
 
+    def _uncounted_seconds(self, instance: Instance) -> float:
+        """Return the base's time outside the solver, which a time limit must leave room for."""
+        base = self._bench.store.result(self._plan.run(instance, self._plan.space.table({})).key)
+        return base["seconds"]["total"] - _seconds(base) if base else 0.0
+
     def _steps(self, trial: TuningTrial) -> Steps:
         """Yield each run of a trial that the store lacks. The caller stores it before going on."""
         plan, store = self._plan, self._bench.store
         by_time = plan.options.minimise == "time"
         for instance in plan.training:
-            cap = trial.allowance + _SPARE_SECONDS if by_time else None
+            most = trial.allowance + (_SPARE_SECONDS if by_time else 0)
+            cap = most + LEEWAY * self._uncounted_seconds(instance) if by_time else None
             run = plan.run(instance, plan.space.table(trial.point), cap)
             if run.skip:
                 trial.outcome = run.skip
@@ -164,7 +189,7 @@ class Trials:
             if store.result(run.key) is None:
                 yield run
             result: Any = store.result(run.key)
-            cost = result["seconds"]["total"] if by_time else result["iterations"]
+            cost = _seconds(result) if by_time else result["iterations"]
             if plan.options.minimise == "gap":
                 if (cost := self._gap_cost(trial, run, result)) is None:
                     return
@@ -174,7 +199,7 @@ class Trials:
                 raise InputError(
                     f"{run.solver} gives no count of iterations; minimise time instead"
                 )
-            if result["status"] == "time_limit" or cost > (cap or trial.allowance):
+            if result["status"] == "time_limit" or cost > most:
                 trial.outcome = "too slow"
             elif result["status"] != "solved":
                 trial.outcome = result["status"]

@@ -10,7 +10,6 @@ from ...common.errors import Unsupported
 from ...hydraulics.curves import SignedPower
 from ...problem.placement import open_pipes
 from ...problem.problem import Problem, Solution, why_no_bound
-from ...problem.room import with_room
 
 _ROUNDING = 1e-4
 """Metres by which the hydraulic solver's points may stand over a highest head."""
@@ -127,7 +126,7 @@ def distinct_steps(problem: Problem) -> tuple[list[Step], Ints, Floats]:
 def _step(problem: Problem, index: int) -> Step:
     network, limits, law, scale = (
         problem.network,
-        with_room(problem),
+        problem.limits,
         problem.law,
         problem.limits.flow_scale,
     )

@@ -9,6 +9,7 @@ from ..options import SolverOptions
 WORKING_SET = 24
 """On the tuning networks, 16 candidates missed groups of valves that 24 found."""
 
+RESTARTS = Setting(int, 1, "On pairs: more schedules, each from the last design", 0, 100)
 CANDIDATE_SAFEGUARDS = {
     "directions": Setting(bool, None, "Use only valves that point the way that water runs"),
     "working_set": Setting(int, None, "Candidates to solve with at a time; 0 for all", 0, 10**6),
@@ -22,6 +23,8 @@ ALL_SAFEGUARDS_ON: dict[str, Any] = {
     **{name: replace(each, default=True) for name, each in SAFEGUARDS.items()},
     "working_set": replace(SAFEGUARDS["working_set"], default=WORKING_SET),
     "start": "hydraulic",
+    # Each pass is a restart already.
+    "restarts": replace(RESTARTS, default=0),
 }
 """Settings to add to a method's own, which turn every safeguard on by default."""
 
