@@ -3,13 +3,12 @@
 from ..common.errors import count, some
 from ..design.outputs.curve import (
     curve_table,
-    over_horizon,
     own_years,
     payback_cells,
     recommendation,
 )
 from ..design.outputs.findings import Check, Fire, Replay
-from ..epanet.window import HOUR, clock
+from ..epanet.window import DAY, HOUR, clock
 from ..methods.result import Result
 from ..pages.display import Display
 from .output import figure, say, table
@@ -50,6 +49,8 @@ def _print_lowest(found: Check | Replay) -> None:
 def _print_check(result: Result, check: Check) -> None:
     horizon = _span(check.horizon)
     say(f"\nHorizon  {horizon}, checked at every step in EPANET")
+    if days := check.tanks_followed // DAY:
+        say(f"         the tanks were followed for {count(days, 'day')}")
     after, before_azp = figure(check.azp), figure(check.azp_without_valves)
     say(f"AZP      {after} m over it ({before_azp} m without valves)")
     _print_lowest(check)
@@ -110,8 +111,7 @@ def _print_replay(replay: Replay, export: str | None) -> None:
 
 def print_sweep(results: list[Result], display: Display) -> None:
     """The cost-benefit curve: each bar is the fall in AZP from having no valves."""
-    repaired = over_horizon(results)
-    header, lines = curve_table(results, repaired, display)
+    header, lines = curve_table(results, display)
     most = max((point.fall or 0 for point, _, _ in lines), default=0)
     statuses, rows = {x.settings["valves"]: x.status for x in results}, list[list[object]]()
     for point, figures, links in lines:
@@ -126,8 +126,9 @@ def print_sweep(results: list[Result], display: Display) -> None:
         say("The water saved is an estimate from --leakage.")
     if checks := [result.check for result in results if result.check]:
         horizon = _span(checks[0].horizon)
-        measure = ", and AZP is its mean over that" if repaired else ""
-        say(f"Each design with an AZP holds in EPANET for {horizon}{measure}.")
+        say(
+            f"Each design with an AZP holds in EPANET for {horizon}, and AZP is its mean over that."
+        )
         say(f"They are checked for {checks[0].checked_for}.")
         for result in results:
             if result.check and result.check.fragility and (result.valves or result.adjusted):

@@ -32,7 +32,7 @@ PROBLEM: dict[str, tuple[Any, str]] = {
 """The type and help of each flag that says which problem is meant."""
 CHECK: dict[str, tuple[Any, str]] = {
     "tank_drop": (float | None, "Percent of its range by which a tank may fall; default 10."),
-    "horizon": (str | None, "Check for at least this long; default 7days with tanks."),
+    "horizon": (str | None, "Check for this long; 0 for one instant. Default: a whole cycle."),
     "demand_margin": (float | None, "Hold with this many percent more demand too."),
     "time_shift": (str | None, "Hold with demand up to this much earlier or later, such as 1h."),
     "scenario": (_Ids, "Hold in this .inp file of the same pipes too; may be repeated."),

@@ -21,16 +21,15 @@ def print_result(result: Result, export: str | None, display: Display = SI) -> N
     if result.verified and not check:
         say(f"         {UNCHECKED}")
     if result.verified:
-        repaired = check and check.repaired
         say(
             f"AZP      {figure(result.azp)} m ({figure(result.azp_without_valves)} m without "
-            f"valves), {'in EPANET' if repaired else settings['headloss'] + ' head loss'}"
+            f"valves), {'in EPANET' if check else settings['headloss'] + ' head loss'}"
         )
     if result.azp_frozen is not None and result.azp_frozen != result.azp:
         say(f"Frozen   {figure(result.azp_frozen)} m is the method's answer, before the check")
     if result.lower_bound is not None:
         _print_bound(result.lower_bound, result.azp_frozen, settings)
-        if result.azp is not None and check and check.repaired:
+        if result.azp is not None and check:
             say("         The AZP above is EPANET's, for another problem, so it may be lower.")
     version = f" ({result.solver_version})" if result.solver_version else ""
     say(f"Method   {' '.join(filter(None, chosen))}{version}")

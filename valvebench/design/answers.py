@@ -8,6 +8,7 @@ from ..methods.result import Result, Status
 from ..solving.task import Report
 from .check.judge import Judge, Trial
 from .outputs.describe import described, unchecked
+from .repair.lasting import lasting
 from .repair.polish import on_standby
 from .repair.propose import Design
 
@@ -34,7 +35,7 @@ class Answers:
         self._by_size = {each.settings["valves"]: each for each in self.frozen.sweep}
         self.frozen, self._began = replace(self.frozen, sweep=()), time.perf_counter()
         self._by_size[self.frozen.settings["valves"]] = self.frozen
-        self._on_standby: dict[Trial, Trial] = {}
+        self._lasting: list[Design] = []
         self._stop_with(unchecked(self.frozen), "before any design was checked")
 
     @property
@@ -46,15 +47,27 @@ class Answers:
         lacking = replace(unchecked(self.frozen), azp_frozen=None, settings=settings)
         return self._by_size.get(size) or lacking
 
-    def result(self, frozen: Result, design: Design, status: Status | None = None) -> Result:
+    def final(self, frozen: Result, design: Design, status: Status | None = None) -> Result:
+        """The result of a chosen design, or of the best that lasts a year if that one does not."""
+        self._lasting.append(design := self._checked_for_a_year(design))
         status = status or ("time_limit" if frozen.status == "time_limit" else "solved")
-        # Standby settings cost a run, which a passing best is worth only if time may run out.
-        if status == "time_limit" and self.time_limit is None:
-            self._on_standby = {}
-        elif design.trial not in self._on_standby:
-            self._on_standby = {design.trial: on_standby(self.judge, design.trial)}
-        self.last = self._on_standby.get(design.trial, design.trial)
-        design = replace(design, trial=self.last)
+        return self._result(frozen, design, status)
+
+    def _checked_for_a_year(self, design: Design) -> Design:
+        judge, chosen = self.judge, design.trial
+        trial = judge.for_the_whole_year().followed(on_standby(judge, chosen))
+        if chosen.violations or not trial.violations:
+            return replace(design, trial=trial)
+        self.held, self.best = [each for each in self.held if each is not chosen], None
+        self._stop_with(unchecked(self.frozen), "before any design kept its tanks for a year")
+        held = lasting(judge, trial, [*self.held, *(x.trial for x in self._lasting)])
+        if held and held.new_valves < chosen.new_valves:
+            why = "; ".join(trial.violations.values())
+            return Design(held, note=f"with {count(chosen.new_valves, 'valve')}, {why}")
+        return Design(held or trial, note=design.note)
+
+    def _result(self, frozen: Result, design: Design, status: Status) -> Result:
+        self.last = design.trial
         return described(frozen, self.judge, design, status, self.exporting)
 
     def found(self, design: Design) -> None:
@@ -64,7 +77,10 @@ class Answers:
         links = {self.judge.network.link_ids[valve.link] for valve in design.trial.valves}
         if links != {valve.link for valve in (*frozen.valves, *frozen.adjusted)}:
             design = replace(design, frozen_azp=None)
-        result, self.best = self.result(frozen, design, "time_limit"), self.last
+        # Standby settings cost a run, which a passing best is worth only if time may run out.
+        if self.time_limit is not None:
+            design = replace(design, trial=on_standby(self.judge, design.trial))
+        result, self.best = self._result(frozen, design, "time_limit"), self.last
         self._stop_with(result, f"with this design of {placed} the best")
 
     def _stop_with(self, result: Result, when: str) -> None:

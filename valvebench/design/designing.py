@@ -62,7 +62,7 @@ def fill(run: Run, answers: Answers, progress: Progress) -> None:
     else:
         assert frozen.solution is not None
         design = designer.repaired(frozen.solution)
-        answers.finished.append(answers.result(frozen, design, frozen.status))
+        answers.finished.append(answers.final(frozen, design, frozen.status))
 
 
 def _search(
@@ -78,7 +78,7 @@ def _search(
         first = designer.repaired(optimum) if most == fixed else designer.moved(most, optimum)
         if designer.is_final(first):
             design = designer.or_better(first, stricter()) or first
-            answers.finished.append(answers.result(answers.frozen, design))
+            answers.finished.append(answers.final(answers.frozen, design))
             return
     for size in range(fixed, most + 1):
         frozen = answers.frozen_for(size)
@@ -88,7 +88,7 @@ def _search(
             design = designer.or_better(design, [x for x in stricter() if x.new_valves <= size])
         if size < most and not answers.is_sweep:
             continue
-        result = answers.result(frozen, design) if design else frozen
+        result = answers.final(frozen, design) if design else frozen
         if design and size < most:
             result = with_fragility(answers.judge, result, answers.last)
         answers.finished.append(answers.timed(result, whole=False))

@@ -14,7 +14,7 @@ from ..networks.checks import check_text
 from ..networks.network import Kind, Network
 from ..networks.position import Position, placement_of
 from ..problem.problem import Problem, Solution
-from .check.edited_model import edited_on, layout_of, run_edited
+from .check.edited_model import edited_on, layout_of, long_runner, run_edited
 from .check.judge import Judge, Trial
 from .check.noise import accurate_judge, noise_warning, options_for
 from .outputs.describe import check_of
@@ -46,7 +46,9 @@ def check_edited(
             test.thorough(edited_on(network.inp, design, day), counting=True)
             for test, day in zip(judge.fire_tests, judge.days, strict=False)
         )
-        return Trial((), (), [], design, [(day.rules, run_on(day)) for day in judge.days], fires)
+        trial = Trial((), (), [], design, [(day.rules, run_on(day)) for day in judge.days], fires)
+        runner = long_runner(network.inp, design, judge.days[0])
+        return judge.for_the_whole_year().followed(trial, runner)
 
     trial = trial_by(judge := judge_with(options_for(problem, progress.ran)))
     # Fires are solved accurately in any case, and a run that EPANET gives up is no noise.

@@ -7,6 +7,7 @@ from ..common.errors import InputError
 
 HOUR = 3600
 DAY = 24 * HOUR
+YEAR = 365 * DAY
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Window:
     step: int = HOUR
     instants: tuple[int, ...] = ()
     """If given, just these moments of EPANET's own run, even beyond the model's duration."""
+    reach: int = 0
+    """A model that changes with time is run for this long, even if its duration is shorter."""
 
     def times(self, simulated: int) -> Sequence[int]:
         """The steps, for a model that simulates `simulated` seconds. The end is not a step."""

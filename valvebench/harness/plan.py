@@ -31,7 +31,13 @@ from ..networks.reader import read_network
 from ..problem.options import ProblemOptions
 from ..problem.problem import build_problem
 from ..solving.side_files import SIDE_FILES, with_files_read
-from ..solving.task import RunOptions, check_problem_settings, problem_key, subproblem_key
+from ..solving.task import (
+    RunOptions,
+    check_problem_settings,
+    problem_key,
+    problem_options,
+    subproblem_key,
+)
 from ..spec.option_files import input_files
 from .fingerprint import fingerprint
 from .grid import check_size, grid, size
@@ -227,7 +233,7 @@ def plan_problems(
                 inp, own = find(name, encoding and str(encoding), path.parent)
                 files = {key: str(settings[key]) for key in SIDE_FILES if key in settings}
                 settings = with_files_read(settings, inp, encoding and str(encoding), path.parent)
-                options = ProblemOptions.parse({**own, **settings})
+                options = problem_options(name, {**own, **settings})
                 check_problem_settings(name, settings)
                 build_problem(read(inp, options.window, options.frozen), options)
                 changed = options.model_dump(include=set(settings) - {"valves"}) | files

@@ -1,6 +1,7 @@
 """Read a model through EPANET, and run its no-valve simulation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..common.arrays import Floats, Ints
 from ..common.errors import InputError, some
 from ..epanet.diagnose import explain_not_a_number
 from ..epanet.inp_file import InpFile
+from ..epanet.patterns import cycle_of
 from ..epanet.simulate import Halted, simulate, stop_at
 from ..epanet.toolkit import Count, LinkValue, NodeValue, Option, Project, Time, open_project
 from ..epanet.units import WATER_VISCOSITY, Units
@@ -25,10 +27,17 @@ _OF_LINKS = LinkValue.FLOW, LinkValue.STATE, LinkValue.SETTING
 def read_network(inp: InpFile, window: Window | None = None, frozen: bool = True) -> Network:
     """The `frozen` problem has no meaning where customers are cut off, and is then refused."""
     checks.check_text(inp)
-    with open_project(inp) as project:
-        network = _read(project, window or Window())
-    network = checks.without_the_cut_off(network, refuse=frozen)
-    checks.check_sane(network)
+    window = window or Window()
+    try:
+        with open_project(inp) as project:
+            network = _read(project, window)
+        network = checks.without_the_cut_off(network, refuse=frozen)
+        checks.check_sane(network)
+    except InputError:
+        if not window.reach or window.duration or window.start:
+            raise
+        # The model may break down past its duration. The check then finds out how far it goes.
+        return read_network(inp, replace(window, reach=0), frozen)
     return network
 
 
@@ -37,8 +46,9 @@ def _read(project: Project, window: Window) -> Network:
     n_nodes, n_links = project.get("getcount", Count.NODES), project.get("getcount", Count.LINKS)
     junctions = n_nodes - project.get("getcount", Count.SOURCES)
     duration = project.get("gettimeparam", Time.DURATION, kinds="l")
+    lengthened = duration < window.reach and cycle_of(project)
     try:
-        times = window.times(duration)
+        times = window.times(window.reach if lengthened else duration)
     except InputError as error:
         raise InputError(f"{inp.name}: {error}") from None
     checks.check_size(inp, n_links, len(times))
@@ -151,9 +161,8 @@ def _simulate(
     Unless `times` is a range, it must hold times at which EPANET solves anyway.
     """
     duration, end = project.get("gettimeparam", Time.DURATION, kinds="l"), times[-1] + 1
-    if not isinstance(times, range):
-        project.set_time(Time.DURATION, max(duration, times[-1]))
-    elif duration:
+    project.set_time(Time.DURATION, duration := max(duration, times[-1]))
+    if duration and isinstance(times, range):
         stop_at(project, times)
         end = times[-1] + times.step
     steps, lowest, unbalanced = np.array(times), np.full(len(nodes), np.inf), []

@@ -1,6 +1,7 @@
 """The settings that turn a network into a problem."""
 
 import re
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -89,7 +90,7 @@ class CheckOptions(Options):
     frozen: bool = True
     """The benchmark problem alone, with no check in EPANET. `solve` turns this off by default."""
     tank_drop: float = Field(default=10.0, ge=0, le=100)
-    horizon: Span | None = None
+    horizon: Clock | None = None
     leakage: float | None = Field(default=None, gt=0, le=100)
     leak_exponent: float = Field(default=1.0, gt=0, le=3)
     hydrants: tuple[tuple[str, Flow | None], ...] = ()
@@ -147,6 +148,12 @@ class CheckOptions(Options):
 
 class ProblemOptions(CheckOptions, FrozenOptions):
     """Both kinds together, as a result's `settings` and a stored run's key have them."""
+
+    @property
+    def window(self) -> Window:
+        """A checked design needs settings for the whole day, or for as much as is checked."""
+        checked = DAY if self.horizon is None else seconds(self.horizon)
+        return replace(super().window, reach=0 if self.frozen else min(checked, DAY))
 
     def shown(self) -> dict[str, Any]:
         """As a result has them, with each scenario by its name alone."""

@@ -15,6 +15,7 @@ from ..common.errors import InputError
 from ..common.options import Options
 from ..common.registry import Registry
 from ..epanet.inp_file import InpFile
+from ..epanet.window import DAY, clock
 from ..methods.configure import check_keys, check_suits, configure
 from ..methods.options import SolverOptions
 from ..methods.result import ListRead, Result
@@ -150,6 +151,14 @@ def check_problem_settings(network: str | Path, given: Mapping[str, Any]) -> Non
             )
 
 
+def problem_options(network: str | Path, settings: Mapping[str, Any]) -> ProblemOptions:
+    """An instance keeps its own steps, where a check would lengthen the window to a day."""
+    options, instance = ProblemOptions.parse(settings), find_instance(network)
+    if instance and not options.frozen and (own := instance.steps * options.window.step) < DAY:
+        return ProblemOptions.parse({**settings, "duration": clock(own)})
+    return options
+
+
 def make_task(network: str | Path, settings: Mapping[str, Any]) -> Task:
     """From the flat settings of the command or the API, where None stands for the default."""
     others = ["encoding", *ProblemOptions.model_fields, *RunOptions.model_fields]
@@ -164,7 +173,7 @@ def make_task(network: str | Path, settings: Mapping[str, Any]) -> Task:
     lists: list[ListRead] = []
     problem = with_files_read(problem, inp, settings.get("encoding"), lists=lists)
     check_problem_settings(network, problem)
-    options = ProblemOptions.parse({**own, **problem})
+    options = problem_options(network, {**own, **problem})
     if "headloss" not in problem and not find_instance(network) and configured.formulation:
         laws = FORMULATIONS[configured.formulation].laws
         if options.headloss not in laws:

@@ -1,6 +1,7 @@
 """The best design on a map, and its valves' schedules."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -27,7 +28,8 @@ def designs(runs: pd.DataFrame, store: Store) -> Iterator[Block]:
             continue
         options = ProblemOptions.parse(about["options"])
         inp = InpFile(run.Index, store.note(about["model"]), about["encoding"])
-        problem = build_problem(read_network(inp, options.window, options.frozen), options)
+        window = replace(options.window, duration=len(run.times) * options.window.step)
+        problem = build_problem(read_network(inp, window, options.frozen), options)
         yield Heading(f"Best design: {run.problem}")
         yield Text(
             f"AZP falls from {run.azp_without_valves:.3f} m to {run.azp:.3f} m. "

@@ -12,8 +12,9 @@ from ...networks.network import Kind, Network
 from ..model.edits import with_options
 from ..model.merge import merged
 from ..model.trace import Extremes, Trace, Tracer
-from .judge import DayModel, most_instants
+from .judge import DayModel
 from .scenario import places_in
+from .year import GO_ON, Runner
 
 
 def layout_of(original: Network, model: InpFile) -> Network:
@@ -63,9 +64,18 @@ def _pump_ids(network: Network) -> tuple[str, ...]:
     return tuple(network.link_ids[link] for link in np.flatnonzero(network.kind == Kind.PUMP))
 
 
-def run_edited(original: InpFile, design: InpFile, day: DayModel) -> Trace:
+def long_runner(original: InpFile, design: InpFile, day: DayModel) -> Runner:
+    """It never stops early, since a trace has the original's numbering only once it has ended."""
+    options = (*day.options, *GO_ON)
+    return lambda tracer, end, _: run_edited(
+        original, design, replace(day, tracer=tracer, options=options), end
+    )
+
+
+def run_edited(original: InpFile, design: InpFile, day: DayModel, end: int | None = None) -> Trace:
     """The design's run on that day. A pipe that it has removed carries nothing."""
     rules, ours = day.rules, day.rules.network
+    horizon = rules.horizon if end is None else end
     theirs = layout_of(ours, model := edited_on(original, design, day))
     nodes, links = (
         places_in(theirs.node_ids, ours.node_ids),
@@ -74,11 +84,11 @@ def run_edited(original: InpFile, design: InpFile, day: DayModel) -> Trace:
     junctions, sources = nodes[: ours.n_junctions], nodes[ours.n_junctions :] - theirs.n_junctions
     weights = np.zeros(theirs.n_junctions)
     weights[junctions] = day.tracer.weights
-    tracer, most = Tracer(theirs, weights), most_instants(rules)
+    tracer, most = Tracer(theirs, weights), rules.most_instants(horizon)
     tracer.watched = nodes[day.tracer.watched]
     tracer.unsupplied = frozenset(nodes[list(day.tracer.unsupplied)].tolist())
     tracer.sealed = frozenset(nodes[list(day.tracer.sealed)].tolist())
-    run = tracer.run(model, [], rules.horizon, lambda trace: len(trace.times) < most)
+    run = tracer.run(model, [], horizon, lambda trace: len(trace.times) < most)
 
     back = dict(zip(nodes.tolist(), range(len(nodes)), strict=True))
     dry = {t: frozenset(back[node] for node in each if node in back) for t, each in run.dry.items()}

@@ -14,8 +14,12 @@ import numpy as np
 from ...common.arrays import Floats
 from ...common.errors import InputError, some
 from ...epanet.inp_file import InpFile
+from ...epanet.patterns import cycle_of
+from ...epanet.toolkit import open_project
+from ...epanet.window import YEAR
 from ...networks.checks import long_lines
 from ...networks.network import Network
+from ...problem.options import seconds
 from ...problem.problem import Problem
 from ...problem.requirements import Requirements
 from ..model.edits import with_options
@@ -24,19 +28,17 @@ from ..model.trace import Trace, Tracer
 from .days import Day, days_for
 from .fire import FireTest, hydrants_of
 from .fire_results import Fires
-from .horizon import sound_horizon, wanted_horizon
+from .horizon import WEEK, sound_horizon, wanted_horizon
 from .overruns import Violations
 from .rules import SPARE, Rules
 from .scenario import renumbered
+from .year import GO_ON, LongRun, Runner, Year
 
 Answer = TypeVar("Answer")
 _A_RUN, _AN_INSTANT, _A_LINK, _A_LINK_SOLVED = 5000, 20, 25, 0.2
 """Roughly the microseconds that each of these takes. Unlike a clock, their sum always repeats."""
 _QUICK = 200_000
 """The work of a trial that is quick: about a fifth of a second."""
-_MOST_INSTANTS, _MOST_EXTRA = 20, 2000
-"""A run may take this many times the instants that it takes without valves, and that many more.
-Beyond that a tank is opening and shutting every second, and the run would take hours."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,8 @@ class Trial:
     days: list[tuple[Rules, Trace]]
     fires: tuple[Fires, ...] = ()
     """On each of the days, as far as they were tried."""
+    long_run: LongRun | None = None
+    """Of the model's own day, if its tanks were followed past the horizon."""
 
     @property
     def trace(self) -> Trace:
@@ -69,6 +73,8 @@ class Trial:
         }
         for fires in reversed(self.fires):
             found |= fires.violations(SPARE if spare else 1)
+        if self.long_run:
+            found = self.long_run.violations(spare) | found
         return found
 
     @cached_property
@@ -115,6 +121,8 @@ class DayModel:
     options: tuple[str, ...] = ()
     """The lines added to [OPTIONS], with valves and without."""
     warnings: tuple[str, ...] = ()
+    year: Year | None = None
+    """If the model has tanks to follow past the horizon."""
 
 
 class Judge:
@@ -140,7 +148,7 @@ class Judge:
         self.problem, self.network, self._tick = problem, problem.network, tick
         self.warnings, self.models = list[str](), {} if models is None else models
         self.runs = self.work = self._fires = 0
-        self._burnt, self.options = burnt, options
+        self._burnt, self.options, self._whole_year = burnt, options, False
         self.jobs, self._counting = jobs, Lock()
         self.days = list(dict.fromkeys(map(self.model_of, days or days_for(problem.options))))
         for day in self.days:
@@ -178,13 +186,22 @@ class Judge:
             network, duration = replace(self.network, inp=model), self.network.duration
             if day.scenario:
                 network, duration = renumbered(self.network, model)
-            rules, tracer, notes = self._rules(day, network, duration)
+            with open_project(model) as project:
+                cycle = cycle_of(project)
+            rules, tracer, notes = self._rules(day, network, duration, cycle)
             notes = [*long_lines(model), *notes] if day.scenario else notes
             exporter = Exporter(network, self.problem.options.round_to)
             self.models[model.content_hash] = DayModel(
-                rules, tracer, exporter, self.options, tuple(notes)
+                rules, tracer, exporter, self.options, tuple(notes), self._year(rules, cycle)
             )
         return self.models[model.content_hash]
+
+    def _year(self, rules: Rules, cycle: int) -> Year | None:
+        network, asked = rules.network, self.problem.options.horizon
+        wanted = len(network.tanks.nodes) and (asked is None or seconds(asked) >= WEEK)
+        if not wanted or rules.horizon >= YEAR:
+            return None
+        return Year(rules, cycle, Tracer(network, self.problem.weights))
 
     def _fire_tests(self) -> Iterator[FireTest]:
         """One for each day. A fire that no hydrant can feed is refused, or warned of first."""
@@ -209,13 +226,16 @@ class Judge:
         self._burnt(self._fires)
         self._tick(self.runs)
 
-    def _rules(self, day: Day, network: Network, duration: int) -> tuple[Rules, Tracer, list[str]]:
+    def _rules(
+        self, day: Day, network: Network, duration: int, cycle: int
+    ) -> tuple[Rules, Tracer, list[str]]:
         options, model = self.problem.options, network.inp
         tracer, required = Tracer(network, self.problem.weights), Requirements(network, options)
         as_run = replace(network, duration=duration)
-        wanted, notes = wanted_horizon(as_run, options)
+        wanted, notes = wanted_horizon(as_run, options, cycle)
         base = self._trace(tracer, model, [], wanted)
-        horizon, more = sound_horizon(as_run, base, wanted)
+        own = max(duration, min(int(network.times[-1]), wanted))
+        horizon, more = sound_horizon(as_run, base, wanted, own, cycle)
         if horizon < wanted:
             base = self._trace(tracer, model, [], horizon)
         zones = frozenset().union(*(base.dry[time] for time in base.cut_off(base.has_demand)))
@@ -239,6 +259,7 @@ class Judge:
         written: list[WrittenPrv],
         horizon: int,
         go_on: Callable[[Trace], bool] = lambda _: True,
+        is_work: bool = True,
     ) -> Trace:
         def tick() -> None:
             with self._counting:
@@ -251,8 +272,30 @@ class Judge:
         tick()
         trace = tracer.run(model, written, horizon, in_time)
         with self._counting:
-            self.runs, self.work = self.runs + 1, self.work + self._work(trace)
+            self.runs, self.work = self.runs + 1, self.work + is_work * self._work(trace)
         return trace
+
+    def _long_runner(self, model: InpFile, written: list[WrittenPrv]) -> Runner:
+        """Its runs are not `work`: one of them would use up all that a search may do."""
+        model = with_options(model, GO_ON)
+        return lambda tracer, end, go_on: self._trace(tracer, model, written, end, go_on, False)
+
+    def for_the_whole_year(self) -> "Judge":
+        """Give a judge that follows the tanks for a year, even after they have stopped falling."""
+        other = copy(self)
+        other._whole_year = True
+        return other
+
+    def followed(self, trial: Trial, design: Runner | None = None) -> Trial:
+        """With its tanks followed past the horizon, if it holds so far. `design` runs its model."""
+        year, whole = self.days[0].year, self._whole_year
+        if year is None or not (trial.valves or design) or trial.violations:
+            return trial
+        if whole or year.is_falling(trial.trace):
+            design = design or self._long_runner(trial.model, trial.written)
+            without_valves = self._long_runner(self.rules.network.inp, [])
+            return replace(trial, long_run=year.follow(design, without_valves, whole))
+        return trial
 
     def side_by_side(self, tasks: Sequence[Callable[[], Answer]]) -> list[Answer]:
         """Do tasks that run trials and share nothing else, on up to `jobs` cores."""
@@ -284,6 +327,7 @@ class Judge:
             return not give_up(replace(trial, days=[(self.rules, trace)]))
 
         trial = replace(trial, days=[(self.rules, self._run(self.days[0], model, written, go_on))])
+        trial = self.followed(trial)
         if not (self.has_margins and trial.trace.complete and (whole or not trial.violations)):
             return trial
         others = [(each.rules, self.run_on(each, trial)) for each in self.days[1:]]
@@ -314,7 +358,7 @@ class Judge:
         written: list[WrittenPrv],
         go_on: Callable[[Trace], bool] = lambda _: True,
     ) -> Trace:
-        most = most_instants(day.rules)
+        most = day.rules.most_instants(day.rules.horizon)
         return self._trace(
             day.tracer,
             model,
@@ -322,10 +366,6 @@ class Judge:
             day.rules.horizon,
             lambda x: go_on(x) and len(x.times) < most,
         )
-
-
-def most_instants(rules: Rules) -> int:
-    return _MOST_INSTANTS * len(rules.base.times) + _MOST_EXTRA
 
 
 def _leave_out_of_azp(tracer: Tracer, zones: frozenset[int]) -> list[str]:

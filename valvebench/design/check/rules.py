@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...common.arrays import Floats, Ints, Mask
+from ...epanet.window import DAY
 from ...networks.network import Kind, Network
 from ...problem.requirements import Requirements
 from ..model.schedule import Schedule
@@ -28,6 +29,9 @@ _TRICKLE = 1e-5
 """Cubic metres a second: EPANET's own error, which a model without demand must be allowed."""
 _STILL = 1e-3
 """Cubic metres. A tank that exchanges less has no turnover to keep."""
+_MOST_INSTANTS, _MOST_EXTRA = 20, 2000
+"""A run may take this many times the instants that it takes without valves, and that many more.
+Beyond that a tank is opening and shutting every second, and the run would take hours."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,19 +85,25 @@ class Rules:
         fast = Overrun(speed_over(network, extremes.peak, self.fastest), extremes.peak_at)
         limits = overrun_violations(network, Overrun(deficit[None], when[None]), fast, share)
         solvable = unsolvable(network, *self.troubled(trace), trace.halted)
-        return dict([*limits, *self._storage(trace, spare), *self._pumps(trace, spare), *solvable])
+        return dict([*limits, *self.storage(trace, spare), *self._pumps(trace, spare), *solvable])
 
     def violations(self, trace: Trace, spare: bool = False) -> Violations:
         """None at all means that the design holds."""
         found = self.violations_so_far(trace, spare)
         if trace.complete:
             found |= self._volumes(trace, spare)
-        elif not found:
-            last = self.network.when(trace.times[-1])
-            found["unfinished"] = f"EPANET's steps grow too short after {last}"
-        return found
+        return found if found or trace.complete else self.unfinished(trace)
 
-    def _storage(self, trace: Trace, spare: bool) -> Iterator[tuple[str, str]]:
+    def unfinished(self, trace: Trace) -> Violations:
+        last = self.network.when(trace.times[-1])
+        return {"unfinished": f"EPANET's steps grow too short after {last}"}
+
+    def most_instants(self, seconds: int) -> int:
+        """Of a run of that length."""
+        usual = len(self.base.times) * max(seconds / max(self.horizon, DAY), 1)
+        return int(_MOST_INSTANTS * usual) + _MOST_EXTRA
+
+    def storage(self, trace: Trace, spare: bool) -> Iterator[tuple[str, str]]:
         tanks, lowest = self.network.tanks, self.lowest_tank_heads(trace)
         if (short := self.tank_floor(spare) - lowest).max(initial=0) > 0:
             tank = short.argmax()

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ctypes import c_double, create_string_buffer
 from typing import Any
 
+from ...epanet.patterns import patterns_of
 from ...epanet.toolkit import Count, LinkValue, NodeValue, Option, Project
 
 Part = tuple[str, str]
@@ -48,17 +49,6 @@ def convert(project: Project, units: tuple[int, int]) -> None:
     """From now on, it gives every number in these units."""
     project.call("setflowunits", units[0])
     project.call("setoption", Option.PRESSURE_UNITS, c_double(units[1]))
-
-
-def patterns_of(project: Project) -> dict[str, tuple[float, ...]]:
-    names = project.ids("pattern", project.get("getcount", Count.PATTERNS))
-    return {
-        name: tuple(
-            project.get("getpatternvalue", index, period + 1, kinds="d")
-            for period in range(project.get("getpatternlen", index))
-        )
-        for index, name in enumerate(names, 1)
-    }
 
 
 class ModelContents:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ...common.errors import InputError, some
 from ...epanet.inp_file import InpFile, quoted
+from ...epanet.patterns import patterns_of
 from ...epanet.toolkit import Count, LinkValue, NodeValue, Option, Time, open_project
-from .contents import LINK_KINDS, patterns_of
+from .contents import LINK_KINDS
 from .edits import Edits
 
 _PER_LINE = 12

@@ -22,28 +22,21 @@ class CurvePoint:
     payback: Payback | None = None
 
 
-def over_horizon(results: Sequence[Result]) -> bool:
-    """Once one design's AZP is over the horizon all must be, or a curve would mix two measures."""
-    return any(x.check and (x.check.repaired or x.check.resetting) for x in results)
-
-
 def _less(a: float | None, b: float | None) -> float | None:
     return None if a is None or b is None else a - b
 
 
-def curve_of(results: Sequence[Result], in_epanet: bool) -> list[CurvePoint]:
-    """`in_epanet` takes the AZPs over the horizon, of the designs that were checked."""
+def curve_of(results: Sequence[Result]) -> list[CurvePoint]:
     points = [CurvePoint(0, None, None, None, None, None)]
     for result in results:
         check = result.check if result.verified else None
-        shown = check if in_epanet and check else result
-        fall, last = _less(shown.azp_without_valves, shown.azp), points[-1]
+        fall, last = _less(result.azp_without_valves, result.azp), points[-1]
         saved = check.water.saved if check and check.water else None
         further = _less(fall, last.fall), saved, _less(saved, last.saved)
         points.append(
             CurvePoint(
                 result.settings["valves"],
-                shown.azp,
+                result.azp,
                 fall,
                 *further,
                 check.payback if check else None,
@@ -108,14 +101,14 @@ def recommendation(result: Result) -> str:
 
 
 def curve_table(
-    results: Sequence[Result], in_epanet: bool, display: Display
+    results: Sequence[Result], display: Display
 ) -> tuple[list[str], list[tuple[CurvePoint, list[str], list[str]]]]:
     """Give the headings of a sweep's figures, and each row's point, figures and links.
 
     Where resetting the existing PRVs has a row, that comes first, with -1 valves.
     """
     links = [[valve.link for valve in result.valves] for result in results]
-    points, last = curve_of(results, in_epanet), results[-1].check
+    points, last = curve_of(results), results[-1].check
     if last and (alone := last.resetting):
         fall = last.azp_without_valves - alone.azp
         points.insert(0, CurvePoint(-1, alone.azp, fall, None, alone.saved, None, alone.payback))

@@ -49,21 +49,23 @@ def described(
             unchecked(result), status="infeasible" if strict else "failed", message=message
         )
     if design.frozen_azp is not None:
-        return result
+        status, message = frozen.status, frozen.message
+    else:
+        message = design.note or (frozen.message if status != "solved" else "")
     positions = (valve.position for valve in trial.valves)
     placement = placement_of(positions, judge.network.n_links).astype(float)
     head = trial.trace.head[:, : judge.network.n_junctions]
     return replace(
         result,
         status=status,
-        message=design.note or (frozen.message if status != "solved" else ""),
+        message=message,
         verified=True,
         azp=check.azp,
         azp_without_valves=check.azp_without_valves,
         valves=check.valves,
         adjusted=check.adjusted,
         solution=Solution(head, trial.trace.flow, placement),
-        check=replace(check, repaired=True),
+        check=replace(check, repaired=design.frozen_azp is None),
     )
 
 
@@ -100,6 +102,7 @@ def check_of(judge: Judge, trial: Trial) -> Check:
         fire=fire_summary(judge),
         lowest_reason=why_under(junctions, judge.problem.options.min_pressure),
         by_junction=junctions,
+        tanks_followed=trial.long_run.seconds if trial.long_run else 0,
     )
     return replace(check, payback=payback(judge.problem.options, check))
 

@@ -186,7 +186,7 @@ class Check:
     violations: tuple[str, ...]
     epanet_runs: int
     repaired: bool = False
-    """Whether the design differs from the frozen optimum, so that the result's AZP is this one."""
+    """Whether the design differs from the frozen optimum."""
     adjusted: tuple[Valve, ...] = ()
     water: Water | None = None
     critical: tuple[Junction, ...] = ()
@@ -201,6 +201,8 @@ class Check:
     """If costs were given, and the model has PRVs that are not reset here."""
     lowest_reason: str = ""
     """Why the lowest pressure may be under the limit, if it is."""
+    tanks_followed: int = 0
+    """The seconds for which the tanks were followed, if that went past the horizon."""
     by_junction: ByJunction | None = field(default=None, repr=False, compare=False)
 
 

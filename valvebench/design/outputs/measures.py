@@ -9,7 +9,7 @@ import numpy as np
 
 from ...epanet.inp_file import InpFile
 from ...epanet.simulate import Halted
-from ...epanet.window import DAY, HOUR
+from ...epanet.window import DAY, HOUR, YEAR
 from ...methods.result import Result
 from ...problem.options import ProblemOptions
 from ..check.days import other_demand
@@ -28,7 +28,6 @@ from .findings import (
 )
 
 _FRAGILE_DAYS = (FRAGILE_PERCENT, 0), (0, FRAGILE_SHIFT), (0, -FRAGILE_SHIFT)
-_YEAR = 365
 _WORTH_NAMING = 0.01
 """Metres of AZP."""
 
@@ -85,7 +84,7 @@ def payback(options: ProblemOptions, check: Check) -> Payback | None:
     if options.water_cost is None or options.valve_cost is None or check.water is None:
         return None
     more_kwh = (check.pump_kwh - check.pump_kwh_without_valves) * DAY / (check.horizon or HOUR)
-    saving = _YEAR * (
+    saving = (YEAR // DAY) * (
         check.water.saved * options.water_cost - more_kwh * (options.energy_cost or 0)
     )
     cost = options.valve_cost * len(check.valves)

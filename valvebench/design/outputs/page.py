@@ -304,7 +304,7 @@ def _tanks(check: Check, display: Display) -> Iterator[Block]:
 
 
 def _curve(sweep: Sequence[Result], display: Display) -> Iterator[Block]:
-    points, pressure, volume = curve_of(sweep, in_epanet=True), display.pressure, display.volume
+    points, pressure, volume = curve_of(sweep), display.pressure, display.volume
     figure, several = panels(1 + any(point.saved is not None for point in points), 2.8)
     azps, saved = np.array([(point.azp, point.saved) for point in points], float).T
     series = {
@@ -318,7 +318,7 @@ def _curve(sweep: Sequence[Result], display: Display) -> Iterator[Block]:
     yield Heading("What each further valve adds")
     yield Chart("curve", "Each point is the best design found with up to that many valves.", figure)
     yield Text('A "last valve" column gives the figure before it for that one valve by itself.')
-    header, lines = curve_table(sweep, True, display)
+    header, lines = curve_table(sweep, display)
     yield Table.of(
         ["Valves", *(name[0].upper() + name[1:] for name in header), "Links"],
         (

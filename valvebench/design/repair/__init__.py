@@ -5,4 +5,5 @@
 2. `raising` lifts one design's settings until it holds. `race` runs two such repairs side by side.
 3. `polish` lowers the settings again, drops valves that gain nothing, and sets standby values.
 4. `choose` runs those three within a budget, for each number of valves, and keeps the best.
+5. `lasting` raises its settings again, if its tanks do not last a year.
 """
