@@ -9,6 +9,7 @@ import hashlib
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +26,13 @@ HALVES = "tuning", "held-out"
 LIMITS, COUNTS = (15, 25), range(2, 7)
 """Metres of pressure, and numbers of valves."""
 MOST_LINKS = 3000
-LOSS, MOST_LOSING, WORST_LOSS = 0.05, 0.05, 1.0
-"""The target: at most that share of the cases lose by over `LOSS` m, and none by over the last."""
+MISS, MOST_MISSING, WORST_MISS = 0.05, 0.02, 0.2
+"""The target: at most that share of the cases miss over `MISS` of the possible gain, and none
+misses over the last."""
+LOSS = 0.05
+"""Metres within which another method has matched the best known design."""
+_ROUNDING = 1e-3
+"""Metres of AZP: the last digit that is printed."""
 
 Case = tuple[str, int, int]
 """A network's name, a limit and a number of valves."""
@@ -93,14 +99,16 @@ def _azp(problem: valvebench.Problem, placement: tuple[str, ...]) -> float:
     return verdict.azp if verdict.verified else math.inf
 
 
-def _search(path: Path, limit: int, effort: float) -> tuple[dict[Case, Known], float]:
-    """What `search` finds for each count, and the seconds that it takes."""
-    results = valvebench.sweep(path, COUNTS, effort=effort, isolate=False, **settings(limit))
-    found = {
-        (path.stem, limit, count): Known(math.inf if x.azp is None else x.azp, _placement(x))
-        for count, x in zip(COUNTS, results, strict=True)
-    }
-    return found, results[-1].seconds.total
+def _solve(path: Path, limit: int, count: int, effort: float) -> valvebench.Result:
+    """As users do: one count of valves, with the model's own time steps."""
+    return valvebench.solve(path, count, effort=effort, isolate=False, **settings(limit))
+
+
+def missed(result: valvebench.Result, best: float) -> float:
+    """The share of the possible gain that is missed. It is negative for a new best design."""
+    loss = (result.azp_without_valves if result.azp is None else result.azp) - best
+    gain = max(result.azp_without_valves - best, abs(loss))
+    return loss / gain if abs(loss) > _ROUNDING else 0.0
 
 
 def _keep(references: dict[Case, Known], case: Case, known: Known) -> None:
@@ -127,10 +135,15 @@ def find(paths: Iterable[Path], effort: float, file: Path = REFERENCES) -> None:
     for path in paths:
         references, found = read_references(file), set()
         for limit in LIMITS:
-            for case, known in _search(path, limit, effort)[0].items():
-                found.add(known.placement)
+            # In a sweep the counts help each other.
+            results = valvebench.sweep(
+                path, COUNTS, effort=effort, isolate=False, **settings(limit)
+            )
+            for count, result in zip(COUNTS, results, strict=True):
+                found.add(placement := _placement(result))
                 # Its own settings may be better than those that `improve` finds afresh.
-                _keep(references, case, replace(known, azp=round(known.azp, 4)))
+                azp = math.inf if result.azp is None else round(result.azp, 4)
+                _keep(references, (path.stem, limit, count), Known(azp, placement))
         improve(references, path, found)
         write_references(references, file)
         print(path.stem, flush=True)
@@ -146,30 +159,27 @@ def find_with(paths: Iterable[Path], method: str, time_limit: float) -> None:
 
 
 def report(paths: Iterable[Path], effort: float = 1, file: Path = REFERENCES) -> bool:
-    """Print each case's loss in metres and each half's tally. Returns whether both are on target.
-
-    A negative loss is a design that is better than the reference, which `find` would store.
-    """
-    references, losses = read_references(file), {half: list[float]() for half in HALVES}
+    """Print the percent of each case's gain that is missed, and whether each half is on target."""
+    references, misses = read_references(file), {half: list[float]() for half in HALVES}
     for path in paths:
         name, row, seconds = path.stem, [], 0.0
-        for limit in LIMITS:
-            if (name, limit, COUNTS[0]) not in references:
+        for limit, count in product(LIMITS, COUNTS):
+            if (name, limit, count) not in references:
                 raise valvebench.InputError(f"{file} has no reference for {name}: use --find")
-            found, taken = _search(path, limit, effort)
-            row += [known.azp - references[case].azp for case, known in found.items()]
-            seconds += taken
-        losses[half_of(name)] += row
-        cells = (f"{loss:z6.3f}" for loss in row)
+            result = _solve(path, limit, count, effort)
+            row.append(missed(result, references[name, limit, count].azp))
+            seconds += result.seconds.total
+        misses[half_of(name)] += row
+        cells = (f"{100 * miss:z5.1f}" for miss in row)
         print(f"{name[:22]:22} {half_of(name):8}", *cells, f"{seconds:5.1f} s", flush=True)
     on_target = True
-    for half, all_losses in losses.items():
-        if all_losses:
-            losing, worst = int((np.array(all_losses) > LOSS).sum()), max(all_losses)
-            on_target &= losing <= MOST_LOSING * len(all_losses) and worst <= WORST_LOSS
+    for half, own in misses.items():
+        if own:
+            missing, worst = sum(miss > MISS for miss in own), max(own)
+            on_target &= missing <= MOST_MISSING * len(own) and worst <= WORST_MISS
             print(
-                f"{half}: {losing} of {len(all_losses)} cases lose by over {LOSS} m "
-                f"({losing / len(all_losses):.1%}), the worst by {worst:z.3f} m"
+                f"{half}: {missing} of {len(own)} cases miss over {MISS:.0%} of the gain "
+                f"({missing / len(own):.1%}); the worst misses {worst:z.1%}"
             )
     return on_target
 

@@ -145,6 +145,14 @@ def passes(towns: int = 1000, first: int = 0, jobs: int = 1) -> None:
 
 
 @app.command()
+def lasts(towns: int = 300, first: int = 0, jobs: int = 1) -> None:
+    """Run designs in random towns with tanks for a year. Exits with 1 on a false pass."""
+    from tests.oracles.lasting import campaign
+
+    raise typer.Exit(not campaign(range(first, first + towns), jobs))
+
+
+@app.command()
 def unchanged(paths: list[Path], pipes: int = 3) -> None:
     """Check .inp files, or folders of them, against themselves with a valve that does nothing."""
     from tests.oracles.unchanged import check_unchanged

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 from .common.errors import InputError
 from .epanet.inp_file import read_inp
 from .epanet.legacy import modernise
+from .epanet.units import specific_gravity
 from .harness.pool import run_isolated
 from .methods.configure import check_suits, configure
 from .methods.method import METHODS
 from .methods.options import SolverOptions
 from .methods.result import Result
 from .networks.instances import find_instance
-from .networks.library import input_file
-from .pages.display import display_for
+from .networks.library import find_network, input_file
+from .pages.display import SI, Display, display_for
 from .problem.problem import Problem
 from .solving.side_files import files_named
 from .solving.task import PageTask, Task, Tell, make_task
@@ -25,6 +26,13 @@ from .spec.spec import ProblemSpec
 
 if TYPE_CHECKING:
     from .design.outputs.requested import OutputFiles
+
+
+def display_of(network: str | Path, units: str | None, encoding: str | None) -> Display:
+    """The units in which a design for that network is shown."""
+    if (display := display_for(units)) is SI:
+        return display
+    return display_for(units, specific_gravity(find_network(network, encoding)[0]))
 
 
 def _task(
@@ -56,6 +64,7 @@ def solve(
     schedule: str | Path | None = None,
     junctions: str | Path | None = None,
     units: str | None = None,
+    overwrite: bool = False,
     isolate: bool = True,
     progress: Tell | None = None,
     **settings: Any,
@@ -65,11 +74,13 @@ def solve(
     Args:
         network: An `.inp` file, a network's name, or an instance's name.
         valves: How many to place. An instance has its own number.
-        export: An `.inp` file to write, with the valves in it.
+        export: An `.inp` file to write, with the valves in it. A design that fails goes beside
+            it, under the name in `result.replay.path`.
         report: An `.html` page to write on the design.
         schedule: A `.csv` or `.geojson` file to write, with a row for each valve.
         junctions: A `.csv` file to write, with a row for each junction.
         units: `"us"` gives those files in psi, gpm and inches. The result stays in SI.
+        overwrite: Whether to replace files that are not unchanged outputs of valvebench.
         isolate: Whether to solve in a child process. If not, the memory limit is ignored, the
             time limit is only as firm as the solver's own, and a solver's crash is yours.
         progress: Called with a few words on the work in hand.
@@ -89,7 +100,7 @@ def solve(
     """
     task = replace(_task(network, valves, settings, units), exporting=export is not None)
     paths = {"export": export, "report": report, "schedule": schedule, "junctions": junctions}
-    files = _outputs(task, [input_file(network), *files_named(settings)], units, **paths)
+    files = _outputs(task, [input_file(network), *files_named(settings)], units, overwrite, **paths)
     by_count = _sweeps(task) and (report is not None or task.problem.valve_cost is not None)
     whole = _execute(
         task.as_kind(Task if report is None else PageTask, sweep=by_count), isolate, progress
@@ -116,6 +127,7 @@ def check_design(
     schedule: str | Path | None = None,
     junctions: str | Path | None = None,
     units: str | None = None,
+    overwrite: bool = False,
     progress: Tell | None = None,
     **settings: Any,
 ) -> Result:
@@ -128,6 +140,7 @@ def check_design(
         schedule: As for `solve`.
         junctions: As for `solve`.
         units: As for `solve`.
+        overwrite: As for `solve`.
         progress: As for `solve`.
         **settings: The limits and margins, as `solve` takes them.
 
@@ -147,7 +160,9 @@ def check_design(
     task = make_task(original, {**settings, "valves": 0, "frozen": False})
     edited = modernise(read_inp(Path(design), settings.get("encoding")))
     inputs = [input_file(original), Path(design), *files_named(settings)]
-    files = _outputs(task, inputs, units, report=report, schedule=schedule, junctions=junctions)
+    files = _outputs(
+        task, inputs, units, overwrite, report=report, schedule=schedule, junctions=junctions
+    )
     if task.problem.round_to:
         raise InputError("check takes a design as it is, so round_to is for solve alone")
     shown = task.problem.shown() | {"method": "check"}
@@ -167,16 +182,20 @@ def _sweeps(task: Task) -> bool:
 
 
 def _outputs(
-    task: Task, inputs: Sequence[Path], units: str | None, **paths: str | Path | None
+    task: Task,
+    inputs: Sequence[Path],
+    units: str | None,
+    overwrite: bool,
+    **paths: str | Path | None,
 ) -> "OutputFiles | None":
     """Check the files that are to be written. Without any, the design tool is not loaded."""
-    display = display_for(units)
+    display = display_for(units, specific_gravity(task.inp))
     if all(path is None for path in paths.values()):
         return None
     from .design.outputs.requested import OutputFiles
 
     _require_designs(task, "export, report, schedule or junctions")
-    (files := OutputFiles(display, **paths)).check(inputs, task.problem.frozen)
+    (files := OutputFiles(display, **paths, overwrite=overwrite)).check(inputs, task.problem.frozen)
     return files
 
 
@@ -195,6 +214,7 @@ def sweep(
     *,
     report: str | Path | None = None,
     units: str | None = None,
+    overwrite: bool = False,
     isolate: bool = True,
     progress: Tell | None = None,
     **settings: Any,
@@ -209,6 +229,7 @@ def sweep(
         valves: The numbers of valves.
         report: An `.html` page to write, on the largest design that holds and on the curve.
         units: As for `solve`.
+        overwrite: As for `solve`.
         isolate: As for `solve`.
         progress: As for `solve`.
         **settings: As for `solve`.
@@ -231,7 +252,9 @@ def sweep(
     first, last = (_task(network, n, settings, units) for n in (counts[0], counts[-1]))
     _require_designs(last, "range of valve counts")
     last = last.as_kind(Task if report is None else PageTask, sweep=_sweeps(last))
-    files = _outputs(last, [input_file(network), *files_named(settings)], units, report=report)
+    files = _outputs(
+        last, [input_file(network), *files_named(settings)], units, overwrite, report=report
+    )
     if last.sweep:
         first.build()
         whole = _execute(last, isolate, progress)

@@ -13,8 +13,9 @@ import numpy as np
 from .analysis.best_known import BestKnown, best_known_for, best_local
 from .common.errors import InputError
 from .common.files import make_folder, write_file
+from .common.overwriting import check_in_folder, may_replace, write_in_folder
 from .methods.subproblems import SUBPROBLEMS, build_subproblem, stored_design
-from .networks.instances import SETS, Instance, select
+from .networks.instances import SETS, Instance, instances, select
 from .networks.library import credit_for
 from .problem.problem import Solution
 from .solving.task import make_task
@@ -31,6 +32,7 @@ def export_instances(
     folder: str | Path,
     progress: Callable[[str], None] | None = None,
     warn: Callable[[str], None] = warnings.warn,
+    overwrite: bool = False,
 ) -> list[dict[str, Any]]:
     """Write instances as files that any solver can read.
 
@@ -39,6 +41,7 @@ def export_instances(
         folder: Where the files go. Its `instances.csv` goes on listing any that were there.
         progress: Called with each instance's name as its turn comes.
         warn: Told of each file that is kept, because valvebench did not write it.
+        overwrite: As for `solve`.
 
     Returns:
         The instances' rows of `instances.csv`.
@@ -52,12 +55,13 @@ def export_instances(
     """
     chosen, folder, rows = select(choice), Path(folder), []
     make_folder(folder)
-    _refuse_to_replace(listing := folder / "instances.csv", "name,set,tag,")
     named = choice.partition("/")[0]
     sets = SETS[: SETS.index(named if named in SETS else chosen[0].version) + 1]
-    _refuse_to_replace(solu := folder / f"{sets[-1]}.solu", "=best= ")
+    listing, solu = folder / "instances.csv", f"{sets[-1]}.solu"
+    check_in_folder(folder, (listing.name, solu), overwrite)
     lines = listing.read_text("utf-8", "replace").splitlines() if listing.is_file() else []
-    listed = {row["name"]: row for row in csv.DictReader(lines, restval="")}
+    table = csv.DictReader(lines, restval="")
+    listed = {row["name"]: row for row in table if row.get("name") in instances() and "set" in row}
     for instance in chosen:
         if progress:
             progress(instance.name)
@@ -65,26 +69,21 @@ def export_instances(
         ours = {*row.values(), *listed.get(instance.name, {}).values()}
         for ending, content in files.items():
             path = folder / f"{instance.name}{ending}"
-            if not path.is_file() or hashlib.sha256(path.read_bytes()).hexdigest() in ours:
+            if overwrite or may_replace(path, ours):
                 write_file(path, content)
             else:
-                warn(f"{path} is not from valvebench, and is kept; move it to get ours")
+                warn(f"{path} is not from valvebench, and is kept; give --overwrite to get ours")
         rows.append(row)
         listed[instance.name] = row
     of_the_set = (row for row in listed.values() if row["set"] in sets)
-    write_file(solu, "".join(map(_solu_lines, of_the_set)))
-    table = csv.DictWriter(
+    writer = csv.DictWriter(
         text := io.StringIO(), rows[0], extrasaction="ignore", lineterminator="\n"
     )
-    table.writeheader()
-    table.writerows(listed.values())
-    write_file(listing, text.getvalue())
+    writer.writeheader()
+    writer.writerows(listed.values())
+    lists = {solu: "".join(map(_solu_lines, of_the_set)), listing.name: text.getvalue()}
+    write_in_folder(folder, lists, overwrite)
     return rows
-
-
-def _refuse_to_replace(path: Path, ours_begin: str) -> None:
-    if path.is_file() and not path.read_bytes().startswith(ours_begin.encode()):
-        raise InputError(f"{path} is not from valvebench; move it, or use another folder")
 
 
 def _best_point(instance: Instance, known: BestKnown) -> Solution:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .analysis.best_known import best_known_by_key
 from .common.errors import InputError
-from .common.files import check_output, write_file
+from .common.overwriting import check_replaceable, check_writable, write_output
 from .epanet.inp_file import read_inp
 from .methods.nlp import judged, subproblem_of
 from .methods.result import BOUND_TOLERANCE, Result
@@ -58,6 +58,7 @@ def write(
     formulation: str | None = None,
     subproblem: str | None = None,
     warn: Callable[[str], None] = warnings.warn,
+    overwrite: bool = False,
     **settings: Any,
 ) -> ProblemSpec:
     """Write the mixed-integer problem, or a subproblem, as an AMPL `.nl` file, for any solver.
@@ -69,6 +70,7 @@ def write(
         formulation: Which equations: by default `signed`, or `paired` for a subproblem.
         subproblem: The name of a smooth subproblem to write instead, with its start.
         warn: Called with each of the problem's warnings.
+        overwrite: As for `solve`.
         **settings: The problem's settings, as `solve` takes them.
 
     Returns:
@@ -84,10 +86,10 @@ def write(
     out = Path(out)
     if out.suffix in (".col", ".row"):
         raise InputError(f"{out} would be overwritten by its own names; end the name with .nl")
-    check_output(out, *(inputs := [input_file(network), *files_named(settings)]))
     paths = out, out.with_suffix(".col"), out.with_suffix(".row")
-    for path in paths[1:]:
-        check_output(path, *inputs)
+    for path in paths:
+        check_writable(path, input_file(network), *files_named(settings))
+        check_replaceable(path, overwrite)
     run = _run_for(
         network, valves, settings | {"formulation": formulation, "subproblem": subproblem}
     )
@@ -95,7 +97,7 @@ def write(
     for warning in run.problem.warnings:
         warn(warning)
     for path, content in zip(paths, nl.by_suffix().values(), strict=True):
-        write_file(path, content)
+        write_output(path, content, overwrite)
     return nl.spec
 
 

@@ -42,6 +42,7 @@ def run(
     program: str | Path | None = None,
     label: str | None = None,
     measure: str | None = None,
+    overwrite: bool = False,
 ) -> "pd.DataFrame":
     """Run or resume a study, and write its report.
 
@@ -59,6 +60,7 @@ def run(
         program: A solver's executable, for every solver of the study that can run one.
         label: A name for what is tested, such as a commit.
         measure: `"instructions"` to count those too, under Valgrind.
+        overwrite: As for `solve`.
 
     Returns:
         A row for each run, as `load_results` gives them.
@@ -80,14 +82,14 @@ def run(
     again, runs = statuses(retry), plan_study(loaded, path, subject)
     if subject.measure == "instructions" and not scheduler:
         require_valgrind()
-    check_folder(Path(out))
-    check_results_kept(Path(out))
+    check_folder(Path(out), overwrite)
+    check_results_kept(Path(out), overwrite)
     with open_bench(Path(out), jobs, scheduler) as bench:
         bench.publish(loaded, runs)
         bench.complete(runs, progress, again)
         bench.find_references(loaded, (run.problem for run in runs if not run.skip))
         bench.run_controls(loaded, runs)
-        return write_report(Path(out))
+        return write_report(Path(out), overwrite)
 
 
 def tune(
@@ -100,6 +102,7 @@ def tune(
     on_trial: "Callable[[TuningTrial], None] | None" = None,
     progress: Progress | None = None,
     label: str | None = None,
+    overwrite: bool = False,
 ) -> "Tuned":
     """Search a study's `[tune.space]`, or resume the search, and test the winner on held-out runs.
 
@@ -112,6 +115,7 @@ def tune(
         on_trial: Called with each trial as it ends.
         progress: As for `run`, during the held-out runs.
         label: As for `run`.
+        overwrite: As for `solve`.
 
     Returns:
         A `Tuned`, with the `winner`, its `toml`, its `gains` and each setting's `importance`.
@@ -124,18 +128,18 @@ def tune(
         'tuned'
     """
     from .analysis.best_known import best_known_by_key
-    from .analysis.outputs import check_folder
+    from .analysis.outputs import REPORT, TUNING, check_folder
     from .analysis.report import check_results_kept, write_report
     from .analysis.tuning import write_tuning
     from .harness.tuning import tune as tuner
 
     plan = plan_tuning(*load_study(study), trials, label)
-    check_folder(Path(out), tuning=True)
-    check_results_kept(Path(out))
+    check_folder(Path(out), overwrite, (*REPORT, *TUNING))
+    check_results_kept(Path(out), overwrite)
     known = best_known_by_key({problem.network for problem in plan.problems.values()})
     with open_bench(Path(out), jobs, scheduler) as bench:
         tuning = tuner.tune(plan, bench, known, on_trial, progress)
-        return write_tuning(tuning, write_report(Path(out)), Path(out))
+        return write_tuning(tuning, write_report(Path(out), overwrite), Path(out), overwrite)
 
 
 def compare(
@@ -193,12 +197,15 @@ def compare(
         return Interleaved([first, second], limits, progress or (lambda _: None)).compare(seconds)
 
 
-def history(sources: Sequence[str | Path], out: str | Path | None = None) -> "Timeline":
+def history(
+    sources: Sequence[str | Path], out: str | Path | None = None, *, overwrite: bool = False
+) -> "Timeline":
     """Find where results changed over many labels.
 
     Args:
         sources: Results folders or `results.csv` files, the oldest first.
         out: A folder for the page, and for the file that github-action-benchmark reads.
+        overwrite: As for `solve`.
 
     Returns:
         A `Timeline`, with its `labels`, its `points` and the `shifts` that were found.
@@ -218,5 +225,5 @@ def history(sources: Sequence[str | Path], out: str | Path | None = None) -> "Ti
         raise InputError("history needs at least one results folder")
     timeline = read_timeline([Path(each) for each in paths])
     if out is not None:
-        write_history(timeline, Path(out))
+        write_history(timeline, Path(out), overwrite)
     return timeline

@@ -20,8 +20,11 @@ def test_it_keeps_what_is_better_and_fails_a_loss(tmp_path, capsys, monkeypatch)
 
     known = regret.read_references(file)
     case = "Net1", regret.LIMITS[0], 3
-    known[case] = replace(known[case], azp=known[case].azp - 0.1)
+    known[case] = replace(known[case], azp=known[case].azp - 5)
     regret.write_references(known, file)
     regret.find(paths, 1, file)
     assert not regret.report(paths, file=file)
-    assert "1 of 4 cases lose by over 0.05 m (25.0%), the worst by 0.100" in capsys.readouterr().out
+    assert (
+        "1 of 4 cases miss over 5% of the gain (25.0%); the worst misses 7.6%"
+        in capsys.readouterr().out
+    )

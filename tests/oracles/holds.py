@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from . import judge, simulation
+from . import judge, lasting, simulation
 from .other_days import Margins
 
 HOLDS, NO_VALVE, FALSE_PASS = "holds", "no valve helps", "FALSE PASS"
@@ -70,6 +70,8 @@ def _row(
     figures += [str(len(result["valves"])), f"{seconds:.1f}", f"{runs:,.0f}"]
     if broken := judge.broken_rules(run, base, **limits) | margins.broken_rules(path, out):
         return figures, FALSE_PASS, "; ".join(f"{rule}: {where}" for rule, where in broken.items())
+    if result["valves"] and (faults := lasting.faults(path, out)):
+        return figures, FALSE_PASS, "; ".join(faults[:3])
     if after > before - 1e-3:
         if pipe := not margins.flags and judge.a_valve_that_helps(path, base):
             return figures, "missed", f"a valve on pipe {pipe} holds and helps"

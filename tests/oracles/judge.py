@@ -3,6 +3,7 @@
 It imports nothing from valvebench, and runs another build of EPANET: `owa-epanet`.
 """
 
+import math
 from contextlib import suppress
 from functools import partial
 from itertools import product
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .simulation import WEEK, Edit, Simulation, simulate
+from .simulation import DAY, WEEK, Edit, Simulation, cycle_of, simulate
 
 with suppress(ImportError):  # ASV imports every file here, in environments without it
     from epanet import toolkit as en
@@ -18,17 +19,19 @@ with suppress(ImportError):  # ASV imports every file here, in environments with
 
 def without_valves(path: Path, edit: Edit | None = None) -> Simulation:
     """The run over the horizon. If EPANET cannot finish the model, `reached` falls short."""
-    own = simulate(path, None, edit)
-    if not (own.tank_range and 0 < own.horizon == own.reached < WEEK):
+    own, cycle = simulate(path, None, edit), cycle_of(path)
+    wanted = max(math.lcm(cycle, DAY), WEEK if own.tank_range else 0)
+    if not own.horizon == own.reached < wanted:
         return own
-    week = simulate(path, WEEK, edit)
-    failures = [week.reached + 1] if week.reached < WEEK else []
-    for name in week.customers:
-        first = min(each.get(name, 2 * WEEK) for each in (week.negative, week.cut_off))
-        failures += [first] if own.horizon < first <= WEEK else []
+    whole, given = simulate(path, wanted, edit), max(own.horizon, 23 * 3600 if cycle else 0)
+    failures = [whole.reached + 1] if whole.reached < wanted else []
+    for name in whole.customers:
+        negative, cut_off = (each.get(name, math.inf) for each in (whole.negative, whole.cut_off))
+        first = cut_off if given < negative <= cycle else min(negative, cut_off)
+        failures += [first] if given < first <= wanted else []
     if not failures:
-        return week
-    return simulate(path, max(own.horizon, *range(0, min(failures), week.report_step)), edit)
+        return whole
+    return simulate(path, max(own.horizon, *range(0, min(failures), whole.report_step)), edit)
 
 
 def a_valve_that_helps(path: Path, base: Simulation) -> str | None:

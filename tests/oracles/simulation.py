@@ -1,5 +1,7 @@
 """Run a model in `owa-epanet`, and record what the judge needs. Nothing is from valvebench."""
 
+import math
+import re
 import time
 import warnings
 from collections import defaultdict
@@ -14,7 +16,8 @@ import numpy as np
 with suppress(ImportError):  # ASV imports every file here, in environments without it
     from epanet import toolkit as en
 
-WEEK = 7 * 86400
+DAY = 86400
+WEEK = 7 * DAY
 LITRES = 28.3168, 0.0630902, 43.8126, 52.6168, 14.2764, 1, 1 / 60, 11.5741, 1 / 3.6, 1 / 86.4, 1000
 """L/s in each of EPANET's flow units."""
 Edit = Callable[[object], None]
@@ -186,6 +189,30 @@ def _simulate(project: object) -> Simulation:
         run.tank_lowest[name] = lowest[node] - low * metre
         run.exchanged[name], run.inflow[name] = exchanged[node], inflow[node]
     return run
+
+
+def cycle_of(path: Path) -> int:
+    """The seconds after which the model's demands, reservoirs, pumps and timers repeat; or 0."""
+    with opened(path) as project:
+        used = set()
+        for node in range(1, en.getcount(project, en.NODECOUNT) + 1):
+            if en.getnodetype(project, node) != en.JUNCTION:
+                used.add(en.getnodevalue(project, node, en.PATTERN))
+                continue
+            for k in range(1, en.getnumdemands(project, node) + 1):
+                own = en.getdemandpattern(project, node, k)
+                if en.getbasedemand(project, node, k):
+                    used.add(own or en.getoption(project, en.DEMANDPATTERN))
+        for link in range(1, en.getcount(project, en.LINKCOUNT) + 1):
+            if en.getlinktype(project, link) == en.PUMP:
+                used.add(en.getlinkvalue(project, link, en.LINKPATTERN))
+        cycles = [DAY] * bool(re.search(rb"(?im)^[^;]*(AT|SYSTEM)\s+CLOCKTIME", path.read_bytes()))
+        for pattern in map(int, used - {0}):
+            places = range(1, en.getpatternlen(project, pattern) + 1)
+            factors = np.array([en.getpatternvalue(project, pattern, k) for k in places])
+            period = next(n for n in places if (np.roll(factors, n) == factors).all())
+            cycles += [period * en.gettimeparam(project, en.PATTERNSTEP)] * (period > 1)
+    return math.lcm(*cycles) if cycles else 0
 
 
 def _forced_shut(project: object) -> set[str]:

@@ -1,59 +1,61 @@
-"""Write a report's files, and never over one that valvebench did not write."""
+"""Write a report's files in place of the last report's."""
 
-import re
-from collections.abc import Mapping
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from ..common.errors import InputError
-from ..common.files import is_foreign, write_file
+from ..common.errors import InputError, StoreWarning
+from ..common.overwriting import RECORD, check_in_folder, may_replace, recorded, write_in_folder
+from ..harness.store import FILE
 from ..pages.document import MARK
 
-_REPORT = {
-    "report.md": r"# Study: ",
-    "report.html": r"<!doctype html>.*<title>Study: ",
-    "results.csv": r"\W*network.valves.method.backend.seed.status.",
-}
-_TUNING = {"tuning.md": r"# Tuning: ", "tuned.toml": r'\Z|\[\[solvers\]\]\s+name = "tuned"'}
-"""How each of our files begins."""
+REPORT = "report.md", "report.html", "results.csv"
+TUNING = "tuning.md", "tuned.toml"
+_SET_ASIDE = "earlier-report"
 
 
-def _refuse(path: Path) -> InputError:
-    return InputError(
-        f"{path} is not from valvebench, and would be overwritten; move it, or use another folder"
-    )
+def check_folder(folder: Path, overwrite: bool, names: tuple[str, ...] = REPORT) -> None:
+    if not overwrite:
+        _set_aside_unlisted_report(folder)
+    check_in_folder(folder, names, overwrite)
 
 
-def check_folder(folder: Path, tuning: bool = False) -> None:
-    for name, beginning in (_REPORT | (_TUNING if tuning else {})).items():
-        if is_foreign(folder / name, beginning):
-            raise _refuse(folder / name)
+def write_outputs(folder: Path, files: Mapping[str, str | bytes], overwrite: bool) -> None:
+    """Also removes the last report's figures and tables that the new one lacks, if unchanged."""
+    check_folder(folder, overwrite)
+    known = set(recorded(folder).values())
+    write_in_folder(folder, files, overwrite)
+    for path in _parts(folder):
+        if path.relative_to(folder).as_posix() not in files and may_replace(path, known):
+            path.unlink()
 
 
-def _last_reports_parts(folder: Path) -> set[Path]:
-    """The figures that the last report shows, and the figures and tables that carry our mark."""
-    found = set()
-    with suppress(OSError):
-        markdown = (folder / "report.md").read_text(encoding="utf-8", errors="replace")
-        names = re.findall(r"^!\[.*\]\((figures/[\w-]+\.png)\)$", markdown, re.MULTILINE)
-        found = {folder / name for name in names}
+def _parts(folder: Path) -> Iterator[Path]:
+    """The figures and tables that carry our mark."""
     for pattern in ("figures/*.png", "figures/*.pdf", "tables/*.tex"):
-        for path in folder.glob(pattern):
-            with suppress(OSError):
-                found |= {path} if MARK.encode() in path.read_bytes() else set()
-    return found
+        yield from (x for x in folder.glob(pattern) if x.is_file() and _has(x, MARK))
 
 
-def write_outputs(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    """Also removes those parts of the last report that the new one lacks."""
-    check_folder(folder)
-    ours, paths = _last_reports_parts(folder), {folder / name for name in files}
-    for path in sorted(paths - ours):
-        if path.parent != folder and path.exists():
-            raise _refuse(path)
-    for name, content in files.items():
-        with suppress(OSError):  # writing into it gives the error
-            (folder / name).parent.mkdir(exist_ok=True)
-        write_file(folder / name, content)
-    for path in ours - paths:
-        path.unlink(missing_ok=True)
+def _has(path: Path, text: str) -> bool:
+    try:
+        return text.encode() in path.read_bytes()
+    except OSError:
+        return False
+
+
+def _set_aside_unlisted_report(folder: Path) -> None:
+    """A store of release 1.0.0 has its report beside it, and no list to tell if that was edited."""
+    report, aside = folder / "report.md", folder / _SET_ASIDE
+    unlisted = (folder / FILE).exists() and not (folder / RECORD).exists() and not aside.exists()
+    if not (unlisted and _has(report, "# Study: ")) or may_replace(report):
+        return
+    try:
+        for path in [*(folder / name for name in (*REPORT, *TUNING)), *_parts(folder)]:
+            if path.is_file():
+                (moved := aside / path.relative_to(folder)).parent.mkdir(
+                    parents=True, exist_ok=True
+                )
+                path.rename(moved)
+    except OSError as error:
+        raise InputError(f"cannot move the last report to {aside}: {error.strerror}") from None
+    warnings.warn(f"the last report is kept in {aside}", StoreWarning, stacklevel=2)

@@ -18,10 +18,6 @@ _ENDINGS = {"solved": 1, "iteration_limit": 2, "time_limit": 3, "skipped": 6, "c
 _ENDED_BY_SOLVER = 4
 
 
-def is_trace(text: str) -> bool:
-    return text.startswith(_HEADER.partition("\n")[0])
-
-
 def _plain(labels: pd.Series) -> pd.Series:
     """A field cannot be quoted, so only plain characters are kept. Names stay distinct."""
     names: dict[str, str] = {}

@@ -10,7 +10,6 @@ import matplotlib
 import pandas as pd
 
 from ..common.errors import InputError, StoreWarning, count, some
-from ..common.files import make_folder
 from ..harness.store import FILE, Store
 from ..pages.document import (
     Block,
@@ -158,35 +157,36 @@ def _files(frame: pd.DataFrame, sources: Sequence[Source]) -> dict[str, str | by
         }
 
 
-def write_report(folder: Path) -> pd.DataFrame:
+def write_report(folder: Path, overwrite: bool = False) -> pd.DataFrame:
     """Of the store in `folder`, beside it. Returns the runs."""
-    return draw_report([folder], folder)
+    return draw_report([folder], folder, overwrite=overwrite)
 
 
-def draw_report(paths: Sequence[Path], out: Path, solvers: Sequence[str] = ()) -> pd.DataFrame:
+def draw_report(
+    paths: Sequence[Path], out: Path, solvers: Sequence[str] = (), overwrite: bool = False
+) -> pd.DataFrame:
     """One report of results folders and CSV files, with only `solvers` if any are named."""
     if solvers or list(paths) != [out]:
         _check_apart(paths, out)
     with ExitStack() as opened:
         sources = [opened.enter_context(open_source(path)) for path in paths]
         frame = side_by_side(sources, solvers)
-        check_results_kept(out, frame)
+        check_results_kept(out, overwrite, frame)
         for warning in _warnings(sources):
             warnings.warn(warning, StoreWarning, stacklevel=3)
         files = _files(frame, sources)
-    make_folder(out)
-    write_outputs(out, files)
+    write_outputs(out, files, overwrite)
     if wrong := contradictions(frame):
         raise InputError(f"{out}: {wrong[0]}; trust neither until that is explained")
     return frame
 
 
-def check_results_kept(out: Path, runs: pd.DataFrame | None = None) -> None:
+def check_results_kept(out: Path, overwrite: bool, runs: pd.DataFrame | None = None) -> None:
     """Refuse to replace a `results.csv` that has no store beside it, unless `runs` has its rows."""
     path = out / "results.csv"
-    if not path.is_file() or (out / FILE).exists():
+    if overwrite or not path.is_file() or (out / FILE).exists():
         return
-    check_folder(out)
+    check_folder(out, overwrite)
     if runs is not None:
         with open_source(path) as earlier:
             row = ["problem_key", "solver", "seed"]

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import count
-from ..common.files import write_file
+from ..common.overwriting import write_in_folder
 from ..harness.tuning.plan import WINNER, TuneOptions
 from ..pages.document import Block, Heading, Table, Text, number, to_markdown
+from .outputs import TUNING
 from .quality import shortfall
 from .statistics import TIME_SHIFT, network_mean, shifted_geometric_mean
 from .subproblem_runs import is_subproblem
@@ -221,7 +222,7 @@ def _trials(tuning: "Tuning") -> Table:
     )
 
 
-def write_tuning(tuning: "Tuning", frame: pd.DataFrame, folder: Path) -> Tuned:
+def write_tuning(tuning: "Tuning", frame: pd.DataFrame, folder: Path, overwrite: bool) -> Tuned:
     """`frame` holds the held-out runs."""
     options, gains = tuning.plan.options, []
     blocks: list[Block] = []
@@ -241,6 +242,6 @@ def write_tuning(tuning: "Tuning", frame: pd.DataFrame, folder: Path) -> Tuned:
         tuning.importance,
         (*blocks, *_search(tuning)),
     )
-    write_file(folder / "tuning.md", to_markdown(f"Tuning: {tuning.plan.study.name}", tuned.blocks))
-    write_file(folder / "tuned.toml", tuned.toml)
+    page = to_markdown(f"Tuning: {tuning.plan.study.name}", tuned.blocks)
+    write_in_folder(folder, dict(zip(TUNING, (page, tuned.toml), strict=True)), overwrite)
     return tuned

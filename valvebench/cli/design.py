@@ -27,9 +27,10 @@ def print_checked(result: Result, export: str | None) -> None:
     if result.check:
         _print_check(result, result.check)
     if result.replay and result.check:
-        say(f"\nExport   {export}{'' if result.check.holds else ': written, but the design FAILS'}")
+        fails = "" if result.check.holds else ": written, but the design FAILS"
+        say(f"\nExport   {result.replay.path}{fails}")
     elif result.replay:
-        _print_replay(result.replay, export)
+        _print_replay(result.replay)
     elif export:
         say(f"\nExport   {export} was not written")
 
@@ -97,9 +98,9 @@ def _print_fire(fire: Fire) -> None:
         say(f"         each of those must keep {fire.weak_share:g}% of its flow")
 
 
-def _print_replay(replay: Replay, export: str | None) -> None:
+def _print_replay(replay: Replay) -> None:
     verdict = "passes" if replay.passed else "FAILS"
-    say(f"\nExport   {export}: the design {verdict} its EPANET replay of the window's steps")
+    say(f"\nExport   {replay.path}: the design {verdict} its EPANET replay of the window's steps")
     say(
         f"AZP      {figure(replay.azp)} m replayed, "
         f"{figure(replay.exact_azp)} m optimised under the exact law"

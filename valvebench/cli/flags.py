@@ -52,6 +52,9 @@ Report = Annotated[str | None, Option(help="Write a page on the design to this .
 Schedule = Annotated[str | None, Option(help="Write a row a valve to this .csv or .geojson file.")]
 Junctions = Annotated[str | None, Option(help="Write a row a junction to this .csv file.")]
 Units = Annotated[str | None, Option(help="si (default), or us to show psi, gpm and inches.")]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace files that are not unchanged outputs of ours.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds for a run, after which it is killed.")]
 MemoryLimit = Annotated[str | None, Option(help="For a run, such as 4GB, or 500 for megabytes.")]

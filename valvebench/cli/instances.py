@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Argument, Typer
 
 from ..common.errors import count
+from .flags import Overwrite
 from .output import figure, note, say, table
 
 app = Typer(
@@ -30,11 +31,19 @@ def show(choice: Choice = "v2") -> None:
 
 
 @app.command()
-def export(choice: Choice, folder: Annotated[str, Argument(help="Where the files go.")]) -> None:
+def export(
+    choice: Choice,
+    folder: Annotated[str, Argument(help="Where the files go.")],
+    overwrite: Overwrite = False,
+) -> None:
     """Write instances as AMPL .nl files, with their best known points and values."""
     from ..instance_files import export_instances
 
     rows = export_instances(
-        choice, folder, lambda name: note(f"writing {name}"), lambda x: note(f"warning: {x}")
+        choice,
+        folder,
+        lambda name: note(f"writing {name}"),
+        lambda x: note(f"warning: {x}"),
+        overwrite,
     )
     say(f"{folder}: {count(len(rows), 'instance')}, listed in instances.csv")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..common.errors import InputError, named
+from ..common.errors import InputError
 from . import flags
 from .output import in_units, note, say
 
@@ -64,23 +64,24 @@ def solve(
     time_limit: flags.TimeLimit = None,
     memory_limit: flags.MemoryLimit = None,
     scheduler: flags.Scheduler = None,
+    overwrite: flags.Overwrite = False,
     **given: Any,
 ) -> int:
     """Place valves in a network, and find their settings."""
     settings = _settings(locals())
     settings["options"] = _pairs("--option", settings.pop("option", []))
     settings["valves"] = None if valves is None else _counts(valves)
-    with _units(units, json) as display:
+    with _units(network, settings, json) as display:
         run = _sweep if isinstance(settings["valves"], range) else _solve_one
         return run(settings, json, display)
 
 
 @contextmanager
-def _units(units: str | None, json: bool) -> Iterator["Display"]:
+def _units(network: str, settings: dict[str, Any], json: bool) -> Iterator["Display"]:
     """Print in these units meanwhile, unless what is printed is JSON."""
-    from ..pages.display import display_for
+    from ..functions import display_of
 
-    display = display_for(units)
+    display = display_of(network, settings.get("units"), settings.get("encoding"))
     with nullcontext() if json else in_units(display):
         yield display
 
@@ -102,7 +103,7 @@ def _solve_one(settings: dict[str, Any], json: bool, display: "Display") -> int:
         result.status in ("crashed", "failed") or "print_level" in settings["options"]
     ):
         note(result.log)
-    _warn_of_duties(result, settings.get("schedule"))
+    _warn_of_unwritten(settings, result)
     if json:
         say(dumps(result.to_dict()))
     elif "subproblem" in result.settings:
@@ -128,6 +129,7 @@ def check(
     junctions: flags.Junctions = None,
     units: flags.Units = None,
     json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
     **given: Any,
 ) -> int:
     """Judge an edited model by the same rules as our own designs."""
@@ -136,12 +138,12 @@ def check(
     from .design import print_edited
     from .waiting import working
 
-    with _units(units, json) as display:
+    with _units(original, settings, json) as display:
         with working() as progress:
             result = functions.check_design(**settings, progress=progress)
         for warning in result.warnings:
             note(f"warning: {warning}")
-        _warn_of_duties(result, schedule)
+        _warn_of_unwritten(settings, result)
         if json:
             say(dumps(result.to_dict()))
         else:
@@ -150,13 +152,11 @@ def check(
     return 0 if result.verified else 1
 
 
-def _warn_of_duties(result: "Result", schedule: str | None) -> None:
-    if schedule is not None and not result.verified:
-        note(f"warning: {schedule} was not written, as no design holds")
-    elif schedule is not None and result.check:
-        for duty in result.check.duties:
-            for warning in duty.warnings:
-                note(f"warning: the valve on {named('link', duty.link)}: {warning}")
+def _warn_of_unwritten(settings: dict[str, Any], result: "Result") -> None:
+    if "schedule" in settings and not result.verified:
+        note(f"warning: {settings['schedule']} was not written, as no design holds")
+    if result.replay and not result.replay.passed:
+        note(f"warning: the design fails, so it is in {result.replay.path}")
 
 
 def _say_where(settings: dict[str, Any], result: "Result") -> None:
@@ -199,6 +199,7 @@ def write(
     network: flags.Network,
     out: Annotated[str, Argument(help="The .nl file to write.")],
     valves: Annotated[int | None, Option(help="How many valves to place.")] = None,
+    overwrite: flags.Overwrite = False,
     **given: Any,
 ) -> None:
     """Write the MINLP, or a subproblem, as an AMPL .nl file, with .col and .row names."""

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ..common.errors import InputError, count
-from ..common.files import write_file
+from ..common.overwriting import check_replaceable, write_output
 from . import flags
 from .output import note, print_blocks, say, table
 
@@ -46,6 +46,7 @@ def run(
     ] = None,
     label: flags.Label = None,
     measure: flags.Measure = None,
+    overwrite: flags.Overwrite = False,
 ) -> int:
     """Run or resume a study, and write its report."""
     from .. import studies
@@ -72,6 +73,7 @@ def run(
             scheduler=scheduler,
             progress=progress,
             retry=again,
+            overwrite=overwrite,
             **overrides,
             **subject,
         )
@@ -86,19 +88,20 @@ def report(
     ] = None,
     solver: Annotated[list[str] | None, Option(help="Keep only this one; may be repeated.")] = None,
     paver: Annotated[Path | None, Option(help="Also write this trace file for PAVER.")] = None,
+    overwrite: flags.Overwrite = False,
 ) -> None:
     """Write the CSV file and the reports again, of one study or of several side by side."""
-    from ..analysis.paver import is_trace, to_paver
+    from ..analysis.paver import to_paver
     from ..analysis.report import draw_report
     from .summary import print_summary
 
     if out is None and (solver or len(sources) > 1 or sources[0].suffix.lower() == ".csv"):
         raise InputError("say where the new report goes, with --out DIR")
-    if paver and paver.is_file() and not is_trace(paver.read_text(errors="replace")):
-        raise InputError(f"{paver} is not a trace file; move it, or choose another name")
-    frame = draw_report(sources, folder := out or sources[0], solver or ())
     if paver:
-        write_file(paver, to_paver(frame))
+        check_replaceable(paver, overwrite)
+    frame = draw_report(sources, folder := out or sources[0], solver or (), overwrite)
+    if paver:
+        write_output(paver, to_paver(frame), overwrite)
     print_summary(frame, folder)
 
 
@@ -109,6 +112,7 @@ def tune(
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
     label: flags.Label = None,
+    overwrite: flags.Overwrite = False,
 ) -> int:
     """Search for faster solver settings, and test them on held-out runs."""
     from .. import studies
@@ -124,6 +128,7 @@ def tune(
             scheduler=scheduler,
             on_trial=show_trial,
             label=label,
+            overwrite=overwrite,
             progress=progress,
         )
     print_blocks(tuned.blocks)

@@ -63,10 +63,11 @@ def history(
         list[Path], Argument(help="Results folders or results.csv files, the oldest first.")
     ],
     out: Annotated[Path, Option(help="The folder for the page.")] = Path("results/history"),
+    overwrite: flags.Overwrite = False,
 ) -> None:
     """Draw results over many labels, and mark where they changed."""
     from .. import studies
     from ..analysis.tracking.history_page import FOR_GITHUB, PAGE, changes
 
-    print_blocks(changes(studies.history(sources, out)))
+    print_blocks(changes(studies.history(sources, out, overwrite=overwrite)))
     say(f"\nPage: {out / PAGE}\nFor github-action-benchmark: {out / FOR_GITHUB}")

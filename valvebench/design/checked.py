@@ -27,7 +27,7 @@ from .designing import (
 )
 from .outputs.advice import fixed_advice, resetting_advice, resetting_alone
 from .outputs.describe import unchecked
-from .outputs.duty import duties
+from .outputs.duty import duties, duty_warnings
 from .outputs.measures import fire_in_full, prepare_fragility, with_resetting
 from .progress import OutOfTime, Progress
 from .repair.margins import hydrant_costs
@@ -103,7 +103,8 @@ def _measured(answers: Answers, progress: Progress, result: Result, trial: Trial
     ]
     found, result = judge.side_by_side(tasks)
     assert result.check is not None
-    result = replace(result, check=(check := replace(result.check, duties=found)))
+    check = replace(result.check, duties=found)
+    result = replace(result, check=check, warnings=(*duty_warnings(found), *result.warnings))
     with suppress(OutOfTime):
         if judge.fire and check.fragility:
             answers.send(result)

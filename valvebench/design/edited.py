@@ -17,8 +17,8 @@ from ..problem.problem import Problem, Solution
 from .check.edited_model import edited_on, layout_of, long_runner, run_edited
 from .check.judge import Judge, Trial
 from .check.noise import accurate_judge, noise_warning, options_for
-from .outputs.describe import check_of
-from .outputs.duty import Readings, duty_of, read_valves
+from .outputs.describe import check_of, over_the_horizon
+from .outputs.duty import Readings, duty_of, duty_warnings, read_valves
 from .outputs.measures import fire_in_full, fragility, payback
 from .progress import Progress
 
@@ -69,6 +69,7 @@ def check_edited(
         fire=fire_in_full(judge, design, {}),
         repaired=True,
     )
+    broken = over_the_horizon(judge, problem.warnings)
     result = Result(
         "failed",
         f"the design does not hold in EPANET: {'; '.join(check.violations)}",
@@ -77,7 +78,7 @@ def check_edited(
         links=network.n_links,
         seconds=Seconds(check=time.perf_counter() - began),
         settings=settings | {"valves": len(check.valves)},
-        warnings=(*problem.warnings, *design.warnings, *judge.warnings),
+        warnings=(*duty_warnings(check.duties), *broken, *design.warnings, *judge.warnings),
         check=replace(check, payback=payback(problem.options, check)),
         start_clock=network.start_clock,
     )

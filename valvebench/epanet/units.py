@@ -1,6 +1,8 @@
 """Factors from a file's units to SI, through the rounded constants that EPANET itself uses."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
 
 from .inp_file import InpFile
 
@@ -32,6 +34,7 @@ _KPA, _GALLON = 1 / 9.80665, 3.785411784
 PRESSURE_UNITS = {"m": 1.0, "ft": FOOT, "psi": 6.894757 * _KPA, "bar": 100 * _KPA, "kPa": _KPA}
 PRESSURE_UNITS |= {"MPa": 1000 * _KPA, "mbar": _KPA / 10, "Pa": _KPA / 1000, "cm": 0.01}
 PRESSURE_UNITS |= {"atm": 101.325 * _KPA, "kgf/cm2": 10.0}
+_HEIGHTS = "m", "ft", "cm"
 FLOW_UNITS = {"L/s": 1.0, "L/min": 1 / 60, "L/h": 1 / 3600, "m3/s": 1000.0, "m3/min": 1000 / 60}
 FLOW_UNITS |= {"m3/h": 1 / 3.6, "m3/d": 1 / 86.4, "ML/d": 1 / 0.0864, "gpm": _GALLON / 60}
 FLOW_UNITS |= {"igpm": 4.54609 / 60, "cfs": 1000 * CUBIC_FOOT, "mgd": _GALLON / 0.0864}
@@ -52,6 +55,22 @@ class Units:
         name, per_cfs = list(_PER_CFS.items())[code]
         length, diameter = (1.0, 1e-3) if code >= _FIRST_METRIC else (FOOT, FOOT / 12)
         return cls(name, CUBIC_FOOT / per_cfs, length, diameter)
+
+
+def specific_gravity(inp: InpFile) -> float:
+    """A value that EPANET will refuse counts as 1."""
+    gravity = 1.0
+    for _, row in inp.rows("OPTIONS"):
+        with suppress(IndexError, ValueError):
+            gravity = float(row[2]) if row[0].upper().startswith("SPEC") else gravity
+    return gravity if 0 < gravity < inf else 1.0
+
+
+def pressure_units(gravity: float) -> dict[str, float]:
+    """The metres of head in each unit. A force holds up a taller column of a lighter fluid."""
+    return {
+        unit: size if unit in _HEIGHTS else size / gravity for unit, size in PRESSURE_UNITS.items()
+    }
 
 
 def pressure_unit_in_2_2(inp: InpFile, units: Units) -> tuple[str, float | None]:

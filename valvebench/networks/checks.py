@@ -15,8 +15,8 @@ MAX_LINKS = 1_000_000
 MAX_STEPS = 10_000
 MAX_LINK_STEPS = 50_000_000
 SMALLEST_DIAMETER = 1e-3
-_ABSURD = 1000.0
-"""Metres of head."""
+ABSURD = 1000.0
+"""Metres of head. Only a demand that no water can reach makes EPANET lose so many."""
 _MOST_WORDS = 40
 """That EPANET reads of one line."""
 
@@ -131,7 +131,7 @@ def check_sane(network: Network) -> None:
     lowest = network.with_sources(network.epanet_head) - network.elevation
     drop = network.drop(network.epanet_head)
     regulators = np.isin(network.kind, (Kind.PRV, Kind.PSV, Kind.FCV))
-    starving = regulators & (drop > _ABSURD) & (lowest[:, network.tip] < -_ABSURD)
+    starving = regulators & (drop > ABSURD) & (lowest[:, network.tip] < -ABSURD)
     starving &= (np.abs(network.epanet_flow) > 1e-6) & ~np.isin(network.tip, network.unsupplied)
     for step, link in np.argwhere(starving)[:1].tolist():
         raise InputError(

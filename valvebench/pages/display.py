@@ -2,10 +2,10 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..common.errors import unknown
-from ..epanet.units import FLOW_UNITS, FOOT, PRESSURE_UNITS
+from ..epanet.units import FLOW_UNITS, FOOT, PRESSURE_UNITS, pressure_units
 
 _QUANTITY = re.compile(
     r"(?<![\w.])([-+]?\d[\d,]*(?:\.(\d+))?) (m/s|m³|L/s|mm|metres|m)(?![\w/³]|\.\w)"
@@ -53,7 +53,9 @@ class Display:
             value = float(match[1].replace(",", "")) / unit.size
             if 0 < decimals <= _MOST_DECIMALS:
                 return f"{value:z,.{decimals}f} {unit.name}"
-            return f"{float(f'{value:.4g}'):z,g} {unit.name}"
+            # A limit must be as exact as the pressures that are held against it.
+            brief = round(value, _MOST_DECIMALS) if match[3] == "m" else float(f"{value:.4g}")
+            return f"{brief:z,g} {unit.name}"
 
         return _QUANTITY.sub(convert, words)
 
@@ -77,8 +79,11 @@ US = Display(
 _BY_NAME = {"si": SI, "us": US}
 
 
-def display_for(name: str | None) -> Display:
-    """Give the units that `--units` names."""
+def display_for(name: str | None, gravity: float = 1) -> Display:
+    """Give the units that `--units` names, for a fluid of that specific gravity."""
     if (key := str(name or "si").lower()) not in _BY_NAME:
         raise unknown("units", str(name), _BY_NAME)
-    return _BY_NAME[key]
+    if (display := _BY_NAME[key]) is SI:
+        return display
+    size = pressure_units(gravity)[display.pressure.name]
+    return replace(display, pressure=replace(display.pressure, size=size))

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
+from matplotlib.path import Path
 from scipy.sparse.csgraph import dijkstra
 
 from ..common.arrays import Floats
@@ -17,8 +19,9 @@ from ..problem.problem import Problem
 from .display import SI, Unit
 from .plotting import COLOURS, MOST_LINES, legend, line_style, panels, short
 
-MAP_CAPTION = "Mean pressure over the steps. Squares are sources, and triangles the new valves."
+MAP_CAPTION = "Mean pressure over the steps. Squares are sources, and arrows the new valves."
 _MOST_LABELS = 15
+_ARROW = Path([(1, 0), (-1, 0.55), (-1, -0.55), (1, 0)], closed=True)
 _FENCE = 1.5
 """Tukey's: an outlier is this many interquartile ranges beyond the nearer quartile."""
 
@@ -83,12 +86,12 @@ def pressure_map(problem: Problem, head: Floats, placement: Floats) -> Figure:
     middles = []
     for valve in positions(placement):
         link, (start, end) = valve.link, xy[valve.ends(network)]
-        angle = np.degrees(np.arctan2(*(end - start)[::-1])) - 90
+        angle = np.degrees(np.arctan2(*(end - start)[::-1]))
         middle = (start + end) / 2
         both[1].plot(
             *middle,
-            marker=(3, 0, angle),
-            markersize=12,
+            marker=MarkerStyle(_ARROW).rotated(deg=angle),
+            markersize=15,
             color=COLOURS[1] if network.is_pipe[link] else COLOURS[3],
             markeredgecolor="white",
             zorder=4,

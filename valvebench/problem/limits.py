@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.arrays import Floats, Mask
+from ..common.arrays import Floats, Ints, Mask
 from ..common.errors import count, some
 from ..hydraulics.circuit import anchors
 from ..hydraulics.headloss import Law
@@ -54,7 +54,9 @@ def set_limits(
     lowest, fastest = required.lowest_head(network.has_demand), required.most_flow
     peak = np.abs(baseline.flow).max(axis=0)
     short, fast = baseline.head < lowest, peak > fastest
-    violations = _describe(network, _while_supplied(network, baseline, options), lowest, fast)
+    times = np.broadcast_to(network.times[:, None], short.shape)
+    supplied = _while_supplied(network, baseline, options)
+    violations = broken_limits(network, supplied, lowest, fast, times)
 
     head_min = np.tile(lowest, (network.n_steps, 1))
     if not options.strict_limits:
@@ -163,7 +165,10 @@ def _while_supplied(network: Network, baseline: State, options: ProblemOptions) 
     return replace(baseline, head=np.where(dry[:, : network.n_junctions], np.inf, baseline.head))
 
 
-def _describe(network: Network, baseline: State, lowest: Floats, fast: Mask) -> tuple[str, ...]:
+def broken_limits(
+    network: Network, baseline: State, lowest: Floats, fast: Mask, times: Ints
+) -> tuple[str, ...]:
+    """In words. `times` has the time of each of the heads."""
     found, short = [], baseline.head < lowest
     if short.any():
         deficit = (lowest - baseline.head).max(axis=0)
@@ -173,7 +178,7 @@ def _describe(network: Network, baseline: State, lowest: Floats, fast: Mask) -> 
         found.append(
             f"{count(len(nodes), 'junction')} under the pressure limit "
             f"({some([network.node_ids[node] for node in nodes], 10)}); the worst is "
-            f"{network.node_ids[worst]}, {pressure:.2f} m at {network.when(network.times[step])}"
+            f"{network.node_ids[worst]}, {pressure:.2f} m at {network.when(times[step, worst])}"
         )
     if fast.any():
         pipes = np.flatnonzero(fast)

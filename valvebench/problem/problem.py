@@ -87,10 +87,13 @@ class Problem:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        action = "strict limits are kept" if self.options.strict_limits else "limit eased there"
-        notes = (f"without valves, {each}: {action}" for each in self.limits.violations)
         frozen = self.network.frozen if self.options.frozen else ()
+        notes = self.limit_warnings(self.limits.violations)
         return (*self.network.warnings, *frozen, *notes, *self._mismatch())
+
+    def limit_warnings(self, broken: tuple[str, ...]) -> list[str]:
+        action = "strict limits are kept" if self.options.strict_limits else "limit eased there"
+        return [f"without valves, {each}: {action}" for each in broken]
 
     def _mismatch(self) -> Iterator[str]:
         """Under the exact law our heads should be EPANET's. Say why, if they are not."""

@@ -81,7 +81,7 @@ def names_value(text: str) -> bool:
 
 def role_of(heading: str, quantity: Quantity, ids: str = JUNCTIONS) -> str:
     """A column is of "ids", "names", "values" or "other" things; or nothing is known of it."""
-    rival, units = FLOW if quantity is PRESSURE else PRESSURE, units_in(heading)
+    rival, units = FLOW if quantity.noun == PRESSURE.noun else PRESSURE, units_in(heading)
     if has(heading, _NOT_A_LIMIT) or units - {*quantity.units}:
         return "other"
     if has(heading, quantity.words) and not has(heading, f"(?!{ASKED})(?:{rival.words})"):

@@ -1,12 +1,16 @@
 """Read the files that a problem's settings name, so that a task carries all that it needs."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError, unknown
 from ..epanet.inp_file import InpFile, read_inp
 from ..epanet.legacy import modernise
+from ..epanet.quantities import InOurUnit
+from ..epanet.units import pressure_units, specific_gravity
 from ..methods.result import ListRead
 from .headings import FLOW, PRESSURE
 from .tables import Entry, JunctionList, number_in, read_links
@@ -14,6 +18,7 @@ from .tables import Entry, JunctionList, number_in, read_links
 SIDE_FILES = "scenario", "hydrants", "min_pressure_at"
 LINK_LISTS = "candidates", "exclude", "fix", "adjust"
 """In these, `@FILE` stands for the links in that file."""
+_PRESSURES = "min_pressure", "no_demand_pressure", "fire_pressure", "round_to"
 _MOST_SCENARIOS = 100
 """Each is one more run of every design that is tried."""
 
@@ -30,6 +35,7 @@ def with_files_read(
     Each list that is read from a file is added to `lists`.
     """
     read, files = dict(settings), _Lists(inp, folder, [] if lists is None else lists)
+    read |= {key: files.in_metres(read[key]) for key in _PRESSURES if key in read}
     if read.get("water_cost") and not read.get("leakage") and not _has_leaks(inp):
         raise InputError(f"{inp.name} has no leaks or emitters, so water_cost needs --leakage")
     if "scenario" in read:
@@ -72,6 +78,13 @@ class _Lists:
 
     def __init__(self, inp: InpFile, folder: Path, said: list[ListRead]) -> None:
         self._inp, self._folder, self._said = inp, folder, said
+        self._pressure = replace(PRESSURE, units=pressure_units(specific_gravity(inp)))
+
+    def in_metres(self, pressure: Any) -> Any:
+        """Of the model's own fluid. What is no pressure is left for the settings to refuse."""
+        with suppress(ValueError):
+            return InOurUnit("pressure", self._pressure.units)(pressure)
+        return pressure
 
     def _ids(self, *sections: str) -> dict[str, None]:
         return dict.fromkeys(row[0] for name in sections for _, row in self._inp.rows(name))
@@ -97,10 +110,13 @@ class _Lists:
         """From a mapping of IDs to numbers, a file, or for hydrants `ID` and `ID:FLOW`."""
         for each in _listed(given):
             if isinstance(each, Mapping):
-                yield from ((key, (str(name), value)) for name, value in each.items())
+                yield from (
+                    (key, (str(name), x if key == "hydrants" else self.in_metres(x)))
+                    for name, x in each.items()
+                )
             elif key != "hydrants" or _is_file(each):
                 path = self._folder / str(each).removeprefix("@")
-                quantity = FLOW if key == "hydrants" else PRESSURE
+                quantity = FLOW if key == "hydrants" else self._pressure
                 table = JunctionList(path, junctions, self._inp.encoding, quantity)
                 number = len({name for _, (name, _) in table.entries})
                 self._said.append(ListRead(key, path.name, number, tuple(table.notes)))

@@ -4,9 +4,10 @@ Headings are obeyed. What is skipped or converted is said, and what is unclear i
 """
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from difflib import get_close_matches
-from itertools import groupby
+from functools import partial
+from itertools import groupby, takewhile
 from pathlib import Path
 
 from ..common.errors import InputError, some, unknown
@@ -38,6 +39,23 @@ def number_in(cell: str, quantity: Quantity = FLOW) -> float | None:
     return None if number is None or size is None else number * size
 
 
+def _is_heading(row: Row, separator: str, ids: Collection[str], role: Callable[[str], str]) -> bool:
+    """It has no ID and no number, and cannot be a slip for an ID."""
+    cells = list(filter(None, row.cells))
+    if separator == " " and len(cells) > 2 and not _amount(cells[-1]):
+        cells = [" ".join(cells)] if not as_id(cells[0], ids) else cells
+    if any(as_id(cell, ids) or _amount(cell) for cell in cells):
+        return False
+    if re.fullmatch(r"\S*\d\S*", first := cells[0]) and not units_in(first):
+        return False
+    if role(first) and not re.search(r"\d$", first):
+        return True
+    if get_close_matches(first.upper(), map(str.upper, ids), 1, _ALIKE):
+        return False
+    wordy = len(cells) > 1 or " " in first or first.startswith(("sep=", "#"))
+    return wordy or all(re.search(r"\d", name) for name in ids)
+
+
 class JunctionList:
     """One file's `entries`, each with its place; and `notes` on how it was read."""
 
@@ -46,8 +64,11 @@ class JunctionList:
     ) -> None:
         self._path, self._junctions, self._quantity = path, junctions, quantity
         self._separator, rows = read_rows(path, junctions, encoding)
-        first = next((k for k, row in enumerate(rows) if not self._is_heading(row)), len(rows))
-        self._above, self._rows, self.notes = rows[:first], rows[first:], list[str]()
+        role = partial(role_of, quantity=quantity)
+        self._above = list(
+            takewhile(lambda x: _is_heading(x, self._separator, junctions, role), rows)
+        )
+        self._rows, self.notes = rows[len(self._above) :], list[str]()
         if not self._rows:
             raise InputError(f"{path}: no row starts with the ID of a junction")
         if self._above:
@@ -57,22 +78,6 @@ class JunctionList:
 
     def _refuse(self, row: Row, why: object) -> InputError:
         return InputError(f"{self._path}, line {row.line}: {why}")
-
-    def _is_heading(self, row: Row) -> bool:
-        """It has no ID and no number, and cannot be a slip for an ID."""
-        cells = list(filter(None, row.cells))
-        if self._separator == " " and len(cells) > 2 and not _amount(cells[-1]):
-            cells = [" ".join(cells)] if not as_id(cells[0], self._junctions) else cells
-        if any(as_id(cell, self._junctions) or _amount(cell) for cell in cells):
-            return False
-        if re.fullmatch(r"\S*\d\S*", first := cells[0]) and not units_in(first):
-            return False
-        if role_of(first, self._quantity) and not re.search(r"\d$", first):
-            return True
-        if get_close_matches(first.upper(), map(str.upper, self._junctions), 1, _ALIKE):
-            return False
-        wordy = len(cells) > 1 or " " in first or first.startswith(("sep=", "#"))
-        return wordy or all(re.search(r"\d", name) for name in self._junctions)
 
     def _headings(self) -> tuple[list[str], str]:
         """What stands above each column, and the text that stands above them all."""
@@ -236,24 +241,41 @@ def read_entries(
 
 def read_links(path: Path, links: Collection[str], encoding: str) -> tuple[list[str], list[str]]:
     """The IDs, and notes. Every cell is one, unless a heading names their column."""
-    _, rows = read_rows(path, links, encoding)
-    if not rows:
-        raise InputError(f"{path}: the file names no link")
-    top, notes = rows[0], []
-    roles = [role_of(cell, FLOW, headings.LINKS) for cell in top.cells]
-    named = [k for role in ("ids", "names") for k, each in enumerate(roles) if each == role]
-    if named and not any(as_id(x, links) or re.search(r"\d$", x) for x in top.cells):
-        rows = [row._replace(cells=row.cells[named[0] :][:1] or [""]) for row in rows[1:]]
-        notes.append(
-            f"line {top.line} is a heading, and the links are under {top.cells[named[0]]!r}"
+    separator, rows = read_rows(path, links, encoding)
+    role = partial(role_of, quantity=FLOW, ids=headings.LINKS)
+
+    def words_in(cell: str) -> list[str]:
+        words = [cell] if as_id(cell, links) else re.split(r"[,;\s]+", cell, flags=re.ASCII)
+        return [word.strip('"') for word in words if word]
+
+    def is_link(word: str) -> bool:
+        return bool(as_id(word, links)) or word == "all" or word.rpartition(":")[0] in links
+
+    def is_heading(row: Row) -> bool:
+        first = words_in(next(filter(None, row.cells)))
+        return not (first and all(map(is_link, first))) and _is_heading(row, separator, links, role)
+
+    above = list(takewhile(is_heading, rows))
+    if not (rows := rows[len(above) :]):
+        said = (
+            f", line {above[-1].line}: {unknown('link', above[-1].cells[-1], links)}"
+            if above
+            else ""
         )
+        raise InputError(f"{path}{said or ': the file names no link'}")
+    notes = [f"line {some([str(row.line) for row in above])} is a heading"] * bool(above)
+    names = above[-1].cells if above else []
+    named = [k for kind in ("ids", "names") for k, name in enumerate(names) if role(name) == kind]
+    # Above a list of nothing but links, words that do not fit its columns are a title.
+    fits = len(names) == max(len(row.cells) for row in rows) and separator != " "
+    only_links = all(is_link(x) for row in rows for cell in row.cells for x in words_in(cell))
+    if named and (fits or len(named) < len(names) == len(rows[0].cells) or not only_links):
+        rows = [row._replace(cells=row.cells[named[0] :][:1]) for row in rows]
+        notes[0] += f", and the links are under {names[named[0]]!r}"
     found = []
     for row in rows:
-        for cell in row.cells if notes else filter(None, row.cells):
-            words = [cell] if as_id(cell, links) else re.split(r"[,;\s]+", cell, flags=re.ASCII)
-            for word in words if notes else filter(None, words):
-                name = as_id(word := word.strip('"'), links)
-                if not (name or word == "all" or word.rpartition(":")[0] in links):
-                    raise InputError(f"{path}, line {row.line}: {unknown('link', word, links)}")
-                found.append(name or word)
+        for word in [word for cell in row.cells for word in words_in(cell)] or [""]:
+            if not is_link(word):
+                raise InputError(f"{path}, line {row.line}: {unknown('link', word, links)}")
+            found.append(as_id(word, links) or word)
     return found, notes

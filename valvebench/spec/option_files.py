@@ -4,11 +4,12 @@ import os
 import re
 import shlex
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError
-from ..common.files import check_output, is_foreign
+from ..common.overwriting import check_writable
 from .backend import OptionValue
 
 _OF_A_FILE = re.compile(r"file|path|dir|log|lib$", re.IGNORECASE)
@@ -48,9 +49,9 @@ def with_full_paths(options: Mapping[str, OptionValue], folder: Path) -> dict[st
         # The system looks for a library's bare name along its own path.
         bare = name.endswith("lib") and "/" not in value and not path.is_file()
         if name == "output_file":
-            check_output(path)
+            check_writable(path)
             found.setdefault("file_print_level", _EACH_ITERATION)  # or it follows our quiet screen
-            if is_foreign(path, _A_LOG):
+            if not _is_a_log(path):
                 raise InputError(
                     f"option output_file: {value} is not a solver's log; keep it apart"
                 )
@@ -59,6 +60,13 @@ def with_full_paths(options: Mapping[str, OptionValue], folder: Path) -> dict[st
         ):
             found[name] = str(path)
     return found
+
+
+def _is_a_log(path: Path) -> bool:
+    """The solver writes this file itself, anew in each run, so it has no checksum to go by."""
+    with suppress(OSError), path.open(encoding="utf-8", errors="replace") as file:
+        return bool(re.match(_A_LOG, file.read(1000)))
+    return True
 
 
 def input_files(options: Mapping[str, OptionValue]) -> list[str]:

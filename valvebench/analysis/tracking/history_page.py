@@ -8,15 +8,13 @@ import matplotlib
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
-from ...common.errors import InputError, count
-from ...common.files import is_foreign, make_folder, write_file
+from ...common.errors import count
+from ...common.overwriting import write_in_folder
 from ...pages import plotting
 from ...pages.document import Block, Chart, Heading, Table, Text, number, seconds, to_html
 from .history import MEASURES, TOGETHER, Shift, Timeline
 
 PAGE, FOR_GITHUB = "history.html", "benchmark.json"
-_OURS = {PAGE: r"<!doctype html>.*<title>History: ", FOR_GITHUB: r'\[\s*(\]|\{\s*"name": ".* / )'}
-"""How each of our files begins."""
 _MOST_TICKS = 12
 _RINGS = {True: ("#c00000", "o", "worse"), False: ("#007a3d", "s", "better")}
 _CAPTIONS = {
@@ -112,14 +110,9 @@ def _blocks(timeline: Timeline) -> Iterator[Block]:
             yield _chart(timeline, measure, problems[first : first + most])
 
 
-def write_history(timeline: Timeline, folder: Path) -> None:
-    for name, beginning in _OURS.items():
-        if is_foreign(folder / name, beginning):
-            raise InputError(
-                f"{folder / name} is not from valvebench; move it, or use another folder"
-            )
-    make_folder(folder)
+def write_history(timeline: Timeline, folder: Path, overwrite: bool) -> None:
     with matplotlib.rc_context(plotting.STYLE):
         title = f"History: {timeline.labels[0]} to {timeline.labels[-1]}"
-        write_file(folder / PAGE, to_html(title, list(_blocks(timeline))))
-    write_file(folder / FOR_GITHUB, json.dumps(timeline.for_github(), indent=1) + "\n")
+        page = to_html(title, list(_blocks(timeline)))
+    points = json.dumps(timeline.for_github(), indent=1) + "\n"
+    write_in_folder(folder, {PAGE: page, FOR_GITHUB: points}, overwrite)

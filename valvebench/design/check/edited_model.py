@@ -1,5 +1,6 @@
 """Run a model that someone has edited, and read it by the original's IDs."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -65,31 +66,37 @@ def _pump_ids(network: Network) -> tuple[str, ...]:
 
 
 def long_runner(original: InpFile, design: InpFile, day: DayModel) -> Runner:
-    """It never stops early, since a trace has the original's numbering only once it has ended."""
     options = (*day.options, *GO_ON)
-    return lambda tracer, end, _: run_edited(
-        original, design, replace(day, tracer=tracer, options=options), end
+    return lambda tracer, end, go_on: _run(
+        original, design, replace(day, tracer=tracer, options=options), end, go_on
     )
 
 
-def run_edited(original: InpFile, design: InpFile, day: DayModel, end: int | None = None) -> Trace:
+def run_edited(original: InpFile, design: InpFile, day: DayModel) -> Trace:
     """The design's run on that day. A pipe that it has removed carries nothing."""
-    rules, ours = day.rules, day.rules.network
-    horizon = rules.horizon if end is None else end
+    most = day.rules.most_instants
+    return _run(original, design, day, day.rules.horizon, lambda trace: len(trace.times) < most)
+
+
+def _run(
+    original: InpFile, design: InpFile, day: DayModel, end: int, go_on: Callable[[Trace], bool]
+) -> Trace:
+    ours = day.rules.network
     theirs = layout_of(ours, model := edited_on(original, design, day))
-    nodes, links = (
-        places_in(theirs.node_ids, ours.node_ids),
-        places_in(theirs.link_ids, ours.link_ids),
-    )
-    junctions, sources = nodes[: ours.n_junctions], nodes[ours.n_junctions :] - theirs.n_junctions
-    weights = np.zeros(theirs.n_junctions)
-    weights[junctions] = day.tracer.weights
-    tracer, most = Tracer(theirs, weights), rules.most_instants(horizon)
+    nodes, weights = places_in(theirs.node_ids, ours.node_ids), np.zeros(theirs.n_junctions)
+    weights[nodes[: ours.n_junctions]] = day.tracer.weights
+    tracer = Tracer(theirs, weights)
     tracer.watched = nodes[day.tracer.watched]
     tracer.unsupplied = frozenset(nodes[list(day.tracer.unsupplied)].tolist())
     tracer.sealed = frozenset(nodes[list(day.tracer.sealed)].tolist())
-    run = tracer.run(model, [], horizon, lambda trace: len(trace.times) < most)
+    run = tracer.run(model, [], end, lambda so_far: go_on(_renumbered(so_far, ours, theirs)))
+    return _renumbered(run, ours, theirs)
 
+
+def _renumbered(run: Trace, ours: Network, theirs: Network) -> Trace:
+    nodes = places_in(theirs.node_ids, ours.node_ids)
+    links = places_in(theirs.link_ids, ours.link_ids)
+    junctions, sources = nodes[: ours.n_junctions], nodes[ours.n_junctions :] - theirs.n_junctions
     back = dict(zip(nodes.tolist(), range(len(nodes)), strict=True))
     dry = {t: frozenset(back[node] for node in each if node in back) for t, each in run.dry.items()}
     # The velocity rule compares flows, so a pipe of another size has its flow scaled to match.

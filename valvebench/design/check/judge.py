@@ -17,7 +17,7 @@ from ...epanet.inp_file import InpFile
 from ...epanet.patterns import cycle_of
 from ...epanet.toolkit import open_project
 from ...epanet.window import YEAR
-from ...networks.checks import long_lines
+from ...networks.checks import ABSURD, long_lines
 from ...networks.network import Network
 from ...problem.options import seconds
 from ...problem.problem import Problem
@@ -248,6 +248,7 @@ class Judge:
             tracer.sealed = sealed & frozenset(tracer.watched.tolist())
         if len(tracer.watched) or tracer.unsupplied:
             base = self._trace(tracer, model, [], horizon)
+        notes += _absurd_pressure(network, base)
         if options.leakage and base.leaked is not None:
             notes.append("leakage is not used, as the model has its own leaks or emitters")
         return Rules(required, day, horizon, base, tracer.watched), tracer, notes
@@ -358,7 +359,7 @@ class Judge:
         written: list[WrittenPrv],
         go_on: Callable[[Trace], bool] = lambda _: True,
     ) -> Trace:
-        most = day.rules.most_instants(day.rules.horizon)
+        most = day.rules.most_instants
         return self._trace(
             day.tracer,
             model,
@@ -366,6 +367,18 @@ class Judge:
             day.rules.horizon,
             lambda x: go_on(x) and len(x.times) < most,
         )
+
+
+def _absurd_pressure(network: Network, base: Trace) -> list[str]:
+    """Behind a pump of constant power with nowhere to send its water, heads have no bound."""
+    junctions = network.n_junctions
+    pressure = base.extremes.highest[:junctions] - network.elevation[:junctions]
+    highest = np.where(base.has_demand, pressure, 0)
+    if highest.max() <= ABSURD:
+        return []
+    name = network.node_ids[int(highest.argmax())]
+    reaches = f"junction {name} reaches {highest.max():,.0f} m"
+    return [f"without valves, {reaches}, so AZP means little; check the model's pumps"]
 
 
 def _leave_out_of_azp(tracer: Tracer, zones: frozenset[int]) -> list[str]:

@@ -12,6 +12,7 @@ import numpy as np
 from ...common.arrays import Floats, Ints
 from ...common.errors import count, some
 from ...epanet.simulate import Halted
+from ...networks.checks import ABSURD
 from ...networks.network import Network
 from ...problem.verify import FLOW_TOLERANCE
 from ..model.trace import Trace
@@ -51,7 +52,9 @@ def overrun_violations(
     ):
         if number := int((amount.max(axis=0) > share * tolerance).sum()):
             worst = divmod(int(amount.argmax()), amount.shape[1])
-            where = f"{ids[worst[1]]} at {network.when(when[worst])}, by {amount[worst]:.2f} {unit}"
+            cut_off = rule == "pressure" and amount[worst] > ABSURD
+            how = "which is cut off" if cut_off else f"by {amount[worst]:.2f} {unit}"
+            where = f"{ids[worst[1]]} at {network.when(when[worst])}, {how}"
             yield rule, f"{count(number, noun)} {side} the {rule} limit; the worst is {where}"
 
 

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from ...common.arrays import Floats, Ints, Mask
-from ...epanet.window import DAY
 from ...networks.network import Kind, Network
 from ...problem.requirements import Requirements
 from ..model.schedule import Schedule
@@ -98,10 +97,9 @@ class Rules:
         last = self.network.when(trace.times[-1])
         return {"unfinished": f"EPANET's steps grow too short after {last}"}
 
-    def most_instants(self, seconds: int) -> int:
-        """Of a run of that length."""
-        usual = len(self.base.times) * max(seconds / max(self.horizon, DAY), 1)
-        return int(_MOST_INSTANTS * usual) + _MOST_EXTRA
+    @property
+    def most_instants(self) -> int:
+        return _MOST_INSTANTS * len(self.base.times) + _MOST_EXTRA
 
     def storage(self, trace: Trace, spare: bool) -> Iterator[tuple[str, str]]:
         tanks, lowest = self.network.tanks, self.lowest_tank_heads(trace)

@@ -15,6 +15,9 @@ from .rules import Rules
 
 GO_ON = ("UNBALANCED CONTINUE 10",)
 """For [OPTIONS]. Few models get through a year without one step that EPANET cannot balance."""
+_TIMES_AS_MANY, _MOST_INSTANTS = 5, 600_000
+"""A year may take this many times the instants a day that the horizon takes without valves, and
+at most a step a minute. Beyond that a full tank is opening and shutting, and it would take hours."""
 Runner = Callable[[Tracer, int, Callable[[Trace], bool]], Trace]
 """Runs one model, with `GO_ON`: with this tracer, for these seconds, while the function says so."""
 
@@ -24,6 +27,8 @@ class LongRun(NamedTuple):
 
     rules: Rules
     trace: Trace
+    stuck: bool = False
+    """Whether EPANET's steps grew too short to go on, while a tank was still falling."""
 
     def violations(self, spare: bool) -> Violations:
         """All count as storage, since no one period's setting is their cause."""
@@ -34,7 +39,7 @@ class LongRun(NamedTuple):
             *rules.storage(trace, spare),
             *unsolvable(rules.network, [], cut_off, trace.halted),
         ]
-        if len(trace.times) >= rules.most_instants(YEAR):
+        if self.stuck:
             found += rules.unfinished(trace).items()
         return {"storage": found[0][1]} if found else {}
 
@@ -51,6 +56,8 @@ class Year:
 
     def __init__(self, rules: Rules, cycle: int, tracer: Tracer) -> None:
         self.rules, self.cycle, self.tracer = rules, cycle, tracer
+        usual = len(rules.base.times) * YEAR / max(rules.horizon, DAY)
+        self._most_instants = min(_TIMES_AS_MANY * usual, _MOST_INSTANTS)
         self._year_rules: Rules | None = None
 
     def is_falling(self, trace: Trace) -> bool:
@@ -62,14 +69,16 @@ class Year:
 
         def run(rules: Rules, end: int) -> LongRun:
             go_on = partial(_is_sound, rules) if whole else partial(self._is_in_doubt, rules)
-            return LongRun(rules, self._run(design, end, go_on))
+            trace = self._run(design, end, go_on)
+            stuck = len(trace.times) >= self._most_instants
+            return LongRun(rules, trace, stuck and _is_falling(rules, trace, self._review))
 
         # The horizon's rules are the stricter, so keeping them spares the year without valves.
         first = run(self.rules, YEAR)
         if not first.violations(spare=True):
             return first
         rules = self._year_rules = self._year_rules or self._rules_from(without_valves)
-        second = LongRun(rules, first.trace)
+        second = first._replace(rules=rules)
         if first.seconds <= rules.horizon and second.violations(spare=False):
             return second
         return run(rules, rules.horizon)
@@ -84,7 +93,8 @@ class Year:
         return replace(self.rules, horizon=base.times[-1], base=base)
 
     def _is_in_doubt(self, rules: Rules, trace: Trace) -> bool:
-        return _is_sound(rules, trace) and _is_falling(rules, trace, self._review)
+        too_soon = trace.times[-1] < self.rules.horizon + self._review
+        return _is_sound(rules, trace) and (too_soon or _is_falling(rules, trace, self._review))
 
     @property
     def _review(self) -> int:
@@ -92,13 +102,15 @@ class Year:
         return max(self.cycle, WEEK)
 
     def _run(self, runner: Runner, end: int, go_on: Callable[[Trace], bool]) -> Trace:
-        review, most = self.rules.horizon + self._review, self.rules.most_instants(YEAR)
+        review = self.rules.horizon + DAY
 
         def at_reviews(trace: Trace) -> bool:
             nonlocal review
-            if trace.times[-1] < review:
-                return len(trace.times) < most
-            review = trace.times[-1] + self._review
+            if len(trace.times) >= self._most_instants:
+                return False
+            if (now := trace.times[-1]) < review:
+                return True
+            review = now + min(self._review, now - self.rules.horizon)  # often, at first
             return go_on(trace)
 
         return runner(self.tracer, end, at_reviews)

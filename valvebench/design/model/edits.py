@@ -65,6 +65,12 @@ class Edits:
         return replace(self.inp, text="\n".join(lines))
 
 
+def export_of(inp: InpFile, holds: bool) -> bytes:
+    """A design that fails says so in the first line of its title, which is all that some show."""
+    title = "[TITLE]\nThis design FAILS its check in EPANET. Do not build it.\n\n"
+    return (inp if holds else replace(inp, text=title + inp.text)).to_bytes()
+
+
 def with_options(inp: InpFile, options: tuple[str, ...]) -> InpFile:
     """With these lines added to [OPTIONS]."""
     if not options:

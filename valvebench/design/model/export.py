@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.arrays import Floats, Ints, Mask
 from ...epanet.inp_file import InpFile, quoted
-from ...epanet.units import PRESSURE_UNITS, pressure_unit_in_2_2
+from ...epanet.units import pressure_unit_in_2_2, pressure_units, specific_gravity
 from ...networks.network import Kind, Network
 from ...networks.position import Position, before_pipe
 from .edits import DEFINING, Edits
@@ -230,7 +230,7 @@ class Exporter:
 
 def _stretch(network: Network, step: float) -> float:
     """EPANET's psi is 0.05% over a true one. Steps of 5 psi must still be 5 in a file in psi."""
-    for size in PRESSURE_UNITS.values():
+    for size in pressure_units(specific_gravity(network.inp)).values():
         in_file, amount = size * network.pressure_unit, step / size
         if abs(in_file - 1) < _SAME_UNIT and np.isclose(amount, float(f"{amount:.3g}"), 1e-9):
             return 1 / in_file

@@ -1,16 +1,20 @@
 """Put what EPANET made of a design into a `Result`."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from ...epanet.window import HOUR
+from ...hydraulics.simulate import State
 from ...methods.result import Result, Status, new_and_adjusted
 from ...networks.position import placement_of
+from ...problem.limits import broken_limits
 from ...problem.problem import Solution
 from ..check.days import checked_for
 from ..check.judge import Judge, Trial
 from ..check.rules import Rules
+from ..model.edits import export_of
 from ..model.trace import Trace
 from ..repair.polish import idle
 from ..repair.propose import Design
@@ -36,7 +40,7 @@ def described(
     frozen: Result, judge: Judge, design: Design, status: Status, exporting: bool
 ) -> Result:
     trial, check = design.trial, check_of(judge, design.trial)
-    warnings = [*frozen.warnings, *judge.warnings]
+    warnings = [*over_the_horizon(judge, frozen.warnings), *judge.warnings]
     if check.holds:
         warnings += idle_warnings((*check.valves, *check.adjusted))
     result = replace(frozen, check=check, warnings=tuple(warnings))
@@ -67,6 +71,18 @@ def described(
         solution=Solution(head, trial.trace.flow, placement),
         check=replace(check, repaired=design.frozen_azp is None),
     )
+
+
+def over_the_horizon(judge: Judge, warnings: Iterable[str]) -> list[str]:
+    """These warnings, but with the limits that are broken without valves at any time."""
+    problem, rules, seen = judge.problem, judge.rules, judge.rules.base.extremes
+    head = seen.lowest[:, : judge.network.n_junctions]
+    fast = seen.peak.max(axis=0) > rules.required.most_flow
+    broken = broken_limits(
+        judge.network, State(head, seen.peak), rules.pressure.limit, fast, seen.lowest_at
+    )
+    in_the_window = problem.limit_warnings(problem.limits.violations)
+    return [*(x for x in warnings if x not in in_the_window), *problem.limit_warnings(broken)]
 
 
 def check_of(judge: Judge, trial: Trial) -> Check:
@@ -142,7 +158,7 @@ def _replay(judge: Judge, design: Design, check: Check) -> Replay:
         check.lowest_at,
         check.violations,
         tuple(warnings),
-        trial.model.to_bytes(),
+        export_of(trial.model, check.holds),
         check.adjusted,
         check.lowest_reason,
     )

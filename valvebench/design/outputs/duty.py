@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.arrays import Floats, Ints
+from ...common.errors import named
 from ...epanet.inp_file import InpFile
 from ...epanet.simulate import Halted, simulate
 from ...epanet.toolkit import Count, LinkValue, NodeValue, Time, open_project
@@ -105,6 +106,10 @@ def duty_of(link: str, valve: Readings, before: Readings | None) -> Duty:
         _known(np.fmax.reduce(before.setting)) if before else None,
         tuple(warnings),
     )
+
+
+def duty_warnings(duties: Sequence[Duty]) -> list[str]:
+    return [f"the valve on {named('link', x.link)}: {text}" for x in duties for text in x.warnings]
 
 
 def duties(

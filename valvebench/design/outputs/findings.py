@@ -15,13 +15,20 @@ class Fragility:
 
     more_demand: float | None
     shifted: float | None
+    more_demand_cuts_off: bool = False
+    shift_cuts_off: bool = False
+    """Whether customers are cut off. They then have no pressure to be short of, so that is None."""
 
     def __str__(self) -> str:
-        more, shifted = (
-            "no answer from EPANET" if short is None else f"{short:.1f} m short"
-            for short in (self.more_demand, self.shifted)
-        )
+        more = _shortfall(self.more_demand, self.more_demand_cuts_off)
+        shifted = _shortfall(self.shifted, self.shift_cuts_off)
         return f"{more} with {FRAGILE_PERCENT}% more demand; {shifted} with an hour's shift"
+
+
+def _shortfall(metres: float | None, cut_off: bool) -> str:
+    if cut_off:
+        return "customers are cut off"
+    return "no answer from EPANET" if metres is None else f"{metres:.1f} m short"
 
 
 @dataclass(frozen=True)
@@ -224,3 +231,5 @@ class Replay:
     """The exported `.inp` file."""
     adjusted: tuple[Valve, ...] = ()
     lowest_reason: str = ""
+    path: str = ""
+    """Where it was written: under another name than was asked for, if it fails."""

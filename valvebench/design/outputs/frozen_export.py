@@ -15,6 +15,7 @@ from ...problem.problem import Problem, Solution, refreeze
 from ...setpoints.best import best_settings
 from ...solving.task import Report, Task, Tell
 from ..check.overruns import PRESSURE_TOLERANCE, violations_at_steps
+from ..model.edits import export_of
 from ..model.export import Exporter, WrittenPrv
 from ..model.replay import replay
 from ..model.schedule import Schedule
@@ -114,7 +115,9 @@ def _try_design(
             found["azp"] = f"AZP is {azp - wanted:+.2f} m from the optimised value"
         said: dict[str, Any] = {"violations": tuple(found.values()), "warnings": tuple(warnings)}
         fields = new_and_adjusted(problem, valves) | ran | said
-        tries.append((Replay(not found, wanted, model=model.to_bytes(), **fields), model, head))
+        tries.append(
+            (Replay(not found, wanted, model=export_of(model, not found), **fields), model, head)
+        )
         if not found:
             break
     return min(tries, key=lambda each: _badness(each[0]))

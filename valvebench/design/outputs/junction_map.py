@@ -1,5 +1,6 @@
 """The page's map: the network before and after, side by side, with each junction's figures."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ from .findings import ByJunction
 
 _CAPTION = (
     "Mean pressure, on one scale for both maps. A junction beyond the scale has the colour of its "
-    "end. Squares are sources, and triangles the new valves. Scroll to zoom, drag to move, and "
-    "point at a junction for its figures."
+    "end. Squares are sources, and rings the critical junctions. Each new valve is an arrow, along "
+    "its flow. Zoom with the buttons, drag to move, and point at a junction for its figures."
 )
 _MOST_SHAPES = 20_000
 """Junctions that a browser draws smoothly as shapes. More are drawn with WebGL."""
@@ -27,7 +28,11 @@ _SIDES = {"": ("Without valves", [0, 0.49]), "2": ("With valves", [0.51, 1])}
 
 
 def junction_map(
-    network: Network, table: ByJunction, placement: Floats, display: Display
+    network: Network,
+    table: ByJunction,
+    placement: Floats,
+    critical: Sequence[str],
+    display: Display,
 ) -> Zoomable:
     """Draw both maps. They zoom and move together."""
     xy, size, unit = drawn_at(network), network.n_junctions, display.pressure
@@ -50,8 +55,10 @@ def junction_map(
             ),
         ]
         traces += [x | {"type": kind, "xaxis": f"x{side}", "yaxis": f"y{side}"} for x in own]
-    traces.append(_valves(network, xy, placement) | {"type": kind, "xaxis": "x2", "yaxis": "y2"})
+    marks = _critical(network, xy, critical), _valves(network, xy, placement)
+    traces += [each | {"type": kind, "xaxis": "x2", "yaxis": "y2"} for each in marks]
     low, high = colour_range(np.array([table.before[1], table.after[1]]) / unit.size)
+    low = min(low, table.limit[table.has_demand].min(initial=np.inf) / unit.size)
     reset = " Pink ones are existing PRVs, reset." * bool(placement[:, ~network.is_pipe].any())
     return Zoomable("junction-map", _CAPTION + reset, traces, _layout(low, high, unit.name))
 
@@ -82,13 +89,26 @@ def _tip(table: ByJunction, node: int, display: Display) -> str:
     return hover(*lines)
 
 
+def _critical(network: Network, xy: Floats, names: Sequence[str]) -> dict[str, Any]:
+    return _at(
+        xy[[network.node_ids.index(name) for name in names]],
+        name="critical",
+        mode="markers+text",
+        hoverinfo="skip",
+        text=[hover(name) for name in names],
+        textposition="bottom center",
+        textfont={"color": "#1d2733", "shadow": "auto"},
+        marker={"symbol": "circle-open", "size": 18, "color": "#1d2733"},
+    )
+
+
 def _valves(network: Network, xy: Floats, placement: Floats) -> dict[str, Any]:
     valves = positions(placement)
     ends = np.array([xy[valve.ends(network)] for valve in valves]).reshape(-1, 2, 2)
     ids = [network.link_ids[valve.link] for valve in valves]
     marker = {
-        "symbol": "triangle-up",
-        "size": 15,
+        "symbol": "arrow",
+        "size": 20,
         "angle": np.degrees(np.arctan2(*(ends[:, 1] - ends[:, 0]).T)).round().tolist(),
         "color": [COLOURS[1] if network.is_pipe[valve.link] else COLOURS[3] for valve in valves],
         "line": {"color": "white", "width": 1},

@@ -1,15 +1,13 @@
 """What a design does to each junction: its pressures before and after, its limit, and a fire."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Floats
-from ...common.errors import InputError
-from ...common.files import is_foreign
 from ...methods.result import Result
+from ...networks.checks import ABSURD
 from ...pages.display import Display
 from ...problem.problem import Problem
 from ...problem.requirements import Requirements
@@ -90,20 +88,14 @@ def why_under(junctions: ByJunction, usual_limit: float) -> str:
         return ""
     if lowest[node] > limit - _SHOWN_AS_UNDER:
         return f"that junction's own limit is {limit:g} m"
+    if lowest[node] < -ABSURD:
+        return "that junction is cut off, so the figure has no meaning"
     under = f"that is under the limit of {limit:g} m"
     if lowest[node] >= eased - PRESSURE_TOLERANCE:
         return f"{under}, but it falls to {eased:z.3f} m without valves too, so the limit is eased"
     if lowest[node] >= limit - PRESSURE_TOLERANCE:
         return f"{under}, but within the {PRESSURE_TOLERANCE} m allowed for EPANET's own error"
     return f"{under}, which breaks the pressure rule"
-
-
-def check_junctions(path: Path) -> None:
-    """An earlier table of junctions may be replaced, but nothing else."""
-    if path.suffix.lower() != ".csv":
-        raise InputError(f"the table of junctions, {path}, must end in .csv")
-    if is_foreign(path, r"\Z|\ufeff?junction[^\n]customer[^\n]limit_"):
-        raise InputError(f"{path} is not from valvebench; move it, or choose another name")
 
 
 def to_junctions(result: Result, display: Display) -> str:

@@ -11,6 +11,7 @@ from ...epanet.inp_file import InpFile
 from ...epanet.simulate import Halted
 from ...epanet.window import DAY, HOUR, YEAR
 from ...methods.result import Result
+from ...networks.checks import ABSURD
 from ...problem.options import ProblemOptions
 from ..check.days import other_demand
 from ..check.judge import DayModel, Judge
@@ -36,17 +37,21 @@ def fragility(judge: Judge, run_on: Callable[[DayModel], Trace]) -> Fragility:
     """`run_on` gives the design's run on any day."""
 
     def short(percent: float, earlier: int) -> float:
+        """Infinite if a customer is cut off, and NaN if EPANET gives no answer."""
         try:
             day = judge.model_of(other_demand(percent, earlier))
         except Halted:
             return np.nan
         trace, customers = run_on(day), day.rules.base.has_demand
         worst = day.rules.pressure.shortfall(trace)[0][customers].max(initial=0)
+        if worst > ABSURD or day.rules.troubled(trace)[1]:
+            return np.inf
         return float(worst) if trace.complete else np.nan
 
     busier, *shifted = judge.side_by_side([partial(short, *day) for day in _FRAGILE_DAYS])
-    found = busier, np.max(shifted)
-    return Fragility(*(float(each) if np.isfinite(each) else None for each in found))
+    found = busier, np.inf if np.inf in shifted else float(np.max(shifted))
+    more, moved = (each if np.isfinite(each) else None for each in found)
+    return Fragility(more, moved, *(each == np.inf for each in found))
 
 
 def prepare_fragility(judge: Judge) -> None:

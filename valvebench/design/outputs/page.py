@@ -12,9 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ...common.errors import InputError, count, named
-from ...common.files import is_foreign
-from ...epanet.window import HOUR
+from ...common.errors import count, named
+from ...epanet.window import DAY, HOUR
 from ...methods.result import Result
 from ...pages.display import SI, Display
 from ...pages.document import Block, Chart, Heading, Table, Text, number, to_html
@@ -25,6 +24,7 @@ from ...problem.problem import Problem, Solution
 from ...problem.requirements import Requirements
 from .critical import at_their_limit, critical_junctions
 from .curve import curve_of, curve_table, own_years, payback_cells, recommendation
+from .duty import MOST_RATIO
 from .findings import Check, Duty, Fire, Junction
 from .junction_map import junction_map
 from .junctions import frozen_junctions
@@ -47,6 +47,8 @@ def design_page(
     name = problem.network.inp.name if problem else name
     with matplotlib.rc_context(STYLE | {"font.family": families_for(ids)}):
         blocks = [*_summary(result, display)]
+        if result.warnings:
+            blocks += [Heading("Warnings"), *map(Text, result.warnings)]
         if problem and result.solution is not None:
             blocks += [*_valves(problem, result, result.solution, display)]
         if problem:
@@ -57,8 +59,6 @@ def design_page(
             blocks += _tanks(result.check, display)
         if len(sweep) > 1:
             blocks += _curve(sweep, display)
-        if result.warnings:
-            blocks += [Heading("Warnings"), *map(Text, result.warnings)]
         blocks = [replace(x, text=display.text(x.text)) if type(x) is Text else x for x in blocks]
         return to_html(f"Design: {Path(name).name}", blocks)
 
@@ -82,17 +82,23 @@ def _summary(result: Result, display: Display) -> Iterator[Block]:
         + (f" The design was checked for {check.checked_for}." if check else ""),
         "This design holds in EPANET." if check else "This design is unchecked (--frozen).",
     )
+    if result.warnings:
+        cavitate = sum((x.ratio or 0) > MOST_RATIO for x in check.duties) if check else 0
+        risk = f"{count(cavitate, 'valve')} may cavitate." * bool(cavitate)
+        yield Text(risk, f"See {count(len(result.warnings), 'warning')} below.")
     if result.message:
         yield Text(f"Note: {result.message}.")
     rows = [["Read", str(each)] for each in result.lists]
     if check:
         span = f"{check.horizon / HOUR:g} h" if check.horizon else "a snapshot"
-        rows.append(["Checked for", f"{span}, at every step of EPANET's"])
+        days = check.tanks_followed // DAY
+        tanks = f", and the tanks for {count(days, 'day')}" * bool(days)
+        rows.append(["Checked for", f"{span}, at every step of EPANET's{tanks}"])
         lowest = f"{number(check.lowest_pressure)} m, {check.lowest_at}"
         lowest += f": {check.lowest_reason}" * bool(check.lowest_reason)
-        rows.append(["Lowest pressure", lowest])
+        rows.append(["Lowest pressure at customers", lowest])
         if check.fragility:
-            rows.append(["On another day", f"The worst customer is {check.fragility}"])
+            rows.append(["On another day", f"At worst, {check.fragility}"])
         if water := check.water:
             how = "an estimate from --leakage" if water.estimated else "from EPANET"
             of = f"{water.leakage_without_valves:,.1f} m³ that leak"
@@ -131,7 +137,8 @@ def _valves(
     yield Heading("Map")
     shown, network, pressure = result.check or result, problem.network, display.pressure
     table = (result.check and result.check.by_junction) or frozen_junctions(problem, solution.head)
-    yield junction_map(network, table, solution.placement, display)
+    critical = [each.id for each in result.check.critical] if result.check else []
+    yield junction_map(network, table, solution.placement, critical, display)
     if not (valves := (*shown.valves, *shown.adjusted)):
         return
     yield Heading("Valves and their settings")
@@ -155,9 +162,6 @@ def _valves(
             for v, size in zip(valves, 1000 * network.diameter[links], strict=True)
         ],
     )
-    for duty in duties.values():
-        for warning in duty.warnings:
-            yield Text(f"{warning}.", f"The valve on {named('link', duty.link)}:")
     design = [{**vars(v), "from": v.from_node, "to": v.to_node} for v in valves]
     caption = "Each valve's outlet pressure. In a gap it is idle, on a standby setting."
     yield Chart("schedules", caption, schedules(result.times, design, pressure))
@@ -326,9 +330,3 @@ def _curve(sweep: Sequence[Result], display: Display) -> Iterator[Block]:
             for point, figures, links in lines
         ),
     )
-
-
-def check_page(path: Path) -> None:
-    """An earlier design's page may be replaced, but nothing else."""
-    if is_foreign(path, r"\Z|<!doctype html>.*<title>Design: "):
-        raise InputError(f"{path} is not from valvebench; move it, or choose another name")

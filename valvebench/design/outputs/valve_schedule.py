@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError
-from ...common.files import is_foreign
 from ...epanet.inp_file import InpFile
 from ...epanet.window import DAY, clock
 from ...methods.result import Result
@@ -17,20 +15,8 @@ from ...pages.display import SI, Display
 from .csv_text import as_text, rounded, to_csv
 
 _IDS = "link", "from", "to", "name"
-_OURS = (
-    r"\Z|\ufeff?link[^\n]from[^\n]to[^\n]name[^\n]kind"
-    r'|\{\s*"type": "FeatureCollection",\s*"name": "valvebench'
-)
 _WIDEST = 5.0
 """Degrees, or about 500 km: a wider drawing is on a grid of its own."""
-
-
-def check_schedule(path: Path) -> None:
-    """An earlier schedule may be replaced, but nothing else."""
-    if path.suffix.lower() not in (".csv", ".geojson"):
-        raise InputError(f"the schedule {path} must end in .csv or .geojson")
-    if is_foreign(path, _OURS):
-        raise InputError(f"{path} is not from valvebench; move it, or choose another name")
 
 
 def could_be_degrees(model: InpFile) -> bool:

@@ -23,8 +23,14 @@ from .workshop import Workshop
 _BEYOND, _WINDOW = 2, 6
 """Moves start from placements with up to the first many valves more than are asked for. With up to
 the second many new valves, they start from every smaller size too."""
-_PATIENCE, _MOST_VALVES, _MOST_PATIENCE, _SMALL = 3.2e-3, 10, 12.0, 1e-5
-"""For `patience_for`, from the tuning half of `regret`."""
+_PATIENCE = 4e-3
+"""Seconds of `Probes.work`, for `patience_for`. From the tuning half of `regret`."""
+_MOST_PATIENCE = 24.0
+"""The same, on the largest networks and with many valves."""
+_MOVES_A_PAIR = 60
+"""Moves without a gain, for each pair of valves. Few valves have few placements to try."""
+_FEWEST_MOVES = 4
+"""For one valve, which growth has all but placed."""
 _VISITS = 16
 """Growth ends after this many vain tries to add to one placement."""
 _OPENINGS = 4
@@ -35,13 +41,12 @@ _IN_HAND = 3
 """Under a time limit, the moves stop with this many times the longest review still to go."""
 
 
-def patience_for(valves: int, links: int) -> float:
+def patience_for(valves: int, links: int, probes: int) -> float:
     """Give the work without a gain after which a search ends, in the seconds of `Probes.work`.
 
-    Few valves on few links have few placements, and so get much less than the usual amount.
+    Each probe makes a move dearer, so with the same patience few would be made.
     """
-    usual = _PATIENCE * min(valves, _MOST_VALVES) ** 2 * math.sqrt(links)
-    return min(usual, _MOST_PATIENCE, _SMALL * valves**5 * links)
+    return min(_PATIENCE * (valves + 1) ** 2 * math.sqrt(links * probes), _MOST_PATIENCE)
 
 
 class Search:
@@ -106,31 +111,37 @@ class Search:
         return True
 
     def _improve(self, sought: range, polished: Sequence[int]) -> bool:
-        """Make moves until they stop paying. False if the time runs out first."""
+        """Make moves until they stop paying. False if the time runs out first.
+
+        `vain` is the share of the patience that has gone by without a gain.
+        """
         shop, probes, chance = self.shop, self.probes, np.random.default_rng(self.run.seed)
         if (free := sought[-1] - self._fewest) == 0:
             return True
-        patience = patience_for(free, self.run.problem.network.n_links)
+        links = self.run.problem.network.n_links
+        most_moves = max(_MOVES_A_PAIR * math.comb(free, 2), _FEWEST_MOVES)
         sizes = range(max(sought[0] - 1, self._fewest + 1), shop.most + 1)
         for _ in range(_OPENINGS * (1 < free <= _WINDOW + 2)):
             if self._has_time:
                 enclose(shop, shop.bare, chance)
         odds, swapped = np.array(list(MOVES.values())), set()
-        record, last_gain = self._review(sought), probes.work
-        while probes.work - last_gain < patience * (self.run.options.effort or 1):
-            due = probes.work + patience / _REVIEWS
-            while probes.work < due:
+        record, vain, counted = self._review(sought), 0.0, probes.work
+        while vain < (self.run.options.effort or 1):
+            due = vain + 1 / _REVIEWS
+            while vain < due:
                 if not self._has_time:
                     return False
                 move = list(MOVES)[chance.choice(len(odds), p=odds / odds.sum())]
                 self._make(move, shop.archive.pick(chance.choice(sizes), chance), sought, chance)
+                share = (probes.work - counted) / patience_for(free, links, len(probes.steps))
+                vain, counted = vain + max(share, 1 / most_moves), probes.work
             # Chance alone may never try the last small step from a leader.
             for size in sought:
                 if self._has_time and (best := shop.archive.up_to(size)[0]) not in swapped:
                     swapped.add(best)
                     self._make(swap, best.settings, sought, chance)
             if ((now := self._review(sought)) < record - _GAIN).any():
-                record, last_gain = now, probes.work
+                record, vain, counted = now, 0.0, probes.work
             else:
                 # The search may end here at some effort, and a higher one must not lose this.
                 for size in polished:

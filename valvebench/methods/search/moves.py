@@ -70,7 +70,8 @@ def join(shop: Workshop, parent: ValveLosses, chance: Generator) -> None:
 def enclose(shop: Workshop, parent: ValveLosses, chance: Generator) -> None:
     """Put a valve on every way into a zone with pressure to spare, and drop the least useful."""
     placement = _less_some(shop, parent, chance.choice([2, 2, 6]), chance)
-    if zone := next(shop.zones_beside(placement), None):
+    probe = chance.choice(len(shop.probes.steps), p=shop.probes.shares)
+    if zone := next(shop.zones_beside(placement, int(probe)), None):
         shop.shrunk(shop.with_valves(placement, zone.valves, zone.drop), len(parent.placement) - 2)
 
 

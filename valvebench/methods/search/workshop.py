@@ -56,7 +56,7 @@ class Workshop:
         self._settled: dict[Placement, ValveLosses] = {}
         self._additions: dict[Placement, dict[Placement, Floats]] = {}
         self._visits = Counter[Placement]()
-        self._zones: dict[Placement, Iterator[Zone]] = {}
+        self._zones: dict[tuple[Placement, int], Iterator[Zone]] = {}
         (self.bare,) = self.settle({self.fixed: np.zeros((probes, len(self.fixed)))})
         for entries in list(old.values()):
             known = {entry.settings.placement: entry.settings.losses for entry in entries}
@@ -113,22 +113,20 @@ class Workshop:
         losses = np.c_[parent.losses, np.full((len(parent.losses), len(codes)), loss)]
         return self.settle(_in_order([(*parent.placement, *codes)], [losses]))[0]
 
-    def zones_beside(self, parent: ValveLosses) -> Iterator[Zone]:
-        """Yield the zones that a placement leaves, the best first, and each only once."""
-        if (placement := parent.placement) not in self._zones:
+    def zones_beside(self, parent: ValveLosses, probe: int) -> Iterator[Zone]:
+        """Yield the zones that a placement leaves at a probe, the best first, and each once."""
+        if (key := (placement := parent.placement, probe)) not in self._zones:
             probes, room = self.probes, self.room - len(placement)
-            where = int(probes.steps[0]), placement, parent.losses[0], self.free(parent)
+            where = int(probes.steps[probe]), placement, parent.losses[probe], self.free(parent)
             found = {
                 x.valves: x for x in zones(probes.optimiser, *where) if 1 < len(x.valves) <= room
             }
             # A large zone takes long to thin out, and has no room beside other valves.
             power = 2 * (placement != self.fixed)
             ranked = sorted(found, key=lambda each: -found[each].gain / len(each) ** power)
-            self._zones[placement] = map(
-                found.__getitem__, self.families.varied(ranked, len(found))
-            )
+            self._zones[key] = map(found.__getitem__, self.families.varied(ranked, len(found)))
             probes.charge(_A_CUT, 0)
-        return self._zones[placement]
+        return self._zones[key]
 
     def promising(self, parent: ValveLosses, additions: Ints) -> dict[Placement, Floats]:
         """Rank a placement with each row of `additions` by a linear estimate, with its losses."""

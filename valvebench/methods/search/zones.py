@@ -111,13 +111,14 @@ def _leaks(optimiser: Optimiser, step: int, drop: Floats) -> Floats:
     flow = np.minimum(drop / np.abs(slope), np.sqrt(drop / np.abs(stiffness)))
     flow[:, circuit.mode[step, chain] != Mode.FREE] = 0
     leak = np.repeat(np.minimum(flow / demand, _BARRED), 2, axis=1)
-    # A device keeps its state only while the head across it stays within bounds.
+    # A device keeps its state only while the head across it stays within bounds. One that
+    # is open at this step lets water in like any pipe.
     held = bounds.held
     across = space.head[circuit.before[held]] - space.head[circuit.after[held]]
     surplus = across - space.work.loss[held]
-    leak[:, 2 * held] = _BARRED * (drop > bounds.surplus_max[step] - surplus)
-    leak[:, 2 * held + 1] = _BARRED * (drop > surplus - bounds.surplus_min[step])
-    return leak
+    leak[:, 2 * held] += _BARRED * (drop > bounds.surplus_max[step] - surplus)
+    leak[:, 2 * held + 1] += _BARRED * (drop > surplus - bounds.surplus_min[step])
+    return np.minimum(leak, _BARRED)
 
 
 def _best_zones(loops: _Loops, able: Mask, cost: Floats) -> Ints:

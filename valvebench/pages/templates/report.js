@@ -52,7 +52,7 @@ for (const button of document.querySelectorAll("[data-check]")) {
 show();
 
 for (const [name, [traces, layout]] of Object.entries(JSON.parse(document.getElementById("maps").textContent))) {
-  Plotly.newPlot(name, traces, layout, {responsive: true, scrollZoom: true, displaylogo: false, displayModeBar: true,
+  Plotly.newPlot(name, traces, layout, {responsive: true, scrollZoom: false, displaylogo: false, displayModeBar: true,
     modeBarButtons: [["zoomIn2d", "zoomOut2d", "resetScale2d"]]});
 }
 
