@@ -81,8 +81,14 @@ def test_a_designs_map_zooms_and_shows_each_junction(design, model, tmp_path):
         for words in ("junction <b>C&lt", f"after: {after}", "limit: 15.00", "in a fire: holds"):
             assert words in tip.text_content()
 
-        before = widths()
-        page.mouse.wheel(0, -300)
+        assert page.locator("#junction-map .textpoint").count() > len(result.valves) > 0
+        assert page.eval_on_selector("#junction-map", "map => map.layout.coloraxis.cmin") <= 15
+
+        before, scrolled = widths(), page.evaluate("scrollY")
+        page.mouse.wheel(0, 40)
+        page.wait_for_function("was => scrollY > was", arg=scrolled)
+        assert widths() == before
+        page.click("#junction-map [data-title='Zoom in']")
         page.wait_for_function(
             "was => { const [low, high] = document.getElementById('junction-map')"
             "._fullLayout.xaxis.range; return high - low < 0.95 * was }",

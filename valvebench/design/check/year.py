@@ -17,7 +17,7 @@ GO_ON = ("UNBALANCED CONTINUE 10",)
 """For [OPTIONS]. Few models get through a year without one step that EPANET cannot balance."""
 _TIMES_AS_MANY, _MOST_INSTANTS = 5, 600_000
 """A year may take this many times the instants a day that the horizon takes without valves, and
-at most a step a minute. Beyond that a full tank is opening and shutting, and it would take hours."""
+at most one a minute. Beyond that a full tank is opening and shutting, and it would take hours."""
 Runner = Callable[[Tracer, int, Callable[[Trace], bool]], Trace]
 """Runs one model, with `GO_ON`: with this tracer, for these seconds, while the function says so."""
 
