@@ -11,7 +11,8 @@ def test_solve_prints_json(command):
     status, out, _ = command("solve", "net25", "--valves", 1, "--method", "pen2", "--json")
     result = json.loads(out)
     assert (status, result["status"], result["verified"]) == (0, "solved", True)
-    assert result["azp"] == pytest.approx(33.631, abs=1e-3)
+    assert result["azp_frozen"] == pytest.approx(33.631, abs=1e-3)
+    assert result["azp"] == result["check"]["azp"]
     (valve,) = result["valves"]
     assert (valve["link"], valve["from"], valve["to"], len(valve["settings"])) == (
         "11",

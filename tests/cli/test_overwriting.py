@@ -42,7 +42,9 @@ def test_only_an_unchanged_output_is_replaced(command, undrawn, arguments, name)
 
 def test_an_input_is_kept_even_with_overwrite(command, model, net25_text):
     path = model(net25_text)
-    assert "is the input" in command("solve", path, "--valves", 1, "--export", path, "--overwrite")[2]
+    assert (
+        "is the input" in command("solve", path, "--valves", 1, "--export", path, "--overwrite")[2]
+    )
 
 
 def test_a_design_that_fails_goes_under_another_name(command):

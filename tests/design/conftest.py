@@ -20,7 +20,8 @@ def judged():
     """The second EPANET's ruling on an export: the rules that it breaks, and its AZP."""
 
     def rule(original, exported="out.inp", horizon=None, no_demand_pressure=15, **limits):
-        base = simulation.simulate(original, horizon) if horizon else judge.without_valves(original)
+        usual = horizon is None
+        base = judge.without_valves(original) if usual else simulation.simulate(original, horizon)
         run = simulation.simulate(Path(exported), base.horizon)
         broken = judge.broken_rules(run, base, no_demand_pressure=no_demand_pressure, **limits)
         return set(broken), judge.azp(run, base)

@@ -11,7 +11,7 @@ from valvebench import InputError, load_problem
 @pytest.mark.parametrize(
     ("name", "most"),
     [
-        ("tank", 31.99),
+        ("tank", 32.0),
         ("quarter-hours", 27.86),
         ("two-days", 31.90),
         ("pressure-driven", 37.42),
@@ -74,8 +74,9 @@ def test_printed_times_show_the_clock(command, cases, model):
 @pytest.mark.parametrize("duration", ["0", "3:00"])
 def test_a_model_shorter_than_a_day_keeps_its_valve_working(design, cases, model, judged, duration):
     path = model((cases / "plain.inp").read_text(), ("N 24:00", f"N {duration}"))
-    design(path, 1, export="out.inp")
+    design(path, 1, horizon=0, export="out.inp")
     assert "LINK PRV1" not in Path("out.inp").read_text()
+    assert len(design(path, 1, export="out.inp").times) == 24
     assert judged(path)[0] == set()
 
 

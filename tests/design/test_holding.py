@@ -38,7 +38,8 @@ def test_frozen_gives_the_benchmark_answer_and_says_so(command, cases, judged):
 @pytest.mark.parametrize("valves", [1, 3, 5])
 def test_a_frozen_optimum_that_holds_is_unchanged(design, solve, valves):
     held, frozen = design("net25", valves), solve("net25", valves)
-    assert (held.azp, held.valves) == (frozen.azp, frozen.valves)
+    assert held.azp_frozen == frozen.azp
+    assert [valve.link for valve in held.valves] == [valve.link for valve in frozen.valves]
     assert held.check.holds and not held.check.repaired
 
 
@@ -125,7 +126,8 @@ def test_a_placement_that_cannot_hold_is_status_1(command, cases, model, judged,
     status, out, _ = command("solve", path, *flags)
     result = json.loads(out)
     assert (status, result["status"], result["azp"], result["valves"]) == (1, "failed", None, [])
-    assert not result["check"]["holds"] and not result["replay"]["passed"] and judged(path)[0]
+    assert not result["check"]["holds"] and not result["replay"]["passed"]
+    assert judged(path, "out.failed.inp")[0] and not Path("out.inp").exists()
 
 
 def test_a_sweep_checks_every_size(design, cases):

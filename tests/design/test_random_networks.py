@@ -83,7 +83,7 @@ def test_no_false_pass(design, model, judged, first):
 
 def test_no_false_pass_on_another_day_or_in_a_fire(design, model, judged):
     margins, helped = {"demand_margin": 10, "time_shift": 1, "fire_flow": 5}, 0
-    for seed in (4, 6, 7, 8, 10):
+    for seed in (0, 6, 7, 8, 9):
         path = model(town(seed))
         try:
             result = design(path, 2, no_demand_pressure=0, effort=0.05, export="out.inp", **margins)

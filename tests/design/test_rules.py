@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.oracles import simulation
 from valvebench import load_problem
 from valvebench.design.check.judge import Judge
 from valvebench.design.model.export import Prv
@@ -32,16 +33,13 @@ def one_valve(path, link, head, forward=True, **settings):
         ("plain", [], ("P1", 36), {"pressure"}),
         ("quarter-hours", [], ("P1", 45), {"pressure"}),
         ("two-days", [], ("P1", 45), {"pressure"}),
-        ("two-days", [("48:00", "36:00")], ("P1", 45), {"pressure"}),  # the last instant alone
-        ("two-days", [("48:00", "35:00")], ("P1", 45), set()),
+        ("two-days", [("48:00", "35:00")], ("P1", 45), {"pressure"}),  # past its duration
         ("plain", [LOOP], ("P1", 60), {"velocity"}),
         ("pressure-driven", [], ("P1", 45), {"supply"}),
         ("pressure-driven", [], ("P1", 60), set()),
         ("tank", [], ("P1", 60), set()),
         ("tank", [], ("P1", 46), {"storage", "turnover"}),
         ("tank", [], ("P5", 50), {"turnover"}),
-        ("tank", [SNAPSHOT], ("P1", 80), {"snapshot"}),
-        ("tank", [SNAPSHOT], ("P3", 40), set()),
         ("plain", [], ("P3", 60, False), {"pressure", "solvable"}),
         # H is cut off for an hour, and has its limit for the rest of the day.
         ("hour-shut-off", [], ("P1", 73), set()),
@@ -54,6 +52,21 @@ def one_valve(path, link, head, forward=True, **settings):
 def test_both_judges_name_the_same_rules(cases, model, judged, case, edits, valve, broken):
     path = model((cases / f"{case}.inp").read_text(), *edits)
     assert one_valve(path, *valve) == judged(path)[0] == broken
+
+
+@pytest.mark.parametrize(
+    ("case", "edit", "valve", "broken"),
+    [
+        ("two-days", ("48:00", "36:00"), ("P1", 45), {"pressure"}),  # the last instant alone
+        ("two-days", ("48:00", "35:00"), ("P1", 45), set()),
+        ("tank", SNAPSHOT, ("P1", 80), {"snapshot"}),
+        ("tank", SNAPSHOT, ("P3", 40), set()),
+    ],
+)
+def test_the_models_own_duration_on_request(cases, model, judged, case, edit, valve, broken):
+    path = model((cases / f"{case}.inp").read_text(), edit)
+    own = simulation.simulate(path).horizon
+    assert one_valve(path, *valve, horizon=0) == judged(path, horizon=own)[0] == broken
 
 
 @pytest.mark.parametrize(("shortfall", "broken"), [(0.019, set()), (0.021, {"pressure"})])

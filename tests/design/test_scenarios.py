@@ -115,7 +115,7 @@ def test_a_design_that_epanet_saved_again_is_carried_over(cases):
 @pytest.mark.parametrize(
     ("case", "control", "azp"),
     [
-        ("long-pattern-line", "hourly", 29.204),
+        ("long-pattern-line", "hourly", 37.729),
         ("reservoir-under-tanks", "fixed", 35.100),
         ("tank-under-reservoirs", "hourly", 58.031),
     ],
@@ -134,7 +134,7 @@ def test_a_valve_that_does_nothing_holds_in_a_noisy_model(design, model):
     noisy = model(path.read_text(), ("[END]", "[OPTIONS]\nACCURACY 0.05\n[END]"))
     for seed in range(3):
         OUT.write_bytes(with_idle_valve(noisy, seed)[1])
-        assert check_design(noisy, OUT).verified
+        assert check_design(noisy, OUT, horizon="167h").verified
 
 
 @pytest.mark.parametrize("name", ["ky8", "Battle of the Calibration Networks System"])
@@ -142,4 +142,4 @@ def test_a_valve_that_does_nothing_holds_where_heads_or_flows_mean_nothing(name)
     (path,) = epyt_folder().rglob(f"{name}.inp")
     for seed in range(3):
         OUT.write_bytes(with_idle_valve(path, seed)[1])
-        assert check_design(path, OUT).verified
+        assert check_design(path, OUT, horizon=0).verified

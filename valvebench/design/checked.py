@@ -104,7 +104,7 @@ def _measured(answers: Answers, progress: Progress, result: Result, trial: Trial
     found, result = judge.side_by_side(tasks)
     assert result.check is not None
     check = replace(result.check, duties=found)
-    result = replace(result, check=check, warnings=(*duty_warnings(found), *result.warnings))
+    result = replace(result, check=check, warnings=(*result.warnings, *duty_warnings(found)))
     with suppress(OutOfTime):
         if judge.fire and check.fragility:
             answers.send(result)

@@ -100,7 +100,8 @@ def with_fragility(judge: Judge, result: Result, trial: Trial | None) -> Result:
     with suppress(OutOfTime):
         if trial and result.check:
             found = fragility(judge, lambda day: judge.run_on(day, trial))
-            return replace(result, check=replace(result.check, fragility=found))
+            check = replace(result.check, fragility=found)
+            return replace(result, check=check, warnings=(*result.warnings, *found.warnings))
     return result
 
 

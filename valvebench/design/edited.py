@@ -65,11 +65,11 @@ def check_edited(
         valves=tuple(_shown(network, place, now) for place, now, old in found if not old),
         adjusted=tuple(_shown(network, place, now) for place, now, old in found if old),
         duties=tuple(duty_of(network.link_ids[place.link], now, old) for place, now, old in found),
-        fragility=fragility(judge, run_on),
+        fragility=(fragile := fragility(judge, run_on)),
         fire=fire_in_full(judge, design, {}),
         repaired=True,
     )
-    broken = over_the_horizon(judge, problem.warnings)
+    warnings = *over_the_horizon(judge, problem.warnings), *design.warnings, *judge.warnings
     result = Result(
         "failed",
         f"the design does not hold in EPANET: {'; '.join(check.violations)}",
@@ -78,7 +78,7 @@ def check_edited(
         links=network.n_links,
         seconds=Seconds(check=time.perf_counter() - began),
         settings=settings | {"valves": len(check.valves)},
-        warnings=(*duty_warnings(check.duties), *broken, *design.warnings, *judge.warnings),
+        warnings=(*warnings, *duty_warnings(check.duties), *fragile.warnings),
         check=replace(check, payback=payback(problem.options, check)),
         start_clock=network.start_clock,
     )

@@ -17,6 +17,9 @@ from .judge import DayModel
 from .scenario import places_in
 from .year import GO_ON, Runner
 
+_GROWTH = 1.2
+"""A run grows by this factor between two looks at it, as each look renumbers all of it."""
+
 
 def layout_of(original: Network, model: InpFile) -> Network:
     """`original` with the edited model's nodes and links: as much as a `Tracer` needs."""
@@ -89,8 +92,16 @@ def _run(
     tracer.watched = nodes[day.tracer.watched]
     tracer.unsupplied = frozenset(nodes[list(day.tracer.unsupplied)].tolist())
     tracer.sealed = frozenset(nodes[list(day.tracer.sealed)].tolist())
-    run = tracer.run(model, [], end, lambda so_far: go_on(_renumbered(so_far, ours, theirs)))
-    return _renumbered(run, ours, theirs)
+    asked_at = 0
+
+    def now_and_then(so_far: Trace) -> bool:
+        nonlocal asked_at
+        if len(so_far.times) < _GROWTH * asked_at:
+            return True
+        asked_at = len(so_far.times)
+        return go_on(_renumbered(so_far, ours, theirs))
+
+    return _renumbered(tracer.run(model, [], end, now_and_then), ours, theirs)
 
 
 def _renumbered(run: Trace, ours: Network, theirs: Network) -> Trace:

@@ -15,13 +15,15 @@ class Fragility:
 
     more_demand: float | None
     shifted: float | None
-    more_demand_cuts_off: bool = False
-    shift_cuts_off: bool = False
-    """Whether customers are cut off. They then have no pressure to be short of, so that is None."""
+    cuts_off: tuple[bool, bool] = False, False
+    """For each of those, whether it is None because customers are cut off."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (f"on another day, {self}",) * any(self.cuts_off)
 
     def __str__(self) -> str:
-        more = _shortfall(self.more_demand, self.more_demand_cuts_off)
-        shifted = _shortfall(self.shifted, self.shift_cuts_off)
+        more, shifted = map(_shortfall, (self.more_demand, self.shifted), self.cuts_off)
         return f"{more} with {FRAGILE_PERCENT}% more demand; {shifted} with an hour's shift"
 
 
