@@ -82,8 +82,8 @@ def run(
     again, runs = statuses(retry), plan_study(loaded, path, subject)
     if subject.measure == "instructions" and not scheduler:
         require_valgrind()
-    check_folder(Path(out), overwrite)
     check_results_kept(Path(out), overwrite)
+    check_folder(Path(out), overwrite)
     with open_bench(Path(out), jobs, scheduler) as bench:
         bench.publish(loaded, runs)
         bench.complete(runs, progress, again)
@@ -134,8 +134,8 @@ def tune(
     from .harness.tuning import tune as tuner
 
     plan = plan_tuning(*load_study(study), trials, label)
-    check_folder(Path(out), overwrite, (*REPORT, *TUNING))
     check_results_kept(Path(out), overwrite)
+    check_folder(Path(out), overwrite, (*REPORT, *TUNING))
     known = best_known_by_key({problem.network for problem in plan.problems.values()})
     with open_bench(Path(out), jobs, scheduler) as bench:
         tuning = tuner.tune(plan, bench, known, on_trial, progress)

@@ -51,7 +51,7 @@ def edited(folder, copy, script):
 
 def test_the_page_opens_with_the_answer_and_is_self_contained(folder):
     page = Page(folder)
-    advice = re.search("Use |will do: ", page.text)[0]
+    advice = re.search("Use |will do: |No clear choice", page.text)[0]
     parts = advice, "Most reliable:", "Fastest", "Pareto", "Contents", "Backend against backend"
     assert sorted(parts, key=page.text.index) == list(parts)
     assert all(address.startswith(("data:", "#")) for address in page.addresses)

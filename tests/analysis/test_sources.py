@@ -102,4 +102,4 @@ def test_another_studys_results_without_a_store_are_never_replaced(command, fold
         status, _, err = command(*arguments, "--out", "out")
         assert status == 2 and "would be lost" in err
     assert Path("out/results.csv").read_bytes() == theirs
-    assert command("report", PUBLISHED / "results.csv", "--out", "out")[0] == 0
+    assert command("report", PUBLISHED / "results.csv", "--out", "out", "--overwrite")[0] == 0

@@ -27,5 +27,5 @@ def test_titles_and_headings_are_skipped(tmp_path, text):
 
 def test_a_slip_in_the_first_row_is_no_title(tmp_path):
     (path := tmp_path / "links.csv").write_text("P9\nP2\n")
-    with pytest.raises(InputError, match="line 1: .*P9"):
+    with pytest.raises(InputError, match=r"line 1: .*P9"):
         read_links(path, LINKS, "utf-8")

@@ -25,7 +25,7 @@ from ..pages.document import (
 from ..pages.fonts import families_for
 from ..pages.plotting import STYLE
 from .latex import to_latex
-from .outputs import check_folder, write_outputs
+from .outputs import write_outputs
 from .references import contradictions
 from .results import to_csv
 from .sections import (
@@ -186,13 +186,16 @@ def check_results_kept(out: Path, overwrite: bool, runs: pd.DataFrame | None = N
     path = out / "results.csv"
     if overwrite or not path.is_file() or (out / FILE).exists():
         return
-    check_folder(out, overwrite)
-    if runs is not None:
+    try:
         with open_source(path) as earlier:
             row = ["problem_key", "solver", "seed"]
-            if len(earlier.frame[row].merge(runs[row])) == len(earlier.frame):
-                return
-    raise InputError(f"{path} holds runs that would be lost; give another folder as --out")
+            kept = runs is not None and len(earlier.frame[row].merge(runs[row])) == len(
+                earlier.frame
+            )
+    except InputError:
+        return  # it holds no runs, so the rule for any other file applies
+    if not kept:
+        raise InputError(f"{path} holds runs that would be lost; give another folder as --out")
 
 
 def _check_apart(paths: Sequence[Path], out: Path) -> None:

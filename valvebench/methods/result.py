@@ -27,7 +27,7 @@ Status = Literal[
 
 BOUND_TOLERANCE = 2e-3
 """Metres: rounding errors. A verified design that is further under a bound discredits it."""
-_NOT_PLAIN = "solution", "model", "sweep", "problem", "by_junction", "cuts_off"
+_NOT_PLAIN = "solution", "model", "sweep", "problem", "by_junction"
 """The fields that `--json` leaves out."""
 
 

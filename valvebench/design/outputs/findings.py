@@ -1,6 +1,7 @@
 """What the check in EPANET says of a design: whether it holds, and its fire, duty and cost."""
 
 from dataclasses import dataclass, field
+from math import inf
 
 from ...common.arrays import Floats, Mask
 from ...methods.result import Valve
@@ -11,24 +12,25 @@ FRAGILE_PERCENT, FRAGILE_SHIFT = 10, 3600
 
 @dataclass(frozen=True)
 class Fragility:
-    """Metres by which the worst customer is short. None if EPANET cannot finish that day."""
+    """Metres by which the worst customer is short.
+
+    It is infinite if customers are cut off, and None if EPANET cannot finish that day.
+    """
 
     more_demand: float | None
     shifted: float | None
-    cuts_off: tuple[bool, bool] = False, False
-    """For each of those, whether it is None because customers are cut off."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (f"on another day, {self}",) * any(self.cuts_off)
+        return (f"on another day, {self}",) * (inf in (self.more_demand, self.shifted))
 
     def __str__(self) -> str:
-        more, shifted = map(_shortfall, (self.more_demand, self.shifted), self.cuts_off)
+        more, shifted = map(_shortfall, (self.more_demand, self.shifted))
         return f"{more} with {FRAGILE_PERCENT}% more demand; {shifted} with an hour's shift"
 
 
-def _shortfall(metres: float | None, cut_off: bool) -> str:
-    if cut_off:
+def _shortfall(metres: float | None) -> str:
+    if metres == inf:
         return "customers are cut off"
     return "no answer from EPANET" if metres is None else f"{metres:.1f} m short"
 

@@ -50,8 +50,7 @@ def fragility(judge: Judge, run_on: Callable[[DayModel], Trace]) -> Fragility:
 
     busier, *shifted = judge.side_by_side([partial(short, *day) for day in _FRAGILE_DAYS])
     found = busier, np.inf if np.inf in shifted else float(np.max(shifted))
-    more, moved = (each if np.isfinite(each) else None for each in found)
-    return Fragility(more, moved, (found[0] == np.inf, found[1] == np.inf))
+    return Fragility(*(None if np.isnan(each) else each for each in found))
 
 
 def prepare_fragility(judge: Judge) -> None:

@@ -39,7 +39,7 @@ class Leaders:
     def review(self, size: int) -> float:
         """Judge any placement that may be the best with up to `size` valves. Return that merit."""
         shop, reach = self._shop, np.inf
-        for merit, settings, families in shop.archive.up_to(size)[:_RIVALS]:
+        for merit, settings, _ in shop.archive.up_to(size)[:_RIVALS]:
             if merit > reach:
                 break
             if settings.placement not in self.finished and self._finish(settings):
@@ -49,9 +49,12 @@ class Leaders:
                 # The more the probes misjudge the leader, the more they may misjudge its rivals.
                 reach = min(reach, merit + _MARGIN + abs(merit - _merit(own)))
             elif settings.feasible and settings.placement != shop.fixed:
-                shop.barred.add(settings.placement)
-                shop.archive.remove(families)
+                self._bar(settings.placement)
         return _merit(self.best(size))
+
+    def _bar(self, placement: Placement) -> None:
+        self._shop.barred.add(placement)
+        self._shop.archive.remove(self._shop.families.of(placement))
 
     def _finish(self, probed: ValveLosses) -> bool:
         """Optimise a placement on every step, and say whether that added a probe."""
@@ -72,6 +75,11 @@ class Leaders:
                 self._polished[rough] = next(filter(self._verifies, self._tries(rough)), None)
             if self._polished[rough] or not rough.feasible:
                 break
+            if rough.placement != self._shop.fixed:
+                # While it led, its rivals were never judged.
+                self._bar(self.finished.pop(rough.placement).placement)
+                self.review(size)
+                return self.polished(size)
         verified = (x for x in self._polished.values() if x and len(x.placement) <= size)
         return min(verified, key=lambda each: each.values.mean(), default=None)
 

@@ -27,8 +27,9 @@ _PATIENCE = 4e-3
 """Seconds of `Probes.work`, for `patience_for`. From the tuning half of `regret`."""
 _MOST_PATIENCE = 24.0
 """The same, on the largest networks and with many valves."""
-_MOVES_A_PAIR = 60
-"""Moves without a gain, for each pair of valves. Few valves have few placements to try."""
+_MOVES_A_PAIR, _SMALL = 60, 100
+"""Moves without a gain for each pair of valves, on a network of up to that many links, which has
+few placements to try. A larger one gets more in proportion."""
 _FEWEST_MOVES = 4
 """For one valve, which growth has all but placed."""
 _VISITS = 16
@@ -119,7 +120,7 @@ class Search:
         if (free := sought[-1] - self._fewest) == 0:
             return True
         links = self.run.problem.network.n_links
-        most_moves = max(_MOVES_A_PAIR * math.comb(free, 2), _FEWEST_MOVES)
+        most_moves = max(_MOVES_A_PAIR * math.comb(free, 2) * max(links / _SMALL, 1), _FEWEST_MOVES)
         sizes = range(max(sought[0] - 1, self._fewest + 1), shop.most + 1)
         for _ in range(_OPENINGS * (1 < free <= _WINDOW + 2)):
             if self._has_time:

@@ -44,7 +44,7 @@ class Workshop:
         self._allowed[optimiser.codes(optimiser.problem.allowed)] = True
         self.families = Families(optimiser.circuit)
         self.barred: set[Placement] = set()
-        """Placements that fail at some step which is no probe."""
+        """Placements that fail at some step which is no probe, or that the verifier refuses."""
         self._worth: dict[int, float] = {}
         self.archive = Archive()
         self.start_afresh()
