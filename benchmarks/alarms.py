@@ -7,7 +7,8 @@ import numpy as np
 
 from valvebench.analysis.compare import Comparison, Thresholds
 from valvebench.analysis.tracking.interleaved import Interleaved
-from valvebench.methods.result import Result, Seconds
+from valvebench.design.result import Result
+from valvebench.methods.result import Seconds
 
 SOLVERS, PROBLEMS, SEEDS = 6, 2, 4
 """As in the `regression` study. A run takes about a second."""

@@ -21,7 +21,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 import valvebench
 from valvebench.methods.method import METHODS
 from valvebench.methods.subproblems import build_subproblem, stored_design
-from valvebench.solving.task import make_task
+from valvebench.solving.resolve import resolve
 from valvebench.spec.backend import BACKENDS
 from valvebench.spec.complementarity import penalised, relaxed
 
@@ -90,7 +90,7 @@ class Case:
 
     def build(self) -> object:
         """Read the network, build the problem, and compile it for the backend if there is one."""
-        task = make_task(self.network, {"valves": self.valves, **self.settings})
+        task = resolve(self.network, {"valves": self.valves, **self.settings})
         problem, solver = task.build(), task.solver
         if solver.backend is None:
             return problem

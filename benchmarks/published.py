@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from valvebench.analysis.sources import open_source
 from valvebench.analysis.statistics import TIME_SHIFT, network_mean, shifted_geometric_mean
+from valvebench.analysis.stored_runs import open_source
 from valvebench.analysis.summary import networks_of, paired, scored
 from valvebench.common.arrays import Floats
 

@@ -9,7 +9,7 @@ import valvebench
 from docs import api
 from valvebench.methods.rounds import Rounds
 from valvebench.methods.run import Run
-from valvebench.solving.task import make_task
+from valvebench.solving.resolve import resolve
 
 ROOT = Path(__file__).parents[1]
 FUNCTIONS = {path: x for path, x in api.public().items() if inspect.isfunction(x)}
@@ -44,7 +44,7 @@ def test_a_function_explains_each_parameter_and_has_an_example(path):
 def test_its_example_runs(path, tmp_path, monkeypatch, undrawn):
     monkeypatch.chdir(tmp_path)
     Path("mine.toml").write_text(STUDY)
-    task = make_task("nytun_v2_t1", {"method": "penalty", "formulation": "paired"})
+    task = resolve("nytun_v2_t1", {"method": "penalty", "formulation": "paired"})
     given = {"valvebench": valvebench, "Rounds": Rounds, "run": Run(task.build(), task.solver)}
     names = FUNCTIONS[path].__globals__ | given
     example = doctest.DocTestParser().get_doctest(FUNCTIONS[path].__doc__, names, path, None, 0)

@@ -5,18 +5,23 @@ import subprocess
 import sys
 import tomllib
 from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import valvebench
+from valvebench.analysis.results import choice_columns
+from valvebench.design.options import DesignOptions
+from valvebench.problem.options import ProblemOptions
 
 ROOT = Path(__file__).parents[1]
 CORE = ROOT / "valvebench"
 PARTS = ["formulations", "backends"]
 PAGE = (ROOT / "docs/architecture.md").read_text("utf-8")
 FOLDERS = re.findall(r"^\| (\w+) \| `valvebench/(\w+)/`", PAGE, re.M)
-ORDER = [*(folder for _, folder in FOLDERS), "cli"]
+ORDER = [folder for _, folder in FOLDERS]
 OF_THE_TOOL = ["model", "check", "repair", "outputs"]
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
 
@@ -27,16 +32,14 @@ def package_of(folder):
 
 
 def folders_imported(file):
-    """The package's own files count as `api`."""
     for _, second, *_ in imported_by(file):
-        yield second if second in (*ORDER, *PARTS) else "api"
+        if second != "__version__":
+            yield second
 
 
 def imported_by(file):
-    """Each name of ours, in its parts. `Result` may name the types of the tool's findings."""
-    text = file.read_text("utf-8").replace("from .. import __version__", "pass")
-    if file == CORE / "methods/result.py":
-        text = re.sub(r"if TYPE_CHECKING:\n.*import Check, Replay\n", "", text)
+    """Each name of ours, in its parts; also where it is imported for a type, or in a function."""
+    text = file.read_text("utf-8")
     for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.Import | ast.ImportFrom):
             level = getattr(node, "level", 0)
@@ -53,16 +56,14 @@ def test_the_page_lists_every_source_folder():
     assert SETUP["package-dir"] == {f"valvebench.{name}": name for name in PARTS}
 
 
-@pytest.mark.parametrize("folder", [*ORDER, *PARTS, "api"])
+@pytest.mark.parametrize("folder", [*ORDER, *PARTS])
 def test_a_folder_imports_only_from_those_above_it(folder):
-    if folder == "api":
-        files, allowed = set(CORE.glob("*.py")) - {CORE / "__main__.py"}, [*ORDER[:-1], "api"]
-    elif folder in PARTS:
+    if folder in PARTS:
         files, allowed = (ROOT / folder).rglob("*.py"), [*ORDER[: ORDER.index("spec") + 1], folder]
     else:
         files, above = (CORE / folder).rglob("*.py"), FOLDERS[: ORDER.index(folder) + 1]
-        allowed = [name for part, name in above if part in ("Core", above[-1][0])]
-        allowed = [*ORDER, "api"] if folder == "cli" else allowed
+        own = above[-1][0]
+        allowed = [name for part, name in above if own == "Both" or part in ("Core", own)]
     imported = {file: set(folders_imported(file)) for file in files}
     assert any(imported.values())
     assert not {file: extra for file, names in imported.items() if (extra := names - {*allowed})}
@@ -72,14 +73,27 @@ def test_a_folder_imports_only_from_those_above_it(folder):
 def test_so_does_each_folder_of_the_tool(folder):
     names = (x for file in (CORE / "design" / folder).glob("*.py") for x in imported_by(file))
     used = {name[2] for name in names if name[1] == "design"}
-    assert used <= {*OF_THE_TOOL[: OF_THE_TOOL.index(folder) + 1]}
+    assert used <= {"options", "result", *OF_THE_TOOL[: OF_THE_TOOL.index(folder) + 1]}
+
+
+def test_no_files_import_each_other():
+    files = [file for top in ("valvebench", *PARTS) for file in (ROOT / top).rglob("*.py")]
+    # The package's own file only lists names, which it imports when they are asked for.
+    modules = {(*package_of(x.parent), x.stem): x for x in files if x != CORE / "__init__.py"}
+    modules = {name[:-1] if name[-1] == "__init__" else name: x for name, x in modules.items()}
+
+    def home(name):
+        return next((name[:n] for n in range(len(name), 0, -1) if name[:n] in modules), None)
+
+    graph = {own: {home(tuple(x)) for x in imported_by(file)} for own, file in modules.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) > 200
 
 
 @pytest.mark.end_to_end
-def test_the_benchmark_loads_nothing_of_the_tool(tmp_path):
+def test_the_benchmark_runs_nothing_of_the_tool(tmp_path):
     """In no process: each refuses the import."""
     (tmp_path / "sitecustomize.py").write_text(
-        "import sys; sys.modules['valvebench.design'] = None"
+        "import sys; sys.modules['valvebench.design.model'] = None"
     )
     study = "[[problems]]\ninstances = 'nytun_v2_t1'\n[[solvers]]\nmethod = ['search', 'nlp']\n"
     study += (
@@ -125,3 +139,8 @@ def test_each_public_class_has_a_docstring_and_a_name_of_its_own():
 
 def test_each_public_function_has_a_docstring():
     assert [name for name in valvebench.__all__ if not getattr(valvebench, name).__doc__] == []
+
+
+def test_a_report_knows_the_design_tools_settings():
+    own = DesignOptions.model_fields.keys() - ProblemOptions.model_fields.keys()
+    assert own and not choice_columns(pd.DataFrame(columns=list(own)))

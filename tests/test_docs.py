@@ -10,7 +10,7 @@ import pytest
 import typer
 
 from benchmarks.published import TABLES
-from valvebench.cli.main import app
+from valvebench.cli.main import command_line
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -59,7 +59,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_names_every_command_and_flag():
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(command_line(with_own_flags=False)).commands
     flags = {flag for each in commands.values() for p in each.params for flag in p.opts}
     wanted = {*commands, *(flag for flag in flags if flag.startswith("--"))}
     assert not wanted - set(re.findall(r"[\w-]+", (ROOT / "docs/reference.md").read_text("utf-8")))

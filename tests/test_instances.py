@@ -104,9 +104,9 @@ def test_a_subproblem_is_smooth_and_solves_from_its_start(exported, tmp_path, ki
 def test_verify_says_when_an_answer_beats_the_best_known(command, exported, monkeypatch):
     status, out, _ = command("verify", NAME, exported / f"{NAME}.sol")
     assert status == 0 and "the best known AZP is 32.48" in out and "beats" not in out
-    real = valvebench.outside.best_known_by_key
+    real = valvebench.api.round_trip.best_known_by_key
     worse = lambda names: {key: azp + 0.1 for key, azp in real(names).items()}  # noqa: E731
-    monkeypatch.setattr("valvebench.outside.best_known_by_key", worse)
+    monkeypatch.setattr("valvebench.api.round_trip.best_known_by_key", worse)
     assert re.search(
         r"beats .* by 0\.(100|099)", command("verify", NAME, exported / f"{NAME}.sol")[1]
     )

@@ -8,16 +8,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .analysis.sources import load_results
+    from .analysis.stored_runs import load_results
+    from .api.designs import check_design, solve, sweep
+    from .api.instance_files import export_instances
+    from .api.problems import build_spec, load_problem
+    from .api.round_trip import verify_file, write
+    from .api.studies import compare, history, run, tune
     from .common.errors import InputError
-    from .functions import build_spec, check_design, load_problem, solve, sweep
-    from .instance_files import export_instances
-    from .methods.result import Result
-    from .outside import verify_file, write
+    from .design.result import Result
     from .problem.problem import Problem
     from .problem.verify import verify
     from .spec.spec import ProblemSpec
-    from .studies import compare, history, run, tune
 
 __version__ = "1.0.0"
 
@@ -26,16 +27,17 @@ if not Path(__file__).with_name("backends").is_dir():
     __path__.append(str(Path(__file__).parents[1]))
 
 _NAMES = {
-    "analysis.sources": ["load_results"],
+    "analysis.stored_runs": ["load_results"],
     "common.errors": ["InputError"],
-    "functions": ["build_spec", "check_design", "load_problem", "solve", "sweep"],
-    "instance_files": ["export_instances"],
-    "methods.result": ["Result"],
-    "outside": ["verify_file", "write"],
+    "api.designs": ["check_design", "solve", "sweep"],
+    "api.problems": ["build_spec", "load_problem"],
+    "api.instance_files": ["export_instances"],
+    "design.result": ["Result"],
+    "api.round_trip": ["verify_file", "write"],
     "problem.problem": ["Problem"],
     "problem.verify": ["verify"],
     "spec.spec": ["ProblemSpec"],
-    "studies": ["compare", "history", "run", "tune"],
+    "api.studies": ["compare", "history", "run", "tune"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = sorted(_HOMES)

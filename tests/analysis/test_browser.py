@@ -23,29 +23,18 @@ def test_the_controls_work_offline(folder, rude_name):
         page.on("request", lambda request: requests.append(request.url.partition(":")[0]))
         page.goto((folder / "report.html").as_uri())
 
-        def drawn(chart):
-            script = "chart => chart.data.map(trace => [trace.solver ?? trace.name, trace.x[0]])"
-            return dict(page.eval_on_selector(f"#live-{chart}", script))
-
         def rows():
             return page.locator("#runs + .scroll tbody tr:visible").count()
 
-        pooled, all_rows = drawn("tradeoff"), rows()
-        assert {"Pareto front", rude_name} < set(pooled) and "cut-short" in drawn("reliability")
-
+        all_rows = rows()
         page.select_option("#problem", "@town.inp, 2 valves, min_pressure=30, duration=1:00:00")
-        assert drawn("tradeoff")[rude_name] != pooled[rude_name] and rows() == all_rows / 3
+        assert rows() == all_rows / 3
 
         page.click("#solvers summary")
         page.click("[data-check=none]")
         page.get_by_label(rude_name).check()
-        assert set(drawn("profiles")) == {rude_name} and rows() == 2
+        assert rows() == 2
         page.click("#solvers summary")
-
-        page.locator("#live-tradeoff .point").hover(force=True)
-        tip = page.locator("#live-tradeoff .hovertext")
-        tip.wait_for()
-        assert rude_name in tip.text_content() and "2 of 2 solved" in tip.text_content()
 
         page.click("nav a[href='#runs']")
         assert page.url.endswith("#runs")

@@ -9,7 +9,7 @@ import pytest
 from valvebench.analysis.sections.answer import answer
 from valvebench.analysis.sections.bounds import bounds
 from valvebench.analysis.sections.tradeoff import tradeoff
-from valvebench.analysis.sources import open_source, side_by_side
+from valvebench.analysis.stored_runs import open_source, side_by_side
 from valvebench.analysis.summary import by_solver, scored
 from valvebench.analysis.tuning import _gain
 from valvebench.harness.tuning.plan import WINNER, TuneOptions

@@ -6,7 +6,6 @@ from contextlib import closing
 from html.parser import HTMLParser
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,11 +17,9 @@ from valvebench.analysis.sections.pairs import other_choices
 from valvebench.analysis.sections.profiles import growth
 from valvebench.analysis.sections.settings import schedules, time_split
 from valvebench.analysis.sections.tradeoff import pareto, tradeoff
-from valvebench.analysis.sources import open_source, side_by_side
+from valvebench.analysis.stored_runs import open_source, side_by_side
 from valvebench.analysis.summary import scored
-from valvebench.pages import fonts
 from valvebench.pages.document import Chart
-from valvebench.pages.plotting import short
 
 pytestmark = pytest.mark.xdist_group("report")  # one worker runs the shared study
 
@@ -198,13 +195,6 @@ def test_a_table_with_many_columns_opens_without_a_warning(folder, tmp_path):
 def test_the_pareto_front():
     times, gaps = np.array([1, 2, 3, 4, 0.5]), np.array([0.5, 0.6, 0.1, 0.0999, 0.9])
     assert pareto(times, gaps).tolist() == [True, False, True, False, True]
-
-
-def test_no_name_is_drawn_as_boxes():
-    with matplotlib.rc_context({"font.family": ["DejaVu Sans"]}):
-        assert short("Łódź 水") == "Łódź [U+6C34]"
-    with matplotlib.rc_context({"font.family": (families := fonts.families_for(["水"]))}):
-        assert (short("水") == "水") == (len(families) > 1)
 
 
 def test_bounds_are_reported_and_a_run_under_one_fails_the_report(command, model, monkeypatch):

@@ -6,6 +6,11 @@ import sys
 
 import pytest
 
+from valvebench.design.options import DesignOptions
+from valvebench.methods.configure import every_part, own_settings
+from valvebench.methods.options import SolverOptions
+from valvebench.solving.task import RunOptions
+
 
 def test_solve_prints_json(command):
     status, out, _ = command("solve", "net25", "--valves", 1, "--method", "pen2", "--json")
@@ -111,3 +116,21 @@ def test_help_imports_no_solver():
     imported = {line.rpartition("|")[2].strip() for line in finished.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"casadi", "pyomo", "cyipopt", "numba", "numpy", "pandas", "epyt"}
+
+
+def test_the_help_of_solve_has_every_setting_in_groups(command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")
+    status, out, _ = command("solve", "--help")
+    shown = [flag.replace("-", "_") for flag in re.findall(r"^\W+--([\w-]+)", out, re.M)]
+    kinds = DesignOptions, SolverOptions, RunOptions
+    wanted = {name for kind in kinds for name in kind.model_fields} - {"options"}
+    wanted |= {name for _, part in every_part() for name in own_settings(part)}
+    assert status == 0 and {"restarts", "population"} < wanted <= set(shown)
+    assert [name for name in shown if name != "help"][:3] == ["valves", "min_pressure", "method"]
+    assert out.index("Commonest") < out.index("--valves") < out.index("Check in EPANET")
+
+
+def test_a_name_that_looks_like_a_quantity_is_printed_as_it_is(command):
+    flags = "--valves", 1, "--duration", 1, "--units", "us", "--export", "limit 30 m (old).inp"
+    status, out, _ = command("solve", "net25", *flags)
+    assert status == 0 and "limit 30 m (old).inp" in out and " psi" in out

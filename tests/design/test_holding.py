@@ -6,8 +6,11 @@ import pytest
 
 import valvebench
 from tests.oracles import judge, simulation
+from valvebench.api.work import carry_out
+from valvebench.design.options import DesignOptions
 from valvebench.epanet.toolkit import epyt_folder
-from valvebench.solving.task import make_task
+from valvebench.solving.execute import Listener
+from valvebench.solving.resolve import resolve
 
 NETWORKS = epyt_folder() / "networks" / "asce-tf-wdst"
 
@@ -139,7 +142,8 @@ def test_a_sweep_checks_every_size(design, cases):
 
 def test_whatever_a_killed_run_would_return_has_held(cases):
     reports = []
-    make_task(cases / "tank.inp", {"valves": 2, "frozen": False}).execute(reports.append)
+    task = resolve(cases / "tank.inp", {"valves": 2, "frozen": False}, DesignOptions)
+    carry_out(task, Listener(interim=reports.append))
     assert any(each.azp_frozen and not each.verified for each in reports)
     assert all(each.check.holds for each in reports if each.verified or each.valves or each.azp)
     assert len(reports[-1].valves) == 2

@@ -7,8 +7,9 @@ import pytest
 
 import valvebench
 from valvebench.harness import executors
-from valvebench.methods.result import Result
-from valvebench.solving.task import make_task
+from valvebench.harness.plan import plan_study
+from valvebench.harness.study import load_study
+from valvebench.methods.result import FrozenResult
 
 
 @pytest.mark.end_to_end
@@ -56,13 +57,13 @@ def test_a_lost_worker_is_tried_again_and_never_called_a_crash(monkeypatch, tmp_
     def lossy(*_):
         (tmp_path / str(tries := len(list(tmp_path.iterdir())) + 1)).touch()
         if tries == 1:
-            return Result("crashed", "the run died of signal 9 (Killed)")
+            return FrozenResult("crashed", signal=9)
         if tries <= losses:
             raise KilledWorker("run", SimpleNamespace(address="gone"), 3)
-        return Result("solved")
+        return FrozenResult("solved")
 
     monkeypatch.setattr(executors, "_run_remotely", lossy)
-    tasks = {"key": make_task("net25", {"valves": 1})}
+    tasks = {"key": plan_study(*load_study("quick"))[0]}
     with (
         LocalCluster(
             n_workers=1,

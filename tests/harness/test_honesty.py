@@ -14,7 +14,7 @@ import pytest
 import valvebench
 from valvebench.analysis.quality import shortfall
 from valvebench.analysis.sections.answer import answer
-from valvebench.analysis.sources import open_source
+from valvebench.analysis.stored_runs import open_source
 from valvebench.analysis.summary import scored
 from valvebench.pages.document import to_markdown
 from valvebench.spec.solver_options import typed

@@ -7,18 +7,20 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
+import psutil
 import pytest
 
 import valvebench
 from valvebench.common.errors import StoreWarning
-from valvebench.harness.worker import Worker
-from valvebench.solving.task import make_task
+from valvebench.isolation.child import Child, Launch
+from valvebench.isolation.provenance import code_hash
 
 ROOT = Path(__file__).parents[2]
 METHOD = """
+from beside import WORDS
 from dataclasses import replace
 from valvebench.methods.method import METHODS
-MINE = replace(METHODS["pen2"], description="{}")
+MINE = replace(METHODS["pen2"], description=WORDS)
 """
 
 
@@ -34,56 +36,30 @@ def test_a_plug_in_reruns_only_its_own_runs(launcher, study):
     (info := site / "mine-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: mine\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[valvebench.methods]\nmine = mine:MINE\n")
-    (site / "mine.py").write_text(METHOD.format("first"))
+    (site / "mine.py").write_text(METHOD)
+    (site / "beside.py").write_text("WORDS = 'first'")
     path.write_text(f'{path.read_text()}[[solvers]]\nmethod = "mine"\n')
     said = launcher.run("run", path, "--out", "out")[2]
     assert "2 stored or skipped, 1 to do" in said
     assert said.index("[3/3]") < said.index("reference runs and controls")
-    (site / "mine.py").write_text(METHOD.format("second"))
+    (site / "beside.py").write_text("WORDS = 'second'")
     out = launcher.run("run", path, "--out", "out", "--dry-run")[1]
     assert "2 stored, 1 to do" in out and "method mine changed" in out
 
 
 @pytest.mark.end_to_end
-def test_an_edit_of_our_own_code_reruns_the_parts_that_use_it(tmp_path):
-    shutil.copytree(
-        ROOT / "valvebench", tmp_path / "valvebench", ignore=shutil.ignore_patterns("__pycache__")
-    )
+def test_any_edit_of_our_own_code_reruns_everything(tmp_path):
+    package = tmp_path / "valvebench"
+    shutil.copytree(ROOT / "valvebench", package, ignore=shutil.ignore_patterns("__pycache__"))
     for part in ("formulations", "backends"):
-        shutil.copytree(ROOT / part, tmp_path / "valvebench" / part)
-    script = (
-        "from valvebench.harness.fingerprint import fingerprint as f\n"
-        "from valvebench.solving.task import make_task as t\n"
-        "for s in [{}, {'method': 'pen2'}, {'method': 'rel'}, {'backend': 'cyipopt'},"
-        " {'start': 'search'}]: print(f(t('net25', {'valves': 1, **s})))"
-    )
-
-    def prints():
-        return subprocess.check_output(
-            [sys.executable, "-Bc", script], cwd=tmp_path, text=True
-        ).splitlines()
-
-    def edit(*changes):
-        nonlocal before
-        for file, old, new in changes:
-            text = (tmp_path / "valvebench" / file).read_text("utf-8")
-            assert old in text
-            (tmp_path / "valvebench" / file).write_text(text.replace(old, new, 1), "utf-8")
-        before, earlier = prints(), before
-        return [a != b for a, b in zip(before, earlier, strict=True)]
-
-    before = prints()
-    assert edit(
-        ("methods/relaxation.py", "1e-15", "1e-14"),
-        ("methods/method.py", '"pen1":', '"new": ".new:NEW", "pen1":'),
-        ("problem/verify.py", '"""Judge', '# A comment\n"""Now judge'),
-        ("analysis/summary.py", "= 30", "= 31"),
-    ) == [False, False, True, False, False]
-    assert edit(
-        ("methods/search/method.py", "_OPENINGS = 4", "_OPENINGS = 5"),
-        ("backends/callbacks.py", "import numpy", "import math\nimport numpy"),
-    ) == [True, False, False, True, True]
-    assert all(edit(("problem/verify.py", "= 1e-3", "= 1e-4")))
+        shutil.copytree(ROOT / part, package / part)
+    script = "from valvebench.isolation.provenance import code_hash; print(code_hash())"
+    hashes = []
+    for file in ("", "problem/verify.py", "backends/scip_ipopt.opt", "formulations/paired.py"):
+        if file:
+            (package / file).write_text((package / file).read_text("utf-8") + "# more\n", "utf-8")
+        hashes += subprocess.check_output([sys.executable, "-Bc", script], cwd=tmp_path).split()
+    assert len(set(hashes)) == 4 and hashes[0].decode() == code_hash()
 
 
 def test_a_higher_limit_reruns_only_what_met_the_old_one(command, study):
@@ -149,6 +125,6 @@ def test_a_file_that_is_not_ours_is_never_overwritten(command, study, tmp_path, 
 
 def test_dasks_allocator_setting_does_not_reach_a_run(monkeypatch):
     monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")
-    with closing(Worker()) as worker:
-        assert worker.run(make_task("net25", {"valves": 0})).verified
-        assert "MALLOC_TRIM_THRESHOLD_" not in worker._process.environ()
+    with closing(Child(Launch())) as child:
+        variables = psutil.Process(child.pid).environ()
+        assert "MALLOC_TRIM_THRESHOLD_" not in variables and variables["OMP_NUM_THREADS"] == "1"

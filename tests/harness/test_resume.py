@@ -56,11 +56,11 @@ def test_a_second_run_on_the_folder_is_refused(command, study, tmp_path):
     assert status == 2 and "another valvebench is writing" in err
 
 
-def test_a_full_disk_loses_no_finished_run(command, study, tmp_path, monkeypatch):
+def test_a_full_disk_loses_no_stored_run(command, study, tmp_path, monkeypatch):
     add = Store.add
 
     def add_until_full(store, *row):
-        if len(store.finished()) == 3:
+        if len(list(store.summaries())) == 3:
             store._db.execute("PRAGMA max_page_count = 1")
         add(store, *row)
 
@@ -70,7 +70,7 @@ def test_a_full_disk_loses_no_finished_run(command, study, tmp_path, monkeypatch
     assert status == 2 and "disk is full" in err
     committed = len(stored(tmp_path / "out"))
     status, _, err = command("run", study(), "--out", "out")
-    assert status == 0 and f"{committed + 1} stored" in err
+    assert status == 0 and committed >= 3 and f"{committed} stored" in err
 
 
 @pytest.mark.parametrize(
@@ -87,31 +87,17 @@ def test_a_foreign_database_is_left_alone(command, study, tmp_path, script, mess
     assert (tmp_path / "results.sqlite").read_bytes() == before
 
 
-@pytest.mark.parametrize("share", [0.9, 0.21])
-def test_a_store_that_is_cut_short_gives_back_its_rows(command, study, tmp_path, share):
-    path = study(
-        ("seeds = 2", "seeds = 6"),
-        ('method = "pen2"\noptions = { tol = 1e-7, max_iter = 900 }', "effort = 0.5"),
-    )
+def test_a_store_that_is_cut_short_is_refused_and_left_alone(command, study, tmp_path):
+    path = study(("seeds = 2", "seeds = 1"))
     command("run", path, "--out", "out")
-    file, whole = tmp_path / "out/results.sqlite", stored(tmp_path / "out")
-    file.write_bytes(cut := file.read_bytes()[: int(share * file.stat().st_size)])
-    status, _, err = command("report", "out")
-    assert "cut short" in err and "run the study again" in err and file.read_bytes() == cut
-    status, _, err = command("run", path, "--out", "out")
-    kept = whole.items() & stored(tmp_path / "out").items()
-    assert status == 0 and len(azps(tmp_path / "out")) == 24 and f"{len(kept)} stored" in err
-    assert 24 * (share - 0.35) < len(kept) < 24
-    assert (tmp_path / "out/results.sqlite.damaged-1").read_bytes() == cut
-
-
-@pytest.mark.parametrize("size", [0, 50, 3000])
-def test_a_store_with_nothing_left_names_the_step_to_take(command, study, tmp_path, size):
-    command("run", study(("seeds = 2", "seeds = 1")), "--out", "out")
     file = tmp_path / "out/results.sqlite"
-    file.write_bytes(file.read_bytes()[:size])
-    status, _, err = command("report", "out")
-    assert status == 2 and "run the study again" in err
+    whole = file.read_bytes()
+    for size in (len(whole) * 9 // 10, len(whole) // 5, 3000, 50):
+        file.write_bytes(whole[:size])
+        for arguments in (["report", "out"], ["run", path, "--out", "out"]):
+            status, _, err = command(*arguments)
+            assert status == 2 and "cut short" in err and "run the study again" in err
+            assert file.read_bytes() == whole[:size]
 
 
 def test_an_interrupt_waits_until_a_task_is_handed_over_and_a_result_kept():

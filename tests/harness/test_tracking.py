@@ -143,14 +143,14 @@ def test_an_environment_runs_its_own_code(command, model, tmp_path):
     """It has our packages, but reports twice the iterations."""
     venv.create(tmp_path / "slow")
     path = model(STUDY, name="study.toml")
-    assert "slow: No module named" in command("compare", "slow", "slow", "--study", path)[2]
+    assert "No module named 'valvebench'" in command("compare", "slow", "slow", "--study", path)[2]
     (site,) = (tmp_path / "slow").glob("lib/*/site-packages")
     ours = next(each for each in sys.path if each.endswith("site-packages"))
     (site / "ours.pth").write_text(f"import site; site.addsitedir({ours!r}); import slowly\n")
     (site / "slowly.py").write_text(
-        "import valvebench.solving.task as task\nsolve = task.solve_run\n"
+        "import dataclasses, valvebench.solving.execute as task\nsolve = task.solve_run\n"
         "def solve_run(run):\n    result = solve(run)\n"
-        "    return task.replace(result, iterations=2 * result.iterations)\n"
+        "    return dataclasses.replace(result, iterations=2 * result.iterations)\n"
         "task.solve_run = solve_run\n"
     )
     status, out, _ = command("compare", sys.executable, "slow", "--study", path)

@@ -65,7 +65,7 @@ def test_finds_a_real_gain_on_held_out_runs(tuning, three_networks, tmp_path):
     runs = valvebench.load_results(tmp_path / "out")
     assert set(runs.seed) == {2, 3} and runs.network.nunique() == 3
     (table,) = tomllib.loads((tmp_path / "out" / "tuned.toml").read_text())["solvers"]
-    ((name, options, _),) = plan_solvers(table)
+    ((name, options, *_),) = plan_solvers(table)
     assert options.options == runs[runs.solver == name].options.iloc[0]
     assert type(options.options["max_soc"]) is int
 

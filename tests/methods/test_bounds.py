@@ -17,7 +17,8 @@ from valvebench.methods.bounds.step import distinct_steps
 from valvebench.methods.bounds.subproblem import MARGIN, Question, ask
 from valvebench.methods.method import Method
 from valvebench.methods.run import Finish
-from valvebench.solving.task import make_task
+from valvebench.solving.execute import Listener, execute
+from valvebench.solving.resolve import resolve
 
 JUNCTIONS, LEAST, FASTEST = 4, 15, 2
 
@@ -150,7 +151,7 @@ def test_scip_does_not_deny_a_point_that_brute_force_has(model, seed, balance):
 
 
 def _lowest(network, settings, cutoff, balance):
-    problem = make_task(network, {"frozen": True, **settings}).build()
+    problem = resolve(network, {"frozen": True, **settings}).build()
     step = distinct_steps(problem)[0][0]
     answer = ask(Question(step, problem.allowed, problem.fixed, cutoff, 60, balance))
     assert answer.azp <= cutoff + MARGIN and answer.bound <= answer.azp
@@ -238,7 +239,7 @@ def test_every_report_on_the_way_has_a_valid_bound():
         [],
         {"valves": 1, "duration": 2, "candidates": "1,11", "gap": 0.3, "jobs": 2},
     )
-    result = make_task("net25", settings).execute(reports.append)
+    result = execute(resolve("net25", settings), Listener(interim=reports.append))
     bounds = [each.lower_bound for each in reports if each.lower_bound is not None]
     assert (result.status, result.settings["method"]) == ("solved", "prove")
     assert bounds == sorted(bounds) and bounds[0] == pytest.approx(30) and bounds[-1] < result.azp

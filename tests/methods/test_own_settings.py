@@ -9,7 +9,6 @@ from valvebench import InputError
 from valvebench.common.settings import Setting
 from valvebench.harness.plan import plan_solvers
 from valvebench.methods.method import METHODS
-from valvebench.solving.task import Task
 from valvebench.spec.backend import BACKENDS, Backend
 from valvebench.spec.formulation import FORMULATIONS
 
@@ -78,7 +77,7 @@ def test_another_solver_gets_only_its_own_options(solve, seen):
 
 
 def test_they_are_flags_of_the_command(command, seen, monkeypatch):
-    monkeypatch.setattr("valvebench.functions.run_isolated", lambda task, _: Task.execute(task))
+    monkeypatch.setattr("valvebench.api.designs.run_isolated", lambda task, work, _: work(task, _))
     flags = "--method mine --rho 3 --loud --set note=x --valves 1 --duration 1 --json"
     status, out, _ = command("solve", *flags.split(), "net25")
     assert (status, json.loads(out)["settings"]["rho"]) == (0, 3)
@@ -88,7 +87,7 @@ def test_they_are_flags_of_the_command(command, seen, monkeypatch):
 
 def test_in_a_grid_they_go_to_the_parts_that_take_them(seen):
     table = {"method": ["mine", "pen2"], "backend": ["fancy", "casadi"], "rho": 1, "layer": "b"}
-    assert [label for label, _, _ in plan_solvers(table)] == [
+    assert [each.label for each in plan_solvers(table)] == [
         "mine fancy rho=1 layer=b",
         "mine casadi rho=1",
         "pen2 fancy layer=b",

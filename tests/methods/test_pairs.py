@@ -159,10 +159,11 @@ def test_nothing_is_gained_without_the_solver(solve, method):
 @pytest.mark.end_to_end
 def test_the_unaided_methods_load_no_aid():
     script = (
-        "import sys; from valvebench.solving.task import make_task\n"
+        "import sys; from valvebench.solving.resolve import resolve\n"
+        "from valvebench.solving.execute import execute\n"
         f"for method in {UNAIDED}:\n"
         "    given = {'valves': 2, 'duration': 1, 'method': method, 'formulation': 'paired'}\n"
-        "    assert make_task('net25', given).execute().status == 'solved'\n"
+        "    assert execute(resolve('net25', given)).status == 'solved'\n"
         "print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True)

@@ -7,7 +7,7 @@ import valvebench
 from valvebench.analysis.best_known import best_known
 from valvebench.methods.safeguards.candidates import Candidates
 from valvebench.methods.safeguards.rounding import Rounding
-from valvebench.solving.task import make_task
+from valvebench.solving.resolve import resolve
 from valvebench.spec.backend import BACKENDS
 
 PLUS = ["pen-plus", "rel-plus"]
@@ -34,7 +34,7 @@ def test_pen2_stalls_until_it_is_given_a_safeguard(solve):
 
 def test_the_papers_methods_have_no_safeguard_among_their_settings():
     for method in ("pen1", "pen2", "rel", "bonmin"):
-        settings = make_task("net25", {"valves": 1, "method": method}).settings
+        settings = resolve("net25", {"valves": 1, "method": method}).settings
         assert not settings.keys() & {"directions", "working_set", "safe_rounding", "scaled"}
 
 

@@ -6,7 +6,8 @@ from valvebench.methods.defaults import _SPLIT
 from valvebench.methods.method import METHODS, Method
 from valvebench.methods.run import Finish
 from valvebench.methods.subproblems import PlacedLosses
-from valvebench.solving.task import make_task
+from valvebench.solving.execute import Listener, execute
+from valvebench.solving.resolve import resolve
 
 SMALL = {"step": "8h", "formulation": "signed"}
 
@@ -56,8 +57,8 @@ def test_no_default_accepts_less_than_it_demands():
 
 def test_bonmin_hands_over_designs_before_it_ends():
     reports = []
-    task = make_task("net25", {"valves": 2, "method": "bonmin", "duration": 1})
-    result = task.execute(reports.append)
+    task = resolve("net25", {"valves": 2, "method": "bonmin", "duration": 1})
+    result = execute(task, Listener(interim=reports.append))
     early = [each.azp for each in reports if each.verified and not each.rounds]
     assert early and early[-1] == pytest.approx(result.azp, abs=1e-3)
 

@@ -15,7 +15,8 @@ from valvebench.methods.search.moves import MOVES, swap
 from valvebench.methods.search.zones import zones
 from valvebench.methods.solve import solve_run
 from valvebench.setpoints.optimiser import Optimiser
-from valvebench.solving.task import make_task
+from valvebench.solving.execute import Listener, execute
+from valvebench.solving.resolve import resolve
 
 
 def placed(result):
@@ -121,8 +122,8 @@ def test_an_effort_that_cannot_end_is_refused(command, effort, words):
 
 def test_progress_has_the_best_design_so_far_and_all_valves_come_early():
     seen = []
-    task = make_task("balerma", {"valves": 12, "frozen": True, "effort": 0.05})
-    result = task.execute(seen.append)
+    task = resolve("balerma", {"valves": 12, "frozen": True, "effort": 0.05})
+    result = execute(task, Listener(interim=seen.append))
     azps = [each.azp_frozen for each in seen if each.azp_frozen is not None]
     assert (
         len(set(azps)) > 3 and azps == sorted(azps, reverse=True) and azps[-1] > result.azp - 1e-6
@@ -139,7 +140,7 @@ def test_each_moves_gains_are_counted(solve):
 
 def before_the_check(path, valves):
     given = {"fix": valves, "no_demand_pressure": 0, "frozen": False, "duration": 1}
-    task = make_task(path, {"valves": len(valves), **given})
+    task = resolve(path, {"valves": len(valves), **given})
     return solve_run(Run(task.build(), task.solver))
 
 
@@ -270,14 +271,14 @@ def test_a_swap_finds_the_best_pipe_of_a_long_run_without_its_estimates(model, m
     pipes = [f"P{k} J{k - 1} J{k} 100 300 130" for k in range(1, 41)]
     lines = "[JUNCTIONS]", *junctions, "[RESERVOIRS]\nJ0 100\n[PIPES]", *pipes
     problem = valvebench.load_problem(model("\n".join(lines) + "\n[OPTIONS]\nUNITS LPS\n"), 1)
-    shop = Search(Run(problem, SolverOptions(method="search"))).shop
-    optimiser = shop.probes.optimiser
+    near = Search(Run(problem, SolverOptions(method="search"))).near
+    optimiser = near.probes.optimiser
 
     def blind(_, additions):
         return np.zeros(len(additions)), np.zeros((len(additions), 1, 1))
 
-    monkeypatch.setattr(shop.probes, "estimates", blind)
+    monkeypatch.setattr(near.probes, "estimates", blind)
     first = optimiser.codes(problem.allowed & (np.arange(40) == 0) & [[True], [False]])
-    swap(shop, shop.with_valves(shop.bare, first.tolist()), np.random.default_rng(0))
-    best = optimiser.mask(shop.archive.by_size[1][0].settings.placement)
+    swap(near, near.with_valves(near.bare, first.tolist()), np.random.default_rng(0))
+    best = optimiser.mask(near.archive.by_size[1][0].settings.placement)
     assert problem.network.link_ids[best.any(axis=0).argmax()] == f"P{hill + 1}"

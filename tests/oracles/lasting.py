@@ -92,7 +92,10 @@ def faults(model: Path, export: Path, min_pressure: float = 15) -> list[str]:
     end = before.reached
     if end < (YEAR if has_tanks else cycle):
         end = max(end - 1, 0) // 3600 * 3600
-    base, run = (simulate(each, min(cycle, end)) for each in (model, export))
+    base = simulate(model, min(cycle, end))
+    if base.reached < base.horizon:  # the model's own options may stop EPANET, unlike those above
+        base = simulate(model, base.reached)
+    run = simulate(export, base.horizon)
     short = {name: judge.shortfall(run, base, name, min_pressure) for name in base.customers}
     found = [f"{name} is {x:.2f} m short" for name, x in sorted(short.items()) if not x <= 0.02]
     if has_tanks:

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..networks.instances import Instance, instances
-from ..solving.task import make_task, problem_key, subproblem_key
+from ..solving.resolve import resolve
+from ..solving.task import problem_key, subproblem_key
 
 FILE = Path(__file__).with_suffix(".toml")
 LOCAL_FILE = FILE.with_name("best_local.csv")
@@ -38,7 +39,7 @@ class BestKnown:
 
     @cached_property
     def problem_key(self) -> str:
-        task = make_task(self.network, self.settings)
+        task = resolve(self.network, self.settings)
         return problem_key(task.inp, task.problem)
 
 

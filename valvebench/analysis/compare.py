@@ -11,8 +11,8 @@ from pydantic import Field
 from ..common.errors import InputError, count, some
 from ..common.options import Options
 from ..harness.subject import Measure
-from .sources import open_source
 from .statistics import TIME_SHIFT, seed_interval
+from .stored_runs import open_source
 from .subproblem_runs import as_measured, is_subproblem, with_seeds_matched
 from .tracking.slowdown import Finding, log_ratios, machine_logs, scopes, slowdowns
 from .variability import SEEDS_FOR_ONE_PROBLEM, beyond_rounding, worsenings
@@ -124,7 +124,7 @@ def compare_folders(base: Path, new: Path, thresholds: Thresholds) -> Comparison
 
 def paired_runs(base: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """A row for each problem, solver and seed of both. The new side's columns end in `_new`."""
-    later = "instructions", "calibration_seconds", "subproblem", "kkt_checksum"
+    later = "instructions", "calibration_seconds", "subproblem", "kkt_checksum", "why_uncounted"
     base, new = (
         as_measured(x).assign(**{name: np.nan for name in later if name not in x})
         for x in (base, new)
@@ -199,8 +199,8 @@ def _uncounted(pairs: pd.DataFrame) -> Iterator[str]:
         for (solver, problem), own in both[both[f"instructions{suffix}"].isna()].groupby(
             ["solver", "problem"], sort=False
         ):
-            said = (x for x in own[f"warnings{suffix}"].iloc[0] if "Valgrind" in x)
-            why = next(said, "run it with --measure instructions")
+            reasons = filter(None, own[f"why_uncounted{suffix}"].dropna())
+            why = next(reasons, "run it with --measure instructions")
             yield f"the {side} side has no count for {solver} on {problem}: {why}"
 
 

@@ -22,7 +22,6 @@ from ..pages.document import (
     to_html,
     to_markdown,
 )
-from ..pages.fonts import families_for
 from ..pages.plotting import STYLE
 from .latex import to_latex
 from .outputs import write_outputs
@@ -43,7 +42,7 @@ from .sections import (
     traces,
     tradeoff,
 )
-from .sources import Source, open_source, side_by_side, unlike_machines
+from .stored_runs import Source, open_source, side_by_side, unlike_machines
 from .subproblem_runs import is_subproblem
 from .summary import by_solver, scored
 
@@ -127,7 +126,7 @@ def _set_apart(blocks: Iterable[Block]) -> Iterator[Block]:
             case Heading(text):
                 yield Heading(f"{text}, on subproblems")
             case Chart():
-                yield replace(block, name=f"subproblem-{block.name}", live=None)
+                yield replace(block, name=f"subproblem-{block.name}")
             case Table():
                 yield replace(block, name=block.name and f"subproblem-{block.name}")
             case Text():
@@ -142,8 +141,7 @@ def _warnings(sources: Sequence[Source]) -> Iterator[str]:
 
 def _files(frame: pd.DataFrame, sources: Sequence[Source]) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {"results.csv": to_csv(frame)}
-    names = frame.reindex(columns=["solver", "problem", "placement"]).astype(str).to_numpy()
-    with matplotlib.rc_context(STYLE | {"font.family": families_for(set(names.ravel()))}):
+    with matplotlib.rc_context(STYLE):
         title = f"Study: {' and '.join(dict.fromkeys(source.name for source in sources))}"
         blocks = list(_blocks(frame, sources))
         for block in blocks:

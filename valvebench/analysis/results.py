@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..harness.controls import NO_ITERATIONS, NO_PENALTY
-from ..methods.result import Result
+from ..methods.result import FrozenResult
 from ..problem.options import ProblemOptions
 from ..solving.task import RunOptions
 
@@ -34,12 +34,16 @@ _LATER_NUMBERS = [
     "calibration_seconds",
 ]
 """Those that the oldest stores lack."""
-_GIVEN = {*ProblemOptions.model_fields, *RunOptions.model_fields}
+_OF_THE_CHECK = """tank_drop horizon leakage leak_exponent hydrants scenario demand_margin
+    time_shift fire_flow fire_pressure fire_at weak_share valve_cost water_cost energy_cost
+    payback_years round_to check replay"""
+"""The design tool's columns."""
+_GIVEN = {*ProblemOptions.model_fields, *RunOptions.model_fields, *_OF_THE_CHECK.split()}
 """The settings that are not a choice of solver."""
 PROVENANCE = "commit", "code", "cpu", "system", "label", "build"
 """The parts of a run's provenance that are also columns."""
 _DERIVED = {"network", "problem", "problem_key", "solver", "key", "finished", "placement", "gap"}
-_DERIVED |= {*PROVENANCE, "n_rounds", "added_memory_mb", "backflow", NO_PENALTY, NO_ITERATIONS}
+_DERIVED |= {*PROVENANCE, "n_rounds", "added_memory_mb", NO_PENALTY, NO_ITERATIONS}
 _DERIVED |= {"early_excess", "reference", "reference_source", "proven_bound", "proven_gap"}
 NESTED = [
     "rounds",
@@ -69,7 +73,6 @@ def _row(run: dict[str, Any]) -> dict[str, Any]:
     row |= {name: run["provenance"].get(name) for name in PROVENANCE}
     row |= {f"evaluations_{kind}": x for kind, x in (row.pop("evaluations", None) or {}).items()}
     row |= {f"kkt_{name}": value for name, value in (row.pop("kkt", None) or {}).items()}
-    row["backflow"] = any("runs backwards" in warning for warning in run["warnings"])
     row["early_excess"] = _early_excess(row)
     row["choices"] = {key: value for key, value in row.pop("settings").items() if key not in _GIVEN}
     return row
@@ -86,7 +89,7 @@ def _early_excess(row: dict[str, Any]) -> float | None:
 
 def choice_columns(frame: pd.DataFrame) -> list[str]:
     """Those that are a solver's settings: all but the problem's and the result's."""
-    others = {*_GIVEN, *Result.__dataclass_fields__, *_DERIVED}
+    others = {*_GIVEN, *FrozenResult.__dataclass_fields__, *_DERIVED}
     parts = "seconds_", "evaluations_", "kkt_"
     return [name for name in frame if name not in others and not name.startswith(parts)]
 
@@ -100,9 +103,9 @@ def to_frame(runs: Iterable[dict[str, Any]]) -> pd.DataFrame:
     if not frame.empty:
         frame = frame.sort_values("problem", key=_first_seen, kind="stable", ignore_index=True)
     first = [*_FIRST, "problem", "solver", *_SETTINGS, *_NUMBERS]
-    columns = dict.fromkeys([*first, *frame.columns, *_LATER_NUMBERS, "message"])
+    columns = dict.fromkeys([*first, *frame.columns, *_LATER_NUMBERS, "message", "check", "replay"])
     frame = frame.reindex(columns=list(columns))
-    uncounted = ["iterations"] * bool(frame.iterations.isna().any())
+    uncounted = ["iterations"] if frame.iterations.isna().any() else []
     return frame.astype(dict.fromkeys(_NUMBERS + _LATER_NUMBERS + uncounted, float))
 
 

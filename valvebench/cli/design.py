@@ -1,6 +1,7 @@
 """Show a person what the design tool adds to a result: its check, export and sweep."""
 
 from ..common.errors import count, some
+from ..common.sentences import amount, metres
 from ..design.outputs.curve import (
     curve_table,
     own_years,
@@ -8,10 +9,10 @@ from ..design.outputs.curve import (
     recommendation,
 )
 from ..design.outputs.findings import Check, Fire, Replay
+from ..design.result import Result
 from ..epanet.window import DAY, HOUR, clock
-from ..methods.result import Result
 from ..pages.display import Display
-from .output import figure, say, table
+from .output import say, table
 from .result import UNCHECKED, print_lists, print_status, print_valves
 
 
@@ -42,9 +43,9 @@ def _span(seconds: int) -> str:
 
 
 def _print_lowest(found: Check | Replay) -> None:
-    say(f"Lowest   {figure(found.lowest_pressure)} m, {found.lowest_at}")
+    say("Lowest   ", metres(found.lowest_pressure, 3), f", {found.lowest_at}")
     if found.lowest_reason:
-        say(f"         {found.lowest_reason}")
+        say("         ", found.lowest_reason)
 
 
 def _print_check(result: Result, check: Check) -> None:
@@ -52,14 +53,13 @@ def _print_check(result: Result, check: Check) -> None:
     say(f"\nHorizon  {horizon}, checked at every step in EPANET")
     if days := check.tanks_followed // DAY:
         say(f"         the tanks were followed for {count(days, 'day')}")
-    after, before_azp = figure(check.azp), figure(check.azp_without_valves)
-    say(f"AZP      {after} m over it ({before_azp} m without valves)")
+    without = metres(check.azp_without_valves, 3)
+    say("AZP      ", metres(check.azp, 3), " over it (", without, " without valves)")
     _print_lowest(check)
     for tank in check.tanks:
-        say(
-            f"Tank     {tank.id}: lowest level {figure(tank.lowest_level, 2)} metres "
-            f"({figure(tank.lowest_level_without_valves, 2)} metres without valves)"
-        )
+        level = amount("level", tank.lowest_level, 2)
+        without = amount("level", tank.lowest_level_without_valves, 2)
+        say(f"Tank     {tank.id}: lowest level ", level, " (", without, " without valves)")
     if before := check.pump_kwh_without_valves:
         unit = "kWh" if check.horizon else "kW"
         say(
@@ -67,11 +67,9 @@ def _print_check(result: Result, check: Check) -> None:
             f"({before:,.1f} {unit} without valves)"
         )
     if water := check.water:
-        leaking = f"{water.leakage_without_valves:,.1f} m³"
-        say(
-            f"Water    {water.saved:z,.1f} m³ a day saved, of {leaking} that leak: "
-            f"{'an estimate from --leakage' if water.estimated else 'from EPANET'}"
-        )
+        saved, of = (amount("volume", x, 1) for x in (water.saved, water.leakage_without_valves))
+        source = "an estimate from --leakage" if water.estimated else "from EPANET"
+        say("Water    ", saved, " a day saved, of ", of, f" that leak: {source}")
     if check.payback:
         say("Payback  {} a year saved; years to pay back: {}".format(*payback_cells(check.payback)))
         if len(check.valves) > 1 and (years := own_years(check.payback)) != "-":
@@ -81,33 +79,39 @@ def _print_check(result: Result, check: Check) -> None:
     if check.fire:
         _print_fire(check.fire)
     for violation in check.violations:
-        say(f"Violated {violation}")
+        say("Violated ", violation)
 
 
 def _print_fire(fire: Fire) -> None:
-    able, flow = count(fire.able, "hydrant"), f"{fire.flow:g} L/s" if fire.flow else "their flows"
-    say(f"Fire     {able} able without valves, to give {flow} at {fire.pressure:g} m")
+    able = count(fire.able, "hydrant")
+    flow = amount("flow", fire.flow) if fire.flow else "their flows"
+    say(f"Fire     {able} able without valves, to give ", flow, " at ", metres(fire.pressure))
     if fire.at == "hydrant":
         say("         only each hydrant's own pressure is judged, and not the customers'")
     if fire.costly:
-        costs = [f"{each.id} ({each.azp:.2f} m)" for each in fire.costly]
-        say(f"         each alone costs about this much AZP: {some(costs)}")
+        costs = [f"{each.id} (" + metres(each.azp, 2) + ")" for each in fire.costly]
+        say("         each alone costs about this much AZP: ", some(costs))
     if fire.weak:
-        flows = [f"{x.id} ({x.flow_without_valves:.1f} L/s to {x.flow:.1f} L/s)" for x in fire.weak]
-        say(f"         {len(fire.weak):,} not able, with flows before and after: {some(flows)}")
+        flows = [
+            f"{x.id} ("
+            + amount("flow", x.flow_without_valves, 1)
+            + " to "
+            + amount("flow", x.flow, 1)
+            + ")"
+            for x in fire.weak
+        ]
+        say(f"         {len(fire.weak):,} not able, with flows before and after: ", some(flows))
         say(f"         each of those must keep {fire.weak_share:g}% of its flow")
 
 
 def _print_replay(replay: Replay) -> None:
     verdict = "passes" if replay.passed else "FAILS"
     say(f"\nExport   {replay.path}: the design {verdict} its EPANET replay of the window's steps")
-    say(
-        f"AZP      {figure(replay.azp)} m replayed, "
-        f"{figure(replay.exact_azp)} m optimised under the exact law"
-    )
+    optimised = metres(replay.exact_azp, 3) + " optimised under the exact law"
+    say("AZP      ", metres(replay.azp, 3), " replayed, ", optimised)
     _print_lowest(replay)
     for violation in replay.violations:
-        say(f"Violated {violation}")
+        say("Violated ", violation)
 
 
 def print_sweep(results: list[Result], display: Display) -> None:
@@ -130,11 +134,11 @@ def print_sweep(results: list[Result], display: Display) -> None:
         say(
             f"Each design with an AZP holds in EPANET for {horizon}, and AZP is its mean over that."
         )
-        say(f"They are checked for {checks[0].checked_for}.")
+        say("They are checked for ", checks[0].checked_for, ".")
         for result in results:
             if result.check and result.check.fragility and (result.valves or result.adjusted):
                 valves = count(result.settings["valves"], "valve")
-                say(f"Fragile, with {valves}: {result.check.fragility}")
+                say(f"Fragile, with {valves}: ", result.check.fragility.words)
     elif any(result.verified for result in results):
         say(UNCHECKED)
     for message in dict.fromkeys(result.message for result in results if result.message):

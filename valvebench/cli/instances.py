@@ -6,11 +6,9 @@ from typer import Argument, Typer
 
 from ..common.errors import count
 from .flags import Overwrite
-from .output import figure, note, say, table
+from .output import figure, note, say, table, warn
 
-app = Typer(
-    help="List or export the fixed problems of the instance library.", rich_markup_mode=None
-)
+app = Typer(help="List or export the fixed problems of the instance library.")
 
 Choice = Annotated[str, Argument(help="A set such as v1, a part such as v1/small, or an instance.")]
 
@@ -37,13 +35,7 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write instances as AMPL .nl files, with their best known points and values."""
-    from ..instance_files import export_instances
+    from ..api.instance_files import export_instances
 
-    rows = export_instances(
-        choice,
-        folder,
-        lambda name: note(f"writing {name}"),
-        lambda x: note(f"warning: {x}"),
-        overwrite,
-    )
+    rows = export_instances(choice, folder, lambda name: note(f"writing {name}"), warn, overwrite)
     say(f"{folder}: {count(len(rows), 'instance')}, listed in instances.csv")

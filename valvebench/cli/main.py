@@ -1,39 +1,45 @@
 """The command's entry point. Commands import what they need when they run."""
 
-import gc
 import signal
 import sys
 import warnings
-from typing import Any
+from functools import partial, wraps
 
 import typer
 
 from .. import __version__
 from ..common.errors import InputError, StoreWarning
 from ..common.interrupts import INTERRUPTED, STOP_SIGNALS, exit_soon_after_interrupt
-from ..harness.launch import allow_forking
 from . import instances, listing, solving, studies, tracking
-from .output import note
-from .own_flags import as_settings
+from .flags import GROUPS, with_flags
+from .output import note, warn
+from .own_flags import as_settings, own_flags
 
-app = typer.Typer(
-    help="Place pressure control valves in water networks, and benchmark the methods that do.",
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-app.command()(solving.solve)
-app.command()(solving.check)
-app.command()(studies.run)
-app.command()(studies.report)
-app.command()(tracking.compare)
-app.command()(tracking.history)
-app.command()(studies.tune)
-app.command()(solving.write)
-app.command()(solving.verify)
-app.command("list")(listing.show)
-app.add_typer(instances.app, name="instances")
+_HELP = ["-h", "--help"]
+_OWN = "Settings of some methods and backends"
+
+
+def command_line(with_own_flags: bool) -> typer.Typer:
+    """The parts' own settings are slow to load, so they are flags only in the help."""
+    app = typer.Typer(
+        help="Place pressure control valves in water networks, and benchmark the methods that do.",
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": _HELP},
+    )
+    app.callback()(_options)
+    groups = dict(GROUPS)
+    if with_own_flags:
+        groups[_OWN] = {key: x for key, x in own_flags().items() if key not in solving.FLAGS}
+    app.command()(with_flags(groups, groups)(wraps(solving.solve)(partial(solving.solve))))
+    for command in (
+        *(solving.check, studies.run, studies.report, tracking.compare, tracking.history),
+        *(studies.tune, solving.write, solving.verify),
+    ):
+        app.command()(command)
+    app.command("list")(listing.show)
+    app.add_typer(instances.app, name="instances")
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -42,7 +48,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: bool = typer.Option(
         False, "--version", callback=_show_version, help="Show the version."
@@ -54,13 +59,14 @@ def _options(
 def invoke(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
     try:
+        app = command_line(
+            with_own_flags=arguments[:1] == ["solve"] and bool({*_HELP} & {*arguments})
+        )
         if arguments[:1] in (["solve"], ["write"], ["verify"]):
-            group: Any = typer.main.get_command(app)
-            flags = {flag for each in group.commands[arguments[0]].params for flag in each.opts}
-            arguments = as_settings(arguments, {*flags, "--help", "--"})
+            arguments = as_settings(arguments, {*solving.FLAGS, "help", ""})
         with warnings.catch_warnings():
             warnings.simplefilter("always", StoreWarning)
-            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
             return app(arguments or ["--help"], prog_name="valvebench", standalone_mode=False) or 0
     except InputError as error:
         message = str(error)
@@ -93,11 +99,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # for consoles without α or ρ
-    if sys.argv[1:2] != ["solve"]:
-        sys.exit(_invoke_stoppably(sys.argv[1:]))
-    # Most of a small solve's wait is imports, and a fifth of those is collecting no garbage.
-    allow_forking()
-    gc.disable()
-    status = invoke(sys.argv[1:])
-    gc.freeze()
-    sys.exit(status)
+    sys.exit(_invoke_stoppably(sys.argv[1:]))

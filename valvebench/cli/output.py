@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
+from ..common.sentences import Sentence
+
 if TYPE_CHECKING:
     from ..pages.display import Display
     from ..pages.document import Block
@@ -18,7 +20,7 @@ _DISPLAY: ContextVar["Display"] = ContextVar("display")
 
 @contextmanager
 def in_units(display: "Display") -> Iterator[None]:
-    """Convert the quantities in every sentence that is printed meanwhile."""
+    """Write the amounts of every `Sentence` that is printed meanwhile in these units."""
     token = _DISPLAY.set(display)
     try:
         yield
@@ -31,12 +33,16 @@ def shown(text: str) -> str:
     return _CONTROL.sub("?", display.text(text) if display else text)
 
 
-def say(text: str = "") -> None:
-    print(shown(text))
+def say(*parts: object) -> None:
+    print(shown(Sentence(*parts)))
 
 
 def note(text: str) -> None:
     print(shown(text), file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    note("warning: " + text)
 
 
 def figure(value: float | None, digits: int = 3) -> str:

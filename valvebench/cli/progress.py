@@ -12,7 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from ..common.errors import count
 from ..harness import runner
 from ..harness.plan import PlannedRun
-from ..methods.result import Result
+from ..methods.result import FrozenResult
 from .output import figure, note
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def study_progress(then: str = "") -> Iterator[runner.Progress]:
     task = bar.add_task("", total=None)
     began, stored, warned = time.monotonic(), 0, set[str]()
 
-    def show(done: int, total: int, run: PlannedRun | None, result: Result | None) -> None:
+    def show(done: int, total: int, run: PlannedRun | None, result: FrozenResult | None) -> None:
         nonlocal began, stored
         left = ""
         if run is None or result is None:

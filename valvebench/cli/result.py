@@ -1,32 +1,31 @@
 """Show a solve's result to a person."""
 
 import math
-from itertools import groupby, zip_longest
+from itertools import groupby
 from typing import Any
 
 from ..common.errors import count, named
+from ..common.sentences import metres
+from ..design.result import Result
 from ..epanet.window import DAY, clock
-from ..methods.result import Result, Valve
+from ..methods.result import Valve
 from ..pages.display import SI, Display, Unit
 from ..problem.control import CONTROLS
-from .output import figure, say, table
+from .output import say, table
 
 UNCHECKED = "unchecked: --frozen leaves out the check in EPANET, so the design may not hold"
 
 
-def print_result(result: Result, export: str | None, display: Display = SI) -> None:
+def print_result(result: Result, display: Display) -> None:
     settings, seconds, check = result.settings, result.seconds, result.check
     chosen = (settings.get(key) for key in ("method", "backend", "formulation", "hessian"))
     print_status(result)
     if result.verified and not check:
         say(f"         {UNCHECKED}")
     if result.verified:
-        say(
-            f"AZP      {figure(result.azp)} m ({figure(result.azp_without_valves)} m without "
-            f"valves), {'in EPANET' if check else settings['headloss'] + ' head loss'}"
-        )
+        say(_azp(result), ", in EPANET" if check else f", {settings['headloss']} head loss")
     if result.azp_frozen is not None and result.azp_frozen != result.azp:
-        say(f"Frozen   {figure(result.azp_frozen)} m is the method's answer, before the check")
+        say("Frozen   ", metres(result.azp_frozen, 3), " is the method's answer, before the check")
     if result.lower_bound is not None:
         _print_bound(result.lower_bound, result.azp_frozen, settings)
         if result.azp is not None and check:
@@ -43,12 +42,11 @@ def print_result(result: Result, export: str | None, display: Display = SI) -> N
     replay = result.replay
     shown = check or replay or result
     print_valves(result, shown.valves, shown.adjusted, display)
-    if check or replay:
-        from .design import print_checked
 
-        print_checked(result, export)
-    elif export:
-        say(f"\nExport   {export} was not written")
+
+def _azp(result: Result) -> str:
+    without = metres(result.azp_without_valves, 3)
+    return "AZP      " + metres(result.azp, 3) + " (" + without + " without valves)"
 
 
 def print_status(result: Result) -> None:
@@ -57,11 +55,12 @@ def print_status(result: Result) -> None:
         verdict = "verified, holds in EPANET" if check.holds else "the design FAILS in EPANET"
     say(f"Status   {result.status}, {verdict}")
     if result.message:
-        say(f"         {result.message}")
+        say("         ", result.message)
     print_lists(result)
     if check:
-        say(f"Checked  for {check.checked_for}")
-        say(f"Fragile  {check.fragility or 'not measured, as the time limit came first'}")
+        say("Checked  for ", check.checked_for)
+        unmeasured = "not measured, as the time limit came first"
+        say("Fragile  ", check.fragility.words if check.fragility else unmeasured)
 
 
 def print_lists(result: Result) -> None:
@@ -70,9 +69,9 @@ def print_lists(result: Result) -> None:
 
 
 def _print_bound(bound: float, best: float | None, settings: dict[str, Any]) -> None:
-    shown = figure(math.floor(1000 * bound) / 1000)  # rounded down, it is still a bound
-    gap = "" if best is None else f", a proven gap of {figure(best - bound)} m"
-    say(f"Bound    no design is under {shown} m{gap}")
+    shown = metres(math.floor(1000 * bound) / 1000, 3)  # rounded down, it is still a bound
+    gap = "" if best is None else ", a proven gap of " + metres(best - bound, 3)
+    say("Bound    no design is under ", shown, gap)
     valves, law = count(settings["valves"], "valve"), settings["headloss"]
     say(f"         for the frozen problem with up to {valves}, {law} head loss and no backflow")
     say("         through a valve, within the solver's tolerances")
@@ -84,7 +83,7 @@ def print_verdict(result: Result) -> None:
         say(f"Status   rejected: {result.message}")
         return
     say("Status   verified as an answer to the frozen problem, and unchecked in EPANET")
-    say(f"AZP      {figure(result.azp)} m ({figure(result.azp_without_valves)} m without valves)")
+    say(_azp(result))
     if result.message:
         say(f"         {result.message}")
     print_valves(result, result.valves)
@@ -103,10 +102,9 @@ def print_valves(
             )
     if valves := (*valves, *adjusted):
         step = result.settings.get("round_to")
-        how = (f", in steps of {step:.6g} m" if step else "") + ", as exported" * bool(
-            result.replay
-        )
-        say(f"\nOutlet pressure ({display.pressure.name}){how}")
+        steps = ", in steps of " + metres(step) if step else ""
+        exported = ", as exported" if result.replay else ""
+        say(f"\nOutlet pressure ({display.pressure.name})", steps, exported)
         _print_settings(result, valves, display.pressure)
 
 
@@ -115,10 +113,7 @@ def _print_settings(result: Result, valves: tuple[Valve, ...], unit: Unit) -> No
     if result.start_clock:
         columns["clock"] = [clock((time + result.start_clock) % DAY) for time in result.times]
     for valve in valves:
-        pairs = zip_longest(valve.settings, valve.closed)
-        columns[named("link", valve.link)] = [
-            "standby " * bool(idle) + unit.figure(x) for x, idle in pairs
-        ]
+        columns[named("link", valve.link)] = unit.settings(valve.settings, valve.closed)
     rows = list(zip(*columns.values(), strict=True))
     if CONTROLS[result.settings.get("control", "hourly")].shares:
         # A row for each change.

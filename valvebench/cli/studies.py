@@ -49,7 +49,7 @@ def run(
     overwrite: flags.Overwrite = False,
 ) -> int:
     """Run or resume a study, and write its report."""
-    from .. import studies
+    from ..api import studies
     from .progress import study_progress
     from .summary import print_summary
 
@@ -115,7 +115,7 @@ def tune(
     overwrite: flags.Overwrite = False,
 ) -> int:
     """Search for faster solver settings, and test them on held-out runs."""
-    from .. import studies
+    from ..api import studies
     from .progress import show_trial, study_progress
 
     folder = results_folder(study, out)
@@ -140,14 +140,14 @@ def tune(
 def _print_plan(
     name: str, overrides: dict[str, Any], subject: dict[str, Any], folder: Path, retry: str
 ) -> None:
+    from ..api.studies import subject_of
     from ..harness.ledger import statuses, take_stock
     from ..harness.plan import plan_study
     from ..harness.store import FILE, open_store
     from ..harness.study import load_study
-    from ..harness.subject import Subject
 
     study, path = load_study(name, **overrides)
-    runs = plan_study(study, path, Subject.parse(subject))
+    runs = plan_study(study, path, subject_of(**subject))
     with open_store(folder) if (folder / FILE).is_file() else nullcontext() as store:
         entries = take_stock(store, runs, statuses(retry))
     states = ["skipped" if r.skip else "stored" if entries[r.key].stored else "to do" for r in runs]

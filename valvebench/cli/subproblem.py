@@ -1,7 +1,7 @@
 """Show the result of one subproblem's solve to a person."""
 
 from ..analysis.best_known import best_local_objective
-from ..methods.result import Result
+from ..design.result import Result
 from .output import figure, say
 
 _MULTIPLIERS = {

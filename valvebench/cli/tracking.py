@@ -8,9 +8,18 @@ from typer import Argument, Option
 from . import flags
 from .output import note, print_blocks, say
 
-Limit = float | None
+_THRESHOLDS = {
+    "Worsening that is tolerated": {
+        "max_success_drop": (float, "Percentage points; default 0."),
+        "max_azp_increase": (float, "Metres; default 0.005."),
+        "max_iteration_increase": (float, "Percent; default 2."),
+        "max_instruction_increase": (float, "Percent; default 2."),
+        "max_time_increase": (float, "Percent, beyond noise; default 25."),
+    }
+}
 
 
+@flags.with_flags(_THRESHOLDS, _THRESHOLDS)
 def compare(
     base: Annotated[
         str,
@@ -22,22 +31,19 @@ def compare(
     new: Annotated[str, Argument(help="The one from after it.")],
     study: Annotated[str | None, Option(help="Run this study on both sides, turn about.")] = None,
     seeds: flags.Seeds = None,
-    budget: Annotated[Limit, Option(help="Seconds after which no pair is added; 600.")] = None,
+    budget: Annotated[
+        float | None, Option(help="Seconds after which no pair is added; 600.")
+    ] = None,
     measure: flags.Measure = None,
-    max_success_drop: Annotated[Limit, Option(help="Percentage points; default 0.")] = None,
-    max_azp_increase: Annotated[Limit, Option(help="Metres; default 0.005.")] = None,
-    max_iteration_increase: Annotated[Limit, Option(help="Percent; default 2.")] = None,
-    max_instruction_increase: Annotated[Limit, Option(help="Percent; default 2.")] = None,
-    max_time_increase: Annotated[Limit, Option(help="Percent, beyond noise; default 25.")] = None,
     allow_missing: Annotated[
         bool, Option("--allow-missing", help="Pass even if one side lacks a solver or a problem.")
     ] = False,
     markdown: Annotated[bool, Option("--markdown", help="Print Markdown.")] = False,
+    **thresholds: float | None,
 ) -> int:
     """Judge a change; exit with 1 on a regression, or if something cannot be compared."""
-    thresholds = {name: value for name, value in locals().items() if name.startswith("max_")}
-    from .. import studies
     from ..analysis.sections.comparison import comparison
+    from ..api import studies
     from ..pages.document import to_markdown
 
     found = studies.compare(
@@ -66,8 +72,8 @@ def history(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Draw results over many labels, and mark where they changed."""
-    from .. import studies
     from ..analysis.tracking.history_page import FOR_GITHUB, PAGE, changes
+    from ..api import studies
 
     print_blocks(changes(studies.history(sources, out, overwrite=overwrite)))
     say(f"\nPage: {out / PAGE}\nFor github-action-benchmark: {out / FOR_GITHUB}")

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ..solving.task import COMPILING
+from ..solving.execute import COMPILING
 from .output import note, shown
 
 _QUIET_SECONDS = 15
@@ -16,18 +16,10 @@ def working() -> Iterator[Callable[[str], None]]:
     """A spinner on a terminal. Elsewhere a line now and then, and none for a quick solve."""
     if sys.stderr.isatty():
         from rich.console import Console
+        from rich.text import Text
 
-        status = Console(stderr=True).status("")
-
-        def spin(stage: str) -> None:
-            # Its thread starts only now, as a process with threads cannot fork its worker.
-            status.update(shown(stage))
-            status.start()
-
-        try:
-            yield spin
-        finally:
-            status.stop()
+        with Console(stderr=True).status("") as status:
+            yield lambda stage: status.update(Text(shown(stage)))
         return
     last, since = "", time.monotonic()
 

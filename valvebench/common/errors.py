@@ -1,9 +1,12 @@
 """The error that bad input raises, and help with wording it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 from unicodedata import normalize
+
+from .sentences import listed
 
 # The surest signs first.
 _TELLING = (
@@ -25,6 +28,15 @@ class StoreWarning(UserWarning):
     """Part of a results store cannot be read. The rest is used."""
 
 
+@contextmanager
+def place(name: str) -> Iterator[None]:
+    """Name this place in any `InputError` from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """An error for a misspelt name, with the nearest valid one."""
     choices = list(valid)
@@ -41,8 +53,8 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
 
 def some(names: Sequence[str], most: int = 5) -> str:
     """The first few names, and how many more there are."""
-    listed = ", ".join(names[:most])
-    return listed if len(names) <= most else f"{listed} and {len(names) - most:,} more"
+    first = listed(names[:most], ", ")
+    return first if len(names) <= most else first + f" and {len(names) - most:,} more"
 
 
 def count(number: int, noun: str) -> str:

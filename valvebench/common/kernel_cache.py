@@ -26,7 +26,7 @@ from numba.core.dispatcher import Dispatcher
 
 from .arrays import digest
 from .errors import InputError
-from .files import user_cache, write_file
+from .writing import user_cache, write_file
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 

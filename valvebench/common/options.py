@@ -27,6 +27,11 @@ class Options(BaseModel):
             raise ValueError("this is not a true or false setting")
         return value
 
+    @property
+    def changed(self) -> dict[str, Any]:
+        """Give the settings that differ from their defaults."""
+        return self.model_dump(exclude_defaults=True)
+
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> Self:
         """Validate `values`, where None stands for the default."""

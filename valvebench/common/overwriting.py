@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from .errors import InputError
-from .files import make_folder, user_cache, write_file
+from .writing import make_folder, user_cache, write_file
 
 RECORD = ".valvebench-outputs"
 """A folder's list, in the format of `sha256sum`."""

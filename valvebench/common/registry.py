@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import cached_property
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
-from importlib.util import resolve_name
 from typing import Generic, TypeVar
 
 from .errors import Unsupported, unknown
@@ -30,11 +29,6 @@ class Registry(Generic[Part]):
 
     def __iter__(self) -> Iterator[str]:
         return iter([*self._paths, *self.plugins])
-
-    def module_of(self, name: str) -> str:
-        if name in self._paths:
-            return resolve_name(self._paths[name].split(":")[0], self._package)
-        return self.plugins[name].module
 
     def __getitem__(self, name: str) -> Part:
         if name in self._paths:

@@ -1,41 +1,50 @@
 """The results of a checked solve as they come, so that a run which is stopped has the best one."""
 
 import time
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 from ..common.errors import count
-from ..methods.result import Result, Status
-from ..solving.task import Report
+from ..common.sentences import listed
+from ..methods.result import FrozenResult, Status
+from ..solving.execute import Listener
 from .check.judge import Judge, Trial
 from .outputs.describe import described, unchecked
 from .repair.lasting import lasting
 from .repair.polish import on_standby
 from .repair.propose import Design
+from .result import Result
 
 
-@dataclass
 class Answers:
-    """Turns designs into results, starting from the `frozen` one, and gives them to `report`."""
+    """Turns designs into results, and gives them to a listener."""
 
-    frozen: Result
-    report: Report | None = None
-    time_limit: float | None = None
-    is_sweep: bool = False
-    exporting: bool = False
-    judge: Judge = field(init=False)
-    finished: list[Result] = field(default_factory=list)
-    """The final result for each number of valves so far."""
-    last: Trial | None = None
-    best: Trial | None = None
-    """The trials of the last result that was made, and of the best design that has held."""
-    held: list[Trial] = field(default_factory=list)
-    """Each design that was the best so far when it was found."""
+    judge: Judge
 
-    def __post_init__(self) -> None:
-        self._by_size = {each.settings["valves"]: each for each in self.frozen.sweep}
-        self.frozen, self._began = replace(self.frozen, sweep=()), time.perf_counter()
-        self._by_size[self.frozen.settings["valves"]] = self.frozen
+    def __init__(
+        self,
+        frozen: Sequence[FrozenResult],
+        listener: Listener = Listener(),  # noqa: B008
+        has_time_limit: bool = False,
+        exporting: bool = False,
+    ) -> None:
+        """`frozen` has the frozen problem's results for smaller counts, and last its own."""
+        self._by_size = {each.settings["valves"]: Result.of(each) for each in frozen}
+        self.frozen = Result.of(frozen[-1])
+        self._listener = listener
+        self._has_time_limit = has_time_limit
+        self._exporting = exporting
+        self.is_sweep = listener.milestone is not None
+        self.finished: Result | None = None
+        """The final result for the largest number of valves so far."""
+        self.last: Trial | None = None
+        """The trial of the last result that was made."""
+        self.best: Trial | None = None
+        """That of the best design that has held."""
+        self.held: list[Trial] = []
+        """Each design that was the best so far when it was found."""
         self._lasting: list[Design] = []
+        self._began = time.perf_counter()
         self._stop_with(unchecked(self.frozen), "before any design was checked")
 
     @property
@@ -62,13 +71,13 @@ class Answers:
         self._stop_with(unchecked(self.frozen), "before any design kept its tanks for a year")
         held = lasting(judge, trial, [*self.held, *(x.trial for x in self._lasting)])
         if held and held.new_valves < chosen.new_valves:
-            why = "; ".join(trial.violations.values())
-            return Design(held, note=f"with {count(chosen.new_valves, 'valve')}, {why}")
+            why = listed(trial.violations.values())
+            return Design(held, note=f"with {count(chosen.new_valves, 'valve')}, " + why)
         return Design(held or trial, note=design.note)
 
     def _result(self, frozen: Result, design: Design, status: Status) -> Result:
         self.last = design.trial
-        return described(frozen, self.judge, design, status, self.exporting)
+        return described(frozen, self.judge, design, status, self._exporting)
 
     def found(self, design: Design) -> None:
         """Report a design that holds, and is the best so far."""
@@ -78,7 +87,7 @@ class Answers:
         if links != {valve.link for valve in (*frozen.valves, *frozen.adjusted)}:
             design = replace(design, frozen_azp=None)
         # Standby settings cost a run, which a passing best is worth only if time may run out.
-        if self.time_limit is not None:
+        if self._has_time_limit:
             design = replace(design, trial=on_standby(self.judge, design.trial))
         result, self.best = self._result(frozen, design, "time_limit"), self.last
         self._stop_with(result, f"with this design of {placed} the best")
@@ -91,9 +100,15 @@ class Answers:
     def send(self, result: Result) -> None:
         """Make `result` the answer, should the run be stopped now."""
         self.latest = result
-        if self.report is not None:
-            self.report(self.timed(result))
+        if self._listener.interim:
+            self._listener.interim(self.timed(result))
 
-    def timed(self, result: Result, whole: bool = True) -> Result:
-        sweep = tuple(self.finished) if whole and self.is_sweep else ()
-        return replace(result, seconds=replace(result.seconds, check=self.seconds), sweep=sweep)
+    def finish(self, result: Result) -> Result:
+        """Make `result` the final one for its number of valves."""
+        self.finished = self.timed(result)
+        if self._listener.milestone:
+            self._listener.milestone(self.finished)
+        return self.finished
+
+    def timed(self, result: Result) -> Result:
+        return replace(result, seconds=replace(result.seconds, check=self.seconds))

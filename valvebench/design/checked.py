@@ -1,6 +1,7 @@
 """Solve the frozen problem, and turn its answer into one that holds in EPANET."""
 
 import math
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -9,11 +10,11 @@ from typing import Any
 
 from ..methods.configure import configure
 from ..methods.options import SolverOptions
-from ..methods.result import Result
+from ..methods.result import FrozenResult
 from ..methods.run import Run
 from ..methods.solve import solve_run
-from ..problem.problem import Problem
-from ..solving.task import Report, Task, Tell
+from ..solving.execute import Listener, start_run
+from ..solving.task import Task
 from .answers import Answers
 from .check.judge import Trial
 from .designing import (
@@ -32,6 +33,7 @@ from .outputs.measures import fire_in_full, prepare_fragility, with_resetting
 from .progress import OutOfTime, Progress
 from .repair.margins import hydrant_costs
 from .repair.prvs import under_exact_law
+from .result import Result
 from .second_core import SecondCore
 
 _SHARE_BEFORE_A_SEARCH = 0.4
@@ -40,42 +42,44 @@ _MOST_RESERVE = 60
 """Seconds. Repairing one placement needs no more on any network that those methods can solve."""
 _IN_TIME = 0.97
 """Of the time limit: when the check stops, so that its answer arrives before a kill."""
-_DAYS_IN_HAND, _MOST_IN_HAND = 6, 0.15
-"""What a search leaves, to measure its design's fragility: the time to set up this many days, but
-at most this share of the time limit."""
+_DAYS_IN_HAND = 6
+"""A search leaves the time to set up this many days, to measure its design's fragility."""
+_MOST_IN_HAND = 0.15
+"""It leaves at most this share of the time limit."""
 _FIRST_STAGE = "running the model without valves"
 
 
-def solve_checked(
-    task: Task, problem: Problem, began: float, report: Report | None, tell: Tell
-) -> Result:
+def solve_checked(task: Task, listener: Listener, exporting: bool) -> FrozenResult:
     """Solve a task that is not frozen. Nothing that is reported has valves until they hold."""
-    limit, searching = task.run.time_limit, task.solver.method == "search"
-    long_check = searching and problem.network.reacts_to_valves
+    began = time.perf_counter()
+    limit = task.run.time_limit or math.inf
+    searching = task.solver.method == "search"
+    milestones: list[FrozenResult] = []
+    report = listener.interim
+    hidden = report and (lambda result: report(unchecked(Result.of(result))))
+    keep = milestones.append if listener.milestone or searching else None
+    run = start_run(task, Listener(listener.stage, hidden, keep))
+    long_check = searching and run.problem.network.reacts_to_valves
     share = _SHARE_BEFORE_A_SEARCH if long_check else FROZEN_SHARE
-    seconds = limit and max(share * limit, 0 if searching else limit - _MOST_RESERVE)
-    hidden = report and (lambda result: report(unchecked(result)))
-    by_size = task.sweep or searching
-    run = Run(problem, task.solver, task.run.seed, seconds, began, hidden, task.settings, by_size)
-    progress = Progress(tell, _FIRST_STAGE, began + _IN_TIME * (limit or math.inf))
+    run.deadline = began + max(share * limit, 0 if searching else limit - _MOST_RESERVE)
+    progress = Progress(listener.stage, _FIRST_STAGE, began + _IN_TIME * limit)
     with SecondCore(run.options.jobs or 1, progress) as core:
-        first = core.start(partial(first_runs, problem))
+        first = core.start(partial(first_runs, run.problem))
         frozen = solve_run(run)
         if frozen.solution is None and not searching:
             return frozen
-        answers = Answers(frozen, report, limit, task.sweep, task.exporting)
+        answers = Answers([*milestones, frozen], listener, math.isfinite(limit), exporting)
         with suppress(OutOfTime):
             answers.judge = judge = judge_for(run, progress, first())
             a_day = answers.seconds / len(judge.days)
-            progress.reserve = min(_DAYS_IN_HAND * a_day, _MOST_IN_HAND * (limit or 0))
+            progress.reserve = min(_DAYS_IN_HAND * a_day, _MOST_IN_HAND * limit)
             reset = core.start(partial(_resetting, run, (judge.options, dict(judge.models))))
             core.start(lambda own: prepare_fragility(judge.beside(own.ran)))
             fill(run, answers, progress)
             progress.reserve = 0
-            result = _measured(answers, progress, answers.finished[-1], answers.last)
-            result = _advised(answers, result, reset)
-            answers.finished[-1] = answers.timed(result, whole=False)
-            return answers.timed(result)
+            assert answers.finished is not None
+            result = _measured(answers, progress, answers.finished, answers.last)
+            return answers.finish(_advised(answers, result, reset))
     progress.reserve = 0
     return answers.timed(_measured(answers, progress, answers.latest, answers.best))
 
@@ -86,14 +90,16 @@ def _resetting(run: Run, first: FirstRuns, progress: Progress) -> Result | None:
         return None
     own = progress.beside("trying new settings for the existing PRVs")
     answers = solve_aside(problem, configure(SolverOptions(method="search")), run.seed, own, first)
-    return answers.finished[-1] if answers.finished else answers.latest
+    return answers.finished or answers.latest
 
 
 def _measured(answers: Answers, progress: Progress, result: Result, trial: Trial | None) -> Result:
     """Add what is worked out only for the final answer, as far as time allows."""
     if trial is None or result.check is None:
         return result
-    judge, optimum, progress.stage = answers.judge, answers.frozen.solution, "measuring the design"
+    judge = answers.judge
+    optimum = answers.frozen.solution
+    progress.stage = "measuring the design"
     answers.send(result)
     names = {prv.name: judge.network.link_ids[prv.link] for prv in trial.written}
     reset = [prv.name for prv in trial.written if prv.existing]

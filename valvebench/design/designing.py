@@ -9,7 +9,7 @@ from functools import cache, partial
 
 from ..common.errors import count
 from ..methods.options import SolverOptions
-from ..methods.result import Result
+from ..methods.result import FrozenResult
 from ..methods.run import Run
 from ..methods.solve import solve_run
 from ..problem.problem import Problem, build_problem
@@ -20,6 +20,7 @@ from .outputs.measures import fragility
 from .progress import OutOfTime, Progress
 from .repair.choose import Designer
 from .repair.propose import Design, Proposer
+from .result import Result
 
 FROZEN_SHARE = 0.8
 """Of the time limit: what the frozen problem may take, so that the check has the rest."""
@@ -62,7 +63,7 @@ def fill(run: Run, answers: Answers, progress: Progress) -> None:
     else:
         assert frozen.solution is not None
         design = designer.repaired(frozen.solution)
-        answers.finished.append(answers.final(frozen, design, frozen.status))
+        answers.finish(answers.final(frozen, design, frozen.status))
 
 
 def _search(
@@ -78,7 +79,7 @@ def _search(
         first = designer.repaired(optimum) if most == fixed else designer.moved(most, optimum)
         if designer.is_final(first):
             design = designer.or_better(first, stricter()) or first
-            answers.finished.append(answers.final(answers.frozen, design))
+            answers.finish(answers.final(answers.frozen, design))
             return
     for size in range(fixed, most + 1):
         frozen = answers.frozen_for(size)
@@ -91,8 +92,7 @@ def _search(
         result = answers.final(frozen, design) if design else frozen
         if design and size < most:
             result = with_fragility(answers.judge, result, answers.last)
-        answers.finished.append(answers.timed(result, whole=False))
-        answers.send(answers.latest)
+        answers.finish(result)
 
 
 def with_fragility(judge: Judge, result: Result, trial: Trial | None) -> Result:
@@ -110,10 +110,11 @@ def solve_aside(
 ) -> Answers:
     """Solve another problem just as a user who asked for it would, as far as time allows."""
     seconds = max(FROZEN_SHARE * (progress.deadline - time.perf_counter()), 1e-9)
-    run = Run(
-        problem, options, seed, seconds, settings={"valves": problem.options.valves}, sweep=True
-    )
-    answers = Answers(solve_run(run))
+    results: list[FrozenResult] = []
+    settings = {"valves": problem.options.valves}
+    run = Run(problem, options, seed, seconds, settings=settings, on_milestone=results.append)
+    results.append(solve_run(run))
+    answers = Answers(results)
     with suppress(OutOfTime):
         answers.judge = judge_for(run, progress, first or first_runs(problem, progress))
         fill(run, answers, progress)

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..common.sentences import listed
 from ..epanet.inp_file import InpFile
-from ..methods.result import Result, Seconds, Valve
+from ..methods.result import Seconds, Valve
 from ..networks.checks import check_text
 from ..networks.network import Kind, Network
 from ..networks.position import Position, placement_of
@@ -21,6 +22,7 @@ from .outputs.describe import check_of, over_the_horizon
 from .outputs.duty import Readings, duty_of, duty_warnings, read_valves
 from .outputs.measures import fire_in_full, fragility, payback
 from .progress import Progress
+from .result import Result
 
 _SAME_SETTING = 0.005
 """Metres."""
@@ -72,14 +74,14 @@ def check_edited(
     warnings = *over_the_horizon(judge, problem.warnings), *design.warnings, *judge.warnings
     result = Result(
         "failed",
-        f"the design does not hold in EPANET: {'; '.join(check.violations)}",
+        "the design does not hold in EPANET: " + listed(check.violations),
         azp_without_valves=check.azp_without_valves,
         times=tuple(network.times.tolist()),
         links=network.n_links,
         seconds=Seconds(check=time.perf_counter() - began),
         settings=settings | {"valves": len(check.valves)},
         warnings=(*warnings, *duty_warnings(check.duties), *fragile.warnings),
-        check=replace(check, payback=payback(problem.options, check)),
+        check=replace(check, payback=payback(judge.settings, check)),
         start_clock=network.start_clock,
     )
     if not check.holds:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from ..common.errors import count
+from ..common.sentences import metres
 
 _TELL_SECONDS = 0.2
 """Between two notes."""
@@ -42,7 +43,7 @@ class Progress:
         if self._tell and now > self._told + _TELL_SECONDS:
             self._told = now
             fires = f" and {count(self._fires, 'fire')}" if self._fires else ""
-            best = f": the best AZP that holds is {self.best_azp:.3f} m" * (
-                self.best_azp < math.inf
-            )
-            self._tell(f"{self.stage}, after {count(runs, 'EPANET run')}{fires}{best}")
+            words = f"{self.stage}, after {count(runs, 'EPANET run')}{fires}"
+            if self.best_azp < math.inf:
+                words += ": the best AZP that holds is " + metres(self.best_azp, 3)
+            self._tell(words)

@@ -1,6 +1,5 @@
 """The text of an `.inp` file, however it was saved."""
 
-import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,16 +8,9 @@ from pathlib import Path
 
 from ..common.arrays import digest
 from ..common.errors import InputError
+from ..common.reading import read_text
 from .spaces import mend_spaces
 
-MAX_BYTES = 500_000_000
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _HEADER = re.compile(r"^[ \t]*\[(\w+)\].*$", re.MULTILINE)
 _TOKEN = re.compile(r'"[^"]*"|[^ \t]+')
 
@@ -92,49 +84,10 @@ def keep_words(line: str, number: int, ending: str) -> str:
 
 
 def read_inp(path: Path, encoding: str | None = None) -> InpFile:
-    try:
-        with path.open("rb") as file:
-            # A pipe or a device has no size to ask for.
-            raw = b"" if (large := path.stat().st_size > MAX_BYTES) else file.read(MAX_BYTES + 1)
-        if large or len(raw) > MAX_BYTES:
-            raise InputError(f"{path}: the file is over the limit of {MAX_BYTES // 10**6} MB")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    text, encoding, warnings = decode(raw, encoding, str(path))
-    if codecs.lookup(encoding).name.startswith("utf"):
-        encoding = "utf-8"
-    newline = "\r\n" if "\r" in text else "\n"
-    text = text.replace("\r\n", "\n") if "\r\r" not in text else re.sub(r"\r+\n", "\n", text)
-    text = text.replace("\r", "\n")
-    # Marks, padding and DOS end-of-file bytes; then the spaces that word processors paste.
-    for mark in "\ufeff\u200b\0\x1a":
-        text = text.replace(mark, "")
-    text = mend_spaces(text)
+    text, newline, code_page = read_text(path, encoding)
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
-    return InpFile(str(path), text, encoding, newline, warnings, guessed=bool(warnings))
-
-
-def decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, str, tuple[str, ...]]:
-    """The text, its encoding, and a warning if that is a guess."""
-    encoding = next((codec for mark, codec in _MARKS if raw.startswith(mark)), encoding)
-    head = raw[:2000].rstrip(b"\0")
-    if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    if encoding is not None:
-        if encoding.startswith("utf-16") and len(raw) % 2:
-            raw = raw[:-1]  # an odd amount of padding
-        try:
-            return raw.decode(encoding), encoding, ()
-        except LookupError:
-            raise InputError(f"unknown encoding {encoding!r}") from None
-        except UnicodeError as error:
-            raise InputError(f"{name}: not a text file in {encoding}: {error}") from None
-    raw = raw.removeprefix(codecs.BOM_UTF8)
-    try:
-        return raw.decode("utf-8"), "utf-8", ()
-    except UnicodeError:
-        # Five bytes are undefined in Windows-1252; Latin-1 carries any byte through.
-        guess = "latin-1" if re.search(b"[\x81\x8d\x8f\x90\x9d]", raw) else "cp1252"
-    warning = f"the file is not UTF-8 and is read as {guess}; set --encoding if IDs look wrong"
-    return raw.decode(guess), guess, (warning,)
+    guessed = bool(code_page and not encoding)
+    warning = f"the file is not UTF-8 and is read as {code_page}; set --encoding if IDs look wrong"
+    warnings = (warning,) if guessed else ()
+    return InpFile(str(path), mend_spaces(text), code_page or "utf-8", newline, warnings, guessed)

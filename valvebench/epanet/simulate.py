@@ -14,8 +14,8 @@ from .window import clock
 
 _UNBALANCED, _ITERATIONS = 1, 0
 """EPANET's codes for that warning and that statistic."""
-_LOT_VALUES, _MOST_INSTANTS = 50_000, 96
-"""A lot's size: large enough to spread NumPy's overhead, and small enough to stay in the cache."""
+_BATCH_VALUES, _MOST_INSTANTS = 50_000, 96
+"""A batch is large enough to spread NumPy's overhead, and small enough to stay in the cache."""
 
 
 class Halted(InputError):
@@ -29,8 +29,8 @@ class Halted(InputError):
         )
 
 
-class Lot(NamedTuple):
-    """Consecutive instants of a run. Its arrays are overwritten by the next lot."""
+class Batch(NamedTuple):
+    """Consecutive instants of a run. Its arrays are overwritten by the next batch."""
 
     times: Ints
     ends: Ints
@@ -39,7 +39,7 @@ class Lot(NamedTuple):
     """By the name of what was wanted: instants × nodes or links, in the file's units."""
     iterations: int
     unbalanced: list[int]
-    """These two cover what was solved since the last lot, which includes the next one's first."""
+    """These two cover what was solved since the last batch, which includes the next one's first."""
 
 
 def stop_at(project: Project, times: range) -> None:
@@ -70,15 +70,15 @@ def simulate(
     wanted: Sequence[NodeValue | LinkValue],
     breaks: Sequence[int] = (),
     of_some: Mapping[LinkValue, Ints] | None = None,
-) -> Iterator[Lot]:
-    """Run the model. A lot ends before each of `breaks`, so that a caller may stop there.
+) -> Iterator[Batch]:
+    """Run the model. A batch ends before each of `breaks`, so that a caller may stop there.
 
     `of_some` has values to read of a few links alone, with their places.
-    If EPANET gives up before `end`, this raises `Halted` after the last lot.
+    If EPANET gives up before `end`, this raises `Halted` after the last batch.
     """
     sizes = {"node": project.get("getcount", Count.NODES)}
     sizes["link"] = project.get("getcount", Count.LINKS)
-    size = min(max(_LOT_VALUES // sum(sizes.values()), 1), _MOST_INSTANTS)
+    size = min(max(_BATCH_VALUES // sum(sizes.values()), 1), _MOST_INSTANTS)
     values, getters = dict[str, Floats](), []
     for value in wanted:
         kind = "link" if isinstance(value, LinkValue) else "node"
@@ -95,9 +95,9 @@ def simulate(
     trials = project.get("getoption", Option.TRIALS, kinds="d")
     times, iterations, unbalanced = list[int](), 0, list[int]()
 
-    def lot(until: int) -> Lot:
+    def batch(until: int) -> Batch:
         read = {name: rows[: len(times)] for name, rows in values.items()}
-        return Lot(np.array(times), np.array([*times[1:], until]), read, iterations, unbalanced)
+        return Batch(np.array(times), np.array([*times[1:], until]), read, iterations, unbalanced)
 
     halted = None
     try:
@@ -108,7 +108,7 @@ def simulate(
             if code == _UNBALANCED or taken.value > trials:
                 unbalanced.append(now)
             if len(times) == size or (times and any(times[-1] < t <= now for t in breaks)):
-                yield lot(now)
+                yield batch(now)
                 times, iterations, unbalanced = [], 0, []
             for getter, first, stride in getters:
                 getter(ctypes.c_void_p(first + len(times) * stride))
@@ -116,6 +116,6 @@ def simulate(
     except Halted as error:
         halted = error
     if times:
-        yield lot(times[-1])
+        yield batch(times[-1])
     if halted:
         raise halted

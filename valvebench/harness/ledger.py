@@ -49,10 +49,9 @@ def take_stock(
         elif (row := rows[run.key]) is None:
             entries[run.key] = Entry(False, "its stored row is damaged", damaged=True)
         else:
-            status = row["status"]
-            entries[run.key] = Entry(
-                status not in retry, f"{status}{', retried' * (status in retry)}"
-            )
+            is_kept = row["status"] not in retry
+            reason = row["status"] if is_kept else f"{row['status']}, retried"
+            entries[run.key] = Entry(is_kept, reason)
     return entries
 
 

@@ -1,16 +1,15 @@
 """Expand a study's grids into runs, checking everything before anything runs."""
 
 import random
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..common.arrays import digest
-from ..common.errors import InputError, Unsupported, count, unknown
+from ..common.errors import InputError, Unsupported, count, place, unknown
 from ..common.libraries import build_checksum, file_checksum, is_script
 from ..common.settings import Setting
 from ..epanet.inp_file import InpFile
@@ -26,29 +25,21 @@ from ..methods.configure import (
 from ..methods.method import METHODS
 from ..methods.options import SolverOptions
 from ..networks.instances import find_instance, select
-from ..networks.library import find_network
 from ..networks.reader import read_network
 from ..problem.options import ProblemOptions
 from ..problem.problem import build_problem
-from ..solving.side_files import SIDE_FILES, with_files_read
-from ..solving.task import (
-    RunOptions,
-    check_problem_settings,
-    problem_key,
-    problem_options,
-    subproblem_key,
-)
+from ..solving.resolve import resolve_problem
+from ..solving.task import RunOptions, Task, problem_key, subproblem_key
 from ..spec.option_files import input_files
 from .fingerprint import fingerprint
 from .grid import check_size, grid, size
 from .study import Study
-from .study_task import StudyTask
-from .subject import Subject, can_run
+from .subject import AS_IT_IS, Subject, can_run
+from .tracking.public_call import PublicCall
 
 TABLE_KEYS = ("name", "max_seeds", "max_seconds")
 """What a [[solvers]] table holds beside settings."""
 _SELF_EXPLANATORY = ("method", "backend", "formulation", "hessian")
-_AS_IT_IS = Subject()
 _USUAL_FORMULATION = "paired"
 """That of a subproblem which names none."""
 
@@ -61,6 +52,10 @@ class PlannedProblem:
     network: str
     inp: InpFile
     options: ProblemOptions
+    files: dict[str, Any]
+    """The settings that name files, as the study gave them."""
+    folder: Path
+    """Where their paths start from."""
     formulation: str | None = None
     subproblem: str | None = None
 
@@ -87,16 +82,45 @@ class PlannedProblem:
         return replace(self, label=label, formulation=solver.formulation, subproblem=name)
 
 
+class PlannedSolver(NamedTuple):
+    """One solver of a study: its complete `options`, and those that were `given` for it."""
+
+    label: str
+    options: SolverOptions
+    skip: str
+    """Why it cannot work, if it cannot."""
+    given: dict[str, Any]
+
+
 @dataclass(frozen=True)
 class PlannedRun:
     """One solver on one problem with one seed. `skip` says why it cannot be done, if so."""
 
     problem: PlannedProblem
     solver: str
-    task: StudyTask
-    skip: str = ""
-    """Why the combination cannot work, if it cannot."""
-    subject: Subject = _AS_IT_IS
+    task: Task
+    skip: str
+    subject: Subject
+    given: dict[str, Any]
+    """The solver's settings, before any default."""
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """Give what a store's plan holds of it, beside its key."""
+        problem = self.problem
+        labels = {"problem_key": problem.key, "problem": problem.label, "network": problem.network}
+        return labels | {"solver": self.solver}
+
+    @property
+    def public_call(self) -> PublicCall:
+        task, problem = self.task, self.problem
+        settings = task.problem.changed | problem.files | {"frozen": task.problem.frozen}
+        limits = task.run.model_dump(exclude_none=True)
+        program = task.solver.given().get("program")
+        command: tuple[str, ...] = (program,) if program else ()
+        if program == "bundled":
+            command = "-m", "valvebench.backends.ampl_driver", backend_of(task.solver).program
+        return PublicCall(task.inp.text, problem.folder, settings, self.given | limits, command)
 
     @property
     def label(self) -> str:
@@ -132,7 +156,7 @@ class PlannedRun:
             "a file that an option names": " ".join(map(file_checksum, files)),
             "the label": self.subject.label,
             "the occasion": "" if self.is_reusable else self.subject.occasion,
-            "the measure": "instructions" * self.task.counted,
+            "the measure": "instructions" if self.subject.measure == "instructions" else "",
         }
         code = code | {name: value for name, value in tested.items() if value}
         given = digest(self.problem.key, sorted(solver.items()), self.task.run.seed)
@@ -145,14 +169,6 @@ class PlannedRun:
     @cached_property
     def key(self) -> str:
         return digest(self.stem, self.task.run.time_limit, self.task.run.memory_limit)
-
-
-@contextmanager
-def place(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _check_placement(table: Mapping[str, Any], others: Collection[str], where: str) -> None:
@@ -191,60 +207,61 @@ def _with_instances_listed(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def plan_problems(
-    tables: tuple[dict[str, Any], ...], path: Path, heading: str = "problems", runs_each: int = 1
+    tables: tuple[dict[str, Any], ...],
+    path: Path,
+    subject: Subject,
+    runs_each: int,
+    heading: str = "problems",
 ) -> list[PlannedProblem]:
     """Expand the `[[problems]]` tables into problems, and check that each can be built.
 
     `runs_each` is how many runs a problem will get. All are counted before any is made.
     """
-    total, listed = 0, []
+    kind = subject.problem_options
+    valid = ["network", "instances", "encoding", "formulation", "subproblem", *kind.model_fields]
+    total = 0
+    listed = {}
     for number, table in enumerate(tables, 1):
-        with place(f"{path}, [[{heading}]] table {number}"):
-            listed.append(_with_instances_listed(table))
-            total += size(listed[-1]) * runs_each
-    with place(str(path)):
-        check_size(total)
-    find, read = cache(find_network), cache(read_network)
-    planned = []
-    for number, table in enumerate(listed, 1):
-        with place(f"{path}, [[{heading}]] table {number}"):
-            valid = [
-                "network",
-                "instances",
-                "encoding",
-                "formulation",
-                "subproblem",
-                *ProblemOptions.model_fields,
-            ]
+        with place(where := f"{path}, [[{heading}]] table {number}"):
             _check_placement(table, SolverOptions.model_fields.keys() - valid, "solvers")
             for key in (key for key in table if key not in valid):
                 raise unknown("key", key, valid)
-            if "network" not in table:
+            listed[where] = _with_instances_listed(table)
+            if "network" not in listed[where]:
                 raise InputError("network is missing")
+            total += size(listed[where]) * runs_each
+    with place(str(path)):
+        check_size(total)
+    read = cache(read_network)
+    planned = []
+    for where, table in listed.items():
+        with place(where):
             for settings in grid(table):
-                name, encoding = str(settings.pop("network")), settings.pop("encoding", None)
-                formulation = SolverOptions.parse(
-                    {"formulation": settings.pop("formulation", None)}
-                )
-                subproblem = settings.pop("subproblem", None)
-                subproblem = subproblem and METHODS["nlp"].settings["subproblem"].check(
-                    "subproblem", subproblem
-                )
-                inp, own = find(name, encoding and str(encoding), path.parent)
-                files = {key: str(settings[key]) for key in SIDE_FILES if key in settings}
-                settings = with_files_read(settings, inp, encoding and str(encoding), path.parent)
-                options = problem_options(name, {**own, **settings})
-                check_problem_settings(name, settings)
-                build_problem(read(inp, options.window, options.frozen), options)
-                changed = options.model_dump(include=set(settings) - {"valves"}) | files
-                label = ", ".join([name, count(options.valves, "valve"), *_describe(changed)])
-                if instance := find_instance(name):
-                    label, name = ", ".join([name, *_describe(changed)]), instance.network
-                label += f", {subproblem}" if subproblem else ""
-                planned.append(
-                    PlannedProblem(label, name, inp, options, formulation.formulation, subproblem)
-                )
+                planned.append(problem := _plan_problem(settings, kind, path.parent))
+                options = problem.options
+                build_problem(read(problem.inp, options.window, options.frozen), options)
     return planned
+
+
+def _plan_problem(
+    settings: dict[str, Any], kind: type[ProblemOptions], folder: Path
+) -> PlannedProblem:
+    name = str(settings.pop("network"))
+    encoding = str(settings.pop("encoding", ""))
+    solver = SolverOptions.parse({"formulation": settings.pop("formulation", None)})
+    if subproblem := settings.pop("subproblem", None):
+        subproblem = METHODS["nlp"].settings["subproblem"].check("subproblem", subproblem)
+    options, reader = resolve_problem(name, settings, kind, encoding, folder)
+    files = {key: settings[key] for key in kind.FROM_FILES if key in settings}
+    changed = options.model_dump(include=set(settings) - {"valves"})
+    changed |= {key: str(value) for key, value in files.items()}
+    instance = find_instance(name)
+    valves = None if instance else count(options.valves, "valve")
+    label = ", ".join(filter(None, [name, valves, *_describe(changed), subproblem]))
+    network = instance.network if instance else name
+    return PlannedProblem(
+        label, network, reader.inp, options, files, folder, solver.formulation, subproblem
+    )
 
 
 def plan_solvers(
@@ -253,8 +270,8 @@ def plan_solvers(
     folder: Path = Path(),
     program: str | None = None,
     subproblem: str | None = None,
-) -> list[tuple[str, SolverOptions, str]]:
-    """Expand a `[[solvers]]` table. Each solver has a label, settings, and any reason to skip it.
+) -> list[PlannedSolver]:
+    """Expand a `[[solvers]]` table.
 
     `formulation` and `subproblem` are the problem's own, for a table that names none. Paths start
     from `folder`. `program` replaces the table's own, wherever one can run. It is left out of the
@@ -280,12 +297,12 @@ def plan_solvers(
         point = {key: value for key, value in point.items() if key in own or key not in taken}
         if subproblem and "subproblem" not in own:
             point.pop("subproblem", None)
-        inherits = formulation and "formulation" in own and "formulation" not in point
-        if inherits:
-            point["formulation"] = formulation
+        if formulation and "formulation" in own:
+            point.setdefault("formulation", formulation)
         tested = {"program": program} if program and can_run(program, point) else {}
         point = {key: value for key, value in point.items() if key not in tested}
-        options, skip = SolverOptions.parse(point | tested), ""
+        options = SolverOptions.parse(point | tested)
+        skip = ""
         try:
             options = configure(options, folder)
         except Unsupported as error:
@@ -298,66 +315,69 @@ def plan_solvers(
         words = _describe({key: value for key, value in point.items() if key not in of_problem})
         if name:
             words = [name, *(w for w in words if any(w not in _describe(p) for p in points))]
-        planned.append((" ".join(words), options, skip))
+        planned.append(PlannedSolver(" ".join(words), options, skip, point | tested))
     return planned
 
 
 def plan_run(
     problem: PlannedProblem,
-    solver: tuple[str, SolverOptions, str],
+    solver: PlannedSolver,
     run: RunOptions,
-    subject: Subject = _AS_IT_IS,
+    subject: Subject = AS_IT_IS,
 ) -> PlannedRun:
-    label, options, skip = solver
+    label, options, skip, given = solver
     try:
         if not skip:
             check_suits(options, problem.options)
     except Unsupported as error:
         skip = str(error)
-    counted = subject.measure == "instructions"
-    task = StudyTask(problem.inp, problem.options, options, run, counted=counted)
-    return PlannedRun(problem.as_solved_by(options), label, task, skip, subject)
+    task = Task(problem.inp, problem.options, options, run)
+    return PlannedRun(problem.as_solved_by(options), label, task, skip, subject, given)
 
 
-def plan_study(study: Study, path: Path, subject: Subject = _AS_IT_IS) -> list[PlannedRun]:
+def plan_study(study: Study, path: Path, subject: Subject = AS_IT_IS) -> list[PlannedRun]:
     """List a study's runs seed by seed, with the solvers shuffled so that none is always first."""
+    tables = {f"{path}, [[solvers]] table {k}": table for k, table in enumerate(study.solvers, 1)}
     runs_a_problem = 0
-    for number, table in enumerate(study.solvers, 1):
-        with place(f"{path}, [[solvers]] table {number}"):
+    for where, table in tables.items():
+        with place(where):
+            _check_placement(table, subject.problem_options.model_fields, "problems")
             most = table.get("max_seeds", len(study.seeds))
             if type(most) is not int or most < 1:
                 raise InputError(f"max_seeds = {most!r}: should be a count from 1")
             if "max_seconds" in table:
                 Setting(float, low=1e-3).check("max_seconds", table["max_seconds"])
             runs_a_problem += size(table) * min(most, len(study.seeds))
-    problems = plan_problems(study.problems, path, runs_each=runs_a_problem)
-    solvers: dict[object, dict[object, tuple[str, SolverOptions, str]]] = {}
+    problems = plan_problems(study.problems, path, subject, runs_a_problem)
+    solvers: dict[object, dict[object, PlannedSolver]] = {}
     max_seeds: dict[str, int] = {}
     max_seconds: dict[str, float] = {}
     traced = {"trace": True} if study.trace else {}
     for formulation, subproblem in dict.fromkeys(problem.handed_down for problem in problems):
         labelled = solvers[formulation, subproblem] = {}
-        for number, table in enumerate(study.solvers, 1):
-            with place(f"{path}, [[solvers]] table {number}"):
+        for where, table in tables.items():
+            with place(where):
                 most = table.get("max_seeds", len(study.seeds))
                 for solver in plan_solvers(
                     traced | table, formulation, path.parent, subject.program, subproblem
                 ):
-                    max_seeds[solver[0]] = max(most, max_seeds.get(solver[0], 0))
+                    label, options = solver.label, solver.options
+                    max_seeds[label] = max(most, max_seeds.get(label, 0))
                     if "max_seconds" in table:
-                        max_seconds[solver[0]] = float(table["max_seconds"])
-                    own = solver[1].given().get("subproblem")
-                    identity = solver[0], own, own and solver[1].formulation
-                    if labelled.setdefault(identity, solver) != solver:
-                        raise InputError(f"two different solvers are named {solver[0]!r}")
+                        max_seconds[label] = float(table["max_seconds"])
+                    own = options.given().get("subproblem")
+                    first = labelled.setdefault((label, own, own and options.formulation), solver)
+                    if first.options != options:
+                        raise InputError(f"two different solvers are named {label!r}")
 
     runs: dict[tuple[str, str, int], PlannedRun] = {}
     shuffler = random.Random(0)
     for (index, seed), problem in product(enumerate(study.seeds), problems):
-        chosen = [s for s in solvers[problem.handed_down].values() if index < max_seeds[s[0]]]
+        chosen = [x for x in solvers[problem.handed_down].values() if index < max_seeds[x.label]]
         for solver in shuffler.sample(chosen, len(chosen)):
-            run = plan_run(problem, solver, study.limits(seed, max_seconds.get(solver[0])), subject)
-            runs.setdefault((run.problem.key, solver[0], seed), run)
+            limits = study.limits(seed, max_seconds.get(solver.label))
+            run = plan_run(problem, solver, limits, subject)
+            runs.setdefault((run.problem.key, solver.label, seed), run)
     if subject.program and not any(x.task.solver.given().get("program") for x in runs.values()):
         raise InputError(
             f'{path}: none of its solvers can run a program; add one such as method = "penalty", '

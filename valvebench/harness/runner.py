@@ -1,26 +1,27 @@
 """Do the runs of a plan that its store does not hold yet."""
 
+import json
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError, StoreWarning
 from ..common.executor import Executor
-from ..methods.result import Result
-from ..solving.task import Task
+from ..methods.result import FrozenResult
 from .controls import controls_of
 from .executors import cluster, local
 from .ledger import take_stock
 from .plan import PlannedProblem, PlannedRun, plan_run, plan_solvers
-from .recorder import Recorder
-from .store import Store, exclusive, open_store
+from .store import Store, exclusive, open_store, pack
 from .study import Study
+from .subject import Subject
 
-Progress = Callable[[int, int, PlannedRun | None, Result | None], None]
+Progress = Callable[[int, int, PlannedRun | None, FrozenResult | None], None]
 """Called with the runs done and planned: once at the start, and then with each finished run."""
 
 REFERENCE_EFFORT = 4
@@ -31,12 +32,11 @@ class Bench:
     """A locked results folder, and the processes that fill it."""
 
     store: Store
-    recorder: Recorder
-    executor: Executor[Task, Result]
+    executor: Executor[PlannedRun, FrozenResult]
 
     def publish(self, study: Study, runs: Sequence[PlannedRun]) -> None:
         """Make `runs` the ones that reports of this folder show."""
-        rows = [(r.key, r.problem.key, r.problem.label, r.problem.network, r.solver) for r in runs]
+        rows = [(run.key, *run.labels.values()) for run in runs]
         notes: dict[str, Any] = {"study": study.model_dump(mode="json")}
         for problem in {run.problem.key: run.problem for run in runs}.values():
             model = f"model:{problem.inp.content_hash}"
@@ -58,7 +58,8 @@ class Bench:
         retry: Collection[str] = (),
     ) -> None:
         """Do the runs that the store lacks, and those that ended with a status in `retry`."""
-        planned, pending = {run.key: run for run in runs}, dict[str, Task]()
+        planned = {run.key: run for run in runs}
+        pending = []
         for key, entry in take_stock(self.store, runs, retry).items():
             run = planned[key]
             if entry.damaged:
@@ -67,32 +68,53 @@ class Bench:
             if entry.same_as:
                 self.store.copy(entry.same_as, key, run.task.run.model_dump())
             elif run.skip and not entry.stored:
-                self.recorder.add(run, Result("skipped", run.skip, settings=run.task.settings), 0)
+                self.record(run, FrozenResult("skipped", run.skip, settings=run.task.settings))
             elif not entry.stored:
-                pending[key] = run.task
+                pending.append((run, run))
         report = progress or (lambda *_: None)
         report(len(planned) - len(pending), len(planned), None, None)
         done = count(len(planned) - len(pending) + 1)
 
-        def keep(key: str, result: Result) -> None:
-            self.recorder.add(planned[key], result, self.executor.slots())
-            report(next(done), len(planned), planned[key], result)
+        def keep(run: PlannedRun, result: FrozenResult) -> None:
+            self.record(run, result)
+            report(next(done), len(planned), run, result)
 
-        self.executor.run(iter(pending.items()), keep)
+        self.executor.run(iter(pending), keep)
 
-    def find_references(self, study: Study, problems: Iterable[PlannedProblem]) -> None:
+    def record(self, run: PlannedRun, result: FrozenResult) -> None:
+        """Commit a finished run. A program is stored by its name and checksum, and not its path."""
+        record = result.to_dict() | {"recipe": run.recipe}
+        if program := run.build or result.settings.get("program"):
+            record["settings"] = result.settings | {"program": Path(program).name}
+        tested = {"label": run.subject.label, "build": run.build}
+        record["provenance"] = {
+            **result.provenance,
+            "jobs": 0 if run.skip else self.executor.slots(),
+        }
+        record["provenance"] |= {name: value for name, value in tested.items() if value}
+        record["finished"] = datetime.now(UTC).isoformat(timespec="seconds")
+        solution = None
+        if found := result.solution:
+            solution = pack(head=found.head, flow=found.flow, placement=found.placement)
+        self.store.add(run.key, json.dumps(record), solution)
+
+    def find_references(
+        self, study: Study, problems: Iterable[PlannedProblem], subject: Subject
+    ) -> None:
         """Note what `search` finds at raised effort, as a yardstick from outside the study."""
-        (solver,), limits = plan_solvers({"effort": REFERENCE_EFFORT}), study.limits(0)
-        tasks, notes = dict[str, Task](), {}
+        (solver,) = plan_solvers({"effort": REFERENCE_EFFORT})
+        limits = study.limits(0)
+        tasks, notes = {}, {}
         for problem in {each.key: each for each in problems if not each.subproblem}.values():
-            run, name = plan_run(problem, solver, limits), f"reference:{problem.key}"
+            run = plan_run(problem, solver, limits, subject.unmeasured)
+            name = f"reference:{problem.key}"
             notes[name] = {"run": run.stem, "limits": limits.model_dump()}
             known = self.store.note(name) or {}
             stopped = known.get("status") != "solved" and known.get("limits") != limits.model_dump()
             if known.get("run") != run.stem or stopped:
-                tasks[name] = run.task
+                tasks[name] = run
 
-        def keep(name: str, result: Result) -> None:
+        def keep(name: str, result: FrozenResult) -> None:
             self.store.set_notes({name: notes[name] | {"status": result.status, "azp": result.azp}})
 
         self.executor.run(iter(tasks.items()), keep)
@@ -104,7 +126,7 @@ class Bench:
         if not (compares if study.controls is None else study.controls):
             return
 
-        def keep(name: str, result: Result) -> None:
+        def keep(name: str, result: FrozenResult) -> None:
             self.store.set_notes({name: {"status": result.status, "azp": result.azp}})
 
         tasks = controls_of(runs).items()
@@ -120,4 +142,4 @@ def open_bench(folder: Path, jobs: int = 1, scheduler: str | None = None) -> Ite
         exclusive(folder),
         open_store(folder, create=True) as store,
     ):
-        yield Bench(store, Recorder(store, folder), executor)
+        yield Bench(store, executor)

@@ -1,23 +1,20 @@
 """The SQLite store of a study's runs. docs/studies.md describes the format."""
 
 import io
-import itertools
 import json
 import sqlite3
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import FileLock, Timeout
 from pydantic import TypeAdapter
 from typing_extensions import TypedDict
 
-from ..common.errors import InputError, StoreWarning, count
-from ..common.files import write_file
+from ..common.errors import InputError
 from ..methods.result import Seconds, Status
-from .salvage import is_damaged, readable_rows
 
 FORMAT = 1
 FILE = "results.sqlite"
@@ -81,7 +78,13 @@ def _result(text: bytes) -> dict[str, Any] | None:
         _SHAPE.validate_python(result := json.loads(text))
     except ValueError:
         return None
-    return result
+    return upgrade(result)
+
+
+def upgrade(result: dict[str, Any]) -> dict[str, Any]:
+    """Give a result from an earlier release the facts that it held only as words."""
+    backflow = any("runs backwards" in warning for warning in result["warnings"])
+    return {"backflow": backflow, "why_uncounted": "", **result}
 
 
 class Store:
@@ -90,9 +93,6 @@ class Store:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._db = connection
         self.damage: list[str] = []
-
-    def finished(self) -> set[str]:
-        return {key for (key,) in self._db.execute("SELECT key FROM runs")}
 
     def add(self, key: str, result: str, solution: bytes | None) -> None:
         """Store a run. Any other row with this key stays, with `~` and a number after its key."""
@@ -122,9 +122,7 @@ class Store:
             else:
                 yield key, {name: result[name] for name in _SUMMARY if name in result}
 
-    def set_plan(
-        self, rows: Sequence[tuple[str, str, str, str, str]], notes: dict[str, Any]
-    ) -> None:
+    def set_plan(self, rows: Sequence[tuple[str, ...]], notes: dict[str, Any]) -> None:
         with self._db:
             self._db.execute("DELETE FROM plan")
             self._db.executemany("INSERT INTO plan VALUES (NULL, ?, ?, ?, ?, ?)", rows)
@@ -158,7 +156,7 @@ class Store:
                 yield result | dict(zip(_LABELS, row, strict=True))
 
     def runs(self) -> Iterator[dict[str, Any]]:
-        """Yield the plan's finished runs, each as `Result.to_dict()` with its labels.
+        """Yield the plan's finished runs, each as `FrozenResult.to_dict()` with its labels.
 
         Rows that cannot be read are described in `damage`.
         """
@@ -193,7 +191,9 @@ def open_store(folder: Path, create: bool = False) -> Iterator[Store]:
     if not create and not path.is_file():
         raise InputError(f"{folder} holds no {FILE}; give the folder that `valvebench run` wrote")
     try:
-        with closing(_connect(path, create)) as connection:
+        with closing(sqlite3.connect(path, timeout=60)) as connection:
+            if connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+                raise InputError(f"{path} is damaged or cut short; {_START_AGAIN}")
             (found,) = connection.execute("PRAGMA user_version").fetchone()
             empty = not connection.execute("SELECT 1 FROM sqlite_master").fetchone()
             if create and empty:
@@ -203,11 +203,11 @@ def open_store(folder: Path, create: bool = False) -> Iterator[Store]:
             yield Store(connection)
     except sqlite3.Error as error:
         if getattr(error, "sqlite_errorname", "") in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
-            raise InputError(f"{path}: {error}; {_START_AGAIN}") from None
+            raise InputError(f"{path} is damaged or cut short ({error}); {_START_AGAIN}") from None
         raise InputError(f"{path}: {error}; the runs already stored are kept") from None
 
 
-def _check_format(path: Path, found: int, empty: bool = False) -> None:
+def _check_format(path: Path, found: int, empty: bool) -> None:
     if found > FORMAT:
         raise InputError(f"{path} has format {found}, from a newer valvebench; upgrade")
     if empty:
@@ -216,62 +216,13 @@ def _check_format(path: Path, found: int, empty: bool = False) -> None:
         raise InputError(f"{path} is not a valvebench store; if it was one, {_START_AGAIN}")
 
 
-def _connect(path: Path, to_write: bool) -> sqlite3.Connection:
-    """Connect to the store; or, if it is damaged, to a copy of the rows that can be read.
-
-    A writer puts those in the file's place, and keeps the damaged file beside it.
-    """
-    with ExitStack() as unless_sound:
-        connection = unless_sound.enter_context(closing(sqlite3.connect(path, timeout=60)))
-        if not is_damaged(connection):
-            unless_sound.pop_all()
-            return connection
-        rescued = _rescued(path, connection)
-    (runs,) = rescued.execute("SELECT count(*) FROM runs").fetchone()
-    if not runs and not to_write:
-        rescued.close()
-        raise InputError(f"{path} is damaged or cut short, and has no run left; {_START_AGAIN}")
-    step = "run the study again to mend it and do the rest"
-    if to_write:
-        names = (path.with_name(f"{path.name}.damaged-{n}") for n in itertools.count(1))
-        aside = next(name for name in names if not name.exists())
-        write_file(aside, path.read_bytes())
-        with closing(rescued):
-            write_file(path, rescued.serialize())
-        rescued, step = sqlite3.connect(path, timeout=60), f"it is kept as {aside.name}"
-    message = f"{path} is damaged or cut short, and {count(runs, 'run')} of it can be read; {step}"
-    warnings.warn(message, StoreWarning, stacklevel=2)
-    return rescued
-
-
-def _rescued(path: Path, damaged: sqlite3.Connection) -> sqlite3.Connection:
-    damaged.execute("PRAGMA writable_schema = ON")
-    _check_format(path, *damaged.execute("PRAGMA user_version").fetchone())
-    rescued = sqlite3.connect(":memory:")
-    rescued.executescript(_SCHEMA)
-    with rescued:
-        for table in ("runs", "plan", "notes"):
-            for row in readable_rows(damaged, table):
-                with suppress(sqlite3.Error):
-                    places = ", ".join("?" * len(row))
-                    rescued.execute(f"INSERT OR IGNORE INTO {table} VALUES ({places})", row)
-    return rescued
-
-
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
     """Keep a second writer out of `folder`. The system frees the lock however this process ends."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = sqlite3.connect(folder / ".lock", timeout=1)
-    except (OSError, sqlite3.Error) as error:
-        raise InputError(f"cannot use {folder} for results: {error}") from None
-    with closing(lock):
-        try:
-            lock.execute("PRAGMA journal_mode = OFF")
-            lock.execute("BEGIN EXCLUSIVE")
-        except sqlite3.Error as error:
-            busy = error.sqlite_errorname == "SQLITE_BUSY"
-            reason = "another valvebench is writing to it" if busy else error
-            raise InputError(f"cannot use {folder} for results: {reason}") from None
+        lock = FileLock(folder / ".lock").acquire(timeout=1)
+    except OSError as error:
+        why = "another valvebench is writing to it" if isinstance(error, Timeout) else error
+        raise InputError(f"cannot use {folder} for results: {why}") from None
+    with lock:
         yield

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator, model_validator
 
-from ..common.errors import InputError, unknown
+from ..common.errors import InputError, place, unknown
 from ..common.options import Options
 from ..solving.task import Megabytes, RunOptions
 from .study_text import read_toml
@@ -78,11 +78,7 @@ def load_study(study: str | Path, **overrides: Any) -> tuple[Study, Path]:
     path = bundled_studies().get(study, Path(study)) if isinstance(study, str) else study
     if not path.exists() and not path.suffix:
         raise InputError(f"{unknown('study', study, bundled_studies())}, and no such file")
-    try:
-        values = read_toml(path)
-        given = {key: value for key, value in overrides.items() if value is not None}
+    values = read_toml(path)
+    given = {key: value for key, value in overrides.items() if value is not None}
+    with place(str(path)):
         return Study.parse({"name": path.stem, **values, **given}), path
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

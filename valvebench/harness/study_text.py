@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..common.errors import InputError
-from ..epanet.inp_file import decode
+from ..common.errors import InputError, place
+from ..common.reading import read_text
 
 MAX_BYTES = 20_000_000
 _DEEPEST = 20
@@ -34,18 +34,18 @@ _HINTS = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file:
-        raw = file.read(MAX_BYTES + 1)
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"the file is over the limit of {MAX_BYTES // 10**6} MB")
-    text, _, guessed = decode(raw, None, "the file")
-    text = re.sub("[\ufeff\u200b\0\x1a\f]", "", re.sub(r"\r+\n|\r", "\n", text))
+    text, _, code_page = read_text(path, most_bytes=MAX_BYTES)
+    with place(str(path)):
+        return _parsed(text.replace("\f", ""), is_unicode=code_page is None)
+
+
+def _parsed(text: str, is_unicode: bool) -> dict[str, Any]:
     # Outside strings and comments, a no-break space can only be meant as a space.
     text = re.sub(f"({_STRING}|#.*)|[\u00a0\u202f]", lambda found: found[1] or " ", text)
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         code = re.sub(f"({_STRING})|#.*", r"\1", line)
-        if guessed and not code.isascii():
+        if not is_unicode and not code.isascii():
             raise InputError(f"line {number} is not UTF-8, which TOML requires; save it as that")
         if re.match(r'\s*(network|program)\s*=.*"[^"]*(?<!\\)\\[btnfr]', code):
             raise InputError(f"line {number}: {_BACKSLASH}")

@@ -10,6 +10,8 @@ from ..common.options import Options
 from ..common.settings import Setting
 from ..methods.configure import located, settings_of
 from ..methods.method import METHODS
+from ..problem.options import ProblemOptions
+from ..solving.execute import Work, execute
 from ..spec.backend import BACKENDS
 
 Measure = Literal["time", "instructions"]
@@ -23,12 +25,23 @@ class Subject(Options):
     measure: Measure = "time"
     occasion: str = Field(default_factory=token_hex)
     """Differs from command to command, for the keys of runs that must not be reused."""
+    work: Work = execute
+    problem_options: type[ProblemOptions] = ProblemOptions
+    """What is done with each task, and the class of its problem's settings."""
+
+    @property
+    def unmeasured(self) -> "Subject":
+        """Give the subject of a run that only serves as a yardstick."""
+        return Subject(work=self.work, problem_options=self.problem_options)
 
     @field_validator("program", mode="before")
     @classmethod
     def _an_executable(cls, value: Any) -> str:
         given = Setting(Path).check("program", value)
         return BACKENDS["ampl"].using({"program": given}).resolved["program"]
+
+
+AS_IT_IS = Subject()
 
 
 def can_run(program: str, point: dict[str, Any]) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common.arrays import Ints, Mask
 from ..common.errors import count
+from ..common.sentences import joined
 from ..networks.position import Position, placement_of, positions
 from ..problem.coarsen import LARGEST_SHARE, Merger, coarsen, merge
 from ..problem.problem import Problem
@@ -34,7 +35,7 @@ def solve_coarsely(run: Run, method: Method) -> Finish:
         why = (
             "nothing is proven with reduce, as a bound on the smaller problem is none on the whole"
         )
-        return Finish("failed", finish.solution, "; ".join(filter(None, [why, message])))
+        return Finish("failed", finish.solution, joined(why, message))
     return replace(finish, message=message)
 
 
@@ -64,7 +65,7 @@ def _solve(run: Run, method: Method) -> Finish:
         settings = _placed(run, optimiser, [merger.valves(valve) for valve in placed])
         if settings.feasible:
             size = f"{count(small.network.n_links, 'link')} and {count(len(steps), 'step')}"
-            note = "; ".join(filter(None, [f"placed on {size}", found.message]))
+            note = joined(f"placed on {size}", found.message)
             return Finish(found.status, run.best_solution, note)
         if run.seconds_left <= 0:
             return Finish("time_limit", message="the time limit was reached")

@@ -17,12 +17,12 @@ from ..spec.solver_options import checked_options
 from .defaults import default_hessian
 from .method import METHODS, Method
 from .options import SolverOptions
-from .result import Result
+from .result import FrozenResult
 
 _SHARED = SolverOptions.model_fields
 _REGISTRIES: tuple[Registry[Any], ...] = (METHODS, BACKENDS, FORMULATIONS)
-_RESERVED = {*ProblemOptions.model_fields, *Result.__dataclass_fields__, "seed", "time_limit"}
-_RESERVED |= {"report", "problem"}
+_RESERVED = {*ProblemOptions.model_fields, *FrozenResult.__dataclass_fields__, "seed", "time_limit"}
+_RESERVED |= {"report", "problem", "check", "replay"}
 _RESERVED |= {"memory_limit", "encoding", "name", "max_seeds", "max_seconds", "network", "solver"}
 _RESERVED |= {"key", "gap", "export", "isolate", "progress", "json", "option", "set", "out"}
 
@@ -199,15 +199,22 @@ def _configure_backend(chosen: dict[str, Any], method: Method, folder: Path) -> 
 
 
 def check_suits(options: SolverOptions, problem: ProblemOptions) -> None:
-    check_law(options, problem.headloss)
+    for key in (options.model_extra or {}).keys() & type(problem).model_fields.keys():
+        raise Unsupported(f"the solver's setting {key!r} has a name that valvebench uses")
+    laws = FORMULATIONS[options.formulation].laws if options.formulation else ()
+    if laws and problem.headloss not in laws:
+        raise Unsupported(
+            f"formulation {options.formulation} takes {' or '.join(laws)} head loss, "
+            f"not {problem.headloss}"
+        )
     if not METHODS[str(options.method)].designs:
         if options.reduce or not problem.frozen:
             what = "reduce" if options.reduce else "check in EPANET"
             raise Unsupported(f"method {options.method} gives no design, so it takes no {what}")
         if problem.valves == 0:
             raise Unsupported(f"method {options.method} needs at least one valve")
-    asked = [f"control = {problem.control}"] * problem.control_kind.shares
-    asked += ["adjust"] * bool(problem.adjust)
+    wanted = {f"control = {problem.control}": problem.control_kind.shares, "adjust": problem.adjust}
+    asked = [name for name, is_wanted in wanted.items() if is_wanted]
     if asked and not METHODS[str(options.method)].controls:
         who = (
             f"method {options.method} and its equations" if options.formulation else options.method
@@ -215,10 +222,3 @@ def check_suits(options: SolverOptions, problem: ProblemOptions) -> None:
         raise Unsupported(f"{who} cannot do {' or '.join(asked)}; search can")
     if problem.adjust and options.reduce:
         raise Unsupported("reduce cannot do adjust; search needs no reduce, even on large networks")
-
-
-def check_law(options: SolverOptions, headloss: str) -> None:
-    if options.formulation and headloss not in (laws := FORMULATIONS[options.formulation].laws):
-        raise Unsupported(
-            f"formulation {options.formulation} takes {' or '.join(laws)} head loss, not {headloss}"
-        )

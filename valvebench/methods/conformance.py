@@ -11,7 +11,7 @@ from ..problem.problem import build_problem
 from ..problem.verify import verify
 from .configure import configure
 from .options import SolverOptions
-from .result import Result
+from .result import FrozenResult
 from .run import Run
 from .solve import solve_run
 
@@ -23,7 +23,7 @@ class MethodConformance:
     settings: ClassVar[dict[str, Any]] = {}
     """Any of the method's settings, such as a smaller budget."""
 
-    def solve(self, valves: int, time_limit: float | None = None, **settings: Any) -> Result:
+    def solve(self, valves: int, time_limit: float | None = None, **settings: Any) -> FrozenResult:
         """Solve one time step of net25 with the method under test."""
         inp, own = find_network("net25")
         options = ProblemOptions.parse({**own, "valves": valves, "duration": 1, **settings})

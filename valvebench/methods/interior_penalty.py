@@ -5,7 +5,8 @@ solves from the last round's point and multipliers. Then either ρ rises or μ f
 """
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from ..common.arrays import Floats
@@ -14,12 +15,13 @@ from ..common.settings import Setting
 from ..spec.backend import Backend, OptionValue
 from ..spec.complementarity import TREATMENTS, violation
 from .method import Method
-from .penalty import ON_PAIRS, first_rho
+from .presets import ON_PAIRS
 from .rounds import SCHEDULE_SETTINGS, Rounds
 from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import safeguard
-from .tightening import first_parameter, has_stalled, tighten, treatment_of
+from .scales import first_parameter, paper_rho
+from .schedule import follow, has_stalled, scaled_schedule
 
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _NO_PUSH: dict[str, OptionValue] = {f"warm_start_{name}": 1e-12 for name in _PUSHES}
@@ -69,32 +71,35 @@ def _follow_path(run: Run, sequence: Rounds, rho: float) -> bool:
     return True
 
 
-def solve(run: Run) -> Finish:
-    return guarded(_schedule, run)
-
-
 def _schedule(run: Run) -> Finish:
     alpha, beta = run.options.alpha, run.options.beta
     assert alpha is not None and beta is not None
-    sequence = Rounds(run, (treatment := treatment_of(run, "sum-penalty")).apply)
+    treatment = TREATMENTS[run.options.treatment or "sum-penalty"]
+    rounds = Rounds(run, treatment.apply)
     if treatment.parameter == "unused":
-        return tighten(run, sequence, treatment, alpha, beta)
-    head, searched = run.problem.baseline.head, run.options.start == "search"
-    if safeguard(run.options, "scaled") and not sequence.has_pairs:
-        if not searched:
-            sequence.solve(0.0)
-        head = sequence.solution.head
-    scaled = first_parameter(run.problem, treatment, True, alpha)
-    rho = neutral = scaled if sequence.has_pairs else first_rho(run, head)
+        return scaled_schedule(rounds, treatment, alpha, beta)
+    is_searched = run.options.start == "search"
+    if rounds.has_pairs:
+        rho = first_parameter(run.problem, treatment, True, alpha)
+    elif safeguard(run.options, "scaled"):
+        if not is_searched:
+            rounds.solve(0.0)
+        rho = paper_rho(run, rounds.solution.head)
+    else:
+        rho = paper_rho(run, run.problem.baseline.head)
+    neutral = rho if rounds.has_pairs or treatment.each else 0.0
     # A large μ would throw a searched placement away.
-    over = not searched and _follow_path(run, sequence, rho) and sequence.is_over()
+    if not is_searched and _follow_path(run, rounds, rho) and rounds.is_over():
+        return rounds.finish(neutral)
     # A path that ends at a fractional z does not leave it, but PEN2's cold rounds may.
-    rho, first = rho / alpha, len(run.rounds)
-    while not over:
-        sequence.forget_multipliers()
-        sequence.solve(rho)
-        rho, over = rho * beta, sequence.is_over() or has_stalled(run.rounds[first:])
-    return sequence.finish(neutral if sequence.has_pairs or treatment.each else 0.0)
+    return follow(rounds, _cold_weights(rounds, rho / alpha, beta), neutral)
+
+
+def _cold_weights(rounds: Rounds, rho: float, beta: float) -> Iterator[float]:
+    while True:
+        rounds.forget_multipliers()
+        yield rho
+        rho *= beta
 
 
 def _lacking(chosen: Mapping[str, Any], backend: Backend) -> str:
@@ -109,7 +114,7 @@ def _lacking(chosen: Mapping[str, Any], backend: Backend) -> str:
 
 INTERIOR_PENALTY = Method(
     "penalty, with ρ raised as the interior point method goes",
-    solve,
+    partial(guarded, _schedule),
     {
         **{k: x for k, x in SCHEDULE_SETTINGS.items() if k not in ("warm_start", "restarts")},
         "alpha": 0.01,

@@ -40,5 +40,8 @@ class SolverOptions(Options):
 
         def __getattr__(self, name: str) -> Any: ...
 
+    def __hash__(self) -> int:
+        return hash(tuple(sorted(self.given())))
+
     def given(self) -> dict[str, Any]:
         return {key: value for key, value in self.model_dump().items() if value not in (None, {})}

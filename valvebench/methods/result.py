@@ -1,17 +1,15 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, field, is_dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
 from ..networks.position import positions
+from ..problem.lists.side_files import ListRead
 from ..problem.problem import Problem, Solution
 from ..spec.kkt import Kkt
 from ..spec.work import Evaluations, Iterate
-
-if TYPE_CHECKING:
-    from ..design.outputs.findings import Check, Replay
 
 Status = Literal[
     "solved",
@@ -27,8 +25,8 @@ Status = Literal[
 
 BOUND_TOLERANCE = 2e-3
 """Metres: rounding errors. A verified design that is further under a bound discredits it."""
-_NOT_PLAIN = "solution", "model", "sweep", "problem", "by_junction"
-"""The fields that `--json` leaves out."""
+UNPRINTED = {"unprinted": True}
+"""The metadata of a field that `--json` leaves out."""
 
 
 @dataclass(frozen=True)
@@ -76,39 +74,8 @@ class Seconds:
 
 
 @dataclass(frozen=True)
-class ListRead:
-    """How many `entries` a setting's `file` gave, with `notes` on its headings and units."""
-
-    setting: str
-    file: str
-    entries: int
-    notes: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        number = f"{self.entries:,} {'entry' if self.entries == 1 else 'entries'}"
-        notes = f" ({'; '.join(self.notes)})" if self.notes else ""
-        return f"{number} for --{self.setting.replace('_', '-')} from {self.file}{notes}"
-
-
-@dataclass(frozen=True)
-class Result:
-    """How one solve ended, and what it found. Pressures are in metres, and times in seconds.
-
-    The fields fall into six groups:
-
-    - The verdict: `status` and `message`; `verified`, which says that there is an answer which
-      passed our own check; `claimed`, which is only the solver's word; and `warnings`.
-    - The design, given only if it is verified: `azp`, `valves`, `adjusted` and `solution`. Beside
-      it stand `azp_without_valves`, `azp_frozen` and `azp_with_backflow`.
-    - What judged it: `check` and `replay` from EPANET, `kkt` for a subproblem, and any
-      `lower_bound`.
-    - What was asked: `settings`, `lists`, `links`, and the steps' `times` from `start_clock`.
-    - The work: `iterations`, `rounds`, `evaluations`, `seconds`, `cpu_seconds`, `instructions`,
-      `peak_memory_mb`, `start_memory_mb`, `azp_history` and `bound_history`.
-    - What ran: `solver_version`, `stopping_rule`, `provenance`, `calibration_seconds` and `log`.
-
-    `sweep` and `problem` are for valvebench's own use, and are empty in what it returns.
-    """
+class FrozenResult:
+    """How one solve of the frozen problem ended, and what it found, in metres and seconds."""
 
     status: Status
     message: str = ""
@@ -134,13 +101,9 @@ class Result:
     log: str = field(default="", repr=False)
     """The end of what the run printed."""
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
-    replay: "Replay | None" = None
-    sweep: tuple["Result", ...] = field(default=(), repr=False)
-    """Only on the way to `valvebench.sweep`: the result for each valve count so far."""
-    solution: Solution | None = field(default=None, repr=False)
+    solution: Solution | None = field(default=None, repr=False, metadata=UNPRINTED)
     azp_frozen: float | None = None
     """Of the method's own verified answer to the frozen problem."""
-    check: "Check | None" = None
     lower_bound: float | None = None
     """No design for the frozen problem has a lower AZP. docs/bounds.md says exactly what holds."""
     bound_history: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
@@ -149,8 +112,6 @@ class Result:
     """The time of day, in seconds, at which `times` is 0."""
     adjusted: tuple[Valve, ...] = ()
     """The existing PRVs that are reset. They are not among `valves`."""
-    problem: Problem | None = field(default=None, repr=False)
-    """Only on the way to a design's page."""
     evaluations: Evaluations | None = None
     """Over the rounds; None if the backend cannot tell."""
     azp_history: tuple[tuple[float, float], ...] = field(default=(), repr=False)
@@ -168,8 +129,14 @@ class Result:
     azp_with_backflow: float | None = None
     """Only if the method's own settings let water run backwards through a valve, as the paper's
     formulation may: their AZP. `azp` is what the same valves can do without that."""
+    backflow: bool = False
+    """Whether water runs backwards through a valve of the design, which a real PRV would shut."""
+    signal: int | None = None
+    """The signal that a crashed run died of."""
+    why_uncounted: str = ""
+    """If instructions were to be counted, and could not be."""
 
-    def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "Result":
+    def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "FrozenResult":
         """Turn this interim result into that of a run which was ended after `total` seconds."""
         # The unfinished stretch was spent building if nothing had been built, and else solving.
         build = self.seconds.build or total
@@ -186,7 +153,7 @@ class Result:
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
-        names = (name for name in vars(value) if name not in _NOT_PLAIN)
+        names = (each.name for each in fields(value) if each.metadata != UNPRINTED)
         return {name.removesuffix("_node"): _plain(getattr(value, name)) for name in names}
     if isinstance(value, tuple | list):
         return [_plain(each) for each in value]

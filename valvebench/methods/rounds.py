@@ -1,6 +1,5 @@
-"""A spec compiled once and solved round after round, each from where the last one ended."""
+"""A schedule's rounds: when they are over, and the last solves that make their valves whole."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,29 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Floats, Mask
-from ..common.errors import Unsupported
+from ..common.sentences import joined
 from ..common.settings import Setting
-from ..problem.problem import Solution, why_no_bound
 from ..problem.verify import verify
-from ..spec.backend import BACKENDS, OptionValue, Point, Request
-from ..spec.complementarity import smaller_sides, violation
-from ..spec.formulation import FORMULATIONS
-from ..spec.permutation import compile_permuted
-from ..spec.solver_options import base_options, stopping_rule
+from ..spec.backend import OptionValue, Point
 from ..spec.spec import ProblemSpec
-from .defaults import (
-    FINER,
-    FROM_NEARBY,
-    LAST_SOLVE,
-    ROUGHLY,
-    ROUGHLY_ON_PAIRS,
-    TIGHT,
-    solver_options,
-)
+from .compiled import Compiled
+from .defaults import FINER, FROM_NEARBY, LAST_SOLVE, ROUGHLY, ROUGHLY_ON_PAIRS, TIGHT, OptionTable
 from .result import Round
 from .run import Finish, Run
 from .safeguards.settings import RESTARTS, SAFEGUARDS, safeguard
-from .starts import starting_point
 
 EPSILON = 1e-6
 """The paper's ε: the violation below which z counts as binary."""
@@ -63,43 +49,17 @@ SCHEDULE_SETTINGS = {
 """`NLP_SETTINGS`, and a schedule's own settings: rounds, treatment, restarts and safeguards."""
 
 
-class Rounds:
+class Rounds(Compiled):
     """Compiles a run's formulation on its backend, changed by `transform`, and solves rounds."""
 
     def __init__(
         self, run: Run, transform: Callable[[ProblemSpec], ProblemSpec], at_most: bool = False
     ) -> None:
-        self.run, options = run, run.options
-        chosen = options.given()
-        self._rounds_safely = bool(safeguard(options, "safe_rounding"))
+        self._rounds_safely = bool(safeguard(run.options, "safe_rounding"))
         # Σz = n_v only serves to push some z up to 1, and stalls where none can get there.
-        at_most |= self._rounds_safely
-        self._backend = backend = BACKENDS[str(options.backend)].using(chosen)
-        with run.building():
-            self._model = FORMULATIONS[str(options.formulation)].model(run.problem, at_most, chosen)
-            spec = transform(self._model.spec)
-            if spec.pairs:
-                raise Unsupported(f"method {options.method} does not treat the formulation's pairs")
-            # A seed either draws the start or permutes the problem, so each is a true repeat.
-            order = 0 if options.start == "random" else run.seed
-            self._solver = compile_permuted(backend.compiler(chosen), spec, order)
-            self._size, start = self._model.spec.n_variables, starting_point(run, self._model)
-        added = np.clip(1.0, spec.lower[self._size :], spec.upper[self._size :])
-        self._point, self.solution = Point(np.r_[start, added]), self._model.decode(start)
-        self._lower, self._upper = spec.lower, spec.upper
-        self.has_pairs = bool(self._model.spec.pairs)
-        self._is_rough = self.has_pairs
-        """Whether the rounds only lead up to a last solve."""
-        limited = self.has_pairs and math.isfinite(run.seconds_left)
-        self._reserve = _FOR_THE_LAST * run.seconds_left if limited else 0.0
-        self._whole = at_most and spec is self._model.spec
-        """Whether a bound on what is solved is one on the problem."""
-        self._integers = bool(spec.binary.any())
-
-    @property
-    def is_tuned(self) -> bool:
-        """Say whether the solver is to get our choice of IPOPT's options."""
-        return self._backend.takes_ipopt_options and self.run.options.defaults == "tuned"
+        super().__init__(run, transform, at_most or self._rounds_safely)
+        has_limit = np.isfinite(run.seconds_left)
+        self._reserve = _FOR_THE_LAST * run.seconds_left if self.has_pairs and has_limit else 0.0
 
     def solve(
         self,
@@ -111,183 +71,105 @@ class Rounds:
 
         `preset` adds solver options. `stop` is shown each iterate's z, and may end the round there.
         """
-        run, backend, chosen = self.run, self._backend, self.run.options
-        # A soft limit, early enough for the solver to hand back what it has.
-        share = 0.8 if backend.program == "bonmin" else 0.95
-        seconds = max(share * (run.seconds_left - self._reserve), 1e-3)
-        exact, stock = chosen.hessian == "exact", chosen.defaults == "stock"
-        options = base_options(backend, exact, stock, seconds)
-        tuning = {}
-        if backend.takes_ipopt_options:
-            warm = self._point.rows is not None
-            tuning = solver_options(chosen, self._model.spec, self._integers, warm)
-        options |= tuning
-        if self.has_pairs and self.is_tuned:
-            options |= ROUGHLY_ON_PAIRS if self._is_rough else LAST_SOLVE
-        elif self._rounds_safely and self.is_tuned:
-            cold = chosen.start == "random" and not (run.rounds or run.resumes)
-            options |= ROUGHLY | ({} if cold else FROM_NEARBY)
-        options |= {**(preset or {}), **(chosen.options or {})}
-        run.stops_at(stopping_rule(options))
-        parameters = [] if parameter is None else [parameter]
-        bounds_it = self._whole and parameter is None and not why_no_bound(run.problem)
-        known = self._known_point() if bounds_it else None
-        request = Request(
-            self._point,
-            parameters,
-            self._lower,
-            self._upper,
-            options,
-            seconds,
-            stop and (lambda x: stop(self._parts(x))),
-            lambda x: run.offer(self._decode(x)),
-            known,
-            self._violation if chosen.trace else None,
-            tuning.keys() - (chosen.options or {}).keys(),
-        )
-        self.outcome = outcome = self._solver.solve(request)
-        self.solution = solution = self._decode(outcome.point.x)
-        keep_duals = run.options.warm_start == "primal-dual"
-        self._point = outcome.point if keep_duals else Point(outcome.point.x)
-        run.solver_version = outcome.solver
-        if (
-            bounds_it
-            and outcome.lower_bound is not None
-            and (known is not None or verify(run.problem, solution).verified)
-        ):
-            run.bound(outcome.lower_bound / run.problem.network.n_steps)
-        entry = Round(
-            parameter or 0.0,
-            self._violation(outcome.point.x) if self.has_pairs else violation(solution.placement),
-            run.problem.azp(solution.head),
-            outcome.iterations,
-            outcome.solver_seconds,
-            outcome.message,
-            outcome.evaluations,
-            outcome.trace,
-        )
-        run.record(entry, solution)
-        return entry
+        run = self.run
+        accuracy: OptionTable = {}
+        if self.has_pairs:
+            accuracy = ROUGHLY_ON_PAIRS
+        elif self._rounds_safely:
+            is_cold = run.options.start == "random" and not (run.rounds or run.resumes)
+            accuracy = ROUGHLY if is_cold else ROUGHLY | FROM_NEARBY
+        options = {**self.if_tuned(accuracy), **(preset or {})}
+        return self.solve_once(parameter, options, self._reserve, stop)
 
-    def _decode(self, x: Floats) -> Solution:
-        return self._model.decode(x[: self._size])
-
-    def _violation(self, x: Floats) -> float:
-        return float(smaller_sides(self._model.spec, x).max(initial=0))
-
-    def _parts(self, x: Floats) -> Floats:
-        """Return the binaries of a point. A pair stands as a binary that is as far from whole."""
-        spec = self._model.spec
-        return (
-            smaller_sides(spec, x).clip(max=0.5) if self.has_pairs else x[: self._size][spec.binary]
-        )
-
-    def _known_point(self) -> Floats | None:
-        """Return a feasible point: the network without valves, or else the best design."""
-        problem = self.run.problem
-        idle = replace(problem.without_valves(), placement=problem.fixed.astype(float))
-        verdict = verify(problem, idle)
-        known = idle if verdict.verified and not verdict.backwards else self.run.best_solution
-        return None if known is None else self._model.encode(known)
-
-    def forget_multipliers(self) -> None:
-        self._point = Point(self._point.x)
+    @property
+    def has_rounds_left(self) -> bool:
+        return len(self.run.rounds) < (self.run.options.max_rounds or MOST_ROUNDS)
 
     def is_over(self) -> bool:
         """Say whether the valves are whole, or another round is not allowed or cannot help."""
-        rounds, status = self.run.rounds, self.outcome.status
         enough = _NEARLY_WHOLE if self._rounds_safely else _SETTLED if self.has_pairs else EPSILON
-        return (
-            not rounds[-1].violation > enough
-            or len(rounds) >= (self.run.options.max_rounds or MOST_ROUNDS)
-            or self._out_of_time()
-            or (status == "failed" and not rounds[-1].iterations)
-        )
+        can_go_on = self.has_rounds_left and not self._is_late(self._reserve) and self._has_started
+        return not (can_go_on and self.run.rounds[-1].violation > enough)
 
-    def _out_of_time(self) -> bool:
-        return self.outcome.status == "time_limit" or self.run.seconds_left <= self._reserve
+    @property
+    def _has_started(self) -> bool:
+        return self.outcome.status != "failed" or bool(self.run.rounds[-1].iterations)
+
+    def _is_late(self, reserve: float = 0.0) -> bool:
+        return self.outcome.status == "time_limit" or self.run.seconds_left <= reserve
 
     def finish(self, neutral: float | None = None) -> Finish:
         """End the schedule, with any last solve that makes its valves whole.
 
         `neutral` is the ρ or t with which to solve again once the placement is fixed.
         """
-        if self.has_pairs:
-            return self._finish_pairs(neutral)
-        note = ""
-        fractional = self.run.rounds[-1].violation > EPSILON
-        if (
-            fractional
-            and neutral is not None
-            and self.run.options.rounding
-            and not self._out_of_time()
-        ):
-            note = f"rounded from a violation of {self.run.rounds[-1].violation:.2g}"
-            self._fix(self._largest())
-            self.solve(neutral)
-        for preset in ({}, TIGHT if self.is_tuned else {}):
-            if self._is_leaking():
-                self._seal(neutral, preset)
-        last, status = self.run.rounds[-1], self.outcome.status
-        if status == "converged" and last.violation <= EPSILON:
-            return Finish("solved", self.solution, note)
-        if self._out_of_time():
+        return self._finish_pairs(neutral) if self.has_pairs else self._finish_binaries(neutral)
+
+    def _ending(self, is_late: bool, note: str) -> Finish:
+        status = self.outcome.status
+        if is_late:
             return Finish("time_limit", self.solution, "the time limit was reached")
-        # A schedule whose earlier rounds were feasible has stalled; the problem is not infeasible.
-        stalled = status == "infeasible" and len(self.run.rounds) > 1 and last.violation > EPSILON
-        if status == "converged" or stalled:
-            message = (
-                f"stalled at a violation of {last.violation:.2g}; try the method penalty on its "
-                "default formulation, paired"
-            )
-            return Finish("fractional", self.solution, message)
-        return Finish(status, self.solution, "; ".join(filter(None, [self.outcome.message, note])))
+        if status == "converged":
+            return Finish("solved", self.solution, note)
+        return Finish(status, self.solution, joined(self.outcome.message, note))
 
     def _finish_pairs(self, neutral: float | None) -> Finish:
         """Hold one side of each pair at zero, and let the backend solve what is left."""
-        last, late, x = self.run.rounds[-1], self._out_of_time(), self._point.x
-        if not late and self.outcome.status == "failed" and not last.iterations:
-            return Finish("failed", self.solution, self.outcome.message)
-        before = self._lower, self._upper, self._reserve
-        self._is_rough, self._reserve = False, 0.0
-        for branch in self._model.branches_near(x[: self._size]):
-            wholes = x, self._lower, self._upper
-            start, self._lower, self._upper = (
-                np.r_[own, whole[self._size :]] for own, whole in zip(branch, wholes, strict=True)
+        last = self.run.rounds[-1]
+        was_late = self._is_late(self._reserve)
+        if not (was_late or self._has_started):
+            return self._ending(False, "")
+        parameter = last.parameter if neutral is None else neutral
+        whole = self.point.x, self.lower, self.upper
+        size = self.model.spec.n_variables
+        for branch in self.model.branches_near(self.point.x[:size]):
+            # The variables that a treatment has added keep their values and bounds.
+            start, self.lower, self.upper = (
+                np.r_[own, added[size:]] for own, added in zip(branch, whole, strict=True)
             )
-            self._point = Point(start)
-            parameter = last.parameter if neutral is None else neutral
-            self.solve(parameter)
-            converged = self.outcome.status == "converged"
-            if converged and self.is_tuned and not verify(self.run.problem, self.solution).verified:
-                self.solve(parameter, FINER)
-            if self.outcome.status == "converged" or self._out_of_time():
+            self.point = Point(start)
+            self.solve_once(parameter, self.if_tuned(LAST_SOLVE))
+            if self.is_tuned and self._is_rejected():
+                self.solve_once(parameter, LAST_SOLVE | FINER)
+            if self.outcome.status == "converged" or self._is_late():
                 break
-        late |= self._out_of_time()
-        self._is_rough, (self._lower, self._upper, self._reserve) = True, before
-        if late:
-            return Finish("time_limit", self.solution, "the time limit was reached")
-        note = f"rounded from a violation of {last.violation:.2g}" * (last.violation > _SETTLED)
-        if (status := self.outcome.status) == "converged":
-            return Finish("solved", self.solution, note)
-        return Finish(status, self.solution, "; ".join(filter(None, [self.outcome.message, note])))
+        _, self.lower, self.upper = whole
+        note = _rounded_from(last) if last.violation > _SETTLED else ""
+        return self._ending(was_late or self._is_late(), note)
 
-    def _is_leaking(self) -> bool:
-        return (
-            self._model.leaks is not None
-            and not self._rounds_safely
-            and self.outcome.status == "converged"
-            and self.run.rounds[-1].violation <= EPSILON
-            and not verify(self.run.problem, self.solution).verified
-        )
+    def _finish_binaries(self, neutral: float | None) -> Finish:
+        rounds = self.run.rounds
+        note = ""
+        may_round = self.run.options.rounding and neutral is not None and not self._is_late()
+        if may_round and rounds[-1].violation > EPSILON:
+            note = _rounded_from(rounds[-1])
+            self._fix(self._largest())
+            self.solve(neutral)
+        # Tolerances let a trickle through where the formulation means none.
+        for preset in ({}, self.if_tuned(TIGHT)):
+            is_whole = rounds[-1].violation <= EPSILON
+            if self.model.leaks and is_whole and not self._rounds_safely and self._is_rejected():
+                self.upper = self.upper.copy()
+                self.upper[self.model.leaks(self.solution)] = 0
+                self._fix(self.solution.placement > 0.5)
+                self.solve(neutral, preset)
+        status, violation = self.outcome.status, rounds[-1].violation
+        if status == "converged" and violation <= EPSILON:
+            return self._ending(False, note)
+        # A schedule whose earlier rounds were feasible has stalled; the problem is not infeasible.
+        stalled = status == "infeasible" and len(rounds) > 1 and violation > EPSILON
+        if (status == "converged" or stalled) and not self._is_late():
+            message = (
+                f"stalled at a violation of {violation:.2g}; try the method penalty on its "
+                "default formulation, paired"
+            )
+            return Finish("fractional", self.solution, message)
+        return self._ending(self._is_late(), note)
 
-    def _seal(self, neutral: float | None, preset: Mapping[str, OptionValue]) -> None:
-        """Solve once more, with the placement fixed and what leaked held at zero."""
-        assert self._model.leaks is not None
-        self._upper = self._upper.copy()
-        self._upper[self._model.leaks(self.solution)] = 0
-        self._fix(self.solution.placement > 0.5)
-        self.solve(neutral, preset)
+    def _is_rejected(self) -> bool:
+        """Say whether the solver converged to a point that the verifier refuses."""
+        converged = self.outcome.status == "converged"
+        return converged and not verify(self.run.problem, self.solution).verified
 
     def _largest(self) -> Mask:
         """Return the placement of the valves with the largest z, at most one to a pipe."""
@@ -301,9 +183,13 @@ class Rounds:
         return placed
 
     def _fix(self, placed: Mask) -> None:
-        model, self._whole = self._model, False
-        z = model.encode(replace(self.solution, placement=placed.astype(float)))
-        self._lower, self._upper = self._lower.copy(), self._upper.copy()
-        columns = np.flatnonzero(model.spec.binary)
-        self._lower[columns] = self._upper[columns] = z[columns]
-        self._point = Point(np.clip(self._point.x, self._lower, self._upper))
+        z = self.model.encode(replace(self.solution, placement=placed.astype(float)))
+        columns = np.flatnonzero(self.model.spec.binary)
+        self.lower, self.upper = self.lower.copy(), self.upper.copy()
+        self.lower[columns] = self.upper[columns] = z[columns]
+        self.point = Point(np.clip(self.point.x, self.lower, self.upper))
+        self.is_whole_problem = False
+
+
+def _rounded_from(last: Round) -> str:
+    return f"rounded from a violation of {last.violation:.2g}"

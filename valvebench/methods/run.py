@@ -3,19 +3,28 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..common.arrays import Mask
 from ..common.errors import some
+from ..common.sentences import joined, metres
 from ..problem.problem import Problem, Solution
 from ..problem.verify import HEAD_TOLERANCE, Verdict, verify
 from ..spec.kkt import Kkt
 from ..spec.work import total
 from .options import SolverOptions
-from .result import BOUND_TOLERANCE, Result, Round, Seconds, Status, new_and_adjusted, valves_of
+from .result import (
+    BOUND_TOLERANCE,
+    FrozenResult,
+    Round,
+    Seconds,
+    Status,
+    new_and_adjusted,
+    valves_of,
+)
 
 _THEN = "; then "
 _NO_GAIN = "it gained nothing, so no valves are returned"
@@ -52,16 +61,20 @@ class Run:
         seed: int = 0,
         time_limit: float | None = None,
         began: float | None = None,
-        report: Callable[[Result], None] | None = None,
+        report: Callable[[FrozenResult], None] | None = None,
         settings: dict[str, Any] | None = None,
-        sweep: bool = False,
+        on_milestone: Callable[[FrozenResult], None] | None = None,
     ) -> None:
         """Start a run. `began` is the `perf_counter` reading from before its problem was built.
 
         `report` is given the result so far, and `settings` is copied into each result.
-        With `sweep`, the results of the method's milestones are kept.
+        `on_milestone` is given the result for each number of valves, by a method that sweeps.
         """
-        self.problem, self.options, self.seed = problem, options, seed
+        self.problem = problem
+        self.options = options
+        self.seed = seed
+        self.report = report
+        self.on_milestone = on_milestone
         self.solver_version = ""
         self.rounds: list[Round] = []
         self.resumes: Solution | None = None
@@ -72,24 +85,23 @@ class Run:
         """Whether a design that gains nothing gives way to the network without valves."""
         now = time.perf_counter()
         self._began = now if began is None else began
-        self._deadline = self._began + (time_limit or math.inf)
+        self.deadline = self._began + (time_limit or math.inf)
         self._build = now - self._began
-        self._report, self._settings = report, settings or {}
+        self._settings = settings or {}
         self._best: _Design | None = None
         self._bound = -math.inf
         self._history: list[tuple[float, float, float]] = []
         self._falls: list[tuple[float, float]] = []
-        self._sweep: list[Result] | None = [] if sweep else None
         self._stopping_rules: dict[str, None] = {}
         self._judging = 0.0
 
     @property
     def seconds_left(self) -> float:
-        return self._deadline - time.perf_counter()
+        return self.deadline - time.perf_counter()
 
     @property
     def is_sweep(self) -> bool:
-        return self._sweep is not None
+        return self.on_milestone is not None
 
     @property
     def best_azp(self) -> float:
@@ -111,12 +123,9 @@ class Run:
         self._bound, self._history = -math.inf, []
         self._progress()
 
-    def building(self) -> AbstractContextManager[None]:
-        """Count the time inside this `with` block as build time."""
-        return self._building()
-
     @contextmanager
-    def _building(self) -> Iterator[None]:
+    def building(self) -> Iterator[None]:
+        """Count the time inside this `with` block as build time."""
         began = time.perf_counter()
         yield
         self._build += time.perf_counter() - began
@@ -138,7 +147,7 @@ class Run:
         self.rounds.append(entry)
         self.offer(solution)
 
-    def absorb(self, other: Result) -> None:
+    def absorb(self, other: FrozenResult) -> None:
         """Count the work of a run on another problem as this one's."""
         self.rounds += other.rounds
         self._build += other.seconds.build
@@ -178,30 +187,34 @@ class Run:
 
     def milestone(self, valves: int, finish: Finish) -> None:
         """Record how the method would have ended, had it been asked for this many valves."""
-        if self._sweep is not None:
+        if self.on_milestone is not None:
             settings = {**self._settings, "valves": valves}
             best, falls = self._best, self._falls
             if best and self.problem.new_among(best.solution.placement.sum()) > valves:
                 self._best, self._falls = None, []
-            self._sweep.append(replace(self.finish(finish), settings=settings, sweep=()))
+            self.on_milestone(replace(self.finish(finish), settings=settings))
             self._best, self._falls = best, falls
             self._progress()
 
     def _progress(self) -> None:
         if math.isfinite(self._bound):
-            entry = time.perf_counter() - self._began, self._bound, self.best_azp
-            if not self._history or entry[1:] != self._history[-1][1:]:
-                # Small rises of the bound replace each other, so the history stays short.
-                before = self._history[-2:]
-                small = (
-                    len(before) == 2 and entry[2] == before[0][2] and entry[1] < before[0][1] + 2e-3
-                )
-                self._history[len(self._history) - small :] = [entry]
+            self._extend_history()
         # If the process is killed, its supervisor is left with the last of these.
-        if self._report is not None:
-            self._report(self._result("time_limit", "", self._best))
+        if self.report is not None:
+            self.report(self._result("time_limit", "", self._best))
 
-    def finish(self, finish: Finish) -> Result:
+    def _extend_history(self) -> None:
+        """Small rises of the bound replace each other, so that the history stays short."""
+        history = self._history
+        if history and history[-1][1:] == (self._bound, self.best_azp):
+            return
+        if len(history) > 1:
+            _, bound, azp = history[-2]
+            if azp == self.best_azp and self._bound < bound + BOUND_TOLERANCE:
+                history.pop()
+        history.append((time.perf_counter() - self._began, self._bound, self.best_azp))
+
+    def finish(self, finish: Finish) -> FrozenResult:
         if finish.kkt is not None:
             return self._judged(finish, finish.kkt)
         status, message, best = finish.status, finish.message, self._best
@@ -216,21 +229,18 @@ class Run:
                 status, message = "failed", f"the verifier rejects the solver's answer: {reasons}"
         asked_for_valves = self.problem.valves > 0 and self.prefers_no_valves and not self.is_sweep
         if best and asked_for_valves and not best.solution.placement.any():
-            message = "; ".join(filter(None, [_NO_GAIN, message]))
+            message = joined(_NO_GAIN, message)
         if best and best.verdict.azp < self._bound - BOUND_TOLERANCE and not best.verdict.backwards:
             status = "failed"
-            message = (
-                f"the lower bound of {self._bound:.4f} m is wrong: a verified design is under it"
-            )
+            bound = metres(self._bound, 4)
+            message = "the lower bound of " + bound + " is wrong: a verified design is under it"
             self.withdraw_bound()
         violations = self.problem.limits.violations
         if best is None and violations and self.problem.options.strict_limits:
-            message = "; ".join(
-                filter(None, [message, *(f"without valves, {b}" for b in violations)])
-            )
+            message = joined(message, *("without valves, " + each for each in violations))
         return replace(self._result(status, message, best), claimed=finish.status == "solved")
 
-    def _judged(self, finish: Finish, kkt: Kkt) -> Result:
+    def _judged(self, finish: Finish, kkt: Kkt) -> FrozenResult:
         status, message, claimed = finish.status, finish.message, finish.status == "solved"
         if not kkt.failures:
             status = "solved"
@@ -240,7 +250,7 @@ class Run:
         result = self._result(status, message, None)
         return replace(result, verified=not kkt.failures, claimed=claimed, kkt=kkt)
 
-    def _result(self, status: Status, message: str, best: _Design | None) -> Result:
+    def _result(self, status: Status, message: str, best: _Design | None) -> FrozenResult:
         problem, warnings = self.problem, self.problem.warnings
         solution, verdict, azp_with_backflow = best or (None, None, None)
         if verdict and verdict.backwards:
@@ -250,8 +260,9 @@ class Run:
             )
         elif azp_with_backflow is not None:
             warnings += (
-                f"the method's own settings reach {azp_with_backflow:.3f} m only with backflow "
-                "through a valve, so its valves were set again without any",
+                "the method's own settings reach "
+                + metres(azp_with_backflow, 3)
+                + " only with backflow through a valve, so its valves were set again without any",
             )
         valves = valves_of(problem, solution) if solution else ()
         counts = [entry.iterations for entry in self.rounds]
@@ -260,7 +271,7 @@ class Run:
         overhead = max(whole - self._build - solve, 0)
         if verdict and verdict.azp < self.best_azp:
             falls = [*falls, (whole, verdict.azp)]
-        return Result(
+        return FrozenResult(
             status=status,
             message=message,
             verified=verdict is not None,
@@ -276,7 +287,7 @@ class Run:
             settings=self._settings,
             warnings=warnings,
             solution=solution,
-            sweep=tuple(self._sweep or ()),
+            backflow=bool(verdict and verdict.backwards),
             azp_frozen=verdict.azp if verdict else None,
             lower_bound=self._bound if math.isfinite(self._bound) else None,
             bound_history=tuple(self._history),

@@ -4,11 +4,11 @@ from ..problem.ceiling import why_no_ceiling
 from ..problem.verify import HEAD_TOLERANCE, verify
 from .configure import check_suits
 from .method import METHODS
-from .result import Result
+from .result import FrozenResult
 from .run import Finish, Run
 
 
-def solve_run(run: Run) -> Result:
+def solve_run(run: Run) -> FrozenResult:
     """Run the chosen method, and verify its answer. `run.options` must come from `configure`."""
     problem, limits = run.problem, run.problem.limits
     check_suits(run.options, problem.options)

@@ -18,7 +18,7 @@ from ..problem.stored_designs import FROM_A_DESIGN, stored_losses
 from ..spec.complementarity import NONE, SUM_BOUND, SUM_PENALTY
 from ..spec.formulation import FORMULATIONS
 from ..spec.spec import ProblemSpec
-from .tightening import first_parameter
+from .scales import first_parameter
 
 SUBPROBLEMS = {
     "penalty": "the first round of the penalty method",

@@ -169,14 +169,16 @@ def _simulate(
     places = {x.name: nodes for x in _OF_NODES} | {x.name: links for x in _OF_LINKS}
     run = {name: np.full((len(steps), len(each)), np.nan) for name, each in places.items()}
     try:
-        for lot in simulate(project, times[-1], (*_OF_NODES, *_OF_LINKS), [end]):
-            heads = lot.values["HEAD"][lot.times >= times[0]][:, nodes]
+        for batch in simulate(project, times[-1], (*_OF_NODES, *_OF_LINKS), [end]):
+            heads = batch.values["HEAD"][batch.times >= times[0]][:, nodes]
             lowest = np.minimum(lowest, heads.min(axis=0, initial=np.inf))
-            rows = np.flatnonzero(np.isin(lot.times, steps))
+            rows = np.flatnonzero(np.isin(batch.times, steps))
             for name, each in places.items():
-                run[name][np.searchsorted(steps, lot.times[rows])] = lot.values[name][rows][:, each]
-            unbalanced += [clock(time) for time in lot.unbalanced if time in times]
-            if lot.ends[-1] >= end:
+                run[name][np.searchsorted(steps, batch.times[rows])] = batch.values[name][rows][
+                    :, each
+                ]
+            unbalanced += [clock(time) for time in batch.unbalanced if time in times]
+            if batch.ends[-1] >= end:
                 break
     except Halted as error:
         if error.time <= times[-1]:

@@ -1,17 +1,13 @@
 """The units in which a person is shown a design. Everything else, `--json` included, is in SI."""
 
 import math
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 from ..common.errors import unknown
+from ..common.sentences import Amount
 from ..epanet.units import FLOW_UNITS, FOOT, PRESSURE_UNITS, pressure_units
-
-_QUANTITY = re.compile(
-    r"(?<![\w.])([-+]?\d[\d,]*(?:\.(\d+))?) (m/s|m³|L/s|mm|metres|m)(?![\w/³]|\.\w)"
-)
-_MOST_DECIMALS = 3
-"""A number with more of them is one that the user gave, and is shown as briefly as it can be."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +22,11 @@ class Unit:
         """Write a value of our own unit in this one, or a dash for none."""
         return "-" if value is None or math.isnan(value) else f"{value / self.size:z.{digits}f}"
 
+    def settings(self, values: Sequence[float], idle: Sequence[bool]) -> list[str]:
+        """Write a valve's setting at each step."""
+        pairs = zip_longest(map(self.figure, values), idle)
+        return [f"standby {figure}" if is_idle else figure for figure, is_idle in pairs]
+
 
 @dataclass(frozen=True)
 class Display:
@@ -39,25 +40,18 @@ class Display:
     volume: Unit
 
     def text(self, words: str) -> str:
-        """Convert the quantities in one of our sentences.
+        """Write a `Sentence` in these units. Any other text stays as it is."""
+        parts = getattr(words, "parts", [words])
+        return "".join(self._written(x) if isinstance(x, Amount) else str(x) for x in parts)
 
-        These always give a pressure in `m` and a level in `metres`, which tells the two apart.
-        """
-        units = {"m": self.pressure, "metres": self.level, "L/s": self.flow}
-        units |= {"m/s": self.speed, "mm": self.diameter, "m³": self.volume}
-
-        def convert(match: re.Match[str]) -> str:
-            unit, decimals = units[match[3]], len(match[2] or "")
-            if unit.size == 1:
-                return f"{match[1]} {unit.name}"
-            value = float(match[1].replace(",", "")) / unit.size
-            if 0 < decimals <= _MOST_DECIMALS:
-                return f"{value:z,.{decimals}f} {unit.name}"
-            # A limit must be as exact as the pressures that are held against it.
-            brief = round(value, _MOST_DECIMALS) if match[3] == "m" else float(f"{value:.4g}")
-            return f"{brief:z,g} {unit.name}"
-
-        return _QUANTITY.sub(convert, words)
+    def _written(self, amount: Amount) -> str:
+        unit: Unit = getattr(self, amount.kind)
+        value = amount.value / unit.size
+        if amount.digits is not None:
+            return f"{value:z,.{amount.digits}f} {unit.name}"
+        # A limit must be as exact as the pressures that are held against it.
+        brief = round(value, 3) if amount.kind == "pressure" else float(f"{value:.4g}")
+        return f"{brief:z,g} {unit.name}"
 
 
 SI = Display(

@@ -75,25 +75,12 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Live:
-    """What the HTML page draws in place of a static figure."""
-
-    layout: dict[str, Any]
-    views: dict[str, list[dict[str, Any]]]
-    """Plotly's traces by problem."""
-    caption: str = ""
-    front: float | None = None
-    """If given, a Pareto front is drawn, on which gaps this close count as the same."""
-
-
-@dataclass(frozen=True)
 class Chart:
-    """A figure of a report, with its caption. `live` makes it interactive on the page."""
+    """A figure of a report, with its caption."""
 
     name: str
     caption: str
     figure: "Figure"
-    live: Live | None = None
 
     def render(self, kind: str) -> bytes:
         buffer = io.BytesIO()
@@ -148,14 +135,12 @@ def to_html(title: str, blocks: Sequence[Block]) -> str:
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     kinds = [(type(block).__name__, block) for block in blocks]
-    charts = {b.name: vars(b.live) for b in blocks if isinstance(b, Chart) and b.live}
     maps = {b.name: [b.traces, b.layout] for b in blocks if isinstance(b, Zoomable)}
     plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
     return environment.get_template("report.html").render(
         title=title,
         blocks=kinds,
         headings=_headings(blocks),
-        charts=charts,
         maps=maps,
         plotly=plotly,
     )

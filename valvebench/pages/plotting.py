@@ -6,13 +6,16 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import get_font_names
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ..common.arrays import Floats
-from .fonts import legible
 
+_WIDE_FONTS = "Noto Sans CJK JP", "Noto Sans", "Arial Unicode MS", "Microsoft YaHei", "Yu Gothic"
+"""For names in scripts that matplotlib's own font lacks, if the system has any of these."""
 STYLE: Any = {
+    "font.family": ["DejaVu Sans", *sorted(set(get_font_names()).intersection(_WIDE_FONTS))],
     "text.parse_math": False,  # a $ in a user's name is a dollar sign
     "font.size": 9,
     "axes.titlesize": 10,
@@ -50,7 +53,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 def short(label: str, width: int = 45) -> str:
-    return textwrap.fill(legible(label), width, max_lines=3, placeholder="…")
+    return textwrap.fill(label, width, max_lines=3, placeholder="…")
 
 
 def most_reliable(shown: int, total: int) -> str:

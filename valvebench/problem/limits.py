@@ -6,6 +6,7 @@ import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask
 from ..common.errors import count, some
+from ..common.sentences import amount, metres
 from ..hydraulics.circuit import anchors
 from ..hydraulics.headloss import Law
 from ..hydraulics.simulate import State
@@ -178,7 +179,9 @@ def broken_limits(
         found.append(
             f"{count(len(nodes), 'junction')} under the pressure limit "
             f"({some([network.node_ids[node] for node in nodes], 10)}); the worst is "
-            f"{network.node_ids[worst]}, {pressure:.2f} m at {network.when(times[step, worst])}"
+            f"{network.node_ids[worst]}, "
+            + metres(pressure, 2)
+            + f" at {network.when(times[step, worst])}"
         )
     if fast.any():
         pipes = np.flatnonzero(fast)
@@ -186,6 +189,6 @@ def broken_limits(
         names = [network.link_ids[pipe] for pipe in pipes[np.argsort(-speed)]]
         found.append(
             f"{count(len(pipes), 'pipe')} over the velocity limit ({some(names, 10)}); "
-            f"the worst is {names[0]}, {speed.max():.2f} m/s"
+            f"the worst is {names[0]}, " + amount("speed", speed.max(), 2)
         )
     return tuple(found)

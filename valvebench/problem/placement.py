@@ -5,7 +5,7 @@ import numpy as np
 from ..common.arrays import Floats, Mask
 from ..common.errors import InputError, count, unknown
 from ..networks.network import Kind, Network
-from .options import FrozenOptions
+from .options import ProblemOptions
 
 DIRECTION = np.array([1.0, -1.0])
 
@@ -17,7 +17,7 @@ def open_pipes(network: Network) -> Mask:
     return mask
 
 
-def choices(network: Network, options: FrozenOptions, flow: Floats) -> tuple[Mask, Mask]:
+def choices(network: Network, options: ProblemOptions, flow: Floats) -> tuple[Mask, Mask]:
     """The valves that are allowed and those that are fixed. `flow` is the no-valve flow."""
     index = {name: link for link, name in enumerate(network.link_ids)}
     usable = open_pipes(network)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common.arrays import Floats, Ints, Mask
 from ..common.errors import InputError, count
+from ..common.sentences import metres
 from ..hydraulics.circuit import Layout, anchors, lay_out
 from ..hydraulics.headloss import Law, exact_law, quadratic_law
 from ..hydraulics.simulate import State, simulate
@@ -93,7 +94,7 @@ class Problem:
 
     def limit_warnings(self, broken: tuple[str, ...]) -> list[str]:
         action = "strict limits are kept" if self.options.strict_limits else "limit eased there"
-        return [f"without valves, {each}: {action}" for each in broken]
+        return ["without valves, " + each + f": {action}" for each in broken]
 
     def _mismatch(self) -> Iterator[str]:
         """Under the exact law our heads should be EPANET's. Say why, if they are not."""
@@ -107,13 +108,17 @@ class Problem:
             cause = "EPANET lets closed links leak a little, which a steep pump or valve magnifies"
             if residual.max() > MATCH:
                 cause = (
-                    f"EPANET's own answer is {residual.max():.2f} m out of balance on link "
+                    "EPANET's own answer is "
+                    + metres(residual.max(), 2)
+                    + " out of balance on link "
                     f"{network.link_ids[residual.max(axis=0).argmax()]}; "
                     "try a smaller ACCURACY and more TRIALS in [OPTIONS]"
                 )
             yield (
-                f"without valves our heads differ from EPANET's by up to {error.max():.2f} m, "
-                f"at junction {network.node_ids[error.argmax()]}: {cause}"
+                "without valves our heads differ from EPANET's by up to "
+                + metres(error.max(), 2)
+                + f", at junction {network.node_ids[error.argmax()]}: "
+                + cause
             )
 
     def pressure(self, head: Floats) -> Floats:

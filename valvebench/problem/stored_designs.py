@@ -21,5 +21,5 @@ def _by_instance() -> dict[str, Losses]:
 def stored_losses(inp: InpFile, options: ProblemOptions) -> Losses | None:
     """The design of the instance that has this model and these options, if there is one."""
     alike = (each for each in instances().values() if inp.content_hash.startswith(each.model))
-    same = (each.name for each in alike if ProblemOptions.parse(each.settings) == options)
+    same = (x.name for x in alike if ProblemOptions.parse(x.settings).changed == options.changed)
     return next((_by_instance()[name] for name in same if name in _by_instance()), None)

@@ -1,1 +1,1 @@
-"""The one pipeline from settings to a `Result`."""
+"""The one pipeline: `resolve` turns settings into a `Task`, and `execute` solves it."""

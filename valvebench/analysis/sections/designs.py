@@ -26,9 +26,12 @@ def designs(runs: pd.DataFrame, store: Store) -> Iterator[Block]:
         if solution is None or about is None or store.note(about["model"]) is None:
             yield Text(f"The stored design of {run.problem} is damaged; run the study again.")
             continue
-        options = ProblemOptions.parse(about["options"])
+        # A store may hold settings of the design tool, and some that no longer exist.
+        known = about["options"].keys() & ProblemOptions.model_fields.keys()
+        options = ProblemOptions.parse({key: about["options"][key] for key in known})
         inp = InpFile(run.Index, store.note(about["model"]), about["encoding"])
-        window = replace(options.window, duration=len(run.times) * options.window.step)
+        duration = len(run.times) * options.window.step
+        window = replace(options.window, duration=duration, reach=0 if options.frozen else duration)
         problem = build_problem(read_network(inp, window, options.frozen), options)
         yield Heading(f"Best design: {run.problem}")
         yield Text(

@@ -1,15 +1,13 @@
 """Performance profiles, reliability curves, and how time grows with the problem."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from ...common.arrays import Floats
-from ...pages.document import Block, Chart, Heading, Live, Text, hover
+from ...pages.document import Block, Chart, Heading, Text
 from ...pages.plotting import (
     MOST_LINES,
     MOST_PANELS,
@@ -20,7 +18,6 @@ from ...pages.plotting import (
     one_each,
     panels,
 )
-from ..interactive import trace, views
 from ..quality import SAME_GAP
 from ..statistics import (
     TIME_SHIFT,
@@ -31,7 +28,6 @@ from ..statistics import (
 )
 from ..summary import INSTANCE, common_instances
 
-_PERCENT = {"title": {"text": "Runs (%)"}, "range": [-3, 103], "hoverformat": ".0f"}
 Curves = dict[str, tuple[Floats, Floats]]
 
 
@@ -58,21 +54,6 @@ def _profiles(runs: pd.DataFrame, order: list[str], column: str) -> Curves:
     return curves
 
 
-def _live(
-    runs: pd.DataFrame,
-    order: list[str],
-    curves: Callable[..., Curves],
-    x: dict[str, Any],
-    caption: str,
-) -> Live:
-    def traces(own: pd.DataFrame, _: list[str]) -> Iterator[dict[str, Any]]:
-        for solver, (xs, ys) in curves(own, order).items():
-            yield trace(solver, order, xs, ys, hover(solver), steps=True)
-
-    caption += " Curves may lie on each other: pick fewer solvers to tell them apart."
-    return Live({"xaxis": x, "yaxis": _PERCENT}, views(runs, order, traces), caption)
-
-
 def performance(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
     if len(order) < 2 or not common_instances(runs).success.any():
         return
@@ -91,15 +72,14 @@ def performance(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
             "Iterations. What one costs differs greatly between solvers.",
         ),
     ):
-        curves, label = partial(_profiles, column=column), f"Factor over the best solver's {noun}"
-        if not (drawn := curves(runs, order)):
+        label = f"Factor over the best solver's {noun}"
+        if not (drawn := _profiles(runs, order, column)):
             continue
         figure, several = one_each(drawn, label, "Runs solved (%)")
         for axes in several:
             axes.set_ylim(-3, 103)
             log_scale(axes, "x")
-        live = _live(runs, order, curves, {"title": {"text": label}, "type": "log"}, caption)
-        yield Chart(name, f"{caption} {_panels_caption(order)}", figure, live)
+        yield Chart(name, f"{caption} {_panels_caption(order)}", figure)
 
 
 def _reliabilities(runs: pd.DataFrame, order: list[str]) -> Curves:
@@ -120,8 +100,7 @@ def reliability_curves(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
     for axes in several:
         axes.set_ylim(-3, 103)
     caption = "The share of all runs that are solved and less than so far above the reference."
-    live = _live(runs, order, _reliabilities, {"title": {"text": label}}, caption)
-    yield Chart("reliability", f"{caption} {_panels_caption(order)}", figure, live)
+    yield Chart("reliability", f"{caption} {_panels_caption(order)}", figure)
 
 
 def growth(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:

@@ -8,9 +8,8 @@ import pandas as pd
 from matplotlib.lines import Line2D
 
 from ...common.arrays import Floats, Mask
-from ...pages.document import Block, Chart, Live, hover
+from ...pages.document import Block, Chart
 from ...pages.plotting import COLOURS, MOST_MARKS, key, log_scale, most_reliable, panels, short
-from ..interactive import trace, views
 from ..quality import SAME_GAP
 from ..statistics import TIME_SHIFT
 from ..summary import by_solver
@@ -66,21 +65,4 @@ def tradeoff(runs: pd.DataFrame, order: list[str]) -> Iterator[Block]:
         "each of which counts as its time limit and as the gap of having no valves."
         + (f" Solvers that solved nothing are left out: {unsolved}." if unsolved else "")
     )
-    layout = {
-        "xaxis": {"title": {"text": "Time (s)"}, "type": "log"},
-        "yaxis": {"title": {"text": _GAP}, "tickformat": ".3f"},
-    }
-    live = Live(layout, views(runs, order, _points, basis_of(runs)), caption, SAME_GAP)
-    yield Chart("tradeoff", caption + most_reliable(len(shown), len(table)), figure, live)
-
-
-def _points(runs: pd.DataFrame, order: list[str]) -> Iterator[dict[str, Any]]:
-    table = by_solver(runs)
-    for row in table[table.solved > 0].itertuples():
-        text = hover(
-            row.solver,
-            f"{row.seconds:.3g} s",
-            f"gap {row.charged_gap:.3f} m",
-            f"{row.solved} of {row.runs} solved",
-        )
-        yield trace(row.solver, order, [row.seconds], [row.charged_gap], text, hollow=row.rate < 1)
+    yield Chart("tradeoff", caption + most_reliable(len(shown), len(table)), figure)

@@ -15,8 +15,8 @@ from ...common.registry import require
 from ..compare import Thresholds, name_of, paired_runs
 from ..references import with_gaps
 from ..results import to_frame
-from ..sources import open_source, problem_names
 from ..statistics import TIME_SHIFT
+from ..stored_runs import open_source, problem_names
 from ..subproblem_runs import as_measured, is_subproblem, with_seeds_matched
 from ..variability import worsenings
 from .slowdown import MOST_DRIFT, is_slower

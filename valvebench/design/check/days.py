@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from ...common.sentences import amount
 from ...epanet.inp_file import InpFile
 from ...epanet.window import HOUR
-from ...problem.options import ProblemOptions, seconds
+from ...problem.options import seconds
 from ..model.demands import scale_demands, shift_demands
 from ..model.edits import Edits
+from ..options import DesignOptions
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Day:
         return edits.result()
 
     def says(self, text: str) -> str:
-        return f"{self.name}, {text}" if self.name else text
+        return f"{self.name}, " + text if self.name else text
 
 
 DAYS = (Day(""),)
@@ -56,7 +58,7 @@ def other_demand(percent: float, earlier: int) -> Day:
     return Day(name, partial(_edit, percent, earlier))
 
 
-def days_for(options: ProblemOptions) -> Iterator[Day]:
+def days_for(options: DesignOptions) -> Iterator[Day]:
     """The modelled day first. A shift of several steps brings the smaller shifts with it."""
     yield from DAYS
     most, step = seconds(options.time_shift or "0"), seconds(options.step)
@@ -68,7 +70,7 @@ def days_for(options: ProblemOptions) -> Iterator[Day]:
         yield Day(f"in {name}", scenario=InpFile(name, text, encoding))
 
 
-def checked_for(options: ProblemOptions) -> str:
+def checked_for(options: DesignOptions) -> str:
     """The days and the fire, in words."""
     parts = ["the modelled day"]
     if options.demand_margin:
@@ -82,6 +84,7 @@ def checked_for(options: ProblemOptions) -> str:
         days = "the modelled day" if len(parts) == 1 else "each of those days"
         flows = sorted({flow or options.fire_flow or 0 for _, flow in options.hydrants})
         low, *high = flows or [options.fire_flow or 0]
-        size = f"{low:g} L/s to {high[-1]:g} L/s" if high else f"{low:g} L/s"
-        return f"{', '.join(parts)}, and a fire of {size} on {days}"
-    return f"{', '.join(parts)}{' alone' * (len(parts) == 1)}, and not for fire"
+        size = amount("flow", low) + (" to " + amount("flow", high[-1]) if high else "")
+        return f"{', '.join(parts)}, and a fire of " + size + f" on {days}"
+    alone = " alone" if len(parts) == 1 else ""
+    return f"{', '.join(parts)}{alone}, and not for fire"

@@ -16,8 +16,8 @@ from ...common.arrays import Floats, Ints, Mask
 from ...common.errors import InputError
 from ...epanet.inp_file import InpFile
 from ...networks.network import Network
-from ...problem.options import ProblemOptions
 from ..model.burning import Burner, Instant, burner_of, instants
+from ..options import DesignOptions, design_options
 from .fire_bounds import Burnt, FireScreen
 from .fire_results import Fires, Suspects
 from .overruns import PRESSURE_TOLERANCE
@@ -37,7 +37,7 @@ _DEEP = -1e3
 """Metres that stand in for no answer, where a root is sought."""
 
 
-def hydrants_of(network: Network, options: ProblemOptions) -> dict[int, float]:
+def hydrants_of(network: Network, options: DesignOptions) -> dict[int, float]:
     """Each one's junction, and its flow in m³/s."""
     usual, junctions = options.fire_flow or 0, network.node_ids[: network.n_junctions]
     if not options.hydrants:
@@ -63,7 +63,8 @@ class FireTest:
         self, rules: Rules, hydrants: Mapping[int, float], burnt: Callable[[int], object]
     ) -> None:
         self._rules, self._burnt, network = rules, burnt, rules.network
-        options, self._names = rules.required.options, network.node_ids[: network.n_junctions]
+        options = design_options(rules.required.options)
+        self._names = network.node_ids[: network.n_junctions]
         self.nodes, self.flows = np.array([*hydrants]), np.array([*hydrants.values()])
         self._needed = network.elevation[: network.n_junctions] + options.fire_pressure
         self._customers = rules.base.has_demand & (options.fire_at == "customers")

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...common.arrays import Floats, Ints
 from ...common.errors import count
+from ...common.sentences import metres
 from ...networks.network import Network
 from ..model.burning import Instant
 from ..model.schedule import Schedule
@@ -76,9 +77,11 @@ class Fires:
         where = f"{names[worst[1]]} at {self.network.when(self.when[worst])}"
         if self.hydrant[worst] != worst[1]:
             where += f", in a fire at {names[self.hydrant[worst]]}"
-        how = f"by {self.short[worst]:.2f} m" if self.short[worst] < np.inf else "with no supply"
+        how = (
+            "by " + metres(self.short[worst], 2) if self.short[worst] < np.inf else "with no supply"
+        )
         return {
-            "fire": self.day.says(f"{who} under the fire pressure; the worst is {where}, {how}")
+            "fire": self.day.says(f"{who} under the fire pressure; the worst is {where}, " + how)
         }
 
 

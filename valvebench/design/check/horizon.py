@@ -8,14 +8,15 @@ import numpy as np
 from ...common.errors import InputError
 from ...epanet.window import DAY, YEAR, clock
 from ...networks.network import Network
-from ...problem.options import LONGEST_DAYS, ProblemOptions, seconds
+from ...problem.options import seconds
 from ..model.trace import Trace
+from ..options import LONGEST_DAYS, DesignOptions
 
 WEEK = 7 * DAY
 """For a model with tanks: long enough for their levels to show a trend."""
 
 
-def wanted_horizon(network: Network, options: ProblemOptions, cycle: int) -> tuple[int, list[str]]:
+def wanted_horizon(network: Network, options: DesignOptions, cycle: int) -> tuple[int, list[str]]:
     """In seconds, with any warning. The model's patterns repeat after `cycle`."""
     if network.duration > LONGEST_DAYS * DAY:
         raise InputError(

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import InputError, some
+from ...common.sentences import amount, metres
 from ...epanet.inp_file import InpFile
 from ...epanet.patterns import cycle_of
 from ...epanet.toolkit import open_project
@@ -25,6 +26,7 @@ from ...problem.requirements import Requirements
 from ..model.edits import with_options
 from ..model.export import Exporter, Prv, WrittenPrv
 from ..model.trace import Trace, Tracer
+from ..options import design_options
 from .days import Day, days_for
 from .fire import FireTest, hydrants_of
 from .fire_results import Fires
@@ -35,8 +37,15 @@ from .scenario import renumbered
 from .year import GO_ON, LongRun, Runner, Year
 
 Answer = TypeVar("Answer")
-_A_RUN, _AN_INSTANT, _A_LINK, _A_LINK_SOLVED = 5000, 20, 25, 0.2
-"""Roughly the microseconds that each of these takes. Unlike a clock, their sum always repeats."""
+# A run's work is roughly its microseconds. Unlike a clock's reading, that sum always repeats.
+_RUN_WORK = 5000
+"""To open and close a model."""
+_INSTANT_WORK = 20
+"""To read the state at one instant."""
+_LINK_WORK = 25
+"""To read one link from the model's text."""
+_SOLVED_LINK_WORK = 0.2
+"""For one link in one Newton iteration."""
 _QUICK = 200_000
 """The work of a trial that is quick: about a fifth of a second."""
 
@@ -145,17 +154,25 @@ class Judge:
         options: tuple[str, ...] = (),
         models: dict[str, DayModel] | None = None,
     ) -> None:
-        self.problem, self.network, self._tick = problem, problem.network, tick
-        self.warnings, self.models = list[str](), {} if models is None else models
+        self.problem = problem
+        self.network = problem.network
+        self.settings = design_options(problem.options)
+        self.options = options
+        self.jobs = jobs
+        self.models = {} if models is None else models
+        self.warnings: list[str] = []
         self.runs = self.work = self._fires = 0
-        self._burnt, self.options, self._whole_year = burnt, options, False
-        self.jobs, self._counting = jobs, Lock()
-        self.days = list(dict.fromkeys(map(self.model_of, days or days_for(problem.options))))
+        self._tick = tick
+        self._burnt = burnt
+        self._whole_year = False
+        self._counting = Lock()
+        self.days = list(dict.fromkeys(map(self.model_of, days or days_for(self.settings))))
         for day in self.days:
             new = [note for note in day.warnings if note not in self.warnings]
             self.warnings += map(day.rules.day.says, new)
-        self.rules, self.exporter = self.days[0].rules, self.days[0].exporter
-        self.fire_tests = list(self._fire_tests()) if problem.options.has_fire else []
+        self.rules = self.days[0].rules
+        self.exporter = self.days[0].exporter
+        self.fire_tests = list(self._fire_tests()) if self.settings.has_fire else []
         self.fire = self.fire_tests[0] if self.fire_tests else None
         bases = [(each.rules, each.rules.base) for each in self.days]
         fires = tuple(test.base for test in self.fire_tests)
@@ -190,14 +207,15 @@ class Judge:
                 cycle = cycle_of(project)
             rules, tracer, notes = self._rules(day, network, duration, cycle)
             notes = [*long_lines(model), *notes] if day.scenario else notes
-            exporter = Exporter(network, self.problem.options.round_to)
+            exporter = Exporter(network, self.settings.round_to)
             self.models[model.content_hash] = DayModel(
                 rules, tracer, exporter, self.options, tuple(notes), self._year(rules, cycle)
             )
         return self.models[model.content_hash]
 
     def _year(self, rules: Rules, cycle: int) -> Year | None:
-        network, asked = rules.network, self.problem.options.horizon
+        network = rules.network
+        asked = self.settings.horizon
         wanted = len(network.tanks.nodes) and (asked is None or seconds(asked) >= WEEK)
         if not wanted or rules.horizon >= YEAR:
             return None
@@ -205,23 +223,23 @@ class Judge:
 
     def _fire_tests(self) -> Iterator[FireTest]:
         """One for each day. A fire that no hydrant can feed is refused, or warned of first."""
-        options = self.problem.options
+        options = self.settings
         hydrants = hydrants_of(self.network, options)
-        yield (first := FireTest(self.rules, hydrants, self._spent))
+        first = FireTest(self.rules, hydrants, self._spent)
+        yield first
         if not first.able.any():
             best = int(first.given.argmax())
-            said = (
-                f"no hydrant can give its fire flow at {options.fire_pressure:g} m, even without "
-                f"valves; the strongest is {self.network.node_ids[first.nodes[best]]}, "
-                f"with {1000 * first.given[best]:.1f} L/s"
-            )
+            strongest = self.network.node_ids[first.nodes[best]]
+            said = "no hydrant can give its fire flow at " + metres(options.fire_pressure)
+            said += f", even without valves; the strongest is {strongest}, with "
+            said += amount("flow", 1000 * first.given[best], 1)
             if not (options.hydrants and first.tries_any):
                 raise InputError(f"{self.network.inp.name}: {said}")
             self.warnings.insert(0, said)
         yield from (FireTest(day.rules, hydrants, self._spent) for day in self.days[1:])
 
     def _spent(self, iterations: int) -> None:
-        self.work += int(iterations * (_AN_INSTANT + _A_LINK_SOLVED * self.network.n_links))
+        self.work += int(iterations * (_INSTANT_WORK + _SOLVED_LINK_WORK * self.network.n_links))
         self._fires += 1
         self._burnt(self._fires)
         self._tick(self.runs)
@@ -229,8 +247,10 @@ class Judge:
     def _rules(
         self, day: Day, network: Network, duration: int, cycle: int
     ) -> tuple[Rules, Tracer, list[str]]:
-        options, model = self.problem.options, network.inp
-        tracer, required = Tracer(network, self.problem.weights), Requirements(network, options)
+        options = self.settings
+        model = network.inp
+        tracer = Tracer(network, self.problem.weights)
+        required = Requirements(network, options)
         as_run = replace(network, duration=duration)
         wanted, notes = wanted_horizon(as_run, options, cycle)
         base = self._trace(tracer, model, [], wanted)
@@ -273,7 +293,9 @@ class Judge:
         tick()
         trace = tracer.run(model, written, horizon, in_time)
         with self._counting:
-            self.runs, self.work = self.runs + 1, self.work + is_work * self._work(trace)
+            self.runs += 1
+            if is_work:
+                self.work += self._work(trace)
         return trace
 
     def _long_runner(self, model: InpFile, written: list[WrittenPrv]) -> Runner:
@@ -289,7 +311,8 @@ class Judge:
 
     def followed(self, trial: Trial, design: Runner | None = None) -> Trial:
         """With its tanks followed past the horizon, if it holds so far. `design` runs its model."""
-        year, whole = self.days[0].year, self._whole_year
+        year = self.days[0].year
+        whole = self._whole_year
         if year is None or not (trial.valves or design) or trial.violations:
             return trial
         if whole or year.is_falling(trial.trace):
@@ -307,8 +330,8 @@ class Judge:
             return list(threads.map(lambda task: task(), tasks))
 
     def _work(self, trace: Trace) -> int:
-        a_link = _A_LINK + _A_LINK_SOLVED * (len(trace.times) + trace.iterations)
-        return int(_A_RUN + _AN_INSTANT * len(trace.times) + self.network.n_links * a_link)
+        a_link = _LINK_WORK + _SOLVED_LINK_WORK * (len(trace.times) + trace.iterations)
+        return int(_RUN_WORK + _INSTANT_WORK * len(trace.times) + self.network.n_links * a_link)
 
     def run(
         self,
@@ -321,27 +344,31 @@ class Judge:
 
         A design that fails on that day is run no further, unless the `whole` trial is wanted.
         """
-        written, model = self.exporter.written(valves), self.exporter.write(valves, options)
+        written = self.exporter.written(valves)
+        model = self.exporter.write(valves, options)
         trial = Trial(tuple(valves), options, written, model, [])
 
         def go_on(trace: Trace) -> bool:
             return not give_up(replace(trial, days=[(self.rules, trace)]))
 
-        trial = replace(trial, days=[(self.rules, self._run(self.days[0], model, written, go_on))])
-        trial = self.followed(trial)
+        trace = self._run(self.days[0], model, written, go_on)
+        trial = self.followed(replace(trial, days=[(self.rules, trace)]))
         if not (self.has_margins and trial.trace.complete and (whole or not trial.violations)):
             return trial
         others = [(each.rules, self.run_on(each, trial)) for each in self.days[1:]]
         trial = replace(trial, days=[*trial.days, *others])
-        if self.fire and (whole or not trial.violations):
-            models = [model, *(day.exporter.write(valves, options) for day in self.days[1:])]
-            tests = list(zip(self.fire_tests, models, strict=True))
-            trial = replace(trial, fires=tuple(test.quick(each) for test, each in tests))
-            for day, (test, each) in enumerate(tests):
-                if not trial.violations:
-                    fires = *trial.fires[:day], test.thorough(each), *trial.fires[day + 1 :]
-                    trial = replace(trial, fires=fires)
-        return trial
+        return self._with_fires(trial) if self.fire and (whole or not trial.violations) else trial
+
+    def _with_fires(self, trial: Trial) -> Trial:
+        """Test every day quickly; and then each day thoroughly, for as long as the design holds."""
+        others = (day.exporter.write(trial.valves, trial.options) for day in self.days[1:])
+        tests = list(zip(self.fire_tests, [trial.model, *others], strict=True))
+        fires = [test.quick(model) for test, model in tests]
+        for day, (test, model) in enumerate(tests):
+            if replace(trial, fires=tuple(fires)).violations:
+                break
+            fires[day] = test.thorough(model)
+        return replace(trial, fires=tuple(fires))
 
     def run_on(self, day: DayModel, trial: Trial) -> Trace:
         """The trial's run on that day, which is done now if it has not been."""
@@ -377,19 +404,23 @@ def _absurd_pressure(network: Network, base: Trace) -> list[str]:
     if highest.max() <= ABSURD:
         return []
     name = network.node_ids[int(highest.argmax())]
-    reaches = f"junction {name} reaches {highest.max():,.0f} m"
-    return [f"without valves, {reaches}, so AZP means little; check the model's pumps"]
+    reaches = f"without valves, junction {name} reaches " + metres(highest.max(), 0)
+    return [reaches + ", so AZP means little; check the model's pumps"]
 
 
 def _leave_out_of_azp(tracer: Tracer, zones: frozenset[int]) -> list[str]:
     """Junctions that are cut off without valves, whose heads are then nonsense. Gives a warning."""
-    network, counted = tracer.network, [node for node in sorted(zones) if tracer.weights[node]]
+    network = tracer.network
+    counted = [node for node in sorted(zones) if tracer.weights[node]]
     weights = np.where(np.isin(np.arange(network.n_junctions), counted), 0, tracer.weights)
     # Under pressure-driven demand, EPANET's heads there stay near the ground.
     if not counted or network.full_supply_pressure is not None:
         return []
     if not weights.any():
-        return ["without valves, every junction is cut off for a time, and then has 0 m in AZP"]
-    tracer.weights, names = weights / weights.sum(), [network.node_ids[node] for node in counted]
+        return [
+            "without valves, every junction is cut off for a time, and then counts as zero in AZP"
+        ]
+    tracer.weights = weights / weights.sum()
+    names = [network.node_ids[node] for node in counted]
     cut_off = f"junction {some(names)} is cut off for part of the horizon"
     return [f"without valves, {cut_off}, and is left out of AZP over it"]

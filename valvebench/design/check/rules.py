@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from ...common.arrays import Floats, Ints, Mask
+from ...common.sentences import amount
 from ...networks.network import Kind, Network
 from ...problem.requirements import Requirements
 from ..model.schedule import Schedule
 from ..model.trace import Trace
+from ..options import design_options
 from .days import Day
 from .overruns import Overrun, Violations, overrun_violations, speed_over, unsolvable
 from .pressure import DRIFT, PressureRule
@@ -72,7 +74,7 @@ class Rules:
 
     def tank_floor(self, spare: bool) -> Floats:
         tanks, before = self.network.tanks, self.lowest_tank_heads(self.base)
-        drop = self.required.options.tank_drop / 100 * (tanks.top - tanks.bottom)
+        drop = design_options(self.required.options).tank_drop / 100 * (tanks.top - tanks.bottom)
         drop *= 0.995 if spare else 1
         clear = np.minimum(before, tanks.bottom + (0.02 if spare else _EMPTY))
         clear[before <= tanks.bottom + _EMPTY / 10] = -np.inf
@@ -110,11 +112,11 @@ class Rules:
             how = (
                 "empties"
                 if lowest[tank] <= tanks.bottom[tank] + _EMPTY
-                else f"falls {fall:.2f} metres under its lowest level without valves"
+                else "falls " + amount("level", fall, 2) + " under its lowest level without valves"
             )
             yield (
                 "storage",
-                f"tank {self.network.node_ids[node]} {how} at {self.network.when(when)}",
+                f"tank {self.network.node_ids[node]} " + how + f" at {self.network.when(when)}",
             )
 
     @cached_property
@@ -168,7 +170,10 @@ class Rules:
             if not self.horizon:
                 allowed = max(INFLOW_TOLERANCE * base.demand[0], _TRICKLE)
                 if fall > allowed * (0.98 if spare else 1):
-                    yield "snapshot", f"tank {name}'s net inflow falls by {1000 * fall:.2f} L/s"
+                    yield (
+                        "snapshot",
+                        f"tank {name}'s net inflow falls by " + amount("flow", 1000 * fall, 2),
+                    )
             elif before > _STILL:
                 share = trace.exchanged[tank] / before
                 if share < LEAST_TURNOVER * (1.005 if spare else 1):

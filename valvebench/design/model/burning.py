@@ -96,9 +96,11 @@ def instants(model: InpFile, horizon: int, junctions: Sequence[str]) -> list[Ins
         project.call("setreport", b"MESSAGES NO")
         parts, last = _Parts(project, junctions), project.links(LinkValue.FIRST_SETTING)
         idle = [each for each in parts.by_pressure.values() if parts.kind[each[0]] == _PCV]
-        for lot in simulate(project, horizon, wanted):
-            rows = (lot.values[each.name] for each in wanted)
-            for time, head, demand, state, setting in zip(lot.times.tolist(), *rows, strict=False):
+        for batch in simulate(project, horizon, wanted):
+            rows = (batch.values[each.name] for each in wanted)
+            for time, head, demand, state, setting in zip(
+                batch.times.tolist(), *rows, strict=False
+            ):
                 commands = parts.commands(state, setting)
                 # EPANET reports the position that a pressure gives a PCV, but does not move it.
                 for link, position in idle:

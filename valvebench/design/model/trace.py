@@ -10,7 +10,7 @@ from ...common.arrays import Floats, Ints, Mask
 from ...common.errors import named
 from ...common.jit import kernel
 from ...epanet.inp_file import InpFile
-from ...epanet.simulate import Halted, Lot, simulate, stop_at
+from ...epanet.simulate import Batch, Halted, simulate, stop_at
 from ...epanet.toolkit import Count, LinkValue, NodeValue, Project, Time, open_project
 from ...networks.checks import components
 from ...networks.network import Kind, Network
@@ -153,10 +153,10 @@ class Tracer:
             trace, breaks = adder.trace, (end // _EARLY, end)
             of_pumps = dict.fromkeys((LinkValue.ENERGY, LinkValue.STATE), adder.pumps)
             try:
-                for lot in simulate(project, horizon, adder.wanted, breaks, of_pumps):
+                for batch in simulate(project, horizon, adder.wanted, breaks, of_pumps):
                     # A snapshot counts as one second.
-                    adder.add(lot if horizon else lot._replace(ends=lot.ends + 1))
-                    if lot.ends[-1] > lot.times[-1] and not go_on(trace):
+                    adder.add(batch if horizon else batch._replace(ends=batch.ends + 1))
+                    if batch.ends[-1] > batch.times[-1] and not go_on(trace):
                         return trace
             except Halted as error:
                 trace.halted = error
@@ -175,7 +175,7 @@ class Tracer:
 
 
 class _Adder:
-    """Adds each lot of a run's instants to its trace. `wanted` is what must be read for that."""
+    """Adds each batch of a run's instants to its trace. `wanted` is what must be read for that."""
 
     def __init__(self, tracer: Tracer, project: Project, written: Sequence[WrittenPrv]) -> None:
         self._tracer, network = tracer, tracer.network
@@ -227,12 +227,12 @@ class _Adder:
             report_step=project.get("gettimeparam", Time.REPORT_STEP, kinds="l"),
         )
 
-    def add(self, lot: Lot) -> None:
+    def add(self, batch: Batch) -> None:
         tracer, trace, network = self._tracer, self.trace, self._tracer.network
         junctions, units = network.n_junctions, network.units
-        times, ends, spans, read = lot.times, lot.ends, lot.ends - lot.times, lot.values
-        trace.iterations += lot.iterations
-        trace.unbalanced += lot.unbalanced
+        times, ends, spans, read = batch.times, batch.ends, batch.ends - batch.times, batch.values
+        trace.iterations += batch.iterations
+        trace.unbalanced += batch.unbalanced
         head = read["HEAD"].take(self._watched, axis=1) * units.length
         flow = read["FLOW"].take(self._links, axis=1) * units.flow
         closed = read["STATUS"].take(self._links, axis=1) == 0

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.errors import InputError, some
-from ...methods.result import Result
+from ...common.sentences import metres
 from ...problem.adjust import driven_links, working_prvs
 from ...problem.problem import Problem, build_problem
 from ..check.judge import Judge, Trial
 from ..repair.trials import Cutoff, try_out
+from ..result import Result
 
 _WORTH_SAYING = 0.05
 """Metres of AZP: a smaller difference is lost in the error of any real model."""
@@ -39,11 +40,9 @@ def resetting_advice(problem: Problem, result: Result, reset: Result) -> tuple[s
     beats = bool(result.valves and own and alone.azp < (own.azp or -np.inf))
     names = [valve.link for valve in reset.adjusted]
     flag = "all" if len(names) == len(working_prvs(problem.network)) else ",".join(names)
-    return (
-        f"resetting the existing PRV {some(names)} lowers AZP by {gain:.3f} m to {alone.azp:.3f} m"
-        f"{', which beats these new valves' * beats}, with nothing to buy: "
-        f"try --valves 0 --adjust {flag}"
-    ), beats
+    words = f"resetting the existing PRV {some(names)} lowers AZP by " + metres(gain, 3)
+    words += " to " + metres(alone.azp, 3) + (", which beats these new valves" if beats else "")
+    return words + f", with nothing to buy: try --valves 0 --adjust {flag}", beats
 
 
 def fixed_advice(judge: Judge, trial: Trial) -> Iterator[str]:
@@ -55,6 +54,7 @@ def fixed_advice(judge: Judge, trial: Trial) -> Iterator[str]:
     fixed = try_out(judge, valves, trial.options, Cutoff(judge, trial, most + _WORTH_SAYING))
     if not fixed.violations and fixed.azp <= most:
         yield (
-            f"with one setting all day these valves also hold, lose at most {_WORTH_SAYING} m "
-            "of AZP, and need no controller: try --control fixed"
+            "with one setting all day these valves also hold, lose at most "
+            + metres(_WORTH_SAYING)
+            + " of AZP, and need no controller: try --control fixed"
         )

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ...common.errors import count
-from ...methods.result import Result
 from ...pages.display import Display
+from ..result import Result
 from .findings import Payback
 
 
@@ -96,7 +96,7 @@ def recommendation(result: Result) -> str:
     years, most = f"{result.settings['payback_years']:g} years", result.settings["valves"]
     if not best:
         return f"Buy no valve: no count up to {most} pays for itself in {years}."
-    more = " That is the most that was tried, so try more." * (best == most)
+    more = " That is the most that was tried, so try more." if best == most else ""
     return f"Buy {count(best, 'valve')}: that gains most in {years}, after the cost.{more}"
 
 
@@ -115,8 +115,7 @@ def curve_table(
         links.insert(0, list(alone.links))
 
     def pressures(values: list[float | None]) -> list[str]:
-        # From the figure that a sentence would have, so that the two agree in any unit.
-        return [display.pressure.figure(x and round(x, 3), 3) for x in values]
+        return [display.pressure.figure(x, 3) for x in values]
 
     columns = [
         (f"AZP ({display.pressure.name})", pressures([x.azp for x in points])),

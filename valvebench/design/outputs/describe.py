@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.sentences import listed
 from ...epanet.window import HOUR
 from ...hydraulics.simulate import State
-from ...methods.result import Result, Status, new_and_adjusted
+from ...methods.result import Status, new_and_adjusted
 from ...networks.position import placement_of
 from ...problem.limits import broken_limits
 from ...problem.problem import Solution
@@ -19,6 +20,7 @@ from ..model.trace import Trace
 from ..repair.polish import idle
 from ..repair.propose import Design
 from ..repair.prvs import as_exported, idle_warnings, options_note, outside_the_window
+from ..result import Result
 from .critical import at_their_limit, critical_junctions
 from .findings import Check, Junction, Replay, Tank
 from .junctions import checked_junctions, why_under
@@ -31,9 +33,7 @@ _MOST_LEVELS = 336
 
 def unchecked(frozen: Result) -> Result:
     """A frozen result without its design, which nobody may take for one that holds."""
-    return replace(
-        frozen, verified=False, azp=None, valves=(), adjusted=(), solution=None, sweep=()
-    )
+    return replace(frozen, verified=False, azp=None, valves=(), adjusted=(), solution=None)
 
 
 def described(
@@ -47,7 +47,7 @@ def described(
     if exporting:
         result = replace(result, replay=_replay(judge, design, check))
     if not check.holds:
-        message = f"the design does not hold in EPANET: {'; '.join(check.violations)}"
+        message = "the design does not hold in EPANET: " + listed(check.violations)
         strict = judge.without_valves.violations and not trial.valves
         return replace(
             unchecked(result), status="infeasible" if strict else "failed", message=message
@@ -114,13 +114,13 @@ def check_of(judge: Judge, trial: Trial) -> Check:
         violations=tuple(trial.violations.values()),
         epanet_runs=judge.runs,
         critical=critical_junctions(x for day in trial.days for x in _critical(*day)),
-        checked_for=checked_for(judge.problem.options),
+        checked_for=checked_for(judge.settings),
         fire=fire_summary(judge),
         lowest_reason=why_under(junctions, judge.problem.options.min_pressure),
         by_junction=junctions,
         tanks_followed=trial.long_run.seconds if trial.long_run else 0,
     )
-    return replace(check, payback=payback(judge.problem.options, check))
+    return replace(check, payback=payback(judge.settings, check))
 
 
 def _critical(rules: Rules, trace: Trace) -> list[tuple[float, Junction]]:

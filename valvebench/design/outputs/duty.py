@@ -8,6 +8,7 @@ import numpy as np
 
 from ...common.arrays import Floats, Ints
 from ...common.errors import named
+from ...common.sentences import amount
 from ...epanet.inp_file import InpFile
 from ...epanet.simulate import Halted, simulate
 from ...epanet.toolkit import Count, LinkValue, NodeValue, Time, open_project
@@ -58,15 +59,15 @@ def read_valves(model: InpFile, names: Sequence[str], horizon: int) -> Iterator[
         places = project.coordinates(project.get("getcount", Count.NODES))[ends]
         ground, sizes = project.nodes(NodeValue.ELEVATION), project.links(LinkValue.DIAMETER)
         wanted = NodeValue.HEAD, NodeValue.PRESSURE, LinkValue.FLOW, LinkValue.SETTING
-        lots = []
+        batches = []
         with suppress(Halted):
-            for lot in simulate(project, horizon, wanted):
-                metres = (lot.values["HEAD"] - ground) * units.length
-                unit = pressure_unit_of(lot.values["PRESSURE"][0], metres[0])
-                flow, setting = (lot.values[name][:, links] for name in ("FLOW", "SETTING"))
-                lots.append((lot.times, flow * units.flow, metres[:, ends], setting / unit))
-    if lots:
-        times, flow, pressure, setting = map(np.concatenate, zip(*lots, strict=True))
+            for batch in simulate(project, horizon, wanted):
+                metres = (batch.values["HEAD"] - ground) * units.length
+                unit = pressure_unit_of(batch.values["PRESSURE"][0], metres[0])
+                flow, setting = (batch.values[name][:, links] for name in ("FLOW", "SETTING"))
+                batches.append((batch.times, flow * units.flow, metres[:, ends], setting / unit))
+    if batches:
+        times, flow, pressure, setting = map(np.concatenate, zip(*batches, strict=True))
         setting = np.where(setting > 0, setting, np.nan)
         for k, name in enumerate(names):
             place, size = np.where(np.isnan(places[k, 0]), *places[k, ::-1]), sizes[links[k]]
@@ -92,7 +93,7 @@ def duty_of(link: str, valve: Readings, before: Readings | None) -> Duty:
             f"its inlet pressure is over {MOST_RATIO} times its outlet's, so it may cavitate"
         )
     if most < max(_LEAST_FLOW, _LEAST_SPEED * np.pi / 4 * valve.diameter**2):
-        warnings.append(f"it passes almost nothing, at most {1000 * most:z.2f} L/s")
+        warnings.append("it passes almost nothing, at most " + amount("flow", 1000 * most, 2))
     return Duty(
         link,
         valve.name,
@@ -109,7 +110,7 @@ def duty_of(link: str, valve: Readings, before: Readings | None) -> Duty:
 
 
 def duty_warnings(duties: Sequence[Duty]) -> list[str]:
-    return [f"the valve on {named('link', x.link)}: {text}" for x in duties for text in x.warnings]
+    return [f"the valve on {named('link', x.link)}: " + text for x in duties for text in x.warnings]
 
 
 def duties(

@@ -4,10 +4,13 @@ from dataclasses import dataclass, field
 from math import inf
 
 from ...common.arrays import Floats, Mask
-from ...methods.result import Valve
+from ...common.sentences import metres
+from ...methods.result import UNPRINTED, Valve
 
-FRAGILE_PERCENT, FRAGILE_SHIFT = 10, 3600
-"""The other days on which every design is measured: more demand, and seconds earlier or later."""
+FRAGILE_PERCENT = 10
+"""Every design is also measured on a day with this much more demand."""
+FRAGILE_SHIFT = 3600
+"""And on days with the demand this many seconds earlier and later."""
 
 
 @dataclass(frozen=True)
@@ -22,17 +25,18 @@ class Fragility:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (f"on another day, {self}",) * (inf in (self.more_demand, self.shifted))
+        return ("on another day, " + self.words,) if inf in (self.more_demand, self.shifted) else ()
 
-    def __str__(self) -> str:
+    @property
+    def words(self) -> str:
         more, shifted = map(_shortfall, (self.more_demand, self.shifted))
-        return f"{more} with {FRAGILE_PERCENT}% more demand; {shifted} with an hour's shift"
+        return more + f" with {FRAGILE_PERCENT}% more demand; " + shifted + " with an hour's shift"
 
 
-def _shortfall(metres: float | None) -> str:
-    if metres == inf:
+def _shortfall(short: float | None) -> str:
+    if short == inf:
         return "customers are cut off"
-    return "no answer from EPANET" if metres is None else f"{metres:.1f} m short"
+    return "no answer from EPANET" if short is None else metres(short, 1) + " short"
 
 
 @dataclass(frozen=True)
@@ -214,7 +218,9 @@ class Check:
     """Why the lowest pressure may be under the limit, if it is."""
     tanks_followed: int = 0
     """The seconds for which the tanks were followed, if that went past the horizon."""
-    by_junction: ByJunction | None = field(default=None, repr=False, compare=False)
+    by_junction: ByJunction | None = field(
+        default=None, repr=False, compare=False, metadata=UNPRINTED
+    )
 
 
 @dataclass(frozen=True)
@@ -231,7 +237,7 @@ class Replay:
     lowest_at: str = ""
     violations: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    model: bytes = field(default=b"", repr=False)
+    model: bytes = field(default=b"", repr=False, metadata=UNPRINTED)
     """The exported `.inp` file."""
     adjusted: tuple[Valve, ...] = ()
     lowest_reason: str = ""

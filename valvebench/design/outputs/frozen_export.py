@@ -1,19 +1,20 @@
 """Export a frozen design. EPANET replays the window's steps alone, which is not the check."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import InputError
+from ...common.sentences import amount, metres
 from ...epanet.inp_file import InpFile
-from ...methods.result import Result, new_and_adjusted
+from ...methods.result import new_and_adjusted
 from ...networks.network import Network
 from ...problem.problem import Problem, Solution, refreeze
 from ...setpoints.best import best_settings
-from ...solving.task import Report, Task, Tell
+from ...solving.execute import Listener
+from ...solving.task import Task
 from ..check.overruns import PRESSURE_TOLERANCE, violations_at_steps
 from ..model.edits import export_of
 from ..model.export import Exporter, WrittenPrv
@@ -30,6 +31,7 @@ from ..repair.prvs import (
     under_exact_law,
 )
 from ..repair.trials import CAREFUL_OPTIONS
+from ..result import Result
 from .findings import Replay
 from .junctions import frozen_junctions, why_under
 
@@ -41,17 +43,10 @@ _TANK_FALL = 0.1
 """Metres by which a tank may end the window lower without a warning."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class ExportTask(Task):
-    """Exports a `solution` that has been found already."""
-
-    solution: Solution
-    searches = True
-    """It needs the hydraulic solver warm, as `search` does."""
-
-    def solve(self, problem: Problem, began: float, report: Report | None, tell: Tell) -> Result:
-        tell("exporting the design")
-        return Result("solved", replay=export_design(problem, self.solution))
+def export_frozen(solution: Solution, task: Task, listener: Listener) -> Result:
+    """Export a `solution` that has been found already."""
+    listener.stage("exporting the design")
+    return Result("solved", replay=export_design(task.build(), solution))
 
 
 def export_design(problem: Problem, solution: Solution) -> Replay:
@@ -112,7 +107,7 @@ def _try_design(
             ran["lowest_reason"] = why_under(junctions, problem.options.min_pressure)
             warnings += _cautions(problem, trace, written)
         if abs(azp - wanted) > AZP_TOLERANCE:
-            found["azp"] = f"AZP is {azp - wanted:+.2f} m from the optimised value"
+            found["azp"] = "AZP is " + metres(azp - wanted, 2) + " from the optimised value"
         said: dict[str, Any] = {"violations": tuple(found.values()), "warnings": tuple(warnings)}
         fields = new_and_adjusted(problem, valves) | ran | said
         tries.append(
@@ -132,12 +127,14 @@ def _cautions(problem: Problem, trace: Trace, written: list[WrittenPrv]) -> Iter
     if dip.max() > PRESSURE_TOLERANCE:
         yield (
             f"between the steps, junction {network.node_ids[dip.argmax()]} falls "
-            f"{dip.max():.2f} m under its limit; a shorter --step would follow the demands"
+            + metres(dip.max(), 2)
+            + " under its limit; a shorter --step would follow the demands"
         )
     drop = network.source_head[-1] - trace.head[-1, junctions:]
     if drop.max() > _TANK_FALL:
         tank = network.node_ids[network.n_junctions + drop.argmax()]
-        yield f"tank {tank} ends the window {drop.max():.2f} metres lower than without valves"
+        lower = amount("level", drop.max(), 2)
+        yield f"tank {tank} ends the window " + lower + " lower than without valves"
     if network.times[0] or network.duration > network.times[-1] + network.step:
         gaps = Schedule.of(network).has_gaps(network.duration)
         after = outside_the_window(written) if gaps else "the schedule repeats daily"

@@ -59,7 +59,7 @@ def junction_map(
     traces += [each | {"type": kind, "xaxis": "x2", "yaxis": "y2"} for each in marks]
     low, high = colour_range(np.array([table.before[1], table.after[1]]) / unit.size)
     low = min(low, table.limit[table.has_demand].min(initial=np.inf) / unit.size)
-    reset = " Pink ones are existing PRVs, reset." * bool(placement[:, ~network.is_pipe].any())
+    reset = " Pink ones are existing PRVs, reset." if placement[:, ~network.is_pipe].any() else ""
     return Zoomable("junction-map", _CAPTION + reset, traces, _layout(low, high, unit.name))
 
 
@@ -80,7 +80,8 @@ def _tip(table: ByJunction, node: int, display: Display) -> str:
         lines.append(f"{label}: {', '.join(map(unit.figure, values[:, node]))}")
     eased = table.eased_limit[node]
     lines.append(f"limit: {unit.figure(table.limit[node])}")
-    lines[-1] += f", eased to {unit.figure(eased)}" * bool(np.isfinite(eased))
+    if np.isfinite(eased):
+        lines[-1] += f", eased to {unit.figure(eased)}"
     if kind := table.hydrant[node]:
         wanted = display.flow.figure(table.fire_flow[node], 1)
         lines.append(f"{kind} hydrant, for {wanted} {display.flow.name}")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Floats
-from ...methods.result import Result
+from ...common.sentences import metres
 from ...networks.checks import ABSURD
 from ...pages.display import Display
 from ...problem.problem import Problem
@@ -14,6 +14,7 @@ from ...problem.requirements import Requirements
 from ..check.judge import Judge, Trial
 from ..check.overruns import PRESSURE_TOLERANCE
 from ..model.trace import Trace
+from ..result import Result
 from .csv_text import as_text, rounded, to_csv
 from .findings import ByJunction
 
@@ -36,7 +37,7 @@ def checked_junctions(judge: Judge, trial: Trial) -> ByJunction:
     if judge.fire:
         hydrants[judge.fire.nodes] = np.where(judge.fire.able, "able", "weak").tolist()
         flows[judge.fire.nodes] = 1000 * judge.fire.flows
-        customers = rules.base.has_demand & (judge.problem.options.fire_at == "customers")
+        customers = rules.base.has_demand & (judge.settings.fire_at == "customers")
         # The fires of a design that fails are not all tried, so none of them vouches for another.
         verdicts[customers | np.isfinite(flows)] = "" if trial.violations else "holds"
         for fires in trial.fires:
@@ -87,15 +88,17 @@ def why_under(junctions: ByJunction, usual_limit: float) -> str:
     if lowest[node] > max(limit, usual_limit) - _SHOWN_AS_UNDER:
         return ""
     if lowest[node] > limit - _SHOWN_AS_UNDER:
-        return f"that junction's own limit is {limit:g} m"
+        return "that junction's own limit is " + metres(limit)
     if lowest[node] < -ABSURD:
         return "that junction is cut off, so the figure has no meaning"
-    under = f"that is under the limit of {limit:g} m"
+    under = "that is under the limit of " + metres(limit)
     if lowest[node] >= eased - PRESSURE_TOLERANCE:
-        return f"{under}, but it falls to {eased:z.3f} m without valves too, so the limit is eased"
+        falls = ", but it falls to " + metres(eased, 3)
+        return under + falls + " without valves too, so the limit is eased"
     if lowest[node] >= limit - PRESSURE_TOLERANCE:
-        return f"{under}, but within the {PRESSURE_TOLERANCE} m allowed for EPANET's own error"
-    return f"{under}, which breaks the pressure rule"
+        within = ", but within the " + metres(PRESSURE_TOLERANCE)
+        return under + within + " allowed for EPANET's own error"
+    return under + ", which breaks the pressure rule"
 
 
 def to_junctions(result: Result, display: Display) -> str:

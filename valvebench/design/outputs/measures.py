@@ -10,12 +10,12 @@ import numpy as np
 from ...epanet.inp_file import InpFile
 from ...epanet.simulate import Halted
 from ...epanet.window import DAY, HOUR, YEAR
-from ...methods.result import Result
 from ...networks.checks import ABSURD
-from ...problem.options import ProblemOptions
 from ..check.days import other_demand
 from ..check.judge import DayModel, Judge
 from ..model.trace import Trace
+from ..options import DesignOptions
+from ..result import Result
 from .findings import (
     FRAGILE_PERCENT,
     FRAGILE_SHIFT,
@@ -62,7 +62,7 @@ def prepare_fragility(judge: Judge) -> None:
 def fire_summary(judge: Judge) -> Fire | None:
     if judge.fire is None:
         return None
-    options, able = judge.problem.options, int(judge.fire.able.sum())
+    options, able = judge.settings, int(judge.fire.able.sum())
     rule: dict[str, Any] = {"at": options.fire_at, "weak_share": options.weak_share}
     return Fire(options.fire_pressure, able, flow=options.fire_flow, **rule)
 
@@ -83,7 +83,7 @@ def fire_in_full(judge: Judge, model: InpFile, costs: Mapping[int, float]) -> Fi
     )
 
 
-def payback(options: ProblemOptions, check: Check) -> Payback | None:
+def payback(options: DesignOptions, check: Check) -> Payback | None:
     """Without interest or upkeep. A reset PRV costs nothing."""
     if options.water_cost is None or options.valve_cost is None or check.water is None:
         return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby, zip_longest
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ...common.errors import count, named
+from ...common.sentences import amount, listed, metres
 from ...epanet.window import DAY, HOUR
-from ...methods.result import Result
 from ...pages.display import SI, Display
 from ...pages.document import Block, Chart, Heading, Table, Text, number, to_html
-from ...pages.fonts import families_for
 from ...pages.maps import schedules
 from ...pages.plotting import COLOURS, STYLE, key, panels, short
 from ...problem.problem import Problem, Solution
 from ...problem.requirements import Requirements
+from ..result import Result
 from .critical import at_their_limit, critical_junctions
 from .curve import curve_of, curve_table, own_years, payback_cells, recommendation
 from .duty import MOST_RATIO
@@ -43,9 +43,7 @@ def design_page(
     display: Display = SI,
 ) -> str:
     """`problem` is None if the run was stopped before it had read the network called `name`."""
-    ids = ["".join((*problem.network.node_ids, *problem.network.link_ids))] if problem else []
-    name = problem.network.inp.name if problem else name
-    with matplotlib.rc_context(STYLE | {"font.family": families_for(ids)}):
+    with matplotlib.rc_context(STYLE):
         blocks = [*_summary(result, display)]
         if result.warnings:
             blocks += [Heading("Warnings"), *map(Text, result.warnings)]
@@ -66,43 +64,47 @@ def design_page(
 def _summary(result: Result, display: Display) -> Iterator[Block]:
     check, settings = result.check, result.settings
     if check and not check.holds:
-        yield Text(f"It was checked for {check.checked_for}.", "This design fails in EPANET.")
+        yield Text("It was checked for " + check.checked_for + ".", "This design fails in EPANET.")
         yield Table.of(["What goes wrong"], ([display.text(x)] for x in check.violations))
         return
     if not result.verified:
-        yield Text(f"The run ended as {result.status}: {result.message}", "No design holds.")
+        yield Text(f"The run ended as {result.status}: " + result.message, "No design holds.")
         return
     shown = check or result
     reset = f" and {count(len(result.adjusted), 'existing PRV')} reset" if result.adjusted else ""
     control = "" if settings["method"] == "check" else f", under {settings['control']} control"
     yield Text(
         f"With {count(len(result.valves), 'new valve')}{reset}{control}, average zone pressure "
-        f"(AZP) goes from {number(shown.azp_without_valves)} m to {number(shown.azp)} m. AZP "
-        "is the mean pressure, weighted by pipe length. The lower it is, the less the pipes leak."
-        + (f" The design was checked for {check.checked_for}." if check else ""),
+        "(AZP) goes from "
+        + metres(shown.azp_without_valves, 3)
+        + " to "
+        + metres(shown.azp, 3)
+        + ". AZP is the mean pressure, weighted by pipe length. The lower it is, the less the "
+        "pipes leak." + (" The design was checked for " + check.checked_for + "." if check else ""),
         "This design holds in EPANET." if check else "This design is unchecked (--frozen).",
     )
     if result.warnings:
         cavitate = sum((x.ratio or 0) > MOST_RATIO for x in check.duties) if check else 0
-        risk = f"{count(cavitate, 'valve')} may cavitate." * bool(cavitate)
+        risk = f"{count(cavitate, 'valve')} may cavitate." if cavitate else ""
         yield Text(risk, f"See {count(len(result.warnings), 'warning')} below.")
     if result.message:
-        yield Text(f"Note: {result.message}.")
+        yield Text("Note: " + result.message + ".")
     rows = [["Read", str(each)] for each in result.lists]
     if check:
         span = f"{check.horizon / HOUR:g} h" if check.horizon else "a snapshot"
         days = check.tanks_followed // DAY
-        tanks = f", and the tanks for {count(days, 'day')}" * bool(days)
+        tanks = f", and the tanks for {count(days, 'day')}" if days else ""
         rows.append(["Checked for", f"{span}, at every step of EPANET's{tanks}"])
-        lowest = f"{number(check.lowest_pressure)} m, {check.lowest_at}"
-        lowest += f": {check.lowest_reason}" * bool(check.lowest_reason)
-        rows.append(["Lowest pressure at customers", lowest])
+        lowest = metres(check.lowest_pressure, 3) + f", {check.lowest_at}"
+        rows.append(["Lowest pressure at customers", listed([lowest, check.lowest_reason], ": ")])
         if check.fragility:
-            rows.append(["On another day", f"At worst, {check.fragility}"])
+            rows.append(["On another day", "At worst, " + check.fragility.words])
         if water := check.water:
             how = "an estimate from --leakage" if water.estimated else "from EPANET"
-            of = f"{water.leakage_without_valves:,.1f} m³ that leak"
-            rows.append(["Water saved", f"{water.saved:z,.1f} m³ a day, of {of} ({how})"])
+            saved, of = (
+                amount("volume", x, 1) for x in (water.saved, water.leakage_without_valves)
+            )
+            rows.append(["Water saved", saved + " a day, of " + of + f" that leak ({how})"])
         if before := check.pump_kwh_without_valves:
             rows.append(["Pump energy", f"{check.pump_kwh / before - 1:+z.1%}"])
         if cost := check.payback:
@@ -116,17 +118,15 @@ def _summary(result: Result, display: Display) -> Iterator[Block]:
         if advice := recommendation(result):
             rows.append(["How many", advice])
     if result.lower_bound is not None and result.azp_frozen is not None:
-        gap, bound = (
-            result.azp_frozen - result.lower_bound,
-            np.floor(1000 * result.lower_bound) / 1000,
-        )
-        proof = f"{number(gap)} m: no answer to the frozen problem is under {number(bound)} m"
-        rows.append(["Proven gap", proof])
-    limits = f"{settings['min_pressure']:g} m at customers, {settings['max_velocity']:g} m/s"
+        gap = metres(result.azp_frozen - result.lower_bound, 3)
+        bound = metres(np.floor(1000 * result.lower_bound) / 1000, 3)
+        rows.append(["Proven gap", gap + ": no answer to the frozen problem is under " + bound])
+    limits = metres(settings["min_pressure"]) + " at customers, "
+    limits += amount("speed", settings["max_velocity"])
     if own_limits := len(settings.get("min_pressure_at", ())):
         limits += f"; a limit of its own at {count(own_limits, 'junction')}"
     if step := settings.get("round_to"):
-        rows.append(["Settings", f"In steps of {step:.6g} m, as they were checked"])
+        rows.append(["Settings", "In steps of " + metres(step) + ", as they were checked"])
     rows += [["Limits", limits], ["Method", settings["method"]]]
     yield Table.of(["What", "Result"], ([what, display.text(words)] for what, words in rows))
 
@@ -165,13 +165,7 @@ def _valves(
     design = [{**vars(v), "from": v.from_node, "to": v.to_node} for v in valves]
     caption = "Each valve's outlet pressure. In a gap it is idle, on a standby setting."
     yield Chart("schedules", caption, schedules(result.times, design, pressure))
-    columns = [
-        [
-            "standby " * bool(idle) + pressure.figure(x)
-            for x, idle in zip_longest(v.settings, v.closed)
-        ]
-        for v in valves
-    ]
+    columns = [pressure.settings(valve.settings, valve.closed) for valve in valves]
     rows = zip(map(network.when, result.times), *columns, strict=True)
     changes = [next(run) for _, run in groupby(rows, lambda row: row[1:])]
     yield Table.of(
@@ -193,8 +187,10 @@ def _fire(fire: Fire, display: Display) -> Iterator[Block]:
     pressure, flow = display.pressure, display.flow
     yield Heading("Fire")
     yield Text(
-        f"A hydrant is able if it keeps {fire.pressure:g} m while it gives its fire flow"
-        + (f" ({fire.flow:g} L/s, unless it has its own)" if fire.flow else "")
+        "A hydrant is able if it keeps "
+        + metres(fire.pressure)
+        + " while it gives its fire flow"
+        + (" (" + amount("flow", fire.flow) + ", unless it has its own)" if fire.flow else "")
         + ", at any hour. "
         f"The design must keep each one that is able without valves: {fire.able:,} here. "
         + (
@@ -237,12 +233,11 @@ def _before_and_after(size: int, xlabel: str, ylabel: str, *styles: dict[str, An
 
 
 def _note(junction: Junction) -> str:
-    notes = [f"Its hardest day is {junction.day}."] * bool(junction.day)
-    if junction.eased_from is not None:
-        notes.append(
-            f"The limit is eased from {junction.eased_from:g} m, which it misses without valves."
-        )
-    return " ".join(notes)
+    day = junction.day and f"Its hardest day is {junction.day}."
+    if junction.eased_from is None:
+        return day
+    eased = "The limit is eased from " + metres(junction.eased_from)
+    return listed([day, eased + ", which it misses without valves."], " ")
 
 
 def _critical(problem: Problem, result: Result, display: Display) -> Iterator[Block]:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ...common.sentences import listed
 from ...epanet.inp_file import InpFile
 from ...epanet.window import DAY, clock
-from ...methods.result import Result
 from ...pages.display import SI, Display
+from ..result import Result
 from .csv_text import as_text, rounded, to_csv
 
 _IDS = "link", "from", "to", "name"
@@ -61,7 +62,7 @@ def _rows(result: Result, display: Display) -> Iterator[dict[str, Any]]:
                 row[f"{name}_{end}_{unit.key}"] = rounded(value, unit)
         row["ratio_max"] = rounded(duty.ratio)
         row[f"old_setting_{pressure.key}"] = rounded(duty.old_setting, pressure)
-        row["warnings"] = display.text("; ".join(duty.warnings))
+        row["warnings"] = display.text(listed(duty.warnings))
         settings = sorted(zip(times, valve.settings, strict=True))
         yield row | {f"setting_{clock(time)}": rounded(x, pressure) for time, x in settings}
 

@@ -10,7 +10,7 @@ from .findings import Water
 
 def water_saved(judge: Judge, trial: Trial) -> Water | None:
     """From EPANET if the model has leaks, else from the user's figure, else nothing."""
-    base, options = judge.rules.base, judge.problem.options
+    base, options = judge.rules.base, judge.settings
     if not trial.trace.complete:
         return None
 

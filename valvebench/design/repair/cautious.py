@@ -4,6 +4,7 @@ Its steps are the hardest instants of each period, on any day, and its limits ar
 rules. While each tank's flow stays near its value without valves, freezing the tank stays true.
 """
 
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 
@@ -45,9 +46,12 @@ class CautiousProblem:
         """A period's setting is the highest that any of its instants needs."""
 
         def highest(valve: Prv, head: Floats) -> Floats:
-            open_ = (steps[~valve.shut[steps]] for steps in self.members)
-            pairs = zip(open_, self.members, strict=True)
-            return np.array([head[x].max() if len(x) else head[every].min() for x, every in pairs])
+            """A period in which the valve is shut throughout gets its lowest head."""
+            settings = []
+            for steps in self.members:
+                passing = steps[~valve.shut[steps]]
+                settings.append(head[passing].max() if len(passing) else head[steps].min())
+            return np.array(settings)
 
         return [
             replace(
@@ -65,16 +69,14 @@ def cautious_problem(judge: Judge, exact: Problem) -> CautiousProblem:
     """`exact` is the frozen problem under the exact law, whose steps serve if others cannot."""
     chosen = _hardest_instants(judge)
     instants = np.unique(np.concatenate(chosen))
-    problem, members = exact, list(np.arange(len(chosen))[:, None])
+    problem = exact
+    members = list(np.arange(len(chosen))[:, None])
     if not np.array_equal(instants, exact.network.times):
-        try:
+        with suppress(InputError):
             window = Window(step=judge.network.step, instants=tuple(instants.tolist()))
-            problem = build_problem(
-                read_network(judge.network.inp, window, frozen=False), exact.options
-            )
+            network = read_network(judge.network.inp, window, frozen=False)
+            problem = build_problem(network, exact.options)
             members = [np.searchsorted(instants, each) for each in chosen]
-        except InputError:
-            pass
     problem = replace(problem, allowed=problem.allowed & exact.allowed, fixed=exact.fixed)
     floor = judge.rules.pressure.floor_at(problem.network.times)
     bold = with_rules(judge, problem, floor, judge.rules.fastest)
@@ -94,8 +96,10 @@ def _hardest_instants(judge: Judge) -> list[Ints]:
             inside = np.searchsorted(times, [start], "right") - 1
         votes = base.extremes.lowest_at[period, : network.n_junctions]
         lowest, number = np.unique(votes[np.isin(votes, times[inside])], return_counts=True)
-        ranked = [times[inside[demand[inside].argmax()]], times[inside[azp[inside].argmin()]]]
-        chosen.append(np.array([*dict.fromkeys([*ranked, *lowest[np.argsort(-number)]])][:most]))
+        busiest = times[inside[demand[inside].argmax()]]
+        least_azp = times[inside[azp[inside].argmin()]]
+        ranked = dict.fromkeys([busiest, least_azp, *lowest[np.argsort(-number)]])
+        chosen.append(np.array(list(ranked)[:most]))
     return chosen
 
 
@@ -124,19 +128,21 @@ def with_rules(judge: Judge, problem: Problem, floor: Floats, fastest: Floats) -
 
 
 def _with_tanks_held(judge: Judge, problem: Problem) -> Problem:
-    network, baseline, limits = problem.network, problem.baseline, deepcopy(problem.limits)
-    drop, devices, tanks = network.drop(baseline.head), network.devices, network.tanks
+    network, baseline = problem.network, problem.baseline
+    devices, tanks = network.devices, network.tanks
+    limits = deepcopy(problem.limits)
+    drop = network.drop(baseline.head)
     for tank, top in zip(tanks.nodes.tolist(), tanks.top.tolist(), strict=True):
         links = np.flatnonzero((network.tail == tank) | (network.tip == tank))
         full = network.source_head[:, tank - network.n_junctions] > top - 1e-3
         for link in links.tolist():
-            flow, inwards = baseline.flow[:, link], network.tip[link] == tank
+            flow = baseline.flow[:, link]
+            inwards = network.tip[link] == tank
             less = more = _TANK_BAND * np.abs(flow).mean() + 1e-6
             if not judge.rules.horizon:
-                less, more = (
-                    SPARE * INFLOW_TOLERANCE * judge.rules.base.demand[0] / len(links),
-                    np.inf,
-                )
+                # A snapshot's rule limits only the fall in the inflow.
+                less = SPARE * INFLOW_TOLERANCE * judge.rules.base.demand[0] / len(links)
+                more = np.inf
             low, high = limits.flow_min[:, link], limits.flow_max[:, link]
             np.maximum(low, flow - (less if inwards else more) - FLOW_MARGIN, out=low)
             np.minimum(high, flow + (more if inwards else less) + FLOW_MARGIN, out=high)

@@ -17,14 +17,20 @@ from .trials import WORTHWHILE, try_out
 
 _CLEARLY = 0.02
 """Metres of AZP by which a design must beat a frozen optimum that holds: EPANET's own error."""
-_TRIALS_A_SIZE, _LEAST_WORK, _MOST_WORK = 24, 1_500_000, 8_000_000
-"""The work for each number of valves: that many whole trials, but about 1.5 to 8 seconds."""
+_TRIALS_A_SIZE = 24
+"""The budget for each number of valves, in whole trials."""
+_LEAST_WORK = 1_500_000
+"""The least such budget, in the judge's work: about 1.5 s, which nobody minds."""
+_MOST_WORK = 8_000_000
+"""The most: about 8 s, so that a large model's wait stays bearable."""
 _RUNS_A_VALVE = 5
 """About the whole trials that it takes to set one valve from its lowest setting up."""
 _WITH_MARGINS = 2
 """Times that work. Most trials fail on the modelled day, and cost no more than without margins."""
-_POLISH_SHARE, _LEAST_POLISH = 0.2, 2
-"""Of that work, what the race leaves for the polish; and the whole trials that it always gets."""
+_POLISH_SHARE = 0.2
+"""Of that budget: what the race leaves for the polish."""
+_LEAST_POLISH = 2
+"""The whole trials that the polish always gets."""
 
 
 class Designer:
@@ -33,12 +39,15 @@ class Designer:
     def __init__(
         self, judge: Judge, proposer: Proposer, effort: float, found: Callable[[Design], None]
     ) -> None:
-        self._judge, self._proposer, self._found = judge, proposer, found
+        self._judge = judge
+        self._proposer = proposer
+        self._found = found
         a_day = judge.run_work / len(judge.days)
         self._work = effort * np.clip(_TRIALS_A_SIZE * a_day, _LEAST_WORK, _MOST_WORK)
         self._work *= _WITH_MARGINS if judge.has_margins else 1
         self._patience = effort * max(_LEAST_WORK, judge.run_work)
-        self._fixed, self._best_azp = int(judge.problem.fixed.sum()), math.inf
+        self._fixed = int(judge.problem.fixed.sum())
+        self._best_azp = math.inf
         self._reacts = judge.network.reacts_to_valves
         self._growing: dict[Trial, tuple[list[Repair], Iterator[Repair]]] = {}
         """Each parent's race, which goes on if the next size has the same parent."""
@@ -48,7 +57,8 @@ class Designer:
 
         `optimum` is the frozen one for that size, and `smaller` is this answer for one fewer.
         """
-        problem, without = self._judge.problem, self._judge.without_valves
+        problem = self._judge.problem
+        without = self._judge.without_valves
         first = self._first(optimum) if optimum else None
         all_fixed = size == problem.new_among(self._fixed)
         if not size and len(problem.adjusted):
@@ -66,14 +76,17 @@ class Designer:
 
         `first` is its trial with the frozen settings, if that has been run.
         """
-        first, judge = first or self._first(optimum), self._judge
-        trial, valves = first.trial, first.trial.valves
+        judge = self._judge
+        first = first or self._first(optimum)
+        trial = first.trial
+        valves = trial.valves
         if not valves or (first.frozen_azp is not None and not self._reacts):
             return first
-        held = (None if trial.spare_violations else trial) or (
-            self._proposer.settled(optimum, trial) if judge.has_margins else None
-        )
-        holding, limit = [self._keep(held)] if held else [], judge.work + self._work
+        held: Trial | None = trial
+        if trial.spare_violations:
+            held = self._proposer.settled(optimum, trial) if judge.has_margins else None
+        holding = [self._keep(held)] if held else []
+        limit = judge.work + self._work
 
         def found(held: Trial) -> None:
             holding.append(self._keep(held))
@@ -90,12 +103,10 @@ class Designer:
             affordable = _RUNS_A_VALVE * len(valves) * judge.run_work < self._patience
             if (affordable or not holding) and (grown := one_by_one(judge, valves)):
                 found(grown)
+        if not holding and trial.violations:
+            return Design(try_out(judge, valves, trial.options, whole=True))
         if not holding:
-            return (
-                Design(try_out(judge, valves, trial.options, whole=True))
-                if trial.violations
-                else first
-            )
+            return first
         best = min(holding, key=lambda each: each.azp)
         if self._needs_polish(best, repairs):
             best = self._keep(self._polished(best))
@@ -141,7 +152,10 @@ class Designer:
         if design and not design.trial.violations and design.trial.azp < other.azp + margin:
             return design
         trial = try_out(self._judge, other.valves, other.options)
-        return design if trial.violations else Design(self._keep(self._polished(self._keep(trial))))
+        if trial.violations:
+            return design
+        self._keep(trial)  # in case the time runs out during the polish
+        return Design(self._keep(self._polished(trial)))
 
     def is_final(self, design: Design, smaller: Design | None = None) -> bool:
         """Whether a race in EPANET has nothing to add to a repaired frozen optimum."""
@@ -158,12 +172,14 @@ class Designer:
         holding = self._with_margins(size, optimum, first, holding)
 
         def found(trial: Trial | None) -> None:
-            holding.extend([self._keep(trial)] if trial else [])
+            if trial:
+                holding.append(self._keep(trial))
 
         limit = judge.work + self._work
         proposals = list(self._proposer.placements(size, optimum, first))
-        for repair in () if holding else proposals:
-            found(repair.finish())
+        if not holding:
+            for repair in proposals:
+                found(repair.finish())
         if not holding:
             return self.repaired(optimum, first) if optimum else None
 
@@ -188,13 +204,15 @@ class Designer:
     def _additions(self, parent: Trial) -> tuple[list[Repair], Iterator[Repair]]:
         """The repairs of `parent` with one more valve: those that have started, and the rest."""
         if parent not in self._growing:
-            judge, choices = self._judge, shortlist(self._judge, parent)
-            self._growing[parent] = [], (Repair.from_below(judge, parent, x) for x in choices)
+            positions = shortlist(self._judge, parent)
+            repairs = (Repair.from_below(self._judge, parent, each) for each in positions)
+            self._growing[parent] = [], repairs
         return self._growing[parent]
 
     def _reset(self, design: Design | None) -> Design:
         """With no valves but the existing ones, which at worst stay as they are."""
-        judge, without = self._judge, self._judge.without_valves
+        judge = self._judge
+        without = judge.without_valves
         if design and not design.trial.violations and design.trial.azp < without.azp:
             return design
         trial = try_out(judge, self._proposer.as_they_are())
@@ -228,7 +246,8 @@ def _in_turn(*sources: Iterator[Repair]) -> Iterator[Repair]:
     """One from each source that still has any. None is taken before it is wanted."""
     waiting = deque(sources)
     while waiting:
-        if repair := next(source := waiting.popleft(), None):
+        source = waiting.popleft()
+        if repair := next(source, None):
             waiting.append(source)
             yield repair
 

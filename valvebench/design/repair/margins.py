@@ -54,12 +54,16 @@ def with_margins(judge: Judge, problem: Problem, trial: Trial) -> Problem:
 
 def settled(judge: Judge, problem: Problem, placement: Mask, start: Trial) -> Trial | None:
     """These valves with settings that hold, if any are found. `start` gives the first limits."""
-    trial, held, options = start, list[Trial](), start.options
+    trial = start
+    options = start.options
+    held = []
     for _ in range(_ROUNDS):
-        tight, before = with_margins(judge, problem, trial), trial.azp
+        before = trial.azp
+        tight = with_margins(judge, problem, trial)
         valves = list(prvs_of(tight, best_settings(tight, placement)))
         trial = try_out(judge, valves, options, whole=True)
-        held += [] if trial.spare_violations else [trial]
+        if not trial.spare_violations:
+            held.append(trial)
         if "solvable" in trial.violations and options != CAREFUL_OPTIONS[-1]:
             options = CAREFUL_OPTIONS[-1]
         elif not trial.trace.complete or abs(trial.azp - before) < _SETTLED:
@@ -67,7 +71,9 @@ def settled(judge: Judge, problem: Problem, placement: Mask, start: Trial) -> Tr
     if trial.spare_violations and not any(each.azp < trial.azp + _SETTLED for each in held):
         repair = Repair.adding(judge, judge.without_valves, trial.valves)
         repair.options = options
-        held += filter(None, [repair.finish(_REPAIRS, min((x.azp for x in held), default=np.inf))])
+        beat = min((each.azp for each in held), default=np.inf)
+        if repaired := repair.finish(_REPAIRS, beat):
+            held.append(repaired)
     return min(held, key=lambda each: each.azp, default=None)
 
 
@@ -79,11 +85,13 @@ def hydrant_costs(judge: Judge, problem: Problem, optimum: Solution) -> dict[int
     nothing = np.full(problem.baseline.head.shape, -np.inf)
     free = best_settings(_raised(judge, problem, nothing), placement, optimum)
     fires = judge.fire.quick(judge.exporter.write(list(prvs_of(problem, free))))
-    spare, blamed, costs = fires.spare[:-1], fires.blamed[:-1], {}
+    spare, blamed = fires.spare[:-1], fires.blamed[:-1]
     short = np.zeros(spare.shape)
     periods, nodes = np.nonzero(spare < 0)
     np.maximum.at(short, (periods, blamed[periods, nodes]), -spare[periods, nodes])
-    for node in np.argsort(-short.mean(axis=0))[: min(_NAMED, short.any(axis=0).sum())].tolist():
+    costs = {}
+    number = min(_NAMED, short.any(axis=0).sum())
+    for node in np.argsort(-short.mean(axis=0))[:number].tolist():
         heads = np.where(blamed == node, free.head - spare, -np.inf)
         kept = best_settings(_raised(judge, problem, heads), placement, free)
         costs[node] = problem.azp(kept.head) - problem.azp(free.head)

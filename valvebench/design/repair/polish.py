@@ -27,7 +27,10 @@ _RUNS_A_STEP = 5
 def polish(judge: Judge, trial: Trial, limit: float) -> Trial:
     """Lower each valve alone, and then all together, until the judge's work reaches `limit`."""
     size = len(trial.valves)
-    for group in [*np.eye(size, dtype=bool)[::-1], *([np.ones(size, bool)] if size > 1 else [])]:
+    groups = list(np.eye(size, dtype=bool)[::-1])
+    if size > 1:
+        groups.append(np.ones(size, bool))
+    for group in groups:
         for step in _STEPS:
             valves, heads, outlets = trial.valves, trial.heads, trial.outlets
             bottom = np.array([[lowest_setting(judge, prv)] for prv in trial.written])
@@ -79,7 +82,8 @@ def on_standby(judge: Judge, trial: Trial) -> Trial:
     low = idle(judge, trial) & (trial.heads < wanted - STANDBY / 2)
     if not low.any():
         return trial
-    heads, work = np.where(low, wanted, trial.heads), judge.work
+    heads = np.where(low, wanted, trial.heads)
+    work = judge.work
     for options in dict.fromkeys((trial.options, CAREFUL_OPTIONS[-1])):
         raised = try_out(judge, with_heads(trial.valves, heads, heads), options)
         judge.work = work  # this is no part of the search, and must not change it

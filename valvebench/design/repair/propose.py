@@ -49,8 +49,12 @@ class Proposer:
     def __init__(
         self, judge: Judge, effort: float, seed: int, deadline: float, rivals: Sequence[Mask] = ()
     ) -> None:
-        self._rivals, self._tried = [rivals], set[bytes]()
-        self._judge, self._effort, self._seed, self._deadline = judge, effort, seed, deadline
+        self._judge = judge
+        self._effort = effort
+        self._seed = seed
+        self._deadline = deadline
+        self._rivals = [rivals]
+        self._tried: set[bytes] = set()
         self._settled: dict[bytes, Trial | None] = {}
 
     @cached_property
@@ -63,19 +67,24 @@ class Proposer:
 
     def frozen_optimum(self, solution: Solution) -> Design:
         """With its settings under the exact law, whether it holds or not."""
-        judge, exact, placed = self._judge, self.exact, solution.placement > 0.5
-        trial, solution_now = judge.without_valves, exact.without_valves()
+        judge, exact = self._judge, self.exact
+        placed = solution.placement > 0.5
+        trial = judge.without_valves
+        solution_now = exact.without_valves()
         if placed.any():
             solution_now = best_settings(exact, placed, solution)
             trial = self._converged(solution_now)
-        azp, ran = exact.azp(solution_now.head), trial.trace.head[:, : judge.network.n_junctions]
-        confirmed = not trial.violations and abs(exact.azp(ran) - azp) <= AZP_TOLERANCE
+        azp = exact.azp(solution_now.head)
+        in_epanet = exact.azp(trial.trace.head[:, : judge.network.n_junctions])
+        confirmed = not trial.violations and abs(in_epanet - azp) <= AZP_TOLERANCE
         rounded = trial.valves and judge.exporter.step
         return Design(trial, azp if confirmed and not rounded else None)
 
     def _converged(self, solution: Solution) -> Trial:
         """With more careful options, if it may fail only because EPANET stops iterating early."""
-        judge, valves, trials = self._judge, list(prvs_of(self.exact, solution)), []
+        judge = self._judge
+        valves = list(prvs_of(self.exact, solution))
+        trials = []
         for options in ((), *CAREFUL_OPTIONS):
             cutoff = Cutoff(judge, judge.without_valves, np.inf, mending=judge.has_margins)
             trials.append(try_out(judge, valves, options, cutoff, whole=True))
@@ -145,8 +154,11 @@ class Proposer:
         return self._settled.get(placed.tobytes())
 
     def with_margins(self, size: int, holding: list[Trial]) -> Iterator[Trial | None]:
-        """The best placements under the limits that no valves need; and for the last size, under
-        those that the best of `holding` needs, which the caller keeps up to date."""
+        """Yield the best placements under the limits that the margins call for.
+
+        Those limits come from the run without valves. For the last size they also come from the
+        best trial in `holding`, which the caller keeps up to date.
+        """
         judge = self._judge
         if solution := self._margin_optima.get(size):
             yield self.settled(solution, judge.without_valves)
@@ -166,7 +178,8 @@ class Proposer:
     def _optima(self, problem: Problem, every: bool = True) -> dict[int, Solution]:
         options = SolverOptions(method="search", effort=self._effort, jobs=self._judge.jobs)
         left = max(_SEARCH_SHARE * (self._deadline - time.perf_counter()), 1e-9)
-        sizes = dict(Search(run := Run(problem, options, self._seed, left)).sizes(every))
+        run = Run(problem, options, self._seed, left)
+        sizes = dict(Search(run).sizes(every))
         self._rivals.append(run.rivals)
         return {size: finish.solution for size, finish in sizes.items() if finish.solution}
 

@@ -82,11 +82,12 @@ def idle_warnings(valves: Iterable[Valve]) -> Iterator[str]:
 def outside_the_window(written: Sequence[WrittenPrv]) -> str:
     """What the valves do when no step's setting applies."""
     existing = [prv.name for prv in written if prv.existing]
-    parts = ["the valves are open"] * (not existing)
-    parts += ["the new valves are open"] * (0 < len(existing) < len(written))
-    parts += [f"PRV {some(existing)} keeps its old setting"] * bool(existing)
-    return " and ".join(parts)
+    if not existing:
+        return "the valves are open"
+    kept = f"PRV {some(existing)} keeps its old setting"
+    return kept if len(existing) == len(written) else f"the new valves are open and {kept}"
 
 
 def options_note(options: Sequence[str]) -> list[str]:
-    return [f"added to [OPTIONS], so that EPANET converges: {', '.join(options)}"] * bool(options)
+    note = f"added to [OPTIONS], so that EPANET converges: {', '.join(options)}"
+    return [note] if options else []

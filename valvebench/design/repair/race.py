@@ -29,24 +29,28 @@ def race(
 ) -> bool:
     """Run the most promising repairs next, until the judge's work reaches `limit`.
 
-    `started` gains each newcomer that runs, and `found` is given each new best under `beat`.
-    `width` of them take a step at a time.
-    None joins once `patience` of work has gone by without one. Returns whether all were tried.
+    `width` repairs take a step at a time. `started` gains each newcomer that runs, and `found` is
+    given each new best trial with an AZP under `beat`. No newcomer joins after `patience` of work
+    without a gain. Returns whether all were tried.
     """
     last_gain = judge.work
     while judge.work < limit:
         alive = [each for each in started if not each.done and each.best_case < beat]
         alive.sort(key=lambda each: each.best_case)
         abreast = [each for each in alive[:width] if each.best_case < beat - worth_a_run(judge)]
-        hopeful = (each for each in newcomers if each.best_case < beat)
         is_open = judge.work < last_gain + patience
-        started += (joining := list(islice(hopeful, (width - len(abreast)) * is_open)))
-        if not (abreast := abreast + joining or alive[: width * is_open]):
+        if is_open:
+            hopeful = (each for each in newcomers if each.best_case < beat)
+            joining = list(islice(hopeful, width - len(abreast)))
+            started += joining
+            abreast = [*abreast, *joining] or alive[:width]
+        if not abreast:
             return is_open
         judge.side_by_side([partial(repair.step, beat) for repair in abreast])
         for best in sorted(filter(None, (x.best for x in abreast)), key=lambda trial: trial.azp):
             if best.azp < beat:
-                last_gain = judge.work if best.azp < beat - worth_a_run(judge) else last_gain
+                if best.azp < beat - worth_a_run(judge):
+                    last_gain = judge.work
                 beat = best.azp - WORTHWHILE
                 found(best)
     return False

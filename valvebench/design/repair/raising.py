@@ -40,7 +40,9 @@ _MENDED = 0.5
 """Of a tolerance. A period that uses more is mended with those that fail, or it would fail next."""
 _OVERSHOOT = 1e-3
 """Metres added to each correction, so that it does not end just short of the limit."""
-_BLIND_SHARE = 0.1
+_CUT_OFF = 1e9
+"""Metres: stands for the infinite shortfall of a junction without supply."""
+_DEFAULT_SHARE = 0.1
 """Of the way back: the correction for a period that EPANET cannot solve, or in which a pump
 stalls. Neither gives a measure."""
 
@@ -54,11 +56,20 @@ class Repair:
     def __init__(
         self, judge: Judge, anchor: Trial, valves: Sequence[Prv], ceiling: Floats, before: Floats
     ) -> None:
-        self._judge, self.anchor, self._valves, self._before = judge, anchor, valves, before
+        self._judge = judge
+        self.anchor = anchor
+        self._valves = valves
+        self._before = before
         self._target = np.array([prv.head for prv in judge.exporter.written(valves)])
-        self._ceiling, self._need = ceiling, self._target.copy()
+        self._ceiling = ceiling
+        self._need = self._target.copy()
+        """Valves × periods: the least heads that the violations so far call for."""
         self._failures = np.zeros(ceiling.shape[1])
-        self._low, self._share, self._high, self._swing = 0.0, 0.0, 1.0, 0.0
+        self._share = 0.0
+        """The common level: how far all settings are from `_target` towards the ceiling."""
+        self._low, self._high = 0.0, 1.0
+        """The bisection's bracket on that level."""
+        self._swing = 0.0
         self._mended: tuple[float, Floats, Floats] | None = None
         """The worst violation, `_need` and `_failures` before the last raise at this level."""
         self.options = anchor.options
@@ -74,8 +85,10 @@ class Repair:
     @classmethod
     def adding(cls, judge: Judge, parent: Trial, valves: Sequence[Prv]) -> "Repair":
         """`parent`, which holds, with more valves. Only the new ones' settings are raised."""
-        together, old = (*parent.valves, *valves), len(parent.valves)
-        written, extremes = judge.exporter.written(together), parent.trace.extremes
+        together = (*parent.valves, *valves)
+        old = len(parent.valves)
+        written = judge.exporter.written(together)
+        extremes = parent.trace.extremes
         nodes = [prv.end if prv.at_end else prv.start for prv in written[old:]]
         target = np.array([prv.head for prv in written])
         ceiling, before = target.copy(), target.copy()
@@ -107,7 +120,8 @@ class Repair:
 
     def step(self, beat: float = math.inf) -> None:
         """One more run, which is cut short if its AZP will not get under `beat`."""
-        judge, span = self._judge, self._ceiling - self._target
+        judge = self._judge
+        span = self._ceiling - self._target
         share = np.clip(self._share + self._swing * _busy(judge), 0, 1)
         heads = np.maximum(self._need, self._target + share * span)
         valves = with_heads(self._valves, heads, self._target)
@@ -118,7 +132,8 @@ class Repair:
         if not trial.spare_violations:
             # Lower settings can raise AZP, as pumps run longer. Going lower still is then no use.
             self.done |= self.best is not None and trial.azp > self.best.azp - WORTHWHILE
-            self.best = trial if self.best is None or trial.azp < self.best.azp else self.best
+            if self.best is None or trial.azp < self.best.azp:
+                self.best = trial
             self._high = self._share
         else:
             if "solvable" not in trial.spare_violations:
@@ -128,7 +143,8 @@ class Repair:
                 return
             self._low = self._share
         self.done |= (self._high - self._low) * span.max() < max(FINEST, judge.exporter.step / 2)
-        self._share, self._mended = (self._low + self._high) / 2, None
+        self._share = (self._low + self._high) / 2
+        self._mended = None
 
     def _mend(self, trial: Trial, heads: Floats) -> bool:
         """Change what may cure a trial's violations at the same level, if anything may."""
@@ -152,12 +168,10 @@ class Repair:
         ways = [_way_back(*now, then) for now, (_, then) in days]
         ways += map(_way_back_from_fire, trial.fires, self.anchor.fires)
         shares, worsts = zip(*ways, strict=True)
-        way_back, worst = np.max(shares, axis=0), max(worsts)
-        if (
-            len(self._judge.network.tanks.nodes)
-            and self._mended
-            and worst > _UNCURED * self._mended[0]
-        ):
+        way_back = np.max(shares, axis=0)
+        worst = max(worsts)
+        has_tanks = len(self._judge.network.tanks.nodes) > 0
+        if has_tanks and self._mended and worst > _UNCURED * self._mended[0]:
             # A violation that its own period's setting does not cure comes from the tanks' levels.
             _, self._need, self._failures = self._mended
             return False
@@ -187,7 +201,8 @@ def _busy(judge: Judge) -> Floats:
 
 
 def _way_back_from_fire(failed: Fires, held: Fires) -> tuple[Floats, float]:
-    short, spare = np.minimum(failed.short[:-1], 1e9), held.spare[:-1]
+    short = np.minimum(failed.short[:-1], _CUT_OFF)
+    spare = held.spare[:-1]
     short[short <= SPARE * PRESSURE_TOLERANCE] = 0
     spare = np.where(np.isfinite(spare), np.maximum(spare, 0), short)
     shares = short / np.maximum(short + spare, 1e-9)
@@ -195,23 +210,28 @@ def _way_back_from_fire(failed: Fires, held: Fires) -> tuple[Floats, float]:
 
 
 def _way_back(rules: Rules, failed: Trace, held: Trace) -> tuple[Floats, float]:
-    """For each period, the share of the way to `held` that mends it; and the worst violation."""
+    """Return each period's share of the way from `failed` to `held`, and the worst violation.
+
+    By linear interpolation that share is short / (short + spare), at the worst junction or pipe.
+    """
     network, junctions = rules.network, rules.network.n_junctions
     full = network.full_supply_head(rules.base.has_demand)
     full = np.minimum(full, rules.base.extremes.lowest[:-1, :junctions])
-    thirsty = np.isfinite(full).any() and "supply" in rules.violations(failed, spare=True)
+    lacks_supply = np.isfinite(full).any() and "supply" in rules.violations(failed, spare=True)
 
     def slacks(trace: Trace) -> tuple[Floats, Floats]:
         spare, extremes = rules.pressure.spare(trace)[:-1], trace.extremes
-        if thirsty:
+        if lacks_supply:
             spare = np.fmin(spare, extremes.lowest[:-1, :junctions] - full)
         return spare, -speed_over(network, extremes.peak[:-1], rules.fastest)
 
-    share, worst = np.zeros(network.n_steps), 0.0
+    share = np.zeros(network.n_steps)
+    worst = 0.0
     tolerances = PRESSURE_TOLERANCE, VELOCITY_TOLERANCE
     for now, then, tolerance in zip(slacks(failed), slacks(held), tolerances, strict=True):
         periods, places = np.nonzero(now < -_MENDED * tolerance)
-        short, spare = np.minimum(-now[periods, places], 1e9), then[periods, places]
+        short = np.minimum(-now[periods, places], _CUT_OFF)
+        spare = then[periods, places]
         spare = np.where(np.isfinite(spare), np.maximum(spare, 0), short)
         worst += short.max(initial=0)
         np.maximum.at(share, periods, short / (short + spare))
@@ -219,4 +239,4 @@ def _way_back(rules: Rules, failed: Trace, held: Trace) -> tuple[Floats, float]:
     stalled = np.array(failed.times, np.int64)[rules.stalled(failed, spare=True).any(axis=1)]
     times = np.array([*unbalanced, *cut_off, *stalled], np.int64)
     troubled = np.isin(np.arange(network.n_steps), rules.pressure.schedule.periods(times))
-    return np.where(troubled, np.maximum(share, _BLIND_SHARE), share), worst
+    return np.where(troubled, np.maximum(share, _DEFAULT_SHARE), share), worst

@@ -49,7 +49,8 @@ def shortlist(judge: Judge, parent: Trial) -> list[Position]:
     turns = sorted((rank, link) for each in rankings for rank, link in enumerate(each))
     links = list(dict.fromkeys(link for _, link in turns))
     layout = judge.problem.layout
-    family, seen = Families(layout.circuit).labels[2 * layout.link_place], Counter[int]()
+    family = Families(layout.circuit).labels[2 * layout.link_place]
+    seen = Counter[int]()
     waits = {}
     for link in links:
         waits[link] = seen[family[link]] // _OF_A_FAMILY
@@ -76,8 +77,10 @@ def _problems(judge: Judge, parent: Trial) -> tuple[Problem, Problem, list[int]]
     junctions = [node_place[name] for name in ours.node_ids[: ours.n_junctions]]
     links = [link_place[name] for name in ours.link_ids]
     floor = np.full(network.demand.shape, rules.floor.min())
-    fastest, weights = problem.limits.flow_scale.copy(), np.zeros(network.n_junctions)
-    floor[:, junctions], fastest[links] = rules.pressure.floor_at(network.times), rules.fastest
+    floor[:, junctions] = rules.pressure.floor_at(network.times)
+    fastest = problem.limits.flow_scale.copy()
+    fastest[links] = rules.fastest
+    weights = np.zeros(network.n_junctions)
     weights[junctions] = judge.problem.weights
     cautious = with_caution(judge, replace(problem, weights=weights), floor, fastest)
 
@@ -100,7 +103,8 @@ def _problems(judge: Judge, parent: Trial) -> tuple[Problem, Problem, list[int]]
 
 def _gains(problem: Problem) -> Floats:
     """2 × links: the linear estimate of what one valve gains, summed over the steps."""
-    optimiser, layout = Optimiser(problem, 1), problem.layout
+    optimiser = Optimiser(problem, 1)
+    layout = problem.layout
     usable = np.zeros(2 * problem.network.n_links, bool)
     usable[optimiser.codes(np.tile(problem.network.is_pipe, (2, 1)))] = True
     total, bound, alone = np.zeros((3, len(usable)))

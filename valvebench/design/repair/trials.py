@@ -23,9 +23,11 @@ _LONG = 2 * DAY
 """A shorter horizon leaves too little to save by stopping after the first day."""
 _DRIFT = 0.02
 """Metres of AZP. Over a long horizon, any change of a setting moves the pumps' cycles by this."""
-_FIRST_DAY_SHARE, _FIRST_DAY_NOISE = 0.6, 0.01
-"""A run must show this share of the gain that it needs, less these metres, after each day.
-Later days can gain more, as the tanks settle."""
+_FIRST_DAY_SHARE = 0.6
+"""After each day, a run must show this share of the gain that it needs. Later days can gain more,
+as the tanks settle."""
+_FIRST_DAY_NOISE = 0.01
+"""Metres of AZP by which it may fall short of that."""
 
 
 class Cutoff:
@@ -37,9 +39,12 @@ class Cutoff:
     """
 
     def __init__(self, judge: Judge, anchor: Trial, beat: float, mending: bool = False) -> None:
-        self._rules, self._anchor, self._beat = judge.rules, anchor, beat
+        self._rules = judge.rules
+        self._anchor = anchor
+        self._beat = beat
         self._review = judge.exporter.schedule.end if judge.rules.horizon > _LONG else math.inf
-        self._mending, self._mendable = mending, set[str]()
+        self._mending = mending
+        self._mendable: set[str] = set()
         self.gains_too_little = False
 
     def __call__(self, trial: Trial) -> bool:
@@ -73,7 +78,8 @@ def by_group(judge: Judge, valves: Sequence[Prv], values: Floats) -> Floats:
 
 def as_controlled(judge: Judge, valve: Prv) -> Prv:
     """Periods that share a setting get the highest that any of them asks for."""
-    groups, heads = groups_of(judge, valve), (valve.head_at_end, valve.head_at_start)
+    groups = groups_of(judge, valve)
+    heads = valve.head_at_end, valve.head_at_start
     shut = highest(~valve.shut, groups) == 0
     end, start = (highest(np.where(valve.shut & ~shut, -np.inf, x), groups) for x in heads)
     return replace(valve, head_at_end=end, head_at_start=start, shut=shut)

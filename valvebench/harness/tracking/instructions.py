@@ -3,11 +3,17 @@
 import re
 import shlex
 import shutil
+import sys
 from collections.abc import Iterable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from ...common.errors import InputError, telling_line
-from .guest import Guest, GuestError
+from ...common.errors import InputError
+from ...isolation.child import Launch
+from ...isolation.pool import Pool
+from ...isolation.serve import FEW_CANDIDATES, TINY_PROBLEM
+from ...networks.library import find_network
+from .public_call import SCRIPT, PublicCall
 
 _SLOWER = 60
 """A counted run gets this many times the time limit. Valgrind slows one by 10 to 30 times."""
@@ -35,71 +41,65 @@ def _total(files: Iterable[Path]) -> int:
     return sum(int(each[1]) for each in found if each)
 
 
-class InstructionCounter:
-    """Counts pickled tasks, under `python` or our own. It keeps its processes warm between them."""
+def count_instructions(
+    call: PublicCall, pool: Pool, python: str | None = None
+) -> tuple[int | None, str]:
+    """Count the instructions of a call that is known to solve, or say why they cannot be.
 
-    def __init__(self, python: str | None = None) -> None:
-        self._python = python
-        self._guests: dict[bool, Guest] = {}
-        self._start_ups: dict[tuple[str, ...], int] = {}
+    It runs under `python`, or else under ours.
+    """
+    launch = Launch(SCRIPT, python, variables=tuple(_REPEATABLE.items()))
+    limit = _SLOWER * call.solver["time_limit"]
+    slowed = {"time_limit": limit, "isolate": False}
+    call = call._replace(solver=call.solver | slowed)
+    try:
+        count, status = (_of_program if call.program else _of_python)(call, pool, launch, 2 * limit)
+        if status == "solved" and count > 0:
+            return count, ""
+        why = f"the run ended as {status}"
+    except ChildProcessError as error:
+        why = str(error)
+    return None, f"no instructions were counted: under Valgrind, {why}"
 
-    def count(self, task_file: Path, time_limit: float | None) -> tuple[int | None, str]:
-        """Count the instructions of a task that is known to solve, or say why they cannot be."""
-        limit = time_limit and time_limit * _SLOWER
-        try:
-            if command := self._guest(counted=False).ask("program_of", str(task_file)):
-                count, status = self._of_program(str(task_file), command, limit)
-            else:
-                count, status = self._of_python(str(task_file), limit)
-            why = "" if status == "solved" and count > 0 else f"the run ended as {status}"
-        except GuestError as error:
-            why = telling_line(str(error))
-        return (
-            (None, f"no instructions were counted: under Valgrind, {why}") if why else (count, "")
-        )
 
-    def _guest(self, counted: bool) -> Guest:
-        if counted in self._guests and not self._guests[counted].alive:
-            self._guests.pop(counted).close()
-        if counted not in self._guests:
-            under = _valgrind() if counted else ()
-            self._guests[counted] = Guest(self._python, under, _REPEATABLE)
-        return self._guests[counted]
-
-    def _of_program(self, task: str, command: list[str], limit: float | None) -> tuple[int, str]:
-        """Count a solver program alone, by putting a script that starts Valgrind in its place."""
-        guest = self._guest(counted=False)
-        shutil.rmtree(folder := guest.folder / "counts", ignore_errors=True)
-        (folder / "bin").mkdir(parents=True)
-        place = str(folder).replace("%", "%%")
-        counted = [*_valgrind(), "--trace-children=yes", f"--cachegrind-out-file={place}/out.%p"]
-        script = folder / "bin" / Path(command[-1]).name
+def _of_program(call: PublicCall, pool: Pool, launch: Launch, timeout: float) -> tuple[int, str]:
+    """Count a solver program alone, by putting a script that starts Valgrind in its place."""
+    command = list(call.program)
+    if command[0] == "-m":
+        command.insert(0, launch.python or sys.executable)
+    with pool.lend(launch) as child, TemporaryDirectory(dir=child.folder) as name:
+        folder = Path(name)
+        calls, script = folder / "calls", folder / Path(command[-1]).name
+        out = f"--cachegrind-out-file={name.replace('%', '%%')}/out.%p"
+        counted = [*_valgrind(), "--trace-children=yes", out, *command]
         script.write_text(
             f'#!/bin/sh\n[ "$1" = -v ] && exec {shlex.join(command)} -v\n'
-            f'[ "$1" = start-up ] && set -- -v || echo >> {shlex.quote(str(folder))}/calls\n'
-            f'exec {shlex.join(counted + command)} "$@"\n'
+            f'[ "$1" = start-up ] && set -- -v || echo >> {shlex.quote(str(calls))}\n'
+            f'exec {shlex.join(counted)} "$@"\n'
         )
         script.chmod(0o700)
-        (folder / "calls").touch()
-        if tuple(command) not in self._start_ups:
-            guest.ask("start_up", str(script), patience=_START_UP)
-            self._start_ups[tuple(command)] = _total(files := list(folder.glob("out.*")))
-            for file in files:
-                file.unlink()
-        status = guest.ask("solve_with", task, str(script), limit, patience=limit and 2 * limit)
-        start_up = (folder / "calls").stat().st_size * self._start_ups[tuple(command)]
-        return _total(folder.glob("out.*")) - start_up, status
+        calls.touch()
+        child.ask("start_up", str(script), timeout=_START_UP)
+        start_up = _total(folder.glob("out.*"))
+        result = child.ask("solve", *call.arguments(program=str(script)), timeout=timeout)
+        starts = 1 + calls.stat().st_size
+        status = result if isinstance(result, str) else result["status"]
+        return _total(folder.glob("out.*")) - starts * start_up, status
 
-    def _of_python(self, task: str, limit: float | None) -> tuple[int, str]:
-        # Whatever has to be compiled is compiled at full speed first, and cached.
-        for counted in (False, True):
-            (guest := self._guest(counted)).ask("warm", task, patience=_START_UP)
-        for file in guest.folder.glob("cachegrind.out.*"):
-            file.unlink()
-        *marks, status = guest.ask("solve_between_marks", task, limit, patience=limit and 2 * limit)
-        before, after = (_total(guest.folder.glob(f"cachegrind.out.{mark}")) for mark in marks)
-        return after - before, status
 
-    def close(self) -> None:
-        for guest in list(self._guests.values()):
-            guest.close()
+def _of_python(call: PublicCall, pool: Pool, launch: Launch, timeout: float) -> tuple[int, str]:
+    """Count a whole solve, after the same solver has been warmed up on a tiny problem."""
+    alike = {key: call.problem[key] for key in call.problem.keys() & {"frozen", "control"}}
+    problem = TINY_PROBLEM | alike | {"candidates": FEW_CANDIDATES}
+    tiny = call._replace(model=find_network("net25")[0].text, problem=problem)
+    # Whatever has to be compiled is compiled at full speed first, and cached.
+    with pool.lend(launch) as child:
+        child.ask("solve", *tiny.arguments(), timeout=_START_UP)
+    with pool.lend(launch._replace(under=tuple(_valgrind()))) as child:
+        child.ask("solve", *tiny.arguments(), timeout=_START_UP)
+        *marks, status = child.ask("solve_between_marks", *call.arguments(), timeout=timeout)
+        files = [child.folder / f"cachegrind.out.{mark}" for mark in marks]
+        before, after = (_total(filter(Path.exists, [file])) for file in files)
+        for file in files:
+            file.unlink(missing_ok=True)
+    return after - before, status

@@ -7,10 +7,15 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from ...common.errors import InputError
-from ..store import FILE
-from ..subject import Measure, Subject
-from .guest import Guest, GuestError
-from .instructions import InstructionCounter
+from ...isolation.child import Launch
+from ...isolation.pool import Pool
+from ...methods.result import FrozenResult
+from ..plan import plan_study
+from ..store import FILE, upgrade
+from ..study import Study
+from ..subject import Subject
+from .instructions import count_instructions
+from .public_call import SCRIPT
 
 _PYTHONS = "bin/python", ".venv/bin/python"
 """Where a folder may keep its environment's Python."""
@@ -26,7 +31,7 @@ class Runner(Protocol):
     def run(self, index: int, seed: int | None = None) -> dict[str, Any]:
         """Do the run at this place in the plan, with another `seed` if one is given.
 
-        Return its labels with its `Result.to_dict()`.
+        Return its labels with its `FrozenResult.to_dict()`.
         """
 
 
@@ -47,35 +52,32 @@ def _python_of(given: str) -> str | None:
 
 
 class Side:
-    """A side plans the study with its own valvebench, so it has its own defaults and plug-ins."""
+    """Our planner expands the study. The side's own valvebench chooses the defaults, and solves."""
 
-    def __init__(self, given: str, study: Path, seeds: int | None, measure: Measure) -> None:
-        python = _python_of(given)
-        program = None if python else Subject.parse({"program": given}).program
-        self.name, self._counted = given, measure == "instructions"
-        self._guest, self._counter = Guest(python), InstructionCounter(python)
-        try:
-            self.plan = self._ask("plan", str(study.absolute()), seeds, program)
-        except BaseException:
-            self.close()
-            raise
-
-    def _ask(self, function: str, *arguments: Any) -> Any:
-        try:
-            return self._guest.ask(function, *arguments)
-        except GuestError as error:
-            hint = "; it needs valvebench 0.2.0 or later" * (error.kind == "ModuleNotFoundError")
-            raise InputError(f"{self.name}: {error}{hint}") from None
+    def __init__(self, given: str, study: Study, path: Path, subject: Subject, pool: Pool) -> None:
+        self.name = given
+        self._python = _python_of(given)
+        self._pool = pool
+        if self._python:
+            self._runs = plan_study(study, path, subject)
+        else:
+            runs = plan_study(study, path, Subject.parse(dict(subject) | {"program": given}))
+            self._runs = [run for run in runs if run.task.solver.given().get("program")]
+        self.plan = [run.labels | {"seed": run.task.run.seed} for run in self._runs]
 
     def run(self, index: int, seed: int | None = None) -> dict[str, Any]:
+        planned = self._runs[index]
         labels = self.plan[index] | ({} if seed is None else {"seed": seed})
-        task_file = self._guest.folder / "task.pickle"
-        run = self._ask("run", index, labels["seed"], str(task_file)) | labels
-        if self._counted and run["status"] == "solved":
-            count, warning = self._counter.count(task_file, run["settings"]["time_limit"])
-            run |= {"instructions": count, "warnings": [*run["warnings"], *filter(None, [warning])]}
-        return run
-
-    def close(self) -> None:
-        self._counter.close()
-        self._guest.close()
+        call = planned.public_call
+        call = call._replace(solver=call.solver | {"seed": labels["seed"]})
+        try:
+            with self._pool.lend(Launch(SCRIPT, self._python)) as child:
+                result = child.ask("solve", *call.arguments())
+        except ChildProcessError as error:
+            raise InputError(f"{self.name}: {error}; it needs valvebench 0.2.0 or later") from None
+        if isinstance(result, str):
+            result = FrozenResult("skipped", result, settings=planned.task.settings).to_dict()
+        if planned.subject.measure == "instructions" and result["status"] == "solved":
+            count, why = count_instructions(call, self._pool, self._python)
+            result |= {"instructions": count, "why_uncounted": why}
+        return upgrade(result) | labels

@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from ...common.errors import InputError
+from ...common.errors import InputError, place
 from ...common.options import Options
 from ..grid import size
-from ..plan import PlannedProblem, PlannedRun, place, plan_problems, plan_run, plan_solvers
+from ..plan import PlannedProblem, PlannedRun, plan_problems, plan_run, plan_solvers
 from ..study import Study
-from ..subject import Subject
+from ..subject import AS_IT_IS, Subject
 from .space import TuningSpace, read_space
 
 WINNER = "tuned"
@@ -66,13 +66,12 @@ class TuningPlan:
 
 
 def plan_tuning(
-    study: Study, path: Path, trials: int | None = None, label: str | None = None
+    study: Study, path: Path, trials: int | None = None, subject: Subject = AS_IT_IS
 ) -> TuningPlan:
     if study.tune is None:
         raise InputError(f"{path} has no [tune] table; docs/tuning.md describes it")
     with place(f"{path}, [tune]"):
         options = TuneOptions.parse(study.tune | ({} if trials is None else {"trials": trials}))
-    subject = Subject.parse({"label": label})
     baselines: dict[str, Mapping[str, Any]] = {}
     if "subproblem" in options.space:
         raise InputError(
@@ -85,7 +84,7 @@ def plan_tuning(
         with place(f"{path}, [[solvers]] table {number}"):
             if size(table) > 1 or any(isinstance(value, list) for value in _values(table)):
                 raise InputError("tuning takes one solver a table; lists go in [tune.space]")
-            ((label, _, skip),) = plan_solvers(table, folder=path.parent)
+            ((label, _, skip, _),) = plan_solvers(table, folder=path.parent)
             if skip:
                 raise InputError(skip)
             if label in (*baselines, WINNER):
@@ -96,13 +95,13 @@ def plan_tuning(
 
     tested = options.holdout_seeds * (len(baselines) + 1)
     runs = max((options.trials + 1) * len(study.seeds), 0 if options.holdout else tested)
-    planned = plan_problems(study.problems, path, runs_each=runs)
+    planned = plan_problems(study.problems, path, subject, runs)
     training = list({each.key: each for each in planned}.values())
     if options.holdout:
         tables = tuple(
             each if study.frozen else {"frozen": False, **each} for each in options.holdout
         )
-        holdout = plan_problems(tables, path, "tune.holdout", tested)
+        holdout = plan_problems(tables, path, subject, tested, "tune.holdout")
         for problem in holdout:
             if any(problem.key == other.key for other in training):
                 raise InputError(f"{path}: {problem.label} is both searched on and held out")

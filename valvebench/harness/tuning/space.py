@@ -6,11 +6,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ...common.errors import InputError
+from ...common.errors import InputError, place
 from ...common.options import Options
 from ...methods.configure import check_keys, configure, implied_method, located, settings_of
 from ...methods.options import SolverOptions
-from ..plan import TABLE_KEYS, place
+from ..plan import TABLE_KEYS
 
 Choices = dict[str, Any]
 """Values by name, where a solver option is named `options.NAME`."""

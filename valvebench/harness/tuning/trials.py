@@ -8,7 +8,7 @@ from typing import Any
 from ...common.arrays import digest
 from ...common.errors import InputError
 from ...common.executor import Running
-from ...methods.result import Result
+from ...methods.result import FrozenResult
 from ..plan import PlannedRun
 from ..runner import Bench
 from .plan import Instance, TuningPlan
@@ -126,12 +126,12 @@ class Trials:
         executor = self._bench.executor
         running = Running[tuple[TuningTrial, Steps, PlannedRun]](executor)
 
-        def keep(key: tuple[TuningTrial, Steps, PlannedRun], result: Result) -> None:
-            self._bench.recorder.add(key[2], result, executor.slots())
+        def keep(key: tuple[TuningTrial, Steps, PlannedRun], result: FrozenResult) -> None:
+            self._bench.record(key[2], result)
 
         def advance(trial: TuningTrial, steps: Steps) -> None:
             if run := next(steps, None):
-                running.start((trial, steps, run), run.task)
+                running.start((trial, steps, run), run)
             else:
                 self._save(trial)
                 report(trial)

@@ -34,7 +34,7 @@ def tune(
 
     `known` holds best known AZPs by problem key. `search` may improve on them.
     """
-    bench.find_references(plan.study, plan.problems.values())
+    bench.find_references(plan.study, plan.problems.values(), plan.subject)
     best = dict(known)
     for key in plan.problems:
         if (azp := (bench.store.note(f"reference:{key}") or {}).get("azp")) is not None:

@@ -39,7 +39,7 @@ class KnownPlacements:
         inner = Run(problem, SolverOptions(method="search"), run.seed, max(run.seconds_left, 1e-9))
         search = Search(inner, None if step is None else self._steps[step : step + 1])
         search.explore(range(problem.valves, problem.valves + 1), ())
-        for entry in search.shop.archive.up_to(problem.valves)[:_KEPT]:
+        for entry in search.neighbourhood.archive.up_to(problem.valves)[:_KEPT]:
             if (placement := entry.settings.placement) not in self._known:
                 self._add(placement, None)
 

@@ -1,7 +1,7 @@
 """Run a method's schedule pass after pass, each on a few candidates, and round as it goes."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from ...problem.problem import Problem, Solution
 from ...setpoints.optimiser import ValveLosses
@@ -24,8 +24,10 @@ class _Pass(Run):
         self.resumes = whole.best_solution if whole.rounds else None
         self.first_point: Solution | None = None
 
-    def building(self) -> AbstractContextManager[None]:
-        return self._whole.building()
+    @contextmanager
+    def building(self) -> Iterator[None]:
+        with self._whole.building():
+            yield
 
     def record(self, entry: Round, solution: Solution | None) -> None:
         self.rounds.append(entry)

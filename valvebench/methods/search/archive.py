@@ -8,9 +8,11 @@ import numpy as np
 
 from ...setpoints.optimiser import ValveLosses
 
-KEPT, _MOST_ALIKE = 10, 4
-"""Placements of each size; and how many of them may be a better one with one valve changed. Left
-alone, those would soon fill every place, and no other idea would live to be improved."""
+KEPT = 10
+"""Placements of each size."""
+_MOST_ALIKE = 4
+"""How many of those may be a better one with one valve changed. Left alone, they would soon fill
+every place, and no other placement would stay to be improved."""
 _FAVOUR = 0.25
 """The chance of picking the best placement of a size; and if not, the next best, and so on."""
 
@@ -38,7 +40,8 @@ class Archive:
     def add(self, entry: Archived) -> None:
         if entry.merit < self.bar(entry.families):
             self.remove(entry.families)
-            insort(entries := self.by_size[len(entry.families)], entry, key=lambda each: each.merit)
+            entries = self.by_size[len(entry.families)]
+            insort(entries, entry, key=lambda each: each.merit)
             if len(entries) > KEPT:
                 alike = [
                     place

@@ -7,8 +7,8 @@ import numpy as np
 from ...problem.verify import verify
 from ...setpoints.best import from_random_starts, letting_water_back
 from ...setpoints.optimiser import Placement, ValveLosses
+from .neighbourhood import Neighbourhood
 from .probes import ROUGH
-from .workshop import Workshop
 
 _MARGIN = 0.05
 """Metres. A placement that trails the leader by more than this on the probes is not judged."""
@@ -23,11 +23,13 @@ def _merit(settings: ValveLosses) -> float:
 class Leaders:
     """The placements that have been optimised on every step, with the problem's kind of control."""
 
-    def __init__(self, shop: Workshop) -> None:
-        self._shop, self._probes, self._optimiser = shop, shop.probes, shop.probes.optimiser
+    def __init__(self, neighbourhood: Neighbourhood) -> None:
+        self._neighbourhood = neighbourhood
+        self._probes = neighbourhood.probes
+        self._optimiser = neighbourhood.probes.optimiser
         self.finished: dict[Placement, ValveLosses] = {}
         self._polished: dict[ValveLosses, ValveLosses | None] = {}
-        self._finish(shop.bare)
+        self._finish(neighbourhood.bare)
 
     def best(self, size: int) -> ValveLosses:
         return self._ranked(size)[0]
@@ -38,27 +40,29 @@ class Leaders:
 
     def review(self, size: int) -> float:
         """Judge any placement that may be the best with up to `size` valves. Return that merit."""
-        shop, reach = self._shop, np.inf
-        for merit, settings, _ in shop.archive.up_to(size)[:_RIVALS]:
+        neighbourhood = self._neighbourhood
+        reach = np.inf
+        for merit, settings, _ in neighbourhood.archive.up_to(size)[:_RIVALS]:
             if merit > reach:
                 break
             if settings.placement not in self.finished and self._finish(settings):
-                shop.start_afresh()
+                neighbourhood.start_afresh()
                 return self.review(size)
             if (own := self.finished[settings.placement]).feasible:
                 # The more the probes misjudge the leader, the more they may misjudge its rivals.
                 reach = min(reach, merit + _MARGIN + abs(merit - _merit(own)))
-            elif settings.feasible and settings.placement != shop.fixed:
+            elif settings.feasible and settings.placement != neighbourhood.fixed:
                 self._bar(settings.placement)
         return _merit(self.best(size))
 
     def _bar(self, placement: Placement) -> None:
-        self._shop.barred.add(placement)
-        self._shop.archive.remove(self._shop.families.of(placement))
+        self._neighbourhood.barred.add(placement)
+        self._neighbourhood.archive.remove(self._neighbourhood.families.of(placement))
 
     def _finish(self, probed: ValveLosses) -> bool:
         """Optimise a placement on every step, and say whether that added a probe."""
-        optimiser, probes, before = self._optimiser, self._probes, self._optimiser.iterations
+        optimiser, probes = self._optimiser, self._probes
+        before = optimiser.iterations
         starts = probed.losses[None, probes.nearest]
         hourly = optimiser.at_steps([probed.placement], optimiser.order, starts, ROUGH, True)
         if probed.feasible and not hourly[0].feasible:
@@ -66,7 +70,7 @@ class Leaders:
             hourly = [from_random_starts(optimiser, hourly[0])]
         (self.finished[probed.placement],) = optimiser.controlled(hourly, optimiser.order, ROUGH)
         probes.charge(optimiser.iterations - before, len(probed.placement))
-        return probed is not self._shop.bare and probes.learn_from(hourly[0])
+        return probed is not self._neighbourhood.bare and probes.learn_from(hourly[0])
 
     def polished(self, size: int) -> ValveLosses | None:
         """Optimise the best placement finely. Return the best of all those that verify, if any."""
@@ -75,7 +79,7 @@ class Leaders:
                 self._polished[rough] = next(filter(self._verifies, self._tries(rough)), None)
             if self._polished[rough] or not rough.feasible:
                 break
-            if rough.placement != self._shop.fixed:
+            if rough.placement != self._neighbourhood.fixed:
                 # While it led, its rivals were never judged.
                 self._bar(self.finished.pop(rough.placement).placement)
                 self.review(size)
@@ -86,8 +90,12 @@ class Leaders:
     def _tries(self, rough: ValveLosses) -> Iterator[ValveLosses]:
         optimiser, problem = self._optimiser, self._optimiser.problem
         fine = optimiser.optimise(rough.placement, rough.losses)
-        if len(self._shop.fixed) == problem.valves and not problem.options.control_kind.shares:
-            yield (fine := from_random_starts(optimiser, fine))
+        if (
+            len(self._neighbourhood.fixed) == problem.valves
+            and not problem.options.control_kind.shares
+        ):
+            fine = from_random_starts(optimiser, fine)
+            yield fine
             # Only a user can ask for valves that the water runs against.
             yield letting_water_back(optimiser, fine)
         yield from (fine, rough)

@@ -13,12 +13,16 @@ ROUGH = 2e-4
 """Metres of AZP: when a step's optimisation stops, while placements are being compared."""
 _MOST_PROBES = 8
 """Each probe costs as much as the first. By this many, a daily pattern has shown all its sides."""
-_MISLED_METRES, _MISLED_SHARE = 0.05, 0.05
-"""The probes mislead if a step's gain is, on average, this far from its probe's: in metres, and
-as a share of the gain. Smaller errors are much the same for a placement and its rivals."""
-_A_CALL, _A_LINK, _DOUBLING = 150e-6, 0.12e-6, 8
-"""A model of the seconds that work takes, so that no answer depends on a clock: for each call, and
-for each link in each hydraulic solve. The latter grows by as much again with this many valves."""
+_MISLED_METRES = 0.05
+"""The probes mislead if a step's gain is, on average, this far from its probe's."""
+_MISLED_SHARE = 0.05
+"""This share of the gain is added. Smaller errors are much the same for all rival placements."""
+# A model of the seconds that work takes, so that no answer depends on a clock.
+_CALL_SECONDS = 150e-6
+_LINK_SECONDS = 0.12e-6
+"""For each link in each hydraulic solve."""
+_DOUBLING_VALVES = 8
+"""With this many valves, a solve takes twice as long."""
 Starts = Mapping[Placement, Floats]
 """Placements of one size, each with losses to start from, as probes × valves."""
 
@@ -31,12 +35,17 @@ class Probes:
     """
 
     def __init__(self, optimiser: Optimiser) -> None:
-        self.optimiser, bounds, order = optimiser, optimiser.bounds, optimiser.order
+        self.optimiser = optimiser
+        bounds, order = optimiser.bounds, optimiser.order
         self._flow = bounds.base_flow[order] * bounds.flow_weight
         self._base = bounds.base_head[order] @ bounds.weights
-        self._places, self.nearest = [0], np.zeros(len(order), np.int64)
-        """The probes' places in the optimiser's order, and which of them stands for each step."""
-        self.steps, self.shares, self.work = order[:1], np.ones(1), 0.0
+        self._places = [0]
+        """The probes' places in the optimiser's order."""
+        self.nearest = np.zeros(len(order), np.int64)
+        """Which probe stands for each step."""
+        self.steps = order[:1]
+        self.shares = np.ones(1)
+        self.work = 0.0
         if (unlike := self._distances(0)).any():
             self._add(int(unlike.argmax()))
 
@@ -47,7 +56,8 @@ class Probes:
         """Find the best settings of each placement; or with `forecast`, one linear program's."""
         if not starts:
             return []
-        losses, before = np.array(list(starts.values())), self.optimiser.iterations
+        losses = np.array(list(starts.values()))
+        before = self.optimiser.iterations
         found = self.optimiser.at_steps(list(starts), self.steps, losses, ROUGH, True, forecast)
         self.charge(self.optimiser.iterations - before, losses.shape[2])
         return found
@@ -83,7 +93,9 @@ class Probes:
 
     def charge(self, solves: float, valves: int) -> None:
         links = len(self.optimiser.circuit.before)
-        self.work += _A_CALL + solves * links * _A_LINK * (1 + valves / _DOUBLING)
+        self.work += _CALL_SECONDS + solves * links * _LINK_SECONDS * (
+            1 + valves / _DOUBLING_VALVES
+        )
 
     def learn_from(self, whole_day: ValveLosses) -> bool:
         """If the probes misjudge these settings for all steps, the worst step becomes a probe."""

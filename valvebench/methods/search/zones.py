@@ -84,7 +84,8 @@ class _Loops(NamedTuple):
 def _loops(optimiser: Optimiser, step: int) -> _Loops:
     """At the optimiser's current point."""
     circuit, bounds, limits = optimiser.circuit, optimiser.bounds, optimiser.problem.limits
-    links, root = int(circuit.chain_start[-1]), list(range(len(bounds.weights)))
+    links = int(circuit.chain_start[-1])
+    root = list(range(len(bounds.weights)))
     for a, b in zip(circuit.before[links:].tolist(), circuit.after[links:].tolist(), strict=True):
         root[b] = root[a]
     nodes, place = np.unique(root, return_inverse=True)
@@ -131,7 +132,8 @@ def _best_zones(loops: _Loops, able: Mask, cost: Floats) -> Ints:
     from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
     node = np.where(able, np.cumsum(able).reshape(able.shape) + 1, 0)
-    sink, source, size = 0, 1, node.max() + 1
+    sink, source = 0, 1
+    size = node.max() + 1
     inner, outer = node[:, loops.inner], node[:, loops.outer]
     arcs = (inner > sink) & (inner != outer)
     tails = np.r_[np.full(able.sum(), source), inner[arcs]]

@@ -1,36 +1,9 @@
-const charts = JSON.parse(document.getElementById("charts").textContent);
 const problem = document.getElementById("problem");
 const boxes = [...document.querySelectorAll("#solvers input")];
-
-function paretoFront(traces, sameGap) {
-  const points = traces.map(trace => [trace.x[0], trace.y[0]]).sort((a, b) => a[0] - b[0]);
-  const front = [];
-  for (const point of points) {
-    if (!front.length || point[1] < front.at(-1)[1] - sameGap) front.push(point);
-  }
-  return {
-    name: "Pareto front", mode: "lines", hoverinfo: "skip",
-    x: front.map(point => point[0]), y: front.map(point => point[1]),
-    line: {shape: "hv", color: "#888", width: 1},
-  };
-}
 
 function show() {
   const hidden = new Set(boxes.filter(box => !box.checked).map(box => box.value));
   const chosen = problem?.value ?? "";
-  for (const [name, chart] of Object.entries(charts)) {
-    const traces = (chart.views[chosen] ?? []).filter(trace => !hidden.has(trace.solver));
-    const layout = {...structuredClone(chart.layout), showlegend: true, hovermode: "closest",
-      margin: {t: 15, r: 10, b: 45, l: 65}, legend: {itemclick: false, itemdoubleclick: false}};
-    layout.xaxis.minorloglabels = "complete";
-    layout.yaxis.zeroline = false;
-    if (chart.front !== null) {
-      const top = Math.max(0.01, ...traces.map(trace => trace.y[0]));
-      layout.yaxis.range = [-0.08 * top, 1.1 * top];
-      traces.unshift(paretoFront(traces, chart.front));
-    }
-    Plotly.react(`live-${name}`, traces, layout, {responsive: true, displayModeBar: false});
-  }
   for (const table of document.querySelectorAll("table")) {
     const header = [...table.tHead.rows[0].cells].map(cell => cell.textContent);
     const [solverAt, problemAt] = ["Solver", "Problem"].map(name => header.indexOf(name));

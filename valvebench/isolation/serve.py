@@ -1,0 +1,110 @@
+"""What a child process does with a task: warm up, do the work, and measure it."""
+
+import errno
+import gc
+import os
+import re
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..common.errors import InputError, telling_line
+from ..common.jit import on_compiling
+from ..methods.configure import settings_of
+from ..methods.result import FrozenResult, Status
+from ..methods.safeguards.settings import needs_passes
+from ..solving.execute import COMPILING, Listener, Work, execute
+from ..solving.resolve import resolve
+from ..solving.task import Task
+from .calibration import calibration_seconds
+
+Send = Callable[[str, Any], None]
+TINY_PROBLEM = {"valves": 2, "duration": 1}
+"""On net25. It has the solver loaded, and its kernels compiled, in a fraction of a second."""
+FEW_CANDIDATES = "1,11,21"
+_BRIEF: dict[str, Any] = {
+    "max_rounds": 1,
+    "generations": 2,
+    "population": 4,
+    "gap": 100,
+    "effort": 0.1,
+}
+_BRIEF |= {"program": "bundled"}
+"""A warm-up gets whichever of these its method takes. An outside program gains nothing from one."""
+_warm: list[dict[str, Any]] = []
+
+
+def run_task(
+    send: Send, task: Task, work: Work, sweeps: bool, calibrates: bool
+) -> FrozenResult | InputError | tuple[Status, str]:
+    """Return the result; or a refusal; or, after an error, the status and the message."""
+    milestone = partial(send, "milestone") if sweeps else None
+    listener = Listener(partial(send, "stage"), partial(send, "interim"), milestone)
+    try:
+        with on_compiling(partial(listener.stage, COMPILING)):
+            seconds = _warm_up(task, work)
+        gc.collect()
+        before = calibration_seconds() if calibrates else None
+        _peak_megabytes(reset=True)
+        send("started", seconds)
+        cpu = _cpu_seconds()
+        result = work(task, listener)
+        result = replace(result, cpu_seconds=_cpu_seconds() - cpu, peak_memory_mb=_peak_megabytes())
+        return replace(result, calibration_seconds=before and (before + calibration_seconds()) / 2)
+    except InputError as error:
+        return InputError(str(error))
+    except ChildProcessError as error:
+        return "crashed", telling_line(str(error))
+    except Exception as error:
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            return InputError("the disk that holds temporary files is full")
+        traceback.print_exc()
+        no_memory = isinstance(error, MemoryError) or "bad_alloc" in str(error)
+        message = f"{type(error).__name__}: {telling_line(str(error))}"
+        return "memory_limit" if no_memory else "failed", message
+
+
+def _warm_up(task: Task, work: Work) -> float:
+    """Solve tiny problems, to leave imports and compilation out of the timings that follow."""
+    began = time.perf_counter()
+    solver, problem = task.solver, task.problem
+    if solver.method != "search":
+        _solve_once({"method": solver.method, "backend": solver.backend}, task, execute)
+    # `split` allows backflow, which search's kernels take out of its designs.
+    borrows_kernels = solver.reduce or needs_passes(solver) or solver.formulation == "split"
+    if solver.method == "search" or task.searches or borrows_kernels or not problem.frozen:
+        chosen = {"method": "search", "control": problem.control, "frozen": problem.frozen}
+        _solve_once(chosen, task, execute if problem.frozen else work)
+    return time.perf_counter() - began
+
+
+def _solve_once(chosen: dict[str, Any], task: Task, work: Work) -> None:
+    if chosen in _warm:
+        return
+    taken = settings_of(chosen["method"], chosen)
+    settings = {key: value for key, value in _BRIEF.items() if key in taken}
+    if taken & {"backend", "gap"}:
+        settings["candidates"] = FEW_CANDIDATES
+    work(resolve("net25", TINY_PROBLEM | settings | chosen, type(task.problem)), Listener())
+    gc.freeze()
+    _warm.append(chosen)
+
+
+def _cpu_seconds() -> float:
+    children = os.times()
+    return time.process_time() + children.children_user + children.children_system
+
+
+def _peak_megabytes(reset: bool = False) -> float:
+    """Read or reset this process's peak memory. It is 0 except on Linux."""
+    with suppress(OSError):
+        if reset:
+            Path("/proc/self/clear_refs").write_text("5")
+        elif peak := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
+            return int(peak[1]) / 1024
+    return 0.0

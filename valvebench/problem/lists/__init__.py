@@ -1,0 +1,1 @@
+"""Lists of junctions and links, from the files that a problem's settings name."""
