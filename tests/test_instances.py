@@ -66,7 +66,7 @@ def test_an_export_repeats_and_has_its_checksums(command, exported):
     files = {path.name: path.read_bytes() for path in Path("new/again").iterdir()}
     assert files == {path.name: path.read_bytes() for path in exported.iterdir()}
     (row,) = csv.DictReader(files.pop("instances.csv").decode().splitlines())
-    del files["v1.solu"]
+    del files["v1.solu"], files[".valvebench-outputs"]
     sums = {value for key, value in row.items() if key.startswith("sha256")}
     assert sums == {hashlib.sha256(content).hexdigest() for content in files.values()}
 

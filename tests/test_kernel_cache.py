@@ -71,6 +71,7 @@ def test_a_damaged_file_is_replaced(run, tmp_path):
     assert (run(), run()) == ("18.0 compiled", "18.0 cached")
 
 
+@pytest.mark.end_to_end
 def test_a_read_only_install_is_never_stale(run, tmp_path):
     assert (run("locked"), run("locked")) == ("18.0 compiled", "18.0 cached")
     for name, old, new, expected in [

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason
 
 
 @pytest.mark.xdist_group("report")
+@pytest.mark.end_to_end
 def test_the_controls_work_offline(folder, rude_name):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
@@ -48,6 +49,7 @@ def test_the_controls_work_offline(folder, rude_name):
     assert not faults and set(requests) <= {"file", "data"}
 
 
+@pytest.mark.end_to_end
 def test_a_designs_map_zooms_and_shows_each_junction(design, model, tmp_path):
     text = (Path(__file__).parents[1] / "cases/plain.inp").read_text().replace("C ", "<b>C&lt ")
     result = design(model(text), 1, fire_flow=5, report=tmp_path / "page.html")

@@ -50,6 +50,7 @@ def slowed(runs, factors):
     )
 
 
+@pytest.mark.end_to_end
 def test_a_worse_schedule_is_a_regression(command, folders):
     status, out, _ = command("compare", *folders, "--markdown")
     assert status == 1 and "more iterations" in out and "| a\\|b |" in out
@@ -91,6 +92,7 @@ def test_a_newly_solved_run_makes_up_for_no_lost_one(base):
     assert "no longer solves 1 of 3 runs" in judge(before, after)
 
 
+@pytest.mark.end_to_end
 def test_noise_raises_no_alarm_and_a_slowdown_does(base):
     chance = np.random.default_rng(0)
     for _ in range(30):

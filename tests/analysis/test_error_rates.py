@@ -72,6 +72,7 @@ def test_intervals_cover(problems, seeds, noise):
     assert covered[0] >= 930 and (covered[1] >= 930 or noise == "slow spells")
 
 
+@pytest.mark.end_to_end
 def test_the_reports_own_intervals_cover(study):
     chance, (first, second) = np.random.default_rng(2), study.solver.unique()[:2]
     truth = np.log(study.seconds_total + TIME_SHIFT).groupby(study.solver).mean()
@@ -108,6 +109,7 @@ def test_a_few_runs_with_a_failure_get_no_interval(study):
 
 
 @pytest.mark.parametrize("noise", [0.1, 0.3])
+@pytest.mark.end_to_end
 def test_false_alarms_are_rare(study, noise):
     chance = np.random.default_rng(3)
     found = [
@@ -116,6 +118,7 @@ def test_false_alarms_are_rare(study, noise):
     assert sum(found) <= 2
 
 
+@pytest.mark.end_to_end
 def test_a_doubling_on_one_problem_is_caught(study):
     chance, caught = np.random.default_rng(4), 0
     for _ in range(100):

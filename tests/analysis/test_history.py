@@ -44,12 +44,14 @@ def times(**factors):
         (times(seconds_total=2, cpu_seconds=2, calibration_seconds=2), set()),
     ],
 )
+@pytest.mark.end_to_end
 def test_a_change_is_marked_at_its_label_and_nothing_else_is(history, edit, marked):
     shifts = valvebench.history(history(edit)).shifts
     assert {(x.label, x.measure, x.worse) for x in shifts} == {("<v3>", x, True) for x in marked}
     assert len(shifts) == 2 * len(marked)
 
 
+@pytest.mark.end_to_end
 def test_the_page_and_the_file_for_github(command, history):
     sources = history(times(instructions=1.1))
     status, out, _ = command("history", *sources, "--out", "out")

@@ -26,10 +26,12 @@ def test_a_few_pairs_bound_nothing():
     assert 0.4 < lower_bound([0.5] * 20, 0.02) < 0.5
 
 
+@pytest.mark.end_to_end
 def test_no_change_raises_no_alarm():
     assert not any(simulate(seed).regressed for seed in range(8))
 
 
+@pytest.mark.end_to_end
 def test_a_doubling_on_one_problem_is_caught_and_named():
     found = [simulate(seed, one=2) for seed in range(8)]
     named = [each for each in found if "on p0" in " ".join(each.changes[0].regressions)]

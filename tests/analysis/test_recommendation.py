@@ -50,6 +50,7 @@ def with_failures(runs, chance, share):
 
 
 @pytest.mark.parametrize(("seeds", "problems", "failing"), [(3, 1, 0), (3, 5, 0.1), (12, 5, 0)])
+@pytest.mark.end_to_end
 def test_of_two_equals_the_slow_one_is_rarely_recommended(rel, seeds, problems, failing):
     chance, leads = np.random.default_rng(0), []
     for _ in range(40):

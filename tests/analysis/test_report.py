@@ -67,7 +67,7 @@ def test_every_chart_is_drawn(folder):
             *("progress", "heat-time", "heat-gap"),
         }
     )
-    assert Page(folder).tags.count("img") == len(charts) - 4  # the others are live
+    assert Page(folder).tags.count("img") == len(charts)
 
 
 @pytest.mark.parametrize("solvers", [35, 36])
@@ -83,7 +83,7 @@ def test_a_figure_says_when_it_leaves_solvers_out(folder, section, solvers):
 
 def test_names_stay_text(folder, rude_name):
     page = Page(folder)
-    assert rude_name in page.text and page.tags.count("script") == 4 and "b" not in page.tags
+    assert rude_name in page.text and page.tags.count("script") == 2 and "b" not in page.tags
     markdown = (folder / "report.md").read_text("utf-8")
     assert "<script>" not in markdown and "[a](b)" not in markdown
     latex = (folder / "tables" / "solvers.tex").read_text("utf-8")
@@ -94,6 +94,7 @@ def test_names_stay_text(folder, rude_name):
     assert not any(cell.startswith(("=", "@", "+")) for row in rows for cell in row.values())
 
 
+@pytest.mark.end_to_end
 def test_sections_without_data_are_left_out(folder, tmp_path):
     text = edited(folder, tmp_path / "out", "DELETE FROM plan WHERE solver NOT LIKE '=%'")
     assert "Best design" in text
@@ -110,10 +111,12 @@ def test_sections_without_data_are_left_out(folder, tmp_path):
         ("DELETE FROM runs WHERE result NOT LIKE '%skipped%'", "needs integer variables"),
     ],
 )
+@pytest.mark.end_to_end
 def test_a_partial_store_has_a_report(folder, tmp_path, undrawn, script, words):
     assert words in edited(folder, tmp_path / "out", script)
 
 
+@pytest.mark.end_to_end
 def test_the_reference_comes_from_outside_the_study(command, model, undrawn):
     text = "[[problems]]\nnetwork = 'net25'\nvalves = 4\nstep = [1, 6]\n"
     command(
@@ -197,6 +200,7 @@ def test_the_pareto_front():
     assert pareto(times, gaps).tolist() == [True, False, True, False, True]
 
 
+@pytest.mark.end_to_end
 def test_bounds_are_reported_and_a_run_under_one_fails_the_report(command, model, monkeypatch):
     text = "[[problems]]\nnetwork = 'net25'\nvalves = 1\nduration = 1\ncandidates = '1,11'\n"
     command(

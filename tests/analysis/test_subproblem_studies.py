@@ -37,6 +37,7 @@ def stored(tmp_path_factory):
     return root / "out"
 
 
+@pytest.mark.end_to_end
 def test_the_report_judges_the_solvers_and_says_what_each_was_asked(stored):
     text = (stored / "report.md").read_text("utf-8")
     assert "**Solves the most: good.** It solved 3 of 3 runs." in text
@@ -122,6 +123,7 @@ def regressions(base, new):
     return " ".join(compare_frames(base, new, Thresholds()).changes[0].regressions)
 
 
+@pytest.mark.end_to_end
 def test_rounding_is_no_regression_and_a_fifth_more_iterations_is(draw):
     chance = np.random.default_rng(0)
     same = [regressions(draw(chance), draw(chance, seeds=range(5, 10))) for _ in range(20)]

@@ -92,6 +92,7 @@ def worsened(runs, chance):
 
 @pytest.mark.parametrize("seeds", [1, 3, 5])
 @pytest.mark.parametrize("kind", ["subproblems", "designs"])
+@pytest.mark.end_to_end
 def test_a_worse_new_side_never_turns_a_failure_into_a_pass(base, seeds, kind):
     chance = np.random.default_rng(seeds)
     base = base[(base.seed < seeds) & base.network.isin(["nytun", "anytown"])]

@@ -45,6 +45,7 @@ class TestPounce(BackendConformance):
 
 
 @pytest.mark.parametrize("backend", ["casadi", "pyomo", "cyipopt", "bonmin"])
+@pytest.mark.end_to_end
 def test_every_backend_finds_the_papers_valve(solve, backend):
     result = solve("net25", 1, backend=backend, method="bonmin" if backend == "bonmin" else "pen2")
     assert result.status == "solved"

@@ -56,6 +56,7 @@ def spec(request, devices_text, model):
 
 
 @pytest.mark.parametrize("transform", [penalised, relaxed])
+@pytest.mark.end_to_end
 def test_values_and_derivatives_agree(spec, transform, tmp_path):
     spec, generator = transform(spec), np.random.default_rng(1)
     point = generator.uniform(np.maximum(spec.lower, -100), np.minimum(spec.upper, 100))

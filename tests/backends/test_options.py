@@ -18,6 +18,7 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("backend", ["casadi", "pounce"])
 @pytest.mark.parametrize("hessian", ["exact", "lbfgs"])
+@pytest.mark.end_to_end
 def test_the_hessian_leaves_the_barrier_rule_alone(solve, backend, hessian):
     def iterations(**options):
         given = {"subproblem": "settings", "backend": backend, "hessian": hessian}

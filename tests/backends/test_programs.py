@@ -67,12 +67,14 @@ def test_a_crash_quotes_the_line_that_says_why(program):
         ("other", {"tol": 1e-7, "tool": 1}, 'tool = 1 .*Unknown keyword "tool"'),
     ],
 )
+@pytest.mark.end_to_end
 def test_an_option_that_the_program_lacks_is_refused(solve, program, name, options, message):
     with pytest.raises(InputError, match=message):
         solve("net25", 1, program=program(name), options=options)
 
 
 @pytest.mark.parametrize("backend", ["casadi", "cyipopt", "bonmin"])
+@pytest.mark.end_to_end
 def test_a_missing_library_is_named_before_any_run(solve, backend):
     with pytest.raises(InputError, match=r"linear_solver = ma57 .*libhsl\.so.*hsllib"):
         solve("net25", 1, backend=backend, options={"linear_solver": "ma57"})

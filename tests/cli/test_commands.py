@@ -12,6 +12,7 @@ from valvebench.methods.options import SolverOptions
 from valvebench.solving.task import RunOptions
 
 
+@pytest.mark.end_to_end
 def test_solve_prints_json(command):
     status, out, _ = command("solve", "net25", "--valves", 1, "--method", "pen2", "--json")
     result = json.loads(out)
@@ -97,6 +98,7 @@ def test_list(command):
     assert all(name in out for name in ("net25", "cyipopt", "pen1", "split", "quick"))
 
 
+@pytest.mark.end_to_end
 def test_run_prints_a_comparison(command, tmp_path, undrawn):
     (tmp_path / "study.toml").write_text(
         'seeds = 2\n[[problems]]\nnetwork = "net25"\nvalves = 1\nduration = 1\n'

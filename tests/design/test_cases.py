@@ -111,6 +111,7 @@ def test_other_no_break_spaces(design, cases, model, form):
         ("U R S 75 20\n[DEMANDS]\nMULTIPLY 1.2", "U R S 75 20\n[OPTIONS]\nDEMAND MULTIPLIER 1.2"),
     ],
 )
+@pytest.mark.end_to_end
 def test_epanet_1_forms_mean_what_their_successors_do(design, cases, model, judged, old, new):
     text, line = (cases / "old-pump.inp").read_text(), "U R S 90 75 20 40 40"
     result = design(model(text, (line, old)), 1, export="out.inp")

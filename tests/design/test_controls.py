@@ -41,6 +41,7 @@ def test_a_timer_switches_twice_at_the_best_times(design, cases, judged):
 
 @pytest.mark.parametrize("case", ["tank", "existing-prv", "two-days", "quarter-hours"])
 @pytest.mark.parametrize(("control", "most"), [("fixed", 1), ("day-night", 2)])
+@pytest.mark.end_to_end
 def test_simple_valves_hold(design, cases, judged, case, control, most):
     result = design(cases / f"{case}.inp", 2, control=control, export="out.inp")
     broken, azp = judged(cases / f"{case}.inp")
@@ -50,6 +51,7 @@ def test_simple_valves_hold(design, cases, judged, case, control, most):
 
 
 @pytest.mark.parametrize("network", ["net25", "generated-20-1", "generated-24-2", "anytown"])
+@pytest.mark.end_to_end
 def test_the_placement_is_the_best_for_its_control(solve, network):
     problem = valvebench.load_problem(network, 2, control="fixed", step=6)
     optimiser = optimiser_for(problem, 2)

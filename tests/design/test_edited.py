@@ -10,8 +10,8 @@ import pytest
 
 from tests.oracles import simulation
 from valvebench import check_design
+from valvebench.design.options import DesignOptions
 from valvebench.design.outputs.measures import payback
-from valvebench.problem.options import ProblemOptions
 
 OUT = Path("out.inp")
 
@@ -24,6 +24,7 @@ def lowered(text, metres):
 
 
 @pytest.mark.parametrize("case", ["plain", "tank", "hour-shut-off", "pressure-driven", "island"])
+@pytest.mark.end_to_end
 def test_our_export_passes_and_a_lowered_setting_fails(command, design, cases, model, judged, case):
     path = cases / f"{case}.inp"
     ours = design(path, 1, effort=0.2, export=OUT).check
@@ -112,7 +113,7 @@ def test_more_pumping_is_taken_off_the_saving(design, cases):
     costs = {"leakage": 20, "valve_cost": 1, "water_cost": 1, "energy_cost": 0.2}
     check = design(cases / "plain.inp", 1, **costs).check
     check = replace(check, horizon=2 * 86400, pump_kwh=130, pump_kwh_without_valves=100)
-    options = ProblemOptions(valves=1, frozen=False, **costs)
+    options = DesignOptions(valves=1, frozen=False, **costs)
     assert payback(options, check).yearly_saving == pytest.approx(365 * (check.water.saved - 3))
 
 

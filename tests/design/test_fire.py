@@ -155,6 +155,7 @@ def test_bounds_spare_most_fires(cases, monkeypatch):
     assert burnt[0] < burnt[1] / 3
 
 
+@pytest.mark.end_to_end
 def test_no_false_pass_in_random_towns():
     verdicts = list(map(false_passes.verdict, range(3)))
     assert [each for each in verdicts if each[0] == false_passes.FALSE_PASS] == []

@@ -15,6 +15,7 @@ from valvebench.solving.resolve import resolve
 NETWORKS = epyt_folder() / "networks" / "asce-tf-wdst"
 
 
+@pytest.mark.end_to_end
 def test_net3_holds_for_a_week(command, judged):
     path = NETWORKS / "Net3.inp"
     flags = "--valves", 3, "--no-demand-pressure", 0, "--export", "out.inp"
@@ -39,6 +40,7 @@ def test_frozen_gives_the_benchmark_answer_and_says_so(command, cases, judged):
 
 
 @pytest.mark.parametrize("valves", [1, 3, 5])
+@pytest.mark.end_to_end
 def test_a_frozen_optimum_that_holds_is_unchanged(design, solve, valves):
     held, frozen = design("net25", valves), solve("net25", valves)
     assert held.azp_frozen == frozen.azp
@@ -46,6 +48,7 @@ def test_a_frozen_optimum_that_holds_is_unchanged(design, solve, valves):
     assert held.check.holds and not held.check.repaired
 
 
+@pytest.mark.end_to_end
 def test_valves_that_only_help_together_beside_a_tank(design, judged):
     result = design(NETWORKS / "Net1.inp", 3, no_demand_pressure=0, export="out.inp")
     broken, azp = judged(NETWORKS / "Net1.inp", no_demand_pressure=0)
@@ -133,6 +136,7 @@ def test_a_placement_that_cannot_hold_is_status_1(command, cases, model, judged,
     assert judged(path, "out.failed.inp")[0] and not Path("out.inp").exists()
 
 
+@pytest.mark.end_to_end
 def test_a_sweep_checks_every_size(design, cases):
     results = valvebench.sweep(cases / "tank.inp", range(4), isolate=False)
     azps = [each.check.azp for each in results]
@@ -174,6 +178,7 @@ def test_the_time_limit_ends_a_check_that_would_take_hours(cases, model):
     assert any("without valves" in stage for stage in stages)
 
 
+@pytest.mark.end_to_end
 def test_studies_stay_frozen_unless_they_say(cases, undrawn):
     tables = f"[[problems]]\nnetwork = '{cases / 'tank.inp'}'\nvalves = 1\n"
     for name, text in {
@@ -190,7 +195,7 @@ def test_the_rules_flags_are_refused_when_frozen(command, cases):
     status, _, err = command(
         "solve", cases / "tank.inp", "--valves", 1, "--frozen", "--horizon", 48
     )
-    assert status == 2 and "belong to the check" in err
+    assert status == 2 and "belongs to the check" in err
 
 
 def test_a_looser_limit_is_no_worse(design, cases, judged):

@@ -59,6 +59,7 @@ def test_a_frozen_problem_and_an_instance_keep_their_steps():
     assert valvebench.load_problem(CASES["ky7"].path, 3, frozen=False).network.n_steps == 24
 
 
+@pytest.mark.end_to_end
 def test_a_tank_that_drains_in_weeks_fails_a_design(design):
     result = design(FALLING, 1, fix=["main"], export="year.inp")
     assert result.check.tanks_followed == 365 * DAY
@@ -78,9 +79,10 @@ def test_the_whole_year_catches_what_the_trend_misses(design, monkeypatch):
     assert not lasting.faults(FALLING, Path("year.inp"))
 
 
+@pytest.mark.end_to_end
 def test_customers_who_are_cut_off_are_not_metres_short(design):
     result = design(FALLING, 1, fix=["main"], horizon="90days")
-    assert str(result.check.fragility).startswith("customers are cut off with 10% more demand")
+    assert result.check.fragility.words.startswith("customers are cut off with 10% more demand")
     assert result.to_dict()["check"]["fragility"]["more_demand"] is None
 
 

@@ -25,6 +25,7 @@ BOTH = {"demand_margin": 10, "time_shift": "1h"}
         ("tank", {"effort": 0.2}),
     ],
 )
+@pytest.mark.end_to_end
 def test_a_design_holds_on_every_day_of_its_margins(design, cases, judged, case, settings):
     path = cases / f"{case}.inp"
     result = design(path, 1, export=OUT, **BOTH, **settings)

@@ -12,6 +12,7 @@ import pytest
 import valvebench
 from tests.oracles import judge, simulation
 from valvebench import InputError
+from valvebench.common.sentences import amount, listed, metres
 from valvebench.design.outputs.curve import recommendation, with_own_paybacks
 from valvebench.design.outputs.findings import Payback
 from valvebench.pages.display import SI, US
@@ -116,9 +117,11 @@ def test_us_units_are_shown_everywhere_but_in_json(command, cases):
 
 
 def test_names_are_not_taken_for_quantities():
-    words = "junction 12 at 3:00, in J-5 main and 2 m.inp"
-    assert US.text(words) == words and SI.text("1.50 metres, 2 m") == "1.50 m, 2 m"
-    assert US.text("by -7.03 m, 1,000.0 m³, 2 m/s") == "by -10.00 psi, 264.2 kgal, 6.562 ft/s"
+    words = "junction 12 at 3:00, in J-5 main and 2 m.inp, is 2 m long; by "
+    amounts = metres(-7.03, 2), amount("volume", 1000, 1), amount("speed", 2)
+    sentence = words + listed(amounts, ", ")
+    assert SI.text(sentence) == words + "-7.03 m, 1,000.0 m³, 2 m/s"
+    assert US.text(sentence) == words + "-10.00 psi, 264.2 kgal, 6.562 ft/s"
 
 
 @pytest.mark.parametrize(

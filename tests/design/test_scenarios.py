@@ -138,6 +138,7 @@ def test_a_valve_that_does_nothing_holds_in_a_noisy_model(design, model):
 
 
 @pytest.mark.parametrize("name", ["ky8", "Battle of the Calibration Networks System"])
+@pytest.mark.end_to_end
 def test_a_valve_that_does_nothing_holds_where_heads_or_flows_mean_nothing(name):
     (path,) = epyt_folder().rglob(f"{name}.inp")
     for seed in range(3):

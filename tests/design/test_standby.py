@@ -29,6 +29,7 @@ UNITS LPS
 
 
 @pytest.mark.parametrize("frozen", [[], ["--frozen"]])
+@pytest.mark.end_to_end
 def test_idle_steps_are_marked_and_none_is_forced_shut(command, frozen):
     out = command("solve", "net25", "--valves", 5, "--export", "out.inp", "--json", *frozen)[1]
     valves, run = json.loads(out)["replay"]["valves"], simulation.simulate(Path("out.inp"))

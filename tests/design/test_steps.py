@@ -160,7 +160,7 @@ def test_a_page_does_not_read_the_network_again(cases, monkeypatch, isolate):
     builds, build = [], Task.build
     monkeypatch.setattr(Task, "build", lambda task: builds.append(1) or build(task))
     result = valvebench.solve(cases / "plain.inp", 1, report="page.html", isolate=isolate)
-    assert len(builds) == (not isolate) and result.problem is None
+    assert len(builds) == (not isolate) and result.verified
     assert "Critical junctions" in Path("page.html").read_text()
 
 

@@ -62,6 +62,7 @@ def test_azp_without_valves(solve, headloss, azp):
 
 @pytest.mark.parametrize("formulation", ["split", "signed"])
 @pytest.mark.parametrize("valves", [1, 3, 5])
+@pytest.mark.end_to_end
 def test_table_1_with_the_placement_fixed(solve, table1, formulation, valves):
     placement, azps = table1
     result = solve("net25", valves, method="pen2", formulation=formulation, fix=placement[:valves])

@@ -10,6 +10,7 @@ from valvebench.harness.store import open_store
 
 
 @pytest.mark.parametrize("folder", ["format1", "format1-0d6a8f6", "format1-f03f598"])
+@pytest.mark.end_to_end
 def test_a_releases_store_opens_whole(command, tmp_path, folder):
     old = shutil.copytree(Path(__file__).parent / folder, tmp_path / "old")
     runs = valvebench.load_results(old)

@@ -31,6 +31,7 @@ def program(name, version, body):
     return f"./{name}"
 
 
+@pytest.mark.end_to_end
 def test_a_solver_that_gives_no_count_has_none(command):
     quiet = program("quiet", "Quiet 1.0", f"{DRIVER} >/dev/null")
     Path("s.toml").write_text(f'{PROBLEM}[[solvers]]\nprogram = "{quiet}"\n[[solvers]]\n')
@@ -45,6 +46,7 @@ def test_a_solver_that_gives_no_count_has_none(command):
     assert json.loads(command(*TINY, "--program", quiet)[1])["iterations"] is None
 
 
+@pytest.mark.end_to_end
 def test_two_sides_that_crash_are_not_compared(command):
     broken = program("broken", "Ipopt 3.14.19", "exit 1")
     Path("s.toml").write_text(f'{PROBLEM}[[solvers]]\nmethod = "pen2"\nbackend = "pyomo"\n')
@@ -94,6 +96,7 @@ def test_bonmins_integer_options_are_integers(command):
 
 
 @pytest.mark.parametrize("backend", ["casadi", "cyipopt", "pyomo"])
+@pytest.mark.end_to_end
 def test_files_in_options_are_where_the_user_meant(command, backend):
     Path("my.opt").write_text("# mine\nmax_iter 1\n")
     flags = (
@@ -113,6 +116,7 @@ def test_files_in_options_are_where_the_user_meant(command, backend):
     assert "cannot read gone.opt" in command(*flags, "option_file_name=gone.opt")[2]
 
 
+@pytest.mark.end_to_end
 def test_pavers_trace_is_on_the_scale_of_the_solu_file(command):
     name = "net25_v2_t3_quad"
     Path("s.toml").write_text(f'[[problems]]\ninstances = "{name}"\n[[solvers]]\n')

@@ -40,6 +40,7 @@ def test_every_fault_becomes_a_row_and_the_study_goes_on(launcher, study):
     assert not launcher.leftovers()
 
 
+@pytest.mark.end_to_end
 def test_bonmin_is_stopped_at_its_time_limit(launcher):
     arguments = "solve net25 --valves 5 --method bonmin --formulation split --time-limit 3 --json"
     _, out, _ = launcher.run(*arguments.split())
@@ -48,6 +49,7 @@ def test_bonmin_is_stopped_at_its_time_limit(launcher):
 
 
 @pytest.mark.parametrize("ending", ["kill", "terminate"])
+@pytest.mark.end_to_end
 def test_a_hung_solver_does_not_outlive_the_command(launcher, ending):
     os.mkfifo(hanging := launcher.folder / "hanging")
     launcher.env["HANGING"] = str(hanging)

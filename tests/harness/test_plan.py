@@ -115,6 +115,7 @@ def test_a_study_saved_on_windows(study, encoding):
 
 
 @pytest.mark.parametrize("name", bundled_studies())
+@pytest.mark.end_to_end
 def test_bundled_studies_plan_with_nothing_skipped(name):
     runs = plan(name, seeds=1)
     assert runs and not any(run.skip for run in runs)

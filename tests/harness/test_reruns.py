@@ -62,6 +62,7 @@ def test_any_edit_of_our_own_code_reruns_everything(tmp_path):
     assert len(set(hashes)) == 4 and hashes[0].decode() == code_hash()
 
 
+@pytest.mark.end_to_end
 def test_a_higher_limit_reruns_only_what_met_the_old_one(command, study):
     def run(*flags):
         return command("run", study(), "--out", "out", *flags)
@@ -80,6 +81,7 @@ def test_a_higher_limit_reruns_only_what_met_the_old_one(command, study):
     assert set(runs.time_limit) == {90} and list(runs.status) == ["solved"] * 8
 
 
+@pytest.mark.end_to_end
 def test_retry_does_failures_again_and_keeps_the_old_rows(command, study):
     command("run", study(), "--out", "out")
     for row, status in ((1, "crashed"), (2, "failed")):
@@ -97,6 +99,7 @@ def test_retry_does_failures_again_and_keeps_the_old_rows(command, study):
     assert "did you mean 'crashed'" in command("run", study(), "--retry", "crash")[2]
 
 
+@pytest.mark.end_to_end
 def test_damaged_rows_are_named_and_run_again(command, study):
     command("run", study(), "--out", "out")
     damage = ["result = substr(result, 1, 99)", "result = '[]'", "result = x'fffe00'"]

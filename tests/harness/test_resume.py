@@ -42,6 +42,7 @@ def test_killed_again_and_again_each_run_is_stored_once(launcher, study, tmp_pat
     assert not launcher.leftovers()
 
 
+@pytest.mark.end_to_end
 def test_an_edit_reruns_only_what_it_changes_and_loses_nothing(command, study, tmp_path):
     assert "8 to do" in command("run", study(), "--out", "out")[2]
     assert "4 to do" in command("run", study(("1e-7", "1e-6")), "--out", "out")[2]
@@ -56,6 +57,7 @@ def test_a_second_run_on_the_folder_is_refused(command, study, tmp_path):
     assert status == 2 and "another valvebench is writing" in err
 
 
+@pytest.mark.end_to_end
 def test_a_full_disk_loses_no_stored_run(command, study, tmp_path, monkeypatch):
     add = Store.add
 

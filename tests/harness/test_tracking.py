@@ -51,6 +51,7 @@ def test_a_changed_library_changes_the_key(model, tmp_path, monkeypatch):
     assert key() != first and build_checksum(str(solver)) != checksum
 
 
+@pytest.mark.end_to_end
 def test_a_scripts_runs_are_reused_only_under_a_label(command, model):
     flags = "run", model(STUDY, name="study.toml"), "--program", program("ipopt"), "--out", "out"
     assert command(*flags)[0] == 0
@@ -84,6 +85,7 @@ def test_a_program_goes_to_the_solvers_that_can_run_one(model):
     }
 
 
+@pytest.mark.end_to_end
 def test_labels_name_the_verdict_and_share_a_folder(command, model):
     path = model(STUDY, name="study.toml")
     for label, folder in (("one", "a"), ("two", "a"), ("=three", "b")):
@@ -139,6 +141,7 @@ def test_a_program_that_breaks_is_a_regression(command, model):
     )
 
 
+@pytest.mark.end_to_end
 def test_an_environment_runs_its_own_code(command, model, tmp_path):
     """It has our packages, but reports twice the iterations."""
     venv.create(tmp_path / "slow")

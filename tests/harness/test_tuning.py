@@ -53,6 +53,7 @@ def three_networks(model, net25_text):
     return table
 
 
+@pytest.mark.end_to_end
 def test_finds_a_real_gain_on_held_out_runs(tuning, three_networks, tmp_path):
     trials = []
     path = tuning(("trials = 12", f"trials = 12\nholdout_seeds = 2\n{three_networks()}"))
@@ -70,6 +71,7 @@ def test_finds_a_real_gain_on_held_out_runs(tuning, three_networks, tmp_path):
     assert type(options.options["max_soc"]) is int
 
 
+@pytest.mark.end_to_end
 def test_says_so_when_one_network_can_show_no_gain(command, tuning):
     space = STUDY[STUDY.index("[tune.space]") :]
     path = tuning((space, "[tune.space]\nmax_rounds = [90, 99]"), ("0.001", "1"))
@@ -135,6 +137,7 @@ def test_the_bundled_study_holds_out_seeds_and_problems():
     assert not {seed for _, seed in plan.training} & {seed for _, seed in plan.holdout}
 
 
+@pytest.mark.end_to_end
 def test_identical_runs_lose_no_quality_and_all_gaps_agree(command, tuning, tmp_path):
     """Rounding after one round is further than δ from the reference on the held-out problem."""
     space = STUDY[STUDY.index("[tune.space]") :]
@@ -155,6 +158,7 @@ def test_identical_runs_lose_no_quality_and_all_gaps_agree(command, tuning, tmp_
         assert f"| {gap:.3f} |" in (tmp_path / "out" / name).read_text("utf-8")
 
 
+@pytest.mark.end_to_end
 def test_minimises_the_gap(tuning, tmp_path):
     space = STUDY[STUDY.index("[tune.space]") :]
     path = tuning(
@@ -167,6 +171,7 @@ def test_minimises_the_gap(tuning, tmp_path):
     assert tuned.winner["start"] == "search" and tuned.gains[0].gap_fall[0] > 0.02
 
 
+@pytest.mark.end_to_end
 def test_trials_run_again_when_their_program_changes(command, tuning):
     def write(name, body):
         Path(name).write_text(f'#!/bin/sh\n[ "$1" = -v ] && echo Ipopt 3.14.19 && exit\n{body}\n')

@@ -29,6 +29,7 @@ def test_trees_and_series_pipes_are_removed():
     assert (problem.network.n_junctions, problem.layout.circuit.unknowns) == (443, 16)
 
 
+@pytest.mark.end_to_end
 def test_sensitivities_match_finite_differences(problem):
     circuit, generator = problem.layout.circuit, np.random.default_rng(0)
     work = new_workspace(circuit)

@@ -125,6 +125,7 @@ def solve_with_balance(solve, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.end_to_end
 def test_no_point_is_under_the_bound_and_the_bound_closes(solve, solve_with_balance, model, seed):
     town, law, valves = Town(seed), ("exact", "quadratic")[seed % 2], 1 + (seed % 3 > 0)
     found = town.optimum(law, valves)
@@ -141,6 +142,7 @@ def test_no_point_is_under_the_bound_and_the_bound_closes(solve, solve_with_bala
 
 @pytest.mark.parametrize("balance", [False, True])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.end_to_end
 def test_scip_does_not_deny_a_point_that_brute_force_has(model, seed, balance):
     """`prove` caps its bound at its own design, which would hide a model that cuts points off."""
     town, law, valves = Town(seed), ("exact", "quadratic")[seed % 2], 1 + (seed % 3 > 0)
@@ -190,6 +192,7 @@ def test_a_step_that_runs_out_of_time_gets_the_balance(solve, model, monkeypatch
 
 
 @pytest.mark.parametrize("seed", [1, 2, 4])
+@pytest.mark.end_to_end
 def test_a_poor_incumbent_is_replaced_and_not_proven(solve, model, monkeypatch, seed):
     def no_valves(proof):
         proof.run.offer(proof.run.problem.without_valves())

@@ -136,6 +136,7 @@ def test_scip_on_a_spec_that_denies_a_known_point_gives_no_bound(solve, monkeypa
         (76, 261, 386, 711, 916, 1198, 10192, 10257, 30424, 31622, 40646, 41772),
     ],
 )
+@pytest.mark.end_to_end
 def test_no_bound_is_above_a_design_that_epanet_finds(seeds):
     tested = [found for found in map(proofs.examine, seeds) if not found.left_out]
     assert len(tested) > len(seeds) / 2

@@ -76,6 +76,7 @@ def test_a_side_that_could_be_negative_is_refused():
 
 
 @pytest.mark.parametrize("method", UNAIDED)
+@pytest.mark.end_to_end
 def test_the_ipopt_backends_agree(solve, best, method):
     names = "casadi", "cyipopt", "pyomo", "bonmin"
     results = [
@@ -137,6 +138,7 @@ def test_the_schedule_is_scaled_and_keeps_its_sense(solve):
     assert bounds[:2] == pytest.approx([spare, 0.2 * spare])
 
 
+@pytest.mark.end_to_end
 def test_a_restart_goes_on_from_the_design_and_never_loses_it(solve):
     given = {"method": "penalty", "formulation": "paired"}
     once, twice = (solve("balerma_v3_t1", restarts=n, **given) for n in (0, None))
@@ -197,11 +199,11 @@ def test_a_plug_in_with_the_plain_settings_gets_its_rounds(solve, monkeypatch):
         return sequence.finish()
 
     mine = Method("mine", schedule, NLP_SETTINGS)
-    monkeypatch.setattr("valvebench.methods.penalty.PEN2", mine)
+    monkeypatch.setattr("valvebench.methods.presets.PEN2", mine)
     result = solve("net25", 2, method="pen2", **NET25)
     assert METHODS["pen2"] is mine and result.status == "solved" and len(result.rounds) > 2
     untreated = replace(mine, solve=lambda run: schedule(run, lambda spec: spec))
-    monkeypatch.setattr("valvebench.methods.penalty.PEN2", untreated)
+    monkeypatch.setattr("valvebench.methods.presets.PEN2", untreated)
     with pytest.raises(Unsupported, match="does not treat"):
         solve("net25", 2, method="pen2", **NET25)
 
@@ -218,7 +220,7 @@ def test_the_docs_plug_in_is_the_built_in_penalty(solve, monkeypatch):
     exec(
         next(x for x in re.findall(r"```python\n(.*?)```", page, re.S) if "MINE" in x), names := {}
     )
-    monkeypatch.setattr("valvebench.methods.penalty.PEN2", names["MINE"])
+    monkeypatch.setattr("valvebench.methods.presets.PEN2", names["MINE"])
     ours, theirs = (solve("balerma_v3_t1", method=name) for name in ("penalty", "pen2"))
     assert (theirs.iterations, theirs.azp) == (ours.iterations, ours.azp)
     assert theirs.settings["restarts"] == ours.settings["restarts"] == 1
@@ -252,6 +254,7 @@ def test_a_last_solve_that_the_verifier_rejects_is_refined(solve):
     assert solve("net3_v2_t3", method="penalty", restarts=0).status == "solved"
 
 
+@pytest.mark.end_to_end
 def test_a_report_says_when_the_solver_adds_nothing(command, undrawn):
     Path("s.toml").write_text(
         'seeds = 2\n[[problems]]\nnetwork = "net25"\nvalves = 1\nduration = 1\n'

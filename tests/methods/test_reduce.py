@@ -49,6 +49,7 @@ def test_the_smaller_problem_behaves_like_the_whole(network, model, devices_text
     [{}, {"method": "pen2", "backend": "cyipopt"}, {"method": "pen2", "formulation": "split"}],
     ids=str,
 )
+@pytest.mark.end_to_end
 def test_the_answer_is_one_to_the_whole_problem(solve, settings):
     result = solve("generated-100", 2, reduce=True, **settings)
     problem = valvebench.load_problem("generated-100", 2, headloss=result.settings["headloss"])

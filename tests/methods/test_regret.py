@@ -9,6 +9,7 @@ from valvebench import InputError
 from valvebench.epanet.toolkit import epyt_folder
 
 
+@pytest.mark.end_to_end
 def test_it_keeps_what_is_better_and_fails_a_loss(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(regret, "COUNTS", range(2, 4))
     paths, file = [next((epyt_folder() / "networks").rglob("Net1.inp"))], tmp_path / "known.csv"

@@ -51,6 +51,7 @@ def test_the_papers_methods_have_no_safeguard_among_their_settings():
     ],
     ids=str,
 )
+@pytest.mark.end_to_end
 def test_every_way_of_solving_takes_them(solve, settings):
     result = solve("nytun", 2, **{"method": "pen-plus", **settings})
     assert (result.status, result.azp) == ("solved", pytest.approx(best("nytun", 2), abs=0.1))

@@ -35,6 +35,7 @@ def test_relaxation_follows_algorithm_2(solve):
 
 
 @pytest.mark.parametrize(("method", "valves", "best"), [("pen2", 3, 32.163), ("rel", 2, 32.679)])
+@pytest.mark.end_to_end
 def test_split_reaches_the_best_design_from_the_hydraulic_start(solve, method, valves, best):
     result = solve("net25", valves, method=method, formulation="split", start="hydraulic")
     assert (result.status, result.azp) == ("solved", pytest.approx(best, abs=1e-3))
@@ -44,7 +45,7 @@ def test_a_trickle_uphill_through_a_valve_is_solved_away(solve, monkeypatch):
     settings = {"method": "pen2", "formulation": "split", "window_start": 2, "duration": 3}
     settings["fix"] = "6:24,11:13"
     sealed = solve("net25", 2, **settings)
-    monkeypatch.setattr("valvebench.methods.rounds.Rounds._is_leaking", lambda _: False)
+    monkeypatch.setattr("valvebench.methods.rounds.Rounds._is_rejected", lambda _: False)
     leaking = solve("net25", 2, **settings)
     assert (leaking.claimed, leaking.verified) == (True, False)
     assert sealed.status == "solved" and len(sealed.rounds) == len(leaking.rounds) + 1
@@ -101,6 +102,7 @@ def test_iteration_limit(solve):
     assert (result.status, result.iterations) == ("iteration_limit", 4)
 
 
+@pytest.mark.end_to_end
 def test_a_design_is_scored_without_backflow(solve):
     result = solve("net25", 4, method="rel", formulation="split", seed=3)
     problem = valvebench.load_problem("net25", 4)
@@ -121,7 +123,7 @@ def test_a_design_that_is_worse_than_no_valves_gives_way_to_none(solve, monkeypa
             if verdict.verified and verdict.azp > problem.azp(problem.baseline.head) + 2e-3:
                 return Finish("solved", solution)
 
-    monkeypatch.setattr("valvebench.methods.penalty.PEN2", Method("", harmful))
+    monkeypatch.setattr("valvebench.methods.presets.PEN2", Method("", harmful))
     result = solve("ky3_v3_t1", method="pen2")
     assert (result.status, result.valves, result.azp) == ("solved", (), result.azp_without_valves)
     assert "gained nothing" in result.message
@@ -135,7 +137,7 @@ def test_a_claim_counts_for_nothing_without_the_verifier(solve, monkeypatch):
         )
 
     monkeypatch.setattr(
-        "valvebench.methods.penalty.PEN2", Method("", liar, METHODS["pen2"].settings)
+        "valvebench.methods.presets.PEN2", Method("", liar, METHODS["pen2"].settings)
     )
     result = solve("net25", 1, method="pen2")
     assert (result.status, result.claimed, result.verified) == ("failed", True, False)

@@ -99,6 +99,7 @@ def test_returns_its_best_design_at_the_time_limit(solve, monkeypatch):
 
 
 @pytest.mark.parametrize(("network", "n"), [("ky3", 3), ("generated-200-3", 4), ("ky6", 3)])
+@pytest.mark.end_to_end
 def test_more_effort_does_more_work_and_is_never_worse(solve, network, n):
     results = [solve(network, n, duration=1, effort=effort) for effort in (0.01, 0.6, 1.2)]
     for less, more in pairwise(results):
@@ -120,6 +121,7 @@ def test_an_effort_that_cannot_end_is_refused(command, effort, words):
     assert status == 2 and words in err
 
 
+@pytest.mark.end_to_end
 def test_progress_has_the_best_design_so_far_and_all_valves_come_early():
     seen = []
     task = resolve("balerma", {"valves": 12, "frozen": True, "effort": 0.05})
@@ -181,6 +183,7 @@ def test_valves_can_mend_a_broken_strict_limit(solve):
 
 
 @pytest.mark.parametrize("method", ["pen2", "rel"])
+@pytest.mark.end_to_end
 def test_starts_the_papers_methods(solve, table1, method):
     result = solve("net25", 5, method=method, start="search")
     assert (result.status, placed(result)) == ("solved", set(table1[0]))
@@ -199,7 +202,7 @@ def test_a_sweep_gives_each_counts_answer_from_one_search(solve):
 def test_the_sweep_command(command, method):
     arguments = "solve", "net25", "--valves", "0..1", "--method", method
     status, out, _ = command(*arguments)
-    assert status == 0 and all(azp in out for azp in ("38.547", "33.631", "4.915"))
+    assert status == 0 and all(azp in out for azp in ("38.755", "33.806", "4.949"))
     sweep = json.loads(command(*arguments, "--duration", 1, "--json")[1])["sweep"]
     assert [len(each["valves"]) for each in sweep] == [0, 1]
 
@@ -209,6 +212,7 @@ def test_the_sweep_command(command, method):
     [each for each in best_known() if len(each.placement) <= 100],  # the largest takes a minute
     ids=lambda e: f"{e.network}-{e.headloss}{e.step}-{len(e.placement)}",
 )
+@pytest.mark.end_to_end
 def test_best_known_values_verify(solve, entry):
     result = solve(entry.network, **entry.settings, fix=entry.placement)
     assert result.azp == pytest.approx(entry.azp, abs=2e-4)
@@ -229,6 +233,7 @@ def test_the_answer_does_not_depend_on_the_jobs(solve, network, control):
         ("generated-30-2", 4, {}, 34.23),
     ],
 )
+@pytest.mark.end_to_end
 def test_finds_zones_with_more_inlets_than_the_network_has_mains(solve, network, n, settings, azp):
     assert solve(network, n, **settings).azp < azp
 
@@ -271,7 +276,7 @@ def test_a_swap_finds_the_best_pipe_of_a_long_run_without_its_estimates(model, m
     pipes = [f"P{k} J{k - 1} J{k} 100 300 130" for k in range(1, 41)]
     lines = "[JUNCTIONS]", *junctions, "[RESERVOIRS]\nJ0 100\n[PIPES]", *pipes
     problem = valvebench.load_problem(model("\n".join(lines) + "\n[OPTIONS]\nUNITS LPS\n"), 1)
-    near = Search(Run(problem, SolverOptions(method="search"))).near
+    near = Search(Run(problem, SolverOptions(method="search"))).neighbourhood
     optimiser = near.probes.optimiser
 
     def blind(_, additions):

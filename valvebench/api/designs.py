@@ -53,7 +53,12 @@ def _task(
 
 
 def _run(
-    task: Task, work: Work, isolate: bool, progress: Tell | None, sweeps: bool = False
+    task: Task,
+    work: Work,
+    isolate: bool,
+    progress: Tell | None,
+    files: "OutputFiles | None" = None,
+    sweeps: bool = False,
 ) -> tuple[Result, dict[int, Result]]:
     """Return the result; and if the run `sweeps`, the one for each number of valves it reached."""
     reached = {}
@@ -64,10 +69,13 @@ def _run(
     def keep(result: FrozenResult) -> None:
         reached[result.settings["valves"]] = completed(result)
 
-    listener = Listener(progress or (lambda _: None), milestone=keep if sweeps else None)
-    return completed(
-        run_isolated(task, work, listener) if isolate else work(task, listener)
-    ), reached
+    listener = Listener(
+        stage=progress or (lambda _: None),
+        milestone=keep if sweeps else None,
+        built=files.keep if files and "report" in files.paths else None,
+    )
+    result = run_isolated(task, work, listener) if isolate else work(task, listener)
+    return completed(result), reached
 
 
 def solve(
@@ -118,7 +126,7 @@ def solve(
     files = _outputs(task, units, overwrite, paths)
     sweeps = _sweeps(task) and (report is not None or task.settings["valve_cost"] is not None)
     work = partial(carry_out, exporting=export is not None)
-    result, reached = _run(task, work, isolate, progress, sweeps)
+    result, reached = _run(task, work, isolate, progress, files, sweeps)
     smaller = [each for number, each in reached.items() if number < task.problem.valves]
     curve = _costed(task, [*smaller, result])
     result = curve[-1]
@@ -187,8 +195,9 @@ def check_design(
     if task.settings["round_to"]:
         raise InputError("check takes a design as it is, so round_to is for solve alone")
     shown = task.problem.shown() | {"method": "check"}
-    result = replace(check_edited(task.build(), edited, shown, progress), lists=task.lists)
-    return files.write(task, result) if files else result
+    problem = task.build()
+    result = replace(check_edited(problem, edited, shown, progress), lists=task.lists)
+    return replace(files, problem=problem).write(task, result) if files else result
 
 
 def _require_designs(task: Task, what: str) -> None:
@@ -272,7 +281,7 @@ def sweep(
     files = _outputs(last, units, overwrite, {"report": report})
     if _sweeps(last):
         first.build()
-        whole, reached = _run(last, carry_out, isolate, progress, sweeps=True)
+        whole, reached = _run(last, carry_out, isolate, progress, files, sweeps=True)
         reached = dict(zip(reached, _costed(last, [*reached.values()]), strict=True))
         results = [
             reached.get(n) or replace(whole, settings={**whole.settings, "valves": n})
@@ -280,7 +289,9 @@ def sweep(
         ]
     else:
         tasks = [_task(network, n, settings, units) for n in counts]
-        results = [*_costed(last, [_run(task, carry_out, isolate, progress)[0] for task in tasks])]
+        results = [
+            *_costed(last, [_run(task, carry_out, isolate, progress, files)[0] for task in tasks])
+        ]
     if files:
         shown = next((each for each in reversed(results) if each.verified), results[-1])
         files.write(last, shown, results)

@@ -13,6 +13,8 @@ MAX_BYTES = 500_000_000
 _UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _WESTERN = ["cp1252", "latin_1"]
 """Five bytes are undefined in Windows-1252, and Latin-1 carries any byte through."""
+_ANY_NOISE = 99
+"""Tables of numbers and IDs look like noise to the library, so no reading is rejected for that."""
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\0\x1a"))
 """Byte-order marks, zero-width spaces, padding, and the end-of-file byte of DOS."""
 
@@ -40,9 +42,8 @@ def read_text(path: Path, code_page: str | None = None, most_bytes: int = MAX_BY
         raise InputError(f"{path}: {error.strerror}") from None
     if is_large or len(raw) > most_bytes:
         raise InputError(f"{path}: the file is over the limit of {most_bytes // 10**6} MB")
-    # Tables of numbers look like noise to the library, so no reading is rejected for that.
     match = from_bytes(
-        raw, cp_isolation=[*_UNICODE, *likely], threshold=1, preemptive_behaviour=False
+        raw, cp_isolation=[*_UNICODE, *likely], threshold=_ANY_NOISE, preemptive_behaviour=False
     ).best()
     if match is None:
         raise InputError(f"{path}: not a text file in Unicode or {likely[0]}; save it as UTF-8")

@@ -58,7 +58,7 @@ def solve_checked(task: Task, listener: Listener, exporting: bool) -> FrozenResu
     report = listener.interim
     hidden = report and (lambda result: report(unchecked(Result.of(result))))
     keep = milestones.append if listener.milestone or searching else None
-    run = start_run(task, Listener(listener.stage, hidden, keep))
+    run = start_run(task, replace(listener, interim=hidden, milestone=keep))
     long_check = searching and run.problem.network.reacts_to_valves
     share = _SHARE_BEFORE_A_SEARCH if long_check else FROZEN_SHARE
     run.deadline = began + max(share * limit, 0 if searching else limit - _MOST_RESERVE)

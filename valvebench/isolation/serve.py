@@ -40,11 +40,13 @@ _warm: list[dict[str, Any]] = []
 
 
 def run_task(
-    send: Send, task: Task, work: Work, sweeps: bool, calibrates: bool
+    send: Send, task: Task, work: Work, heard: list[str], calibrates: bool
 ) -> FrozenResult | InputError | tuple[Status, str]:
-    """Return the result; or a refusal; or, after an error, the status and the message."""
-    milestone = partial(send, "milestone") if sweeps else None
-    listener = Listener(partial(send, "stage"), partial(send, "interim"), milestone)
+    """Return the result; or a refusal; or, after an error, the status and the message.
+
+    `heard` names the fields that the parent's own `Listener` has.
+    """
+    listener = Listener(**{kind: partial(send, kind) for kind in {"interim", *heard}})
     try:
         with on_compiling(partial(listener.stage, COMPILING)):
             seconds = _warm_up(task, work)

@@ -45,9 +45,10 @@ def run_isolated(
     Bad input raises `InputError`. A `timed` run has the calibration timed beside it, and is done
     again if it was suspended.
     """
+    heard = [kind for kind, hears in vars(listener).items() if hears]
     while True:
         with suppress(_Suspended), pool.lend() as child:
-            child.call("run_task", task, work, listener.milestone is not None, timed)
+            child.call("run_task", task, work, heard, timed)
             return _Supervision(child, task, listener, timed).result()
 
 
@@ -100,8 +101,8 @@ class _Supervision:
                     return self._cause_of_death()
                 case "started", _:
                     self._start(warm_up_seconds=value)
-                case "milestone", _ if self._listener.milestone:
-                    self._listener.milestone(value)
+                case "milestone" | "built", _:
+                    getattr(self._listener, kind)(value)
                 case "interim" | "done", _:
                     self._latest = value
                     self._stage = _progress_of(value) or self._stage

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ..methods.result import FrozenResult
 from ..methods.run import Run
 from ..methods.solve import solve_run
+from ..problem.problem import Problem
 from .task import Task
 
 COMPILING = "compiling the hydraulic solver: this takes a minute or so, once"
@@ -24,6 +25,8 @@ class Listener:
     """Is given the result so far, which is the answer if the run is killed."""
     milestone: Report | None = None
     """Is given the result for each smaller number of valves, by a method that sweeps."""
+    built: Callable[[Problem], None] | None = None
+    """Is given the problem, so that a client need not read the network again."""
 
 
 Work = Callable[[Task, Listener], FrozenResult]
@@ -35,6 +38,8 @@ def start_run(task: Task, listener: Listener) -> Run:
     began = time.perf_counter()
     listener.stage("reading the network")
     problem = task.build()
+    if listener.built:
+        listener.built(problem)
     listener.stage(f"placing valves with {task.solver.method}")
     return Run(
         problem,

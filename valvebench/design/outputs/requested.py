@@ -8,6 +8,7 @@ from pathlib import Path
 from ...common.errors import InputError
 from ...common.overwriting import check_replaceable, check_writable, may_replace, write_output
 from ...pages.display import Display
+from ...problem.problem import Problem
 from ...solving.task import Task
 from ..result import Result
 from .findings import Replay
@@ -20,13 +21,18 @@ _TABLES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class OutputFiles:
     """The path of each that is wanted, by its kind; and the units to write them in."""
 
     paths: dict[str, Path]
     display: Display
     overwrite: bool
+    problem: Problem | None = None
+    """For the page's map. A run that was stopped while it read the network has none."""
+
+    def keep(self, problem: Problem) -> None:
+        self.problem = problem
 
     def check(self, task: Task) -> None:
         """Refuse, before any work is done, a file that could not or must not be written."""
@@ -57,9 +63,7 @@ class OutputFiles:
         if path := self.paths.get("report"):
             from .page import design_page  # slow to load, and most solves make no page
 
-            # A run that was stopped while it read the network has no links, and gets no map.
-            problem = task.build() if result.links else None
-            page = design_page(problem, result, curve, task.inp.name, self.display)
+            page = design_page(self.problem, result, curve, task.inp.name, self.display)
             write_output(path, page, self.overwrite)
         return result
 

@@ -10,6 +10,7 @@ import os
 import subprocess
 import traceback
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ def solve(_: object, model: str, folder: str, settings: dict[str, Any]) -> dict[
 
     `model` is the text of an `.inp` file. The paths in `settings` start from `folder`.
     """
-    import valvebench
+    valvebench = import_module("valvebench")  # that environment's own, and not this file's package
 
     path = Path("model.inp").absolute()
     path.write_text(model, "utf-8")
