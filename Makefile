@@ -10,7 +10,7 @@ install: .venv/installed
 .venv/core: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(PIP) --only-binary :all: -e '.[cyipopt]' 2>/dev/null || $(PIP) --only-binary :all: -e .
+	$(PIP) --only-binary :all: -e .
 	$(BIN)/python -m compileall -q valvebench formulations backends
 	@# Once here, or each of the tests' processes would compile the hydraulic solver for itself.
 	$(BIN)/valvebench solve net25 --valves 2 --control fixed >/dev/null

@@ -38,6 +38,8 @@ _IPOPT_DEFAULTS: dict[str, OptionValue] = {
 }
 _COUNTS = {"ipopt": _IPOPT_ITERATIONS, "pounce": _IPOPT_ITERATIONS, "bonmin": _BONMIN_ITERATIONS}
 """The solvers that are built on IPOPT or follow it, and how each prints its iterations."""
+_WITHOUT_PAIRS = "ipopt", "bonmin", "scip"
+"""These refuse, or drop, the complementarity constraints of a `.nl` file."""
 _SUMMARY, _EACH_ITERATION = 3, 5
 """The print levels at which IPOPT gives its counts and times, and a line for each iteration."""
 
@@ -50,26 +52,30 @@ class AmplSolver:
     ) -> None:
         from pyomo.environ import Suffix
 
-        from valvebench.spec.pyomo_model import build_model
+        from valvebench.spec.pyomo_model import build_model, to_ampl_pairs
 
-        spec.refuse_pairs("an AMPL backend")
         self._program = find_program(program, usual)
+        if self._program.family in _WITHOUT_PAIRS:
+            spec.refuse_pairs(self._program.family)
         self._spec = spec
         self._model = build_model(spec)
+        if spec.pairs:
+            to_ampl_pairs(self._model)
         if self._program.family == "ipopt":
             for name in ("dual", "ipopt_zL_in", "ipopt_zU_in"):
                 self._model.add_component(name, Suffix(direction=Suffix.EXPORT))
 
     def solve(self, request: Request) -> Outcome:
-        from valvebench.spec.pyomo_model import set_variables, write_nl
+        from valvebench.spec.pyomo_model import set_variables, spec_indices, start_pairs, write_nl
 
         model, program = self._model, self._program
         set_variables(model, request.start.x, request.lower, request.upper)
+        start_pairs(model, self._spec)
         model.p.store_values(dict(enumerate(request.parameters)))
         if program.family == "ipopt":
             self._send_duals(request.start)
         with TemporaryDirectory(prefix="valvebench-") as folder:
-            columns, rows = write_nl(model, Path(folder, "problem.nl"))
+            columns, rows = spec_indices(model, write_nl(model, Path(folder, "problem.nl")))
 
             def point_of(sol: Sol) -> Point:
                 if len(sol.x) != len(columns):
@@ -168,6 +174,7 @@ def _backend(description: str, usual: str) -> Backend:
             program=program.family,
             integers=program.family not in ("ipopt", "pounce"),
             duals=program.family == "ipopt",
+            pairs=program.family not in _WITHOUT_PAIRS,
             hessians=backend.hessians if program.family in _COUNTS else ("exact",),
             gives_last_iterate=program.family != "bonmin" or program.path == BUNDLED,
             outside=program.path != BUNDLED,

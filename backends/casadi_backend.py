@@ -3,12 +3,9 @@
 import time
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
 from valvebench.common.arrays import Floats
-from valvebench.hydraulics.curves import Maths
 from valvebench.spec.backend import Backend, Outcome, Point, Request
+from valvebench.spec.forms import Forms
 from valvebench.spec.spec import ProblemSpec
 from valvebench.spec.work import Evaluations, Iterate
 
@@ -31,23 +28,8 @@ def expressions(spec: ProblemSpec) -> dict[str, Any]:
         >>> expressions(valvebench.build_spec(valvebench.load_problem("nytun_v2_t1")))["g"].shape
         (146, 1)
     """
-    import casadi
-
     spec.refuse_pairs("CasADi")
-    x, p = casadi.SX.sym("x", spec.n_variables), casadi.SX.sym("p", len(spec.parameters))
-    columns, size = casadi.vertcat(x, p), spec.n_constraints + 1
-    total = casadi.SX.zeros(size)
-    for terms in spec.terms:
-        values, *others = (columns[column.tolist()] for column in terms.columns)
-        for other in others:
-            values = values * other
-        if terms.curve is not None:
-            shape = [casadi.DM(each) for each in terms.shape]
-            values = terms.curve.value(values, shape, Maths(casadi.fabs, casadi.log))
-        count = len(terms.rows)
-        entries = (terms.coefficients, (terms.rows % size, np.arange(count)))
-        total += casadi.mtimes(casadi.DM(sparse.csc_matrix(entries, (size, count))), values)
-    return {"x": x, "p": p, "f": total[-1], "g": total[:-1]}
+    return Forms(spec).casadi()
 
 
 class CasadiSolver:

@@ -9,10 +9,11 @@ import numpy as np
 
 from valvebench.common.arrays import Floats
 from valvebench.spec.backend import Backend, Outcome, Point, Request
+from valvebench.spec.callbacks import Callbacks
+from valvebench.spec.forms import INSTALL_CYIPOPT, Forms, ipopt_problem
 from valvebench.spec.spec import ProblemSpec
 from valvebench.spec.work import Evaluations, Iterate
 
-from .callbacks import Callbacks
 from .statuses import status_of
 
 # IPOPT's ApplicationReturnStatus, under the names that CasADi reports too.
@@ -74,7 +75,8 @@ class CyipoptSolver:
 
     def __init__(self, spec: ProblemSpec, exact_hessian: bool) -> None:
         self._spec = spec
-        self._callbacks = Callbacks(spec)
+        spec.refuse_pairs("cyipopt")
+        self._callbacks = Forms(spec).callbacks
 
     def solve(self, request: Request) -> Outcome:
         import cyipopt
@@ -82,12 +84,7 @@ class CyipoptSolver:
         spec, callbacks, start = self._spec, self._callbacks, request.start
         callbacks.parameters, callbacks.iterations = np.array(request.parameters, float), 0
         callbacks.stop, watched = request.stop, _Watched(callbacks, request)
-        bounds = (request.lower, request.upper, spec.row_lower, spec.row_upper)
-        problem = cyipopt.Problem(
-            spec.n_variables, spec.n_constraints, watched, *(each.copy() for each in bounds)
-        )
-        # Without an empty name, IPOPT reads any ipopt.opt in the current folder.
-        problem.add_option("option_file_name", "")
+        problem = ipopt_problem(spec, watched, request.lower, request.upper)
         for name, value in request.options.items():
             try:
                 problem.add_option(name, value)
@@ -120,6 +117,6 @@ CYIPOPT = Backend(
     "NumPy callbacks with an exact sparse Jacobian and Hessian",
     CyipoptSolver,
     ("cyipopt",),
-    "pip install cyipopt-wheels==1.7.0.dev0",
+    INSTALL_CYIPOPT,
     stops=True,
 )

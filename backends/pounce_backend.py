@@ -40,6 +40,7 @@ POUNCE = Backend(
     ("pyomo.environ", "pounce"),
     _INSTALL,
     program="pounce",
+    pairs=True,
     duals=False,
     adapt=_adapt,
 )

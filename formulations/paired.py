@@ -35,7 +35,7 @@ def build(problem: Problem, at_most: bool = True) -> Model:
     pipes, pipe_of = np.unique(links, return_inverse=True)
     sign, fixed = DIRECTION[side], problem.fixed[side, links]
     steps, ids = equations.by_link(links)
-    names = [f"{('forward', 'backward')[way]},{name}" for way, name in zip(side, ids, strict=True)]
+    names = [(("forward", "backward")[way], str(name)) for way, name in zip(side, ids, strict=True)]
     by_pipe, shape = equations.by_link(pipes), (network.n_steps, len(pipes))
 
     # drop − loss(q) − η = 0. The most that a valve can lose is only a bound here.

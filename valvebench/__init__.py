@@ -12,10 +12,11 @@ if TYPE_CHECKING:
     from .api.designs import check_design, solve, sweep
     from .api.instance_files import export_instances
     from .api.problems import build_spec, load_problem
-    from .api.round_trip import verify_file, write
+    from .api.round_trip import load, verify_file, write
     from .api.studies import compare, history, run, tune
     from .common.errors import InputError
     from .design.result import Result
+    from .methods.posed import PosedProblem
     from .problem.problem import Problem
     from .problem.verify import verify
     from .spec.spec import ProblemSpec
@@ -33,7 +34,8 @@ _NAMES = {
     "api.problems": ["build_spec", "load_problem"],
     "api.instance_files": ["export_instances"],
     "design.result": ["Result"],
-    "api.round_trip": ["verify_file", "write"],
+    "api.round_trip": ["load", "verify_file", "write"],
+    "methods.posed": ["PosedProblem"],
     "problem.problem": ["Problem"],
     "problem.verify": ["verify"],
     "spec.spec": ["ProblemSpec"],

@@ -5,10 +5,10 @@ from typing import ClassVar
 import pytest
 
 from valvebench import InputError
-from valvebench.backends.callbacks import Callbacks
 from valvebench.methods.run import Run
 from valvebench.solving.task import Task
 from valvebench.spec import conformance
+from valvebench.spec.callbacks import Callbacks
 from valvebench.spec.conformance import BackendConformance
 from valvebench.spec.solver_options import typed
 

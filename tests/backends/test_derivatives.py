@@ -9,10 +9,10 @@ from scipy import sparse
 
 import valvebench
 from backends.ampl_driver import nlp_function, read_nl
-from backends.callbacks import Callbacks
 from backends.casadi_backend import expressions
+from valvebench.spec.callbacks import Callbacks
 from valvebench.spec.complementarity import penalised, relaxed
-from valvebench.spec.pyomo_model import build_model, write_nl
+from valvebench.spec.pyomo_model import build_model, spec_indices, write_nl
 
 
 def symbolic(x, f, g, point, multipliers):
@@ -77,7 +77,7 @@ def test_values_and_derivatives_agree(spec, transform, tmp_path):
 
     pyomo = build_model(spec)
     pyomo.p[0] = 0.3
-    columns, rows = write_nl(pyomo, tmp_path / "problem.nl")
+    columns, rows = spec_indices(pyomo, write_nl(pyomo, tmp_path / "problem.nl"))
     nl, _ = read_nl(tmp_path / "problem.nl")
     x = casadi.SX.sym("x", len(columns))
     found = symbolic(x, *nlp_function(nl)(x, []), point[columns], multipliers[rows])

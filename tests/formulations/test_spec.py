@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import valvebench
-from backends.callbacks import Callbacks
+from valvebench.spec.callbacks import Callbacks
 from valvebench.spec.formulation import FORMULATIONS
 
 

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 import valvebench
-from backends.callbacks import Callbacks
 from valvebench.backends.casadi_backend import CasadiSolver
 from valvebench.common.errors import Unsupported
 from valvebench.methods.method import METHODS, Method
 from valvebench.methods.rounds import NLP_SETTINGS, Rounds
 from valvebench.spec.backend import BACKENDS, Point, Request
+from valvebench.spec.callbacks import Callbacks
 from valvebench.spec.complementarity import TREATMENTS, penalised
 from valvebench.spec.formulation import FORMULATIONS, Model
 from valvebench.spec.pyomo_model import build_model

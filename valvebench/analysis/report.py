@@ -33,6 +33,7 @@ from .sections import (
     controls,
     designs,
     heat,
+    mpcc,
     pairs,
     profiles,
     settings,
@@ -81,6 +82,7 @@ def _on_designs(runs: pd.DataFrame, frame: pd.DataFrame, store: Store | None) ->
     yield Contents()
     yield from tables.solvers(runs)
     yield from controls.controls(runs)
+    yield from mpcc.stationarity(runs)
     yield from heat.heat_maps(runs, order)
     yield from tables.failures(frame)
     yield from tables.problems(runs)

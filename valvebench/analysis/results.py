@@ -45,6 +45,8 @@ PROVENANCE = "commit", "code", "cpu", "system", "label", "build"
 _DERIVED = {"network", "problem", "problem_key", "solver", "key", "finished", "placement", "gap"}
 _DERIVED |= {*PROVENANCE, "n_rounds", "added_memory_mb", NO_PENALTY, NO_ITERATIONS}
 _DERIVED |= {"early_excess", "reference", "reference_source", "proven_bound", "proven_gap"}
+_GROUPS = "seconds", "evaluations", "kkt", "mpcc"
+"""The fields of a result that have a column for each of their own."""
 NESTED = [
     "rounds",
     "design",
@@ -64,15 +66,14 @@ NESTED = [
 
 def _row(run: dict[str, Any]) -> dict[str, Any]:
     row = {**run, **run["settings"], "design": run["valves"]}
-    row |= {f"seconds_{part}": value for part, value in row.pop("seconds").items()}
     row["placement"] = "; ".join(f"{v['link']} ({v['from']}>{v['to']})" for v in run["valves"])
     row["added_memory_mb"] = (run["peak_memory_mb"] or 0) - (run["start_memory_mb"] or 0)
     row["n_rounds"] = len(run["rounds"])
     if "gap" in row:
         row["gap_wanted"] = row.pop("gap")
     row |= {name: run["provenance"].get(name) for name in PROVENANCE}
-    row |= {f"evaluations_{kind}": x for kind, x in (row.pop("evaluations", None) or {}).items()}
-    row |= {f"kkt_{name}": value for name, value in (row.pop("kkt", None) or {}).items()}
+    for group in _GROUPS:
+        row |= {f"{group}_{name}": value for name, value in (row.pop(group, None) or {}).items()}
     row["early_excess"] = _early_excess(row)
     row["choices"] = {key: value for key, value in row.pop("settings").items() if key not in _GIVEN}
     return row
@@ -90,7 +91,7 @@ def _early_excess(row: dict[str, Any]) -> float | None:
 def choice_columns(frame: pd.DataFrame) -> list[str]:
     """Those that are a solver's settings: all but the problem's and the result's."""
     others = {*_GIVEN, *FrozenResult.__dataclass_fields__, *_DERIVED}
-    parts = "seconds_", "evaluations_", "kkt_"
+    parts = tuple(f"{group}_" for group in _GROUPS)
     return [name for name in frame if name not in others and not name.startswith(parts)]
 
 

@@ -201,7 +201,7 @@ def check_design(
 
 
 def _require_designs(task: Task, what: str) -> None:
-    if not METHODS[str(task.solver.method)].designs:
+    if task.solver.subproblem:
         raise InputError(f"method {task.solver.method} gives no design, so it takes no {what}")
 
 

@@ -1,4 +1,4 @@
-"""The round trip for an outside solver: write the problem, and verify its answer."""
+"""For a solver of the user's own: load or write the problem, and judge the answer."""
 
 import warnings
 from collections.abc import Callable
@@ -10,18 +10,17 @@ import numpy as np
 
 from ..analysis.best_known import best_known_by_key
 from ..common.errors import InputError
-from ..common.overwriting import check_replaceable, check_writable, write_output
 from ..common.reading import read_text
 from ..design.options import DesignOptions
 from ..design.result import Result
-from ..methods.nlp import judged, subproblem_of
-from ..methods.result import BOUND_TOLERANCE
-from ..methods.run import Finish, Run
-from ..methods.subproblems import Subproblem
+from ..methods.posed import PosedProblem
+from ..methods.result import BOUND_TOLERANCE, FrozenResult
+from ..methods.run import Run
 from ..problem.problem import Problem
 from ..problem.verify import verify
 from ..solving.resolve import resolve
 from ..solving.task import Task, problem_key
+from ..spec.forms import Forms, nl_paths
 from ..spec.formulation import FORMULATIONS, Model
 from ..spec.nl_file import NlFile
 from ..spec.sol_file import Sol, is_ampl, read_ampl, read_named
@@ -38,9 +37,9 @@ def _task_for(network: str | Path, valves: int | None, settings: dict[str, Any])
 
 def _run_of(task: Task) -> Run:
     shown = task.problem.model_dump(mode="json") | {"formulation": task.solver.formulation}
-    if subproblem := task.solver.given().get("subproblem"):
+    if subproblem := task.solver.subproblem:
         shown["subproblem"] = subproblem
-    run = Run(task.build(), task.solver, settings=shown)
+    run = Run(task.build(), task.solver, task.run.seed, settings=shown)
     run.prefers_no_valves = False
     return run
 
@@ -50,8 +49,43 @@ def _model(run: Run) -> Model:
     return formulation.model(run.problem, False, run.options.given())
 
 
-def _nl_of(subproblem: Subproblem) -> NlFile:
-    return NlFile.of(subproblem.spec, subproblem.start, [subproblem.parameter])
+class _Loaded(PosedProblem):
+    """Gives the user a whole `Result`, where a function in a run gets the core's part of one."""
+
+    def judge(self, x: Any, multipliers: Any = None) -> Result:
+        return _beside_the_best_known(self._run.problem, super().judge(x, multipliers))
+
+
+def load(
+    network: str | Path,
+    valves: int | None = None,
+    *,
+    formulation: str | None = None,
+    subproblem: str | None = None,
+    **settings: Any,
+) -> PosedProblem:
+    """Load a problem for a solver of your own, just as a study would give it to your function.
+
+    Args:
+        network: An instance's name, a network's name, or an `.inp` file.
+        valves: The most to place. An instance has its own number.
+        formulation: Which equations: by default `signed`, or `paired` for a subproblem.
+        subproblem: The name of a smooth subproblem, in place of the whole problem.
+        **settings: The problem's settings, as `solve` takes them, and `seed`.
+
+    Returns:
+        A `PosedProblem`, with its data, functions, compiled forms and `judge`.
+
+    Raises:
+        InputError: For a file or a setting that is wrong.
+
+    Example:
+        >>> problem = valvebench.load("nytun_v2_t1")
+        >>> problem.jacobian(problem.x0).shape, problem.judge(problem.x0).verified
+        ((146, 103), True)
+    """
+    chosen = {"formulation": formulation, "subproblem": subproblem}
+    return _Loaded(_run_of(_task_for(network, valves, settings | chosen)))
 
 
 def write(
@@ -87,22 +121,15 @@ def write(
         >>> valvebench.write("nytun_v2_t1", None, "problem.nl").n_variables
         103
     """
-    out = Path(out)
-    if out.suffix in (".col", ".row"):
-        raise InputError(f"{out} would be overwritten by its own names; end the name with .nl")
-    paths = out, out.with_suffix(".col"), out.with_suffix(".row")
     chosen = {"formulation": formulation, "subproblem": subproblem}
     task = _task_for(network, valves, settings | chosen)
-    for path in paths:
-        check_writable(path, *task.inputs)
-        check_replaceable(path, overwrite)
+    nl_paths(Path(out), overwrite, *task.inputs)
     run = _run_of(task)
-    nl = _nl_of(subproblem_of(run)) if subproblem else NlFile.of(_model(run).spec)
+    forms = PosedProblem(run) if subproblem else Forms(_model(run).spec)
     for warning in run.problem.warnings:
         warn(warning)
-    for path, content in zip(paths, nl.by_suffix().values(), strict=True):
-        write_output(path, content, overwrite)
-    return nl.spec
+    forms.write(out, overwrite)
+    return forms.spec
 
 
 def verify_file(
@@ -139,19 +166,14 @@ def verify_file(
     text = read_text(Path(sol)).text
     chosen = {"formulation": formulation, "subproblem": subproblem}
     run = _run_of(_task_for(network, valves, settings | chosen))
-    smooth = subproblem_of(run) if subproblem else None
-    model = _model(run)
-    nl = _nl_of(smooth) if smooth else NlFile.of(model.spec)
+    problem = PosedProblem(run)
+    written = problem if subproblem else Forms(_model(run).spec)
+    nl = NlFile.of(written.spec, written.x0, written.parameters or ())
     answer = _answer_in(Path(sol), text, nl.column_names)
-    run.solver_version = answer.message
     if not len(answer.x):
         return Result("failed", f"{sol} holds no point; the solver says: {answer.message}")
-    if smooth:
-        point = answer.point(smooth.start, nl.columns, nl.rows, smooth.spec.n_constraints)
-        return Result.of(run.finish(Finish("solved", kkt=judged(run, smooth, point))))
-    x = np.clip(0.0, model.spec.lower, model.spec.upper)
-    x[nl.columns[nl.columns >= 0]] = answer.x[nl.columns >= 0]
-    result = Result.of(run.finish(Finish("solved", model.decode(x))))
+    point = answer.point(written.x0, nl.columns, nl.rows, written.spec.n_constraints)
+    result = replace(problem.judge_answer(point), solver_version=answer.message)
     return _beside_the_best_known(run.problem, result)
 
 
@@ -179,7 +201,8 @@ def _answer_in(path: Path, text: str, names: list[str]) -> Sol:
     return Sol(answer.message, np.array([by_name[name] for name in names]), np.zeros(0))
 
 
-def _beside_the_best_known(problem: Problem, result: Result) -> Result:
+def _beside_the_best_known(problem: Problem, judged: FrozenResult) -> Result:
+    result = Result.of(judged)
     inp = problem.network.inp
     best = best_known_by_key({inp.name}).get(problem_key(inp, problem.options))
     if best is None or result.azp is None or result.solution is None:

@@ -1,6 +1,6 @@
 """Run, tune, compare and follow studies."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,7 +43,7 @@ def _with_full_results(progress: Progress | None) -> Progress | None:
 
 
 def run(
-    study: str | Path,
+    study: str | Path | Mapping[str, Any],
     out: str | Path,
     *,
     jobs: int = 1,
@@ -62,7 +62,7 @@ def run(
     """Run or resume a study, and write its report.
 
     Args:
-        study: A bundled study's name, or a study file.
+        study: A bundled study's name, a study file, or a dict with the keys of one.
         out: The results folder.
         jobs: How many runs to do at once on this machine.
         scheduler: A Dask scheduler's address, in place of `jobs`.
@@ -109,7 +109,7 @@ def run(
 
 
 def tune(
-    study: str | Path,
+    study: str | Path | Mapping[str, Any],
     out: str | Path,
     *,
     trials: int | None = None,
@@ -123,7 +123,7 @@ def tune(
     """Search a study's `[tune.space]`, or resume the search, and test the winner on held-out runs.
 
     Args:
-        study: A bundled study's name, or a study file.
+        study: A bundled study's name, a study file, or a dict with the keys of one.
         out: The results folder.
         trials: How many in all, in place of the study's.
         jobs: As for `run`.

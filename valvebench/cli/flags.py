@@ -15,7 +15,7 @@ GROUPS: dict[str, dict[str, tuple[Any, str]]] = {
     "Commonest": {
         "valves": (str, "How many to place, or a sweep such as 0..10."),
         "min_pressure": (str, "Metres, or with a unit, as 40psi or 2.5bar; 15 for a file."),
-        "method": (str, "search (default); see `list methods`."),
+        "method": (str, "search (default); see `list methods`; or FILE.py:FUNCTION."),
         "export": (str, "Write the design to this .inp file."),
         "report": (str, "Write a page on the design to this .html file."),
         "time_limit": (float, "Seconds for a run, after which it is killed."),

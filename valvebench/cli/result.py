@@ -56,6 +56,10 @@ def print_status(result: Result) -> None:
     say(f"Status   {result.status}, {verdict}")
     if result.message:
         say("         ", result.message)
+    if mpcc := result.mpcc:
+        kind = "not shown to be" if mpcc.kind == "none" else f"{mpcc.kind}ly"
+        residuals = f"{mpcc.complementarity:.1e}, weak {mpcc.weak:.1e}, strong {mpcc.strong:.1e}"
+        say(f"MPCC     {kind} stationary; residuals: complementarity {residuals}")
     print_lists(result)
     if check:
         say("Checked  for ", check.checked_for)

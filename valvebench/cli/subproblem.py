@@ -17,7 +17,9 @@ def print_subproblem(result: Result, network: str) -> None:
     say(
         f"Problem    {settings['subproblem']} on {settings['formulation']}, seed {settings['seed']}"
     )
-    say(f"Solver     {result.solver_version or settings['backend']}, {settings['hessian']} Hessian")
+    hessian = f", {settings['hessian']} Hessian" if "hessian" in settings else ""
+    solver = result.solver_version or settings.get("backend", settings["method"])
+    say(f"Solver     {solver}{hessian}")
     if result.stopping_rule:
         say(f"Stops at   {result.stopping_rule}")
     say(f"Work       {figure(result.iterations, 0)} iterations")

@@ -1,6 +1,8 @@
 """Array types, and a content hash."""
 
 import hashlib
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -27,3 +29,8 @@ def digest(*parts: Any) -> str:
 def unsigned(indices: Ints) -> Ints:
     """For compiled loops, which must test a signed index for counting from the end."""
     return cast(Ints, indices.astype(np.uint32))
+
+
+def files_hash(files: Iterable[Path]) -> str:
+    """The same for the same contents, wherever the files are and whatever their line ends."""
+    return digest(*sorted(file.read_bytes().replace(b"\r\n", b"\n") for file in files))[:16]

@@ -21,6 +21,8 @@ class Registry(Generic[Part]):
         self.kind = kind
         self._package = package
         self._paths = paths
+        self.own: dict[str, Part] = {}
+        """The parts that a user has brought with no package. They are not listed."""
 
     @cached_property
     def plugins(self) -> dict[str, EntryPoint]:
@@ -31,6 +33,8 @@ class Registry(Generic[Part]):
         return iter([*self._paths, *self.plugins])
 
     def __getitem__(self, name: str) -> Part:
+        if name in self.own:
+            return self.own[name]
         if name in self._paths:
             module, attribute = self._paths[name].split(":")
             return getattr(import_module(module, self._package), attribute)

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import Field, StrictBool, TypeAdapter, ValidationError
 
 from .errors import InputError, unknown
 
@@ -19,6 +19,7 @@ _KINDS: dict[type, tuple[Any, str]] = {
     float: (_NUMBER, "a number"),
 }
 _TEXT = str | Path | int | float, "a word or a path"
+_ANY = Annotated[StrictBool | int | float | str, Field(union_mode="left_to_right")]
 _adapter = cache(TypeAdapter[Any])
 
 
@@ -27,7 +28,7 @@ class Setting:
     """The type, default, help and allowed values of one setting."""
 
     kind: type
-    """`bool`, `int`, `float`, `str` or `Path`."""
+    """`bool`, `int`, `float`, `str` or `Path`; or `object` for a number, switch or word."""
     default: Any = None
     """None leaves it unset."""
     help: str = ""
@@ -42,6 +43,8 @@ class Setting:
         """
         form, noun = _KINDS.get(self.kind, _TEXT)
         try:
+            if self.kind is object:
+                return _adapter(_ANY).validate_python(value)
             # To pydantic a switch is also a number, which here it must not be.
             wrong = isinstance(value, bool) and self.kind is not bool
             parsed = _adapter(form).validate_python(None if wrong else value)

@@ -2,28 +2,29 @@
 
 import sys
 from functools import cache
-from modulefinder import ModuleFinder
 from pathlib import Path
 
-from ..isolation.provenance import code_hash, files_hash, versions
-from ..methods.method import METHODS
+from ..common.arrays import files_hash
+from ..isolation.provenance import code_hash, versions
+from ..methods.own_code import REGISTRIES, helpers_of
 from ..solving.task import Task
-from ..spec.backend import BACKENDS
-from ..spec.complementarity import TREATMENTS
-from ..spec.formulation import FORMULATIONS
 
 _CORE_PACKAGES = ("epyt", "numba", "numpy", "scipy")
+_FOR_OWN_CODE = ("casadi", "cyipopt", "pyomo")
+"""A user's function may ask for any compiled form."""
 
 
 def fingerprint(task: Task) -> dict[str, str]:
-    """Hash valvebench and each plug-in that a task uses, and give its packages' versions."""
+    """Hash valvebench and each other part that a task uses, and give its packages' versions."""
     found = {"valvebench": code_hash()}
-    packages = set(_CORE_PACKAGES)
-    for registry in (METHODS, BACKENDS, FORMULATIONS, TREATMENTS):
-        if name := task.solver.given().get(registry.kind):
+    found |= {f"{own.kind} {own.name}": own.checksum for own in task.own_code}
+    packages = {*_CORE_PACKAGES, *(_FOR_OWN_CODE if task.own_code else ())}
+    for kind, registry in REGISTRIES.items():
+        name = task.solver.given().get(kind)
+        if name and f"{kind} {name}" not in found:
             packages.update(x.partition(".")[0] for x in getattr(registry[name], "requires", ()))
             if plugin := registry.plugins.get(name):
-                found[f"{registry.kind} {name}"] = _source_hash(plugin.module.partition(".")[0])
+                found[f"{kind} {name}"] = _source_hash(plugin.module.partition(".")[0])
     return found | versions(*sorted(packages))
 
 
@@ -33,6 +34,4 @@ def _source_hash(module: str) -> str:
     file = Path(str(sys.modules[module].__file__))
     if file.stem == "__init__":
         return files_hash(file.parent.rglob("*.py"))
-    finder = ModuleFinder([] if "site-packages" in file.parts else [str(file.parent)])
-    finder.load_file(str(file))
-    return files_hash(Path(x) for each in finder.modules.values() if (x := vars(each)["__file__"]))
+    return files_hash([file, *helpers_of(file).values()])

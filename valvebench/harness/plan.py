@@ -22,8 +22,9 @@ from ..methods.configure import (
     located,
     settings_of,
 )
-from ..methods.method import METHODS
 from ..methods.options import SolverOptions
+from ..methods.own_code import own_code_of
+from ..methods.subproblems import SUBPROBLEM
 from ..networks.instances import find_instance, select
 from ..networks.reader import read_network
 from ..problem.options import ProblemOptions
@@ -73,7 +74,7 @@ class PlannedProblem:
 
     def as_solved_by(self, solver: SolverOptions) -> "PlannedProblem":
         """Return the subproblem of this problem that a solver names, or else the problem."""
-        if (name := solver.given().get("subproblem")) is None:
+        if (name := solver.subproblem) is None:
             return self
         words = [self.label.removesuffix(f", {self.subproblem}"), name]
         if solver.formulation not in (None, _USUAL_FORMULATION):
@@ -250,7 +251,7 @@ def _plan_problem(
     encoding = str(settings.pop("encoding", ""))
     solver = SolverOptions.parse({"formulation": settings.pop("formulation", None)})
     if subproblem := settings.pop("subproblem", None):
-        subproblem = METHODS["nlp"].settings["subproblem"].check("subproblem", subproblem)
+        subproblem = SUBPROBLEM.check("subproblem", subproblem)
     options, reader = resolve_problem(name, settings, kind, encoding, folder)
     files = {key: settings[key] for key in kind.FROM_FILES if key in settings}
     changed = options.model_dump(include=set(settings) - {"valves"})
@@ -311,7 +312,9 @@ def plan_solvers(
             skip = f"method {point['method']} solves whole problems, and no subproblem"
         if options.method == "search" and (options.jobs or 1) > 1:
             raise InputError("a study's runs stay on one thread, so search takes no jobs here")
-        of_problem = ("subproblem", "formulation") if "subproblem" in own else ()
+        of_problem = (
+            ("subproblem", "formulation") if "subproblem" in own and options.subproblem else ()
+        )
         words = _describe({key: value for key, value in point.items() if key not in of_problem})
         if name:
             words = [name, *(w for w in words if any(w not in _describe(p) for p in points))]
@@ -331,7 +334,7 @@ def plan_run(
             check_suits(options, problem.options)
     except Unsupported as error:
         skip = str(error)
-    task = Task(problem.inp, problem.options, options, run)
+    task = Task(problem.inp, problem.options, options, run, own_code=own_code_of(options.given()))
     return PlannedRun(problem.as_solved_by(options), label, task, skip, subject, given)
 
 
@@ -365,7 +368,7 @@ def plan_study(study: Study, path: Path, subject: Subject = AS_IT_IS) -> list[Pl
                     max_seeds[label] = max(most, max_seeds.get(label, 0))
                     if "max_seconds" in table:
                         max_seconds[label] = float(table["max_seconds"])
-                    own = options.given().get("subproblem")
+                    own = options.subproblem
                     first = labelled.setdefault((label, own, own and options.formulation), solver)
                     if first.options != options:
                         raise InputError(f"two different solvers are named {label!r}")

@@ -1,5 +1,6 @@
 """Read a study file."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..common.errors import InputError, place, unknown
 from ..common.options import Options
+from ..methods.own_code import with_parts_named
 from ..solving.task import Megabytes, RunOptions
 from .study_text import read_toml
 
@@ -70,15 +72,20 @@ def bundled_studies() -> dict[str, Path]:
     return {path.stem: path for path in sorted(BUNDLED.glob("*.toml"))}
 
 
-def load_study(study: str | Path, **overrides: Any) -> tuple[Study, Path]:
-    """Read a bundled study or a study file, and return it with its path.
+def load_study(study: str | Path | Mapping[str, Any], **overrides: Any) -> tuple[Study, Path]:
+    """Read a bundled study, a study file, or the content of one, and return it with its path.
 
-    Each value in `overrides` replaces the file's, unless it is None.
+    Each value in `overrides` replaces the study's, unless it is None.
     """
-    path = bundled_studies().get(study, Path(study)) if isinstance(study, str) else study
-    if not path.exists() and not path.suffix:
-        raise InputError(f"{unknown('study', study, bundled_studies())}, and no such file")
-    values = read_toml(path)
+    if isinstance(study, Mapping):
+        # Its own paths start from the current folder, as those of a file there would.
+        path, values = Path("study"), study
+    else:
+        path = bundled_studies().get(study, Path(study)) if isinstance(study, str) else study
+        if not path.exists() and not path.suffix:
+            raise InputError(f"{unknown('study', study, bundled_studies())}, and no such file")
+        values = read_toml(path)
     given = {key: value for key, value in overrides.items() if value is not None}
     with place(str(path)):
+        values = with_parts_named(values, path.parent)
         return Study.parse({"name": path.stem, **values, **given}), path

@@ -5,7 +5,6 @@ import os
 import platform
 import re
 import subprocess
-from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..common.arrays import digest
+from ..common.arrays import files_hash
 
 _PACKAGES = ("casadi", "pyomo", "cyipopt", "epyt", "numba", "numpy", "scipy", "pyscipopt")
 
@@ -38,11 +37,6 @@ def code_hash() -> str:
     folders = [package, *(folder for folder in parts if folder.parent != package)]
     files = (file for folder in folders for file in folder.rglob("*"))
     return files_hash(file for file in files if file.suffix in (".py", ".opt"))
-
-
-def files_hash(files: Iterable[Path]) -> str:
-    """The same for the same contents, wherever the files are and whatever their line ends."""
-    return digest(*sorted(file.read_bytes().replace(b"\r\n", b"\n") for file in files))[:16]
 
 
 def _commit() -> str:

@@ -16,6 +16,7 @@ from typing import Any
 from ..common.errors import InputError, telling_line
 from ..common.jit import on_compiling
 from ..methods.configure import settings_of
+from ..methods.own_code import described
 from ..methods.result import FrozenResult, Status
 from ..methods.safeguards.settings import needs_passes
 from ..solving.execute import COMPILING, Listener, Work, execute
@@ -36,7 +37,9 @@ _BRIEF: dict[str, Any] = {
 }
 _BRIEF |= {"program": "bundled"}
 """A warm-up gets whichever of these its method takes. An outside program gains nothing from one."""
-_warm: list[dict[str, Any]] = []
+_TRY_SECONDS = 1.0
+"""For a user's function, which may use all the time that it is given."""
+_warm: list[object] = []
 
 
 def run_task(
@@ -48,8 +51,10 @@ def run_task(
     """
     listener = Listener(**{kind: partial(send, kind) for kind in {"interim", *heard}})
     try:
+        for own in task.own_code:
+            own.prepare()
         with on_compiling(partial(listener.stage, COMPILING)):
-            seconds = _warm_up(task, work)
+            seconds = _warm_up(send, task, work)
         gc.collect()
         before = calibration_seconds() if calibrates else None
         _peak_megabytes(reset=True)
@@ -67,22 +72,36 @@ def run_task(
             return InputError("the disk that holds temporary files is full")
         traceback.print_exc()
         no_memory = isinstance(error, MemoryError) or "bad_alloc" in str(error)
-        message = f"{type(error).__name__}: {telling_line(str(error))}"
-        return "memory_limit" if no_memory else "failed", message
+        return "memory_limit" if no_memory else "failed", described(error)
 
 
-def _warm_up(task: Task, work: Work) -> float:
+def _warm_up(send: Send, task: Task, work: Work) -> float:
     """Solve tiny problems, to leave imports and compilation out of the timings that follow."""
     began = time.perf_counter()
     solver, problem = task.solver, task.problem
-    if solver.method != "search":
+    if solver.method != "search" and not task.own_code:
         _solve_once({"method": solver.method, "backend": solver.backend}, task, execute)
     # `split` allows backflow, which search's kernels take out of its designs.
     borrows_kernels = solver.reduce or needs_passes(solver) or solver.formulation == "split"
     if solver.method == "search" or task.searches or borrows_kernels or not problem.frozen:
         chosen = {"method": "search", "control": problem.control, "frozen": problem.frozen}
         _solve_once(chosen, task, execute if problem.frozen else work)
+    if task.own_code and task.own_code not in _warm:
+        # From here the time limit holds, as a user's function may never return.
+        send("started", 0.0)
+        _try_own_code(task)
     return time.perf_counter() - began
+
+
+def _try_own_code(task: Task) -> None:
+    """It need not suit the tiny problem, so any error of its own waits for the real one."""
+    tiny = resolve(
+        "net25", TINY_PROBLEM | {"candidates": FEW_CANDIDATES, "time_limit": _TRY_SECONDS}
+    )
+    brief = {"subproblem": task.solver.subproblem and "penalty", "max_rounds": 1}
+    with suppress(Exception):
+        execute(replace(tiny, solver=task.solver.model_copy(update=brief)))
+    _warm.append(task.own_code)
 
 
 def _solve_once(chosen: dict[str, Any], task: Task, work: Work) -> None:

@@ -17,10 +17,12 @@ from ..spec.solver_options import checked_options
 from .defaults import default_hessian
 from .method import METHODS, Method
 from .options import SolverOptions
+from .own_code import REGISTRIES
 from .result import FrozenResult
+from .subproblems import SUBPROBLEM
 
 _SHARED = SolverOptions.model_fields
-_REGISTRIES: tuple[Registry[Any], ...] = (METHODS, BACKENDS, FORMULATIONS)
+_REGISTRIES: tuple[Registry[Any], ...] = tuple(REGISTRIES.values())
 _RESERVED = {*ProblemOptions.model_fields, *FrozenResult.__dataclass_fields__, "seed", "time_limit"}
 _RESERVED |= {"report", "problem", "check", "replay"}
 _RESERVED |= {"memory_limit", "encoding", "name", "max_seeds", "max_seconds", "network", "solver"}
@@ -35,7 +37,7 @@ def own_settings(part: Any) -> dict[str, Setting]:
 def every_part(registries: Iterable[Registry[Any]] = _REGISTRIES) -> Iterator[tuple[str, Any]]:
     """Yield each part with its kind and name. A plug-in that fails to load is passed over."""
     for registry in registries:
-        for name in registry:
+        for name in (*registry.own, *registry):
             with suppress(Unsupported):
                 yield f"{registry.kind} {name}", registry[name]
 
@@ -99,6 +101,8 @@ def _parts(given: Mapping[str, Any]) -> dict[str, Any]:
         parts["backend"] = BACKENDS[_implied_backend(given) or chosen["backend"]]
     if "formulation" in chosen:
         parts["formulation"] = FORMULATIONS[given.get("formulation") or chosen["formulation"]]
+    if "treatment" in chosen and given.get("treatment") is not None:
+        parts["treatment"] = TREATMENTS[str(given["treatment"])]
     return parts
 
 
@@ -117,6 +121,9 @@ def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
     """
     given = located(options.given(), folder)  # parsing `options` has checked the shared settings
     name = given["method"] = implied_method(given)
+    if "subproblem" in given:
+        SUBPROBLEM.check("subproblem", given["subproblem"])
+        given.setdefault("formulation", "paired")
     parts = _parts(given)
     method, taken = parts["method"], settings_of(name, given)
     for key, value in given.items():
@@ -124,8 +131,6 @@ def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
             raise _not_taken(key, given)
     require(f"the {name} method", method.requires, method.install)
     chosen = SolverOptions.parse({**_defaults(name, parts), **method.fixed}).given() | given
-    if given.get("treatment") is not None:
-        TREATMENTS[str(given["treatment"])]
     for kind, part in parts.items():
         for key, setting in own_settings(part).items():
             if key in _RESERVED or hasattr(SolverOptions, key):
@@ -178,7 +183,8 @@ def _configure_backend(chosen: dict[str, Any], method: Method, folder: Path) -> 
         raise Unsupported(f"method {chosen['method']} is BONMIN's; with {who}, use minlp")
     if method.refuses and (lacking := method.refuses(chosen, backend)):
         raise Unsupported(f"method {chosen['method']} needs {lacking}, which {who} lacks")
-    has_capped_rounds = method.designs and FORMULATIONS[chosen.get("formulation", "signed")].pairs
+    has_pairs = FORMULATIONS[chosen.get("formulation", "signed")].pairs
+    has_capped_rounds = has_pairs and not chosen.get("subproblem")
     if has_capped_rounds and not backend.gives_last_iterate:
         raise Unsupported(
             f"a schedule on pairs goes on from rounds that end at an iteration limit, where {who} "
@@ -207,7 +213,7 @@ def check_suits(options: SolverOptions, problem: ProblemOptions) -> None:
             f"formulation {options.formulation} takes {' or '.join(laws)} head loss, "
             f"not {problem.headloss}"
         )
-    if not METHODS[str(options.method)].designs:
+    if options.subproblem:
         if options.reduce or not problem.frozen:
             what = "reduce" if options.reduce else "check in EPANET"
             raise Unsupported(f"method {options.method} gives no design, so it takes no {what}")

@@ -16,7 +16,7 @@ from ..spec.backend import Backend, OptionValue
 from ..spec.complementarity import TREATMENTS, violation
 from .method import Method
 from .presets import ON_PAIRS
-from .rounds import SCHEDULE_SETTINGS, Rounds
+from .rounds import SCHEDULE_SETTINGS, Rounds, treatment_of
 from .run import Finish, Run
 from .safeguards import guarded
 from .safeguards.settings import safeguard
@@ -74,7 +74,7 @@ def _follow_path(run: Run, sequence: Rounds, rho: float) -> bool:
 def _schedule(run: Run) -> Finish:
     alpha, beta = run.options.alpha, run.options.beta
     assert alpha is not None and beta is not None
-    treatment = TREATMENTS[run.options.treatment or "sum-penalty"]
+    treatment = treatment_of(run, "sum-penalty")
     rounds = Rounds(run, treatment.apply)
     if treatment.parameter == "unused":
         return scaled_schedule(rounds, treatment, alpha, beta)

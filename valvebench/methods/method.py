@@ -37,8 +37,6 @@ class Method:
     """Whether `solved` means that its design is within a gap of a lower bound."""
     on_pairs: Mapping[str, Any] = field(default_factory=dict)
     """The defaults that differ on a formulation with pairs."""
-    designs: bool = True
-    """Whether its answer is a design. If not, it is a subproblem's, which `Finish.kkt` judges."""
 
 
 METHODS: Registry[Method] = Registry(
@@ -60,5 +58,6 @@ METHODS: Registry[Method] = Registry(
         "prove": ".bounds.method:PROVE",
         "minlp": ".branch_and_bound:MINLP",
         "nlp": ".nlp:NLP",
+        "mpcc": ".nlp:MPCC",
     },
 )

@@ -19,6 +19,7 @@ class SolverOptions(Options):
     method: str | None = None
     backend: str | None = None
     formulation: str | None = None
+    subproblem: str | None = None
     hessian: Literal["exact", "lbfgs"] | None = None
     alpha: float | None = Field(default=None, gt=0)
     beta: float | None = Field(default=None, gt=1)

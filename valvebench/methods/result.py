@@ -9,6 +9,7 @@ from ..networks.position import positions
 from ..problem.lists.side_files import ListRead
 from ..problem.problem import Problem, Solution
 from ..spec.kkt import Kkt
+from ..spec.stationarity import Stationarity
 from ..spec.work import Evaluations, Iterate
 
 Status = Literal[
@@ -135,6 +136,8 @@ class FrozenResult:
     """The signal that a crashed run died of."""
     why_uncounted: str = ""
     """If instructions were to be counted, and could not be."""
+    mpcc: Stationarity | None = None
+    """Only if one solve took the whole problem with its pairs: how stationary its answer is."""
 
     def cut_short(self, status: Status, message: str, total: float, cpu: float) -> "FrozenResult":
         """Turn this interim result into that of a run which was ended after `total` seconds."""

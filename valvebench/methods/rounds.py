@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..common.sentences import joined
 from ..common.settings import Setting
 from ..problem.verify import verify
 from ..spec.backend import OptionValue, Point
+from ..spec.complementarity import TREATMENTS, Treatment
 from ..spec.spec import ProblemSpec
 from .compiled import Compiled
 from .defaults import FINER, FROM_NEARBY, LAST_SOLVE, ROUGHLY, ROUGHLY_ON_PAIRS, TIGHT, OptionTable
@@ -47,6 +49,32 @@ SCHEDULE_SETTINGS = {
     **SAFEGUARDS,
 }
 """`NLP_SETTINGS`, and a schedule's own settings: rounds, treatment, restarts and safeguards."""
+
+
+def treatment_of(run: Run, usual: str) -> Treatment:
+    """Look up the treatment of pairs that a run's settings name.
+
+    Args:
+        run: The run that your method was given.
+        usual: The name of the treatment to use if they name none.
+
+    Returns:
+        The `Treatment`, with its own settings applied.
+
+    Raises:
+        InputError: If no treatment has that name.
+
+    Example:
+        >>> treatment_of(run, "scholtes").parameter
+        'bound'
+    """
+    treatment = TREATMENTS[getattr(run.options, "treatment", None) or usual]
+    if treatment.settings:
+        settings = {name: getattr(run.options, name) for name in treatment.settings}
+        treatment = replace(treatment, apply=partial(treatment.apply, **settings))
+    if treatment.parameter is None:
+        treatment = replace(treatment, parameter=TREATMENTS[usual].parameter)
+    return treatment
 
 
 class Rounds(Compiled):

@@ -14,6 +14,7 @@ from ..common.sentences import joined, metres
 from ..problem.problem import Problem, Solution
 from ..problem.verify import HEAD_TOLERANCE, Verdict, verify
 from ..spec.kkt import Kkt
+from ..spec.stationarity import Stationarity
 from ..spec.work import total
 from .options import SolverOptions
 from .result import (
@@ -40,6 +41,8 @@ class Finish:
     message: str = ""
     kkt: Kkt | None = None
     """In place of a solution, for a subproblem. Its residuals alone decide whether it is solved."""
+    mpcc: Stationarity | None = None
+    """If the solver took the pairs itself. It is reported, and the verifier decides."""
 
 
 class _Design(NamedTuple):
@@ -87,7 +90,7 @@ class Run:
         self._began = now if began is None else began
         self.deadline = self._began + (time_limit or math.inf)
         self._build = now - self._began
-        self._settings = settings or {}
+        self.settings = settings or {}
         self._best: _Design | None = None
         self._bound = -math.inf
         self._history: list[tuple[float, float, float]] = []
@@ -188,7 +191,7 @@ class Run:
     def milestone(self, valves: int, finish: Finish) -> None:
         """Record how the method would have ended, had it been asked for this many valves."""
         if self.on_milestone is not None:
-            settings = {**self._settings, "valves": valves}
+            settings = {**self.settings, "valves": valves}
             best, falls = self._best, self._falls
             if best and self.problem.new_among(best.solution.placement.sum()) > valves:
                 self._best, self._falls = None, []
@@ -238,7 +241,8 @@ class Run:
         violations = self.problem.limits.violations
         if best is None and violations and self.problem.options.strict_limits:
             message = joined(message, *("without valves, " + each for each in violations))
-        return replace(self._result(status, message, best), claimed=finish.status == "solved")
+        result = self._result(status, message, best)
+        return replace(result, claimed=finish.status == "solved", mpcc=finish.mpcc)
 
     def _judged(self, finish: Finish, kkt: Kkt) -> FrozenResult:
         status, message, claimed = finish.status, finish.message, finish.status == "solved"
@@ -284,7 +288,7 @@ class Run:
             seconds=Seconds(self._build, solve, overhead, whole, self._judging),
             rounds=tuple(self.rounds),
             solver_version=self.solver_version,
-            settings=self._settings,
+            settings=self.settings,
             warnings=warnings,
             solution=solution,
             backflow=bool(verdict and verdict.backwards),

@@ -12,10 +12,10 @@ violation, max min(a, b), is small. A last solve then finds the settings of the 
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
 
-from ..spec.complementarity import SUM_BOUND, SUM_PENALTY, TREATMENTS, Treatment
+from ..spec.complementarity import SUM_BOUND, SUM_PENALTY, Treatment
 from .defaults import STAY_CLOSE, OptionTable
 from .result import Round
-from .rounds import Rounds
+from .rounds import Rounds, treatment_of
 from .run import Finish, Run
 from .safeguards.settings import RESTARTS, safeguard
 from .scales import first_parameter, paper_rho
@@ -36,7 +36,7 @@ _RESTART_GAIN = 1e-3
 
 def penalty(run: Run) -> Finish:
     """Algorithm 1."""
-    treatment = TREATMENTS[run.options.treatment or "sum-penalty"]
+    treatment = treatment_of(run, "sum-penalty")
     rounds = Rounds(run, treatment.apply)
     alpha, beta = run.options.alpha, run.options.beta
     assert alpha is not None and beta is not None
@@ -54,7 +54,7 @@ def penalty(run: Run) -> Finish:
 
 def relaxation(run: Run) -> Finish:
     """Algorithm 2."""
-    treatment = TREATMENTS[run.options.treatment or "sum-bound"]
+    treatment = treatment_of(run, "sum-bound")
     rounds = Rounds(run, treatment.apply)
     factor = run.options.factor
     assert factor is not None

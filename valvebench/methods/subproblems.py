@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Floats, Mask, digest
+from ..common.settings import Setting
 from ..hydraulics.circuit import lay_out
 from ..hydraulics.simulate import simulate
 from ..problem.placement import DIRECTION, choices
@@ -26,6 +27,7 @@ SUBPROBLEMS = {
     "late": "a last round of the relaxation method, which is nearly degenerate",
     "settings": "the best settings for a good placement, which is fixed",
 }
+SUBPROBLEM = Setting(str, choices=(*SUBPROBLEMS,))
 LATE_BOUND = 0.01
 """The t of `late`. A schedule on pairs ends when no product is larger than about this."""
 _LATE_SHARE = 0.9

@@ -1,29 +1,11 @@
 """The schedule of `penalty` and `relaxation`, as a plug-in calls it."""
 
-from ..spec.complementarity import TREATMENTS, Treatment
-from .rounds import Rounds
+from ..spec.complementarity import Treatment
+from .rounds import Rounds, treatment_of
 from .run import Finish, Run
 from .schedule import scaled_schedule
 
-
-def treatment_of(run: Run, usual: str) -> Treatment:
-    """Look up the treatment of pairs that a run's settings name.
-
-    Args:
-        run: The run that your method was given.
-        usual: The name of the treatment to use if they name none.
-
-    Returns:
-        The `Treatment`.
-
-    Raises:
-        InputError: If no treatment has that name.
-
-    Example:
-        >>> treatment_of(run, "scholtes").parameter
-        'bound'
-    """
-    return TREATMENTS[getattr(run.options, "treatment", None) or usual]
+__all__ = ["tighten", "treatment_of"]
 
 
 def tighten(

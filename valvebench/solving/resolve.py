@@ -9,6 +9,7 @@ from ..common.errors import InputError
 from ..epanet.window import DAY, clock
 from ..methods.configure import check_keys, check_suits, configure
 from ..methods.options import SolverOptions
+from ..methods.own_code import own_code_of, with_parts_named
 from ..networks.instances import find_instance
 from ..networks.library import find_network, input_file
 from ..problem.lists.side_files import SideFiles
@@ -25,6 +26,7 @@ def resolve(
     A client with problem settings of its own gives their class as `kind`.
     """
     not_the_solvers = ["encoding", *kind.model_fields, *RunOptions.model_fields]
+    settings = with_parts_named(settings)
     check_keys(settings, not_the_solvers, "setting")
     given = {key: value for key, value in settings.items() if value is not None}
     of_solver = {key: value for key, value in given.items() if key not in not_the_solvers}
@@ -44,7 +46,9 @@ def resolve(
     if option_file := given.get("options", {}).get("option_file_name"):
         inputs.append(Path(option_file))
     run = RunOptions.parse(of_run)
-    return Task(files.inp, problem, solver, run, tuple(files.lists), tuple(inputs))
+    return Task(
+        files.inp, problem, solver, run, tuple(files.lists), tuple(inputs), own_code_of(of_solver)
+    )
 
 
 def resolve_problem(

@@ -12,6 +12,7 @@ from ..common.arrays import digest
 from ..common.options import Options
 from ..epanet.inp_file import InpFile
 from ..methods.options import SolverOptions
+from ..methods.own_code import OwnCode
 from ..networks.reader import read_network
 from ..problem.lists.side_files import ListRead
 from ..problem.options import ProblemOptions
@@ -57,6 +58,8 @@ class Task:
     """What was read from the files that the settings name."""
     inputs: tuple[Path, ...] = ()
     """The files that it was read from, which no output may replace."""
+    own_code: tuple[OwnCode, ...] = ()
+    """The user's own among the parts that `solver` names."""
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -67,7 +70,7 @@ class Task:
     @property
     def searches(self) -> bool:
         """Whether its method first runs `search`, for a start or for a subproblem's design."""
-        if (subproblem := self.solver.given().get("subproblem")) is None:
+        if (subproblem := self.solver.subproblem) is None:
             return self.solver.start == "search"
         return subproblem in FROM_A_DESIGN and not stored_losses(self.inp, self.problem)
 

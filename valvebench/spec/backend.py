@@ -89,6 +89,8 @@ class Backend:
     program: str = "ipopt"
     """The solver's name. `ipopt` and `bonmin` bring their options, and our defaults for them."""
     integers: bool = False
+    pairs: bool = False
+    """Whether its solver takes complementarity constraints itself."""
     duals: bool = True
     """Whether it gives all its multipliers, and can start from them."""
     settings: Mapping[str, Any] = field(default_factory=dict)

@@ -4,8 +4,8 @@ Each gives a smooth problem with one parameter, which a method tightens from rou
 binary z counts as the pair of z and 1 − z.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -20,12 +20,14 @@ class Treatment:
     """A way to turn a spec's pairs into smooth terms and constraints."""
 
     description: str
-    apply: Callable[[ProblemSpec], ProblemSpec]
+    apply: Callable[..., ProblemSpec]
     """Gives a spec with one parameter, and no pairs or binaries. New variables start at 1."""
-    parameter: Literal["weight", "bound", "unused"]
-    """A weight ρ grows from round to round, and a bound t shrinks."""
+    parameter: Literal["weight", "bound", "unused"] | None
+    """A weight ρ grows from round to round, and a bound t shrinks. None leaves it to the method."""
     each: bool = False
     """Whether the parameter is for one product, and not for the sum of them all."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Each a `Setting` or a default. `apply` takes them by name, after the spec."""
 
 
 def without_pairs(spec: ProblemSpec) -> SpecBuilder:

@@ -6,10 +6,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
-
 from ..common.arrays import Floats, Ints
-from .pyomo_model import build_model, set_variables, to_ampl_pairs, write_parts
+from .pyomo_model import (
+    build_model,
+    set_variables,
+    spec_indices,
+    start_pairs,
+    to_ampl_pairs,
+    write_nl,
+)
 from .spec import ProblemSpec, names_of
 
 _OF_A_PAIR = {"c": "", "bv": ".left", "bc": ".left", "v": ".right", "ve": ".right"}
@@ -43,19 +48,17 @@ class NlFile:
         if start is not None:
             set_variables(model, start, spec.lower, spec.upper)
         if spec.pairs:
-            to_ampl_pairs(model, spec)
+            to_ampl_pairs(model)
+            start_pairs(model, spec)
         with TemporaryDirectory(prefix="valvebench-") as folder:
-            parts = write_parts(model, draft := Path(folder, "problem.nl"))
+            parts = write_nl(model, draft := Path(folder, "problem.nl"))
             text = draft.read_bytes()
         pairs = names_of(each.block for each in spec.pairs)
 
         def name(part: Any) -> str:
             return f"{pairs[part.parent_block().index()]}{_OF_A_PAIR[part.local_name]}"
 
-        columns, rows = (
-            np.array([x.index() if x.parent_block() is model else -1 for x in each])
-            for each in parts
-        )
+        columns, rows = spec_indices(model, parts)
         first, second = ([name(x) for x in each if x.parent_block() is not model] for each in parts)
         return cls(spec, text, columns, rows, (first, second))
 

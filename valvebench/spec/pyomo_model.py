@@ -1,6 +1,7 @@
 """A spec as a Pyomo model, and that model as an AMPL `.nl` file."""
 
 import math
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ..common.arrays import Floats, Ints
 from ..hydraulics.curves import Maths
-from .spec import PairSide, ProblemSpec
+from .spec import Block, PairSide, ProblemSpec
 
 
 def _bound(value: float) -> float | None:
@@ -32,32 +33,59 @@ def build_model(spec: ProblemSpec) -> Any:
         >>> len(build_model(valvebench.build_spec(valvebench.load_problem("nytun_v2_t1"))).x)
         103
     """
+    variables = Block("x", 0, (spec.n_variables,))
+    constraints = Block("g", 0, (spec.n_constraints,))
+    pairs = [Block("pair", 0, (spec.size()["pairs"],))] if spec.pairs else []
+    return named_model(spec, [variables], [constraints], pairs)
+
+
+def named_model(
+    spec: ProblemSpec,
+    variables: Iterable[Block],
+    constraints: Iterable[Block],
+    pairs: Iterable[Block],
+) -> Any:
+    """Write a model with a component for each block. `x` lists the variables in order."""
     model = pyo.ConcreteModel()
-    domains = [pyo.Binary if binary else pyo.Reals for binary in spec.binary]
-    model.x = pyo.Var(range(spec.n_variables), domain=lambda _, i: domains[i])
+
+    def declare(
+        block: Block, kind: Any, argument: str, rule: Callable[[int], Any]
+    ) -> dict[int, Any]:
+        """Add a component whose `argument` follows `rule`, and return its keys by index."""
+        keys = dict(sorted(block.keys.items()))
+        rules = {key: rule(index) for index, key in keys.items()}
+        members = [key if len(key) > 1 else key[0] for key in rules]
+        model.add_component(block.name, kind(members, **{argument: lambda _, *key: rules[key]}))
+        return keys
+
+    by_index: dict[int, Any] = {}
+    for block in variables:
+        keys = declare(
+            block, pyo.Var, "domain", lambda k: pyo.Binary if spec.binary[k] else pyo.Reals
+        )
+        by_index |= zip(keys, model.component(block.name).values(), strict=True)
+    if model.component("x") is None:
+        model.x = pyo.Reference([by_index[index] for index in sorted(by_index)])
     model.p = pyo.Param(range(len(spec.parameters)), mutable=True, initialize=0.0)
-    columns = [*model.x.values(), *model.p.values()]
-    maths = Maths(abs, pyo.log)
 
     rows: list[list[Any]] = [[] for _ in range(spec.n_constraints + 1)]
-    for row, term in spec.expressions(columns, maths):
+    for row, term in spec.expressions([*model.x.values(), *model.p.values()], Maths(abs, pyo.log)):
         rows[row].append(term)
     model.f = pyo.Objective(expr=pyo.quicksum(rows.pop()))
 
-    def constraint(_: Any, row: int) -> Any:
+    def constraint(row: int) -> Any:
         lower, upper = _bound(float(spec.row_lower[row])), _bound(float(spec.row_upper[row]))
         if not rows[row] or (lower is None and upper is None):
             return pyo.Constraint.Skip
         body = pyo.quicksum(rows[row])
         return (body, lower) if lower is not None and lower == upper else (lower, body, upper)
 
-    model.g = pyo.Constraint(range(spec.n_constraints), rule=constraint)
+    for block in constraints:
+        declare(block, pyo.Constraint, "rule", constraint)
     set_variables(model, np.clip(0, spec.lower, spec.upper), spec.lower, spec.upper)
-    if spec.pairs:
-        sides = _sides(model, spec)
-        model.pair = Complementarity(
-            range(len(sides)), rule=lambda _, k: complements(sides[k][0] >= 0, sides[k][1] >= 0)
-        )
+    sides = [complements(left >= 0, right >= 0) for left, right in _sides(model, spec)]
+    for block in pairs:
+        declare(block, Complementarity, "rule", sides.__getitem__)
     return model
 
 
@@ -79,26 +107,31 @@ def _sides(model: Any, spec: ProblemSpec) -> list[tuple[Any, Any]]:
     return [(expression(left, place), expression(right, place)) for left, right, place in own]
 
 
-def to_ampl_pairs(model: Any, spec: ProblemSpec) -> None:
+def to_ampl_pairs(model: Any) -> None:
     """Rewrite a model's pairs as AMPL's complementarity constraints.
 
     That adds variables and rows, which are all inside the model's block `pair`.
     """
     pyo.TransformationFactory("mpec.nl").apply_to(model)
+
+
+def start_pairs(model: Any, spec: ProblemSpec) -> None:
+    """Start each variable that `to_ampl_pairs` added at the value of its side."""
     for place, (left, right) in enumerate(_sides(model, spec)):
         for name, side in (("bv", left), ("v", right)):
             if (added := model.pair[place].component(name)) is not None:
                 added.set_value(pyo.value(side), skip_validation=True)
 
 
-def write_parts(model: Any, path: Path) -> tuple[list[Any], list[Any]]:
-    """Write the file. Returns Pyomo's variables and constraints in its order."""
+def write_nl(model: Any, path: Path) -> tuple[list[Any], list[Any]]:
+    """Write the file, and return Pyomo's variables and constraints in its order."""
     with path.open("w", newline="") as file:
         written = NLWriter().write(model, file, linear_presolve=False, scale_model=False)
     return written.variables, written.constraints
 
 
-def write_nl(model: Any, path: Path) -> tuple[Ints, Ints]:
-    """Write the file. Returns the spec's index of each of its variables and constraints."""
-    variables, constraints = write_parts(model, path)
-    return np.array([v.index() for v in variables]), np.array([c.index() for c in constraints])
+def spec_indices(model: Any, parts: Iterable[list[Any]]) -> list[Ints]:
+    """Give the spec's index of each written variable and constraint, or −1 if a pair added it."""
+    return [
+        np.array([x.index() if x.parent_block() is model else -1 for x in each]) for each in parts
+    ]

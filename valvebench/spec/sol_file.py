@@ -28,13 +28,14 @@ class Sol:
         """Return the answer in a spec's order, with our sign for the multipliers.
 
         `columns` and `rows` give the spec's index of each variable and row of the `.nl` file.
-        A variable that the file lacks keeps its value from `start`.
+        A variable that the file lacks keeps its value from `start`. Pairs add variables and rows,
+        whose index is −1, and the multipliers are then left out.
         """
         x = start.copy()
-        x[columns] = self.x
+        x[columns[columns >= 0]] = self.x[columns >= 0]
         has_bounds = bool(self.suffixes.keys() & {*_OF_BOUNDS})
         # A solver that has no multipliers may fill their place with zeros.
-        if len(self.duals) != len(rows) or not (self.duals.any() or has_bounds):
+        if len(self.duals) != len(rows) or (rows < 0).any() or not (self.duals.any() or has_bounds):
             return Point(x)
         of_rows = np.zeros(n_rows)
         of_rows[rows] = -self.duals

@@ -23,7 +23,7 @@ from ..hydraulics.curves import NUMPY, Curve, Maths
 
 OBJECTIVE = -1
 """Stands for the objective, wherever the index of a constraint is expected."""
-Labels = Sequence[Sequence[str]]
+Labels = Sequence[Sequence[str | tuple[str, ...]]]
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,22 @@ class Block:
     shape: tuple[int, ...]
     labels: Labels = field(default=(), repr=False, compare=False)
     """For each axis, what its places stand for."""
+    moved_to: Ints | None = field(default=None, repr=False, compare=False)
+    """In a permuted spec: the indices, which no longer run on from `start`."""
 
     @property
     def indices(self) -> Ints:
+        if self.moved_to is not None:
+            return self.moved_to
         return self.start + np.arange(np.prod(self.shape, dtype=int)).reshape(self.shape)
+
+    @property
+    def keys(self) -> dict[int, tuple[Any, ...]]:
+        """Give the labels of each variable or constraint, by its index."""
+        axes: Sequence[Sequence[Any]] = self.labels or [range(size) for size in self.shape]
+        parts = [[x if isinstance(x, tuple) else (x,) for x in axis] for axis in axes]
+        keys = (sum(place, ()) for place in product(*parts))
+        return dict(zip(self.indices.ravel().tolist(), keys, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +121,7 @@ class ProblemSpec:
     terms: tuple[Terms, ...]
     parameters: tuple[str, ...] = ()
     pairs: tuple[Pairs, ...] = ()
-    """No backend reads these. A treatment in `complementarity.py` turns them into terms first."""
+    """Only an MPCC solver reads these. For the others, a treatment turns them into terms."""
 
     def __post_init__(self) -> None:
         for part in self._content():
@@ -184,12 +196,12 @@ class ProblemSpec:
 
 def names_of(blocks: Iterable[Block]) -> list[str]:
     """Give each variable or constraint a name without spaces, such as `pressure[6:00,J1]`."""
-    names = []
-    for block in blocks:
-        axes = block.labels or [[str(place) for place in range(size)] for size in block.shape]
-        plain = [[re.sub(r"[\s%]", lambda c: quote(c[0]), x) for x in axis] for axis in axes]
-        names += [f"{block.name}[{','.join(place)}]" for place in product(*plain)]
-    return names
+    names = {
+        index: f"{block.name}[{','.join(map(str, key))}]"
+        for block in blocks
+        for index, key in block.keys.items()
+    }
+    return [re.sub(r"[\s%]", lambda c: quote(c[0]), names[index]) for index in sorted(names)]
 
 
 class SpecBuilder:

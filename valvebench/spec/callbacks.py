@@ -1,13 +1,13 @@
 """A spec's values and exact sparse derivatives in vectorised NumPy, as cyipopt calls for them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 from math import prod
 
 import numpy as np
 
-from valvebench.common.arrays import Floats, Ints
-from valvebench.spec.spec import ProblemSpec, Terms
+from ..common.arrays import Floats, Ints
+from .spec import ProblemSpec, Terms
 
 
 class _Sum:
@@ -52,9 +52,9 @@ def _part(terms: Terms, objective: bool) -> Terms:
 class Callbacks:
     """A spec's functions and derivatives in NumPy, in the form that cyipopt calls."""
 
-    def __init__(self, spec: ProblemSpec) -> None:
+    def __init__(self, spec: ProblemSpec, parameters: Sequence[float] = ()) -> None:
         spec.refuse_pairs("cyipopt")
-        self.parameters: Floats = np.zeros(len(spec.parameters))
+        self.parameters: Floats = np.resize(np.array(parameters, float), len(spec.parameters))
         self.iterations = 0
         self.stop: Callable[[Floats], bool] | None = None
         self.iterate = np.zeros(spec.n_variables)
