@@ -30,6 +30,10 @@ def print_result(result: Result, display: Display) -> None:
         _print_bound(result.lower_bound, result.azp_frozen, settings)
         if result.azp is not None and check:
             say("         The AZP above is EPANET's, for another problem, so it may be lower.")
+    if mpcc := result.mpcc:
+        kind = "not shown to be" if mpcc.kind == "none" else f"{mpcc.kind}ly"
+        residuals = f"{mpcc.complementarity:.1e}, weak {mpcc.weak:.1e}, strong {mpcc.strong:.1e}"
+        say(f"MPCC     {kind} stationary; residuals: complementarity {residuals}")
     version = f" ({result.solver_version})" if result.solver_version else ""
     say(f"Method   {' '.join(filter(None, chosen))}{version}")
     work = "- iterations" if result.iterations is None else count(result.iterations, "iteration")
@@ -56,10 +60,6 @@ def print_status(result: Result) -> None:
     say(f"Status   {result.status}, {verdict}")
     if result.message:
         say("         ", result.message)
-    if mpcc := result.mpcc:
-        kind = "not shown to be" if mpcc.kind == "none" else f"{mpcc.kind}ly"
-        residuals = f"{mpcc.complementarity:.1e}, weak {mpcc.weak:.1e}, strong {mpcc.strong:.1e}"
-        say(f"MPCC     {kind} stationary; residuals: complementarity {residuals}")
     print_lists(result)
     if check:
         say("Checked  for ", check.checked_for)

@@ -3,6 +3,8 @@
 Each is pickled by value, with its helpers, so that a child process or a worker needs no file.
 """
 
+import io
+import marshal
 import re
 import runpy
 import sys
@@ -13,6 +15,7 @@ from dataclasses import dataclass
 from itertools import chain, count
 from modulefinder import ModuleFinder
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -30,6 +33,8 @@ REGISTRIES: dict[str, Registry[Any]] = {
 }
 _CLASSES = dict(zip(REGISTRIES, (Method, Backend, Formulation, Treatment), strict=True))
 _REFERENCE = re.compile(r"(.+\.py)(?::(\w*))?", re.IGNORECASE)
+_REPEATABLE_MARSHAL = 2
+"""The bytes of later versions depend on reference counts."""
 _LIBRARIES = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
 
 
@@ -148,12 +153,22 @@ def _of(kind: str, part: Any, taken: set[str]) -> OwnCode:
     return OwnCode(kind, name, pickled, digest(files_hash(files.values()), pickled)[:16])
 
 
+class _Pickler(cloudpickle.Pickler):
+    """Keeps the names of the code's files, which cloudpickle drops and a traceback needs."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value, _REPEATABLE_MARSHAL),)
+        return super().reducer_override(value)
+
+
 def _pickled(name: str, part: Any, by_value: Mapping[str, Path]) -> bytes:
     modules = [sys.modules[each] for each in by_value if each in sys.modules]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(part)
+        _Pickler(pickled := io.BytesIO()).dump(part)
+        return pickled.getvalue()
     except Exception as error:
         advice = "make what it uses inside the function"
         raise InputError(f"{name} cannot go to another process ({error}); {advice}") from None
