@@ -106,3 +106,11 @@ def test_cavitation_is_always_said(command, model):
     path = model(TOWN.format(hours=0, patterns="use 1"))
     _, _, said = command("solve", path, "--valves", 1, "--fix", 1, "--min-pressure", 5)
     assert "the valve on link 1" in said and "may cavitate" in said
+
+
+@pytest.mark.end_to_end
+@pytest.mark.parametrize("seed", [247, 283])
+def test_a_low_spell_later_in_the_week_excuses_none_in_the_first_cycle(design, model, seed):
+    town = model(lasting.town(seed))
+    assert design(town, 2, export=town.with_name("out.inp")).valves
+    assert lasting.faults(town, town.with_name("out.inp")) == []

@@ -17,7 +17,7 @@ from ...common.sentences import amount, metres
 from ...epanet.inp_file import InpFile
 from ...epanet.patterns import cycle_of
 from ...epanet.toolkit import open_project
-from ...epanet.window import YEAR
+from ...epanet.window import DAY, YEAR
 from ...networks.checks import ABSURD, long_lines
 from ...networks.network import Network
 from ...problem.options import seconds
@@ -271,7 +271,8 @@ class Judge:
         notes += _absurd_pressure(network, base)
         if options.leakage and base.leaked is not None:
             notes.append("leakage is not used, as the model has its own leaks or emitters")
-        return Rules(required, day, horizon, base, tracer.watched), tracer, notes
+        first_cycle = max(DAY, duration, cycle)
+        return Rules(required, day, horizon, base, tracer.watched, first_cycle), tracer, notes
 
     def _trace(
         self,

@@ -5,7 +5,8 @@ of each run are sorted and the two lists compared, so that a pump's cycle may dr
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..model.schedule import Schedule
 from ..model.trace import Trace
 
 DRIFT = 0.02
-"""Of the horizon: how much longer a junction may spend at or under a given pressure."""
+"""Of the time that is judged: how much longer a junction may spend at or under a given pressure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class PressureRule:
     """The junctions that are ever under their limit in `base`. Each trace has all their heads."""
     base: Trace
     schedule: Schedule
+    first_cycle: int
+    """Seconds. The rule also holds over these alone, so that a later low spell excuses none."""
 
     @cached_property
     def floor(self) -> Floats:
@@ -75,29 +78,45 @@ class PressureRule:
         return spare
 
     def _required(self, trace: Trace, drift: float) -> Floats:
-        """Times × eased junctions: what the rule requires of each head, by its place among them."""
-        order, below = _ranked(trace)
-        heads, base_below = self._base_sorted
-        # Time that is supplied with valves, and cut off without, has no pressure to keep.
-        slack = drift * sum(self.base.spans) + np.maximum(below[-1] - base_below[-1], 0)
-        required = np.empty(order.shape)
-        for column, wanted in enumerate((below - slack).T):
-            places = np.searchsorted(base_below[:, column], wanted)
-            required[order[:, column], column] = heads[places, column]
-        return np.minimum(required, self.limit[self.eased])
+        """Times × eased junctions: what the rule requires of each head."""
+        by_window = (_required_of(trace, base, drift) for base in self._base_ranks)
+        return np.minimum(reduce(np.maximum, by_window), self.limit[self.eased])
 
     @cached_property
-    def _base_sorted(self) -> tuple[Floats, Floats]:
-        order, below = _ranked(self.base)
-        return np.take_along_axis(self.base.watched, order, axis=0), below
+    def _base_ranks(self) -> list["_Ranks"]:
+        shorter = [self.first_cycle] if self.first_cycle < sum(self.base.spans) else []
+        return [_ranked(self.base, until) for until in (np.inf, *shorter)]
 
 
-def _ranked(trace: Trace) -> tuple[Ints, Floats]:
-    """Each watched junction's instants from its lowest head up, and the seconds up to each's end.
+class _Ranks(NamedTuple):
+    """Each watched junction's instants up to `until`, from its lowest head up."""
 
-    An instant at which it is cut off has an infinite head, and counts for no time.
-    """
-    heads = trace.watched
+    until: float
+    order: Ints
+    heads: Floats
+    seconds: Floats
+    """The time at or under each head."""
+    duration: float
+
+
+def _ranked(trace: Trace, until: float) -> _Ranks:
+    """An instant at which a junction is cut off has an infinite head, and counts for no time."""
+    count = np.searchsorted(trace.times, until, "right")
+    heads = trace.watched[:count]
+    spans = np.minimum(trace.spans[:count], until - np.array(trace.times[:count], float))
     order = np.argsort(heads, axis=0, kind="stable")
-    spans = np.where(heads < np.inf, np.array(trace.spans, float)[:, None], 0)
-    return order, np.take_along_axis(spans, order, axis=0).cumsum(axis=0)
+    supplied = np.take_along_axis(np.where(heads < np.inf, spans[:, None], 0), order, axis=0)
+    ranked = np.take_along_axis(heads, order, axis=0)
+    return _Ranks(until, order, ranked, supplied.cumsum(axis=0), spans.sum())
+
+
+def _required_of(trace: Trace, base: _Ranks, drift: float) -> Floats:
+    """Times × watched junctions: the head that has the same place in `base`, less the drift."""
+    ranks = _ranked(trace, base.until)
+    # Time that is supplied with valves, and cut off without, has no pressure to keep.
+    slack = drift * base.duration + np.maximum(ranks.seconds[-1] - base.seconds[-1], 0)
+    required = np.full(trace.watched.shape, -np.inf)
+    for column, wanted in enumerate((ranks.seconds - slack).T):
+        places = np.searchsorted(base.seconds[:, column], wanted)
+        required[ranks.order[:, column], column] = base.heads[places, column]
+    return required

@@ -48,6 +48,8 @@ class Rules:
     base: Trace
     eased: Ints
     """The junctions that are ever under their limit without valves, unless limits are strict."""
+    first_cycle: int
+    """Seconds: a day, the model's own duration or a cycle of its patterns, whichever is longest."""
 
     @property
     def network(self) -> Network:
@@ -56,7 +58,9 @@ class Rules:
     @cached_property
     def pressure(self) -> PressureRule:
         limit = self.required.lowest_head(self.base.has_demand)
-        return PressureRule(limit, self.eased, self.base, Schedule.of(self.network))
+        return PressureRule(
+            limit, self.eased, self.base, Schedule.of(self.network), self.first_cycle
+        )
 
     @property
     def floor(self) -> Floats:
