@@ -81,9 +81,11 @@ class Case:
 
     @property
     def exists(self) -> bool:
-        """Whether the installed commit has its method and its backend."""
+        """Whether the installed commit has its method, and its backend with its Hessian."""
         has_method = self.settings.get("method", "search") in list(METHODS)
-        return has_method and self.settings.get("backend", "casadi") in list(BACKENDS)
+        backend, hessian = self.settings.get("backend", "casadi"), self.settings.get("hessian")
+        has_backend = backend in list(BACKENDS) and hessian in (None, *BACKENDS[backend].hessians)
+        return has_method and has_backend
 
     def warm_up(self) -> None:
         _warm_up(self.settings.get("method"), self.settings.get("backend"))
@@ -201,9 +203,9 @@ def _method(method: str, valves: int) -> Case:
     return Case("net25", valves, {"method": name, **dynamic})
 
 
-_BACKENDS = ["casadi", "cyipopt", "pyomo", "bonmin"]
+_BACKENDS = ["casadi", "cyipopt", "pyomo", "bonmin", "stepwise"]
 _GRID = {"hessian": ["exact", "lbfgs"], "backend": _BACKENDS, "instance": list(_NAMED)}
-_QUICK_GRID = {"backend": ["casadi", "cyipopt"], "instance": ["nytun_v3_t1"]}
+_QUICK_GRID = {"backend": ["casadi", "cyipopt", "stepwise"], "instance": ["nytun_v3_t1"]}
 
 GROUPS = {
     "schedulegrid": Group(

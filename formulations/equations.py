@@ -11,7 +11,7 @@ from valvebench.common.arrays import Floats, Ints
 from valvebench.epanet.window import clock
 from valvebench.hydraulics.curves import SignedSquare
 from valvebench.problem.problem import Problem, Solution
-from valvebench.spec.spec import OBJECTIVE, Labels, SpecBuilder
+from valvebench.spec.spec import OBJECTIVE, Labels, SpecBuilder, StepLabels
 
 
 class Equations(SpecBuilder):
@@ -21,7 +21,7 @@ class Equations(SpecBuilder):
         super().__init__()
         self.problem, self.network, self.scale = problem, problem.network, problem.limits.flow_scale
         lower, upper = map(problem.pressure, (problem.limits.head_min, problem.limits.head_max))
-        self._steps = [clock(time) for time in self.network.times]
+        self._steps = StepLabels(clock(time) for time in self.network.times)
         by_junction = self._steps, self.network.node_ids[: self.network.n_junctions]
         self.pressure = self.variables("pressure", lower, upper, labels=by_junction)
         self.add(OBJECTIVE, problem.weights, self.pressure)

@@ -87,7 +87,7 @@ def test_names_stay_text(folder, rude_name):
     markdown = (folder / "report.md").read_text("utf-8")
     assert "<script>" not in markdown and "[a](b)" not in markdown
     latex = (folder / "tables" / "solvers.tex").read_text("utf-8")
-    assert r"\$x\textasciicircum{}\$" in latex and "<script>" not in latex
+    assert r"\$x\textasciicircum \$" in latex and "<script>" not in latex
     rows = list(csv.DictReader((folder / "results.csv").read_text("utf-8").splitlines()))
     assert {row["network"] for row in rows} == {"'@town.inp"}
     assert f"'{rude_name}" in {row["solver"] for row in rows}

@@ -44,7 +44,12 @@ class TestPounce(BackendConformance):
     stop_early: ClassVar = {"max_iter": 1}
 
 
-@pytest.mark.parametrize("backend", ["casadi", "pyomo", "cyipopt", "bonmin"])
+class TestStepwise(BackendConformance):
+    name = "stepwise"
+    stop_early: ClassVar = {"max_iter": 1}
+
+
+@pytest.mark.parametrize("backend", ["casadi", "pyomo", "cyipopt", "bonmin", "stepwise"])
 @pytest.mark.end_to_end
 def test_every_backend_finds_the_papers_valve(solve, backend):
     result = solve("net25", 1, backend=backend, method="bonmin" if backend == "bonmin" else "pen2")

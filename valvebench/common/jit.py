@@ -23,7 +23,7 @@ class _Helper(_Kernel):
         raise TypeError(f"{self.__name__} is a helper, which only a kernel can call")
 
 
-def kernel(function: Function, inline: bool = False, kind: type[_Kernel] = _Kernel) -> Function:
+def kernel(function: Function, kind: type[_Kernel] = _Kernel, **more: bool) -> Function:
     """Compile a function that allocates no array. Threads can run it side by side.
 
     Reference counting is off: with it, passing a tuple of thirty arrays costs more than
@@ -31,9 +31,14 @@ def kernel(function: Function, inline: bool = False, kind: type[_Kernel] = _Kern
     """
     options = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": False}
     options |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": kind is _Helper}
-    compiled = kind(function, targetoptions=options | {"forceinline": inline})
+    compiled = kind(function, targetoptions=options | more)
     compiled._cache = KernelCache(compiled)
     return cast(Function, compiled)
+
+
+def vectorised(function: Function) -> Function:
+    """A kernel whose sums and maxima may be reordered. It must not test for NaN or infinity."""
+    return kernel(function, fastmath=True)
 
 
 def helper(function: Function) -> Function:
@@ -43,7 +48,7 @@ def helper(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A helper that is copied into its callers, as its arguments cost more than its work."""
-    return kernel(function, inline=True, kind=_Helper)
+    return kernel(function, kind=_Helper, forceinline=True)
 
 
 @contextmanager

@@ -42,11 +42,14 @@ def read_text(path: Path, code_page: str | None = None, most_bytes: int = MAX_BY
         raise InputError(f"{path}: {error.strerror}") from None
     if is_large or len(raw) > most_bytes:
         raise InputError(f"{path}: the file is over the limit of {most_bytes // 10**6} MB")
-    match = from_bytes(
+    readings = from_bytes(
         raw, cp_isolation=[*_UNICODE, *likely], threshold=_ANY_NOISE, preemptive_behaviour=False
-    ).best()
-    if match is None:
+    )
+    if (match := readings.best()) is None:
         raise InputError(f"{path}: not a text file in Unicode or {likely[0]}; save it as UTF-8")
+    if match.encoding not in _UNICODE:
+        # Bytes are hardly ever valid UTF-8 by chance, however much it looks like noise.
+        match = next((each for each in readings if each.encoding == "utf_8"), match)
     text = str(match)
     return TextFile(
         text=re.sub(r"\r+\n|\r", "\n", text).translate(_INVISIBLE),

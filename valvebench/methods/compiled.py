@@ -49,7 +49,7 @@ class Compiled:
         self.solution = self.model.decode(start)
         self.lower, self.upper = spec.lower, spec.upper
         self.has_pairs = bool(self.model.spec.pairs)
-        self.is_tuned = self._backend.takes_ipopt_options and options.defaults == "tuned"
+        self.is_tuned = self._backend.takes_our_defaults and options.defaults == "tuned"
         """Whether the solver is to get our choice of IPOPT's options."""
         self.is_whole_problem = at_most and spec is self.model.spec
         """Whether a lower bound on what is solved is one on the problem."""
@@ -76,12 +76,12 @@ class Compiled:
         share = _BONMINS_SOFT_LIMIT if backend.program == "bonmin" else _SOFT_LIMIT
         seconds = max(share * (run.seconds_left - reserve), 1e-3)
         tuning = {}
-        if backend.takes_ipopt_options:
+        if backend.takes_our_defaults:
             is_warm = self.point.rows is not None
             tuning = solver_options(chosen, self.model.spec, self._has_integers, is_warm)
         users = chosen.options or {}
         base = base_options(backend, chosen.hessian == "exact", chosen.defaults == "stock", seconds)
-        options = {**base, **tuning, **preset, **users}
+        options = backend.known({**base, **tuning, **preset, **users})
         run.stops_at(stopping_rule(options))
         gives_bound = self.is_whole_problem and parameter is None and not why_no_bound(run.problem)
         known = self._known_point() if gives_bound else None

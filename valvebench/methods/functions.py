@@ -27,7 +27,7 @@ _ARGUMENTS = {"method": "problem, seconds", "backend": "problem, seconds", "trea
 Function = Callable[..., Any]
 
 
-class Answer(NamedTuple):
+class _Returned(NamedTuple):
     """What a function returns: `x` alone, a tuple in this order, or a dict with these keys."""
 
     x: Any
@@ -112,10 +112,10 @@ def _outcome(name: str, function: Function, problem: Forms, seconds: float) -> O
     return Outcome(status, f"{name} returns {status}", point, count, elapsed, name)
 
 
-def _answer(returned: Any) -> Answer:
+def _answer(returned: Any) -> _Returned:
     if isinstance(returned, Mapping):
-        if extra := returned.keys() - {*Answer._fields}:
-            raise ValueError(str(unknown("key of an answer", min(extra), Answer._fields)))
-        return Answer(**returned)
+        if extra := returned.keys() - {*_Returned._fields}:
+            raise ValueError(str(unknown("key of an answer", min(extra), _Returned._fields)))
+        return _Returned(**returned)
     has_parts = isinstance(returned, tuple) and not all(map(np.isscalar, returned))
-    return Answer(*returned) if has_parts else Answer(returned)
+    return _Returned(*returned) if has_parts else _Returned(returned)

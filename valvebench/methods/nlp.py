@@ -28,11 +28,11 @@ def solve(run: Run) -> Finish:
     seconds = max(_SOFT_LIMIT * run.seconds_left, 1e-3)
     options = base_options(backend, chosen.hessian == "exact", chosen.defaults == "stock", seconds)
     tuning = {}
-    if backend.takes_ipopt_options:
+    if backend.takes_our_defaults:
         paired = FORMULATIONS[str(chosen.formulation)].pairs
         tuning = solver_options(chosen, spec, integers=False, warm=False, paired=paired)
     asked = accuracy_options(backend, ACCURACY) | (chosen.options or {})
-    options |= tuning | asked
+    options = backend.known(options | tuning | asked)
     run.stops_at(stopping_rule(options))
     request = Request(
         Point(problem.x0),

@@ -111,10 +111,21 @@ class Backend:
     """Gives the options that ask for unscaled KKT residuals of at most the given size."""
     gives_last_iterate: bool = True
     """Whether a solve that ends at its iteration limit still returns its point."""
+    ipopt_names: bool = False
+    """Whether its declared `options` mean what IPOPT's do. It then gets our defaults for them."""
 
     @property
     def takes_ipopt_options(self) -> bool:
         return self.options is None and self.program in ("ipopt", "bonmin")
+
+    @property
+    def takes_our_defaults(self) -> bool:
+        return self.takes_ipopt_options or self.ipopt_names
+
+    def known(self, options: Mapping[str, OptionValue]) -> dict[str, OptionValue]:
+        """Leave out those of IPOPT's options that a backend with only some of them lacks."""
+        own = self.options if self.ipopt_names else None
+        return {name: value for name, value in options.items() if own is None or name in own}
 
     @property
     def follows_ipopt(self) -> bool:
@@ -148,6 +159,7 @@ BACKENDS: Registry[Backend] = Registry(
         "scip": ".scip_backend:SCIP",
         "uno": ".uno_backend:UNO",
         "pounce": ".pounce_backend:POUNCE",
+        "stepwise": ".stepwise.backend:STEPWISE",
     },
 )
 """Every backend by its name, those of plug-ins included."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..common.registry import Registry
-from .spec import OBJECTIVE, PairSide, ProblemSpec, SpecBuilder
+from .spec import OBJECTIVE, PairSide, ProblemSpec, SpecBuilder, steps_of
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,8 @@ def smoothed(spec: ProblemSpec) -> ProblemSpec:
     As an equation it would force every product up to t, which few networks can meet.
     """
     builder, shape = without_pairs(spec), (_count(spec),)
-    root = builder.variables("root", np.zeros(shape), np.inf)
+    steps = np.maximum(*(steps_of(spec.variables)[side.columns] for side in spec.sides))
+    root = builder.variables("root", np.zeros(shape), np.inf, steps=steps)
     squares = builder.constraints("root_squared", shape, 0, 0)
     sums = builder.constraints("fischer_burmeister", shape, upper=0)
     builder.add(squares, -1, root, root)

@@ -161,7 +161,7 @@ def accuracy_options(backend: Backend, residual: float) -> dict[str, OptionValue
     """Return the options that ask a backend for residuals of this size, if any are known."""
     if backend.accuracy is not None:
         return dict(backend.accuracy(residual))
-    return _ipopt_accuracy(residual) if backend.follows_ipopt else {}
+    return _ipopt_accuracy(residual) if backend.follows_ipopt or backend.ipopt_names else {}
 
 
 def stopping_rule(options: Mapping[str, OptionValue]) -> str:

@@ -26,6 +26,24 @@ OBJECTIVE = -1
 Labels = Sequence[Sequence[str | tuple[str, ...]]]
 
 
+class StepLabels(list[str]):
+    """The labels of a block's first axis, where that runs over the time steps."""
+
+
+def _steps(labels: Labels, otherwise: Any = -1) -> Any:
+    if labels and isinstance(labels[0], StepLabels):
+        return np.arange(len(labels[0])).reshape(-1, *[1] * (len(labels) - 1))
+    return otherwise
+
+
+def steps_of(blocks: Sequence["Block"]) -> Ints:
+    """Give the time step of each variable, or of each constraint, and −1 where it has none."""
+    steps = np.full(sum(math.prod(block.shape) for block in blocks), -1)
+    for block in blocks:
+        steps[block.indices] = block.steps
+    return steps
+
+
 @dataclass(frozen=True)
 class Block:
     """A named run of variables or constraints."""
@@ -37,6 +55,8 @@ class Block:
     """For each axis, what its places stand for."""
     moved_to: Ints | None = field(default=None, repr=False, compare=False)
     """In a permuted spec: the indices, which no longer run on from `start`."""
+    steps: Any = field(default=-1, repr=False, compare=False)
+    """The time step of each place, or −1 for none. It broadcasts against `shape`."""
 
     @property
     def indices(self) -> Ints:
@@ -212,12 +232,18 @@ class SpecBuilder:
         self.spec = base or ProblemSpec((), none, none, none.astype(bool), (), none, none, ())
 
     def variables(
-        self, name: str, lower: Any, upper: Any, binary: bool = False, labels: Labels = ()
+        self,
+        name: str,
+        lower: Any,
+        upper: Any,
+        binary: bool = False,
+        labels: Labels = (),
+        steps: Any = -1,
     ) -> Ints:
         spec = self.spec
         assert not spec.parameters, "parameters are numbered after all the variables"
         lower, upper = np.broadcast_arrays(lower, upper)
-        block = Block(name, spec.n_variables, lower.shape, labels)
+        block = Block(name, spec.n_variables, lower.shape, labels, steps=_steps(labels, steps))
         self.spec = replace(
             spec,
             variables=(*spec.variables, block),
@@ -240,7 +266,7 @@ class SpecBuilder:
         labels: Labels = (),
     ) -> Ints:
         spec = self.spec
-        block = Block(name, spec.n_constraints, shape, labels)
+        block = Block(name, spec.n_constraints, shape, labels, steps=_steps(labels))
         self.spec = replace(
             spec,
             constraints=(*spec.constraints, block),
