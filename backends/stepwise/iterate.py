@@ -27,7 +27,9 @@ _FIRST_DELTA, _MOST_DELTA = 1e-6, 1e12
 _DELTA_GROWTH, _DELTA_DECAY = 8, 3
 """The regularisation that corrects the inertia. These two factors are IPOPT's."""
 _KAPPA_SIGMA = 1e10
-"""A bound's multiplier stays within this factor of μ over its distance."""
+"""A bound's multiplier is at most this many times its central value, μ over its distance."""
+_LEAST_KEPT = 0.5
+"""It keeps this share of that value, or of itself if less. With 0.9 it converged less often."""
 _MOST_FIRST_MULTIPLIER = 1e3
 _ROUGH = 1e-3
 """A solve with a looser tolerance gains nothing from refining its Newton steps."""
@@ -68,10 +70,9 @@ class Errors(NamedTuple):
 
 
 class Direction(NamedTuple):
-    """The longest steps that keep the distances and multipliers positive, and two slopes."""
+    """The longest step that keeps the distances positive, and two slopes."""
 
     longest: float
-    longest_dual: float
     objective_slope: float
     log_slope: float
 
@@ -164,11 +165,9 @@ class Iterate:
         state, fraction = self._state, max(0.99, 1 - mu)
         _fill_rhs(state, mu, self._added, residuals, self._rhs)
         self._system.solve(self._rhs, self._solution, self._refines)
-        primal, dual, log_slope = _follow(state, mu, self._added, self._solution)
+        fall, log_slope = _follow(state, mu, self._added, self._solution)
         slope = self.weight * float(self.functions.gradient @ state.dv)
-        return Direction(
-            fraction / max(fraction, primal), fraction / max(fraction, dual), slope, log_slope
-        )
+        return Direction(fraction / max(fraction, fall), slope, log_slope)
 
     def try_step(self, length: float) -> Values:
         """Evaluate the functions that far along the direction."""
@@ -177,9 +176,9 @@ class Iterate:
         objective = self.weight * self.functions.residuals[-1]
         return Values(_sum_of_sizes(self.residuals), objective, self.values.logs + logs)
 
-    def accept(self, values: Values, length: float, dual_length: float, mu: float) -> None:
+    def accept(self, values: Values, length: float, mu: float) -> None:
         """Take the step that was last tried."""
-        _accept(self._state, length, dual_length, mu, self._solution)
+        _accept(self._state, length, mu, self._solution)
         self.values = values
 
     def point(self) -> Point:
@@ -238,23 +237,17 @@ def _fill_rhs(state: _State, mu: float, delta: float, residuals: Floats, rhs: Fl
 
 
 @vectorised
-def _follow(state: _State, mu: float, delta: float, solution: Floats) -> tuple[float, float, float]:
-    """Fill in dv. Return the fastest relative falls of a distance and of a multiplier.
-
-    The third value is the slope of the sum of the logarithms.
-    """
+def _follow(state: _State, mu: float, delta: float, solution: Floats) -> tuple[float, float]:
+    """Fill in dv. Return the fastest relative fall of a distance, and the logarithms' slope."""
     for k in range(len(solution)):
         of_slack = (solution[k] + _force(state, k, mu)) / _curvature(state, k, delta)
         state.dv[k] = of_slack if state.is_row[k] else solution[k]
-    primal = dual = log_slope = 0.0
+    fall = log_slope = 0.0
     for k in range(len(solution)):
         up, down = state.dv[k] / state.below[k], state.dv[k] / state.above[k]
-        primal = max(primal, -up, down)
-        of_lower = 1 + up - mu / (state.z_lower[k] * state.below[k])
-        of_upper = 1 - down - mu / (state.z_upper[k] * state.above[k])
-        dual = max(dual, of_lower, of_upper)
+        fall = max(fall, -up, down)
         log_slope += up - down
-    return primal, dual, log_slope
+    return fall, log_slope
 
 
 @vectorised
@@ -282,20 +275,24 @@ def _sum_of_sizes(values: Floats) -> float:
 
 @inner
 def _move_bound(
-    distance: Floats, z: Floats, dv: Floats, sign: int, length: float, dual_length: float, mu: float
+    distance: Floats, z: Floats, dv: Floats, sign: int, length: float, mu: float
 ) -> None:
-    """Each distance is kept by itself, as v less its bound could round to zero."""
+    """Each distance is kept by itself, as v less its bound could round to zero.
+
+    Each multiplier takes its whole Newton step, as far as that keeps it near the central path. With
+    one common length, the bounds that block the step would get their multipliers one at a time.
+    """
     for k in range(len(dv)):
-        stepped = z[k] + dual_length * ((mu - sign * dv[k] * z[k]) / distance[k] - z[k])
+        newton = (mu - sign * dv[k] * z[k]) / distance[k]
         distance[k] += length * sign * dv[k]
         central = mu / distance[k]
-        z[k] = min(max(stepped, central / _KAPPA_SIGMA), central * _KAPPA_SIGMA)
+        z[k] = min(max(newton, _LEAST_KEPT * min(z[k], central)), central * _KAPPA_SIGMA)
 
 
 @vectorised
-def _accept(state: _State, length: float, dual_length: float, mu: float, solution: Floats) -> None:
-    _move_bound(state.below, state.z_lower, state.dv, 1, length, dual_length, mu)
-    _move_bound(state.above, state.z_upper, state.dv, -1, length, dual_length, mu)
+def _accept(state: _State, length: float, mu: float, solution: Floats) -> None:
+    _move_bound(state.below, state.z_lower, state.dv, 1, length, mu)
+    _move_bound(state.above, state.z_upper, state.dv, -1, length, mu)
     for k in range(len(solution)):
         state.v[k] += length * state.dv[k]
         state.y[k] += length * solution[k] * state.is_row[k]

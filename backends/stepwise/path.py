@@ -95,7 +95,7 @@ class Path:
         for halvings in range(_MOST_HALVINGS):
             trial = at.try_step(length)
             if self._takes(trial, length, slope):
-                at.accept(trial, length, direction.longest_dual, mu)
+                at.accept(trial, length, mu)
                 return True
             if not halvings and trial.infeasibility >= at.values.infeasibility:
                 if self._correct(trial, direction, slope):
@@ -106,7 +106,7 @@ class Path:
         # At a feasible point only rounding errors fail the tests, and restoration has no work.
         trial = at.try_step(direction.longest)
         if is_taken := is_feasible and bool(np.isfinite(trial).all()):
-            at.accept(trial, direction.longest, direction.longest_dual, mu)
+            at.accept(trial, direction.longest, mu)
             self._filter = []
         return is_taken
 
@@ -119,7 +119,7 @@ class Path:
             direction, before = at.aim(self.mu, self._corrected), trial
             trial = at.try_step(direction.longest)
             if self._takes(trial, first.longest, slope):
-                at.accept(trial, direction.longest, direction.longest_dual, self.mu)
+                at.accept(trial, direction.longest, self.mu)
                 return True
             if not trial.infeasibility <= _KAPPA_SOC * before.infeasibility:
                 break
@@ -191,7 +191,7 @@ class Path:
             direction = at.aim(mu, at.residuals)
             for length in direction.longest * 0.5 ** np.arange(_MOST_HALVINGS):
                 if (gain := before - merit(trial := at.try_step(length))) > 0:
-                    at.accept(trial, length, direction.longest_dual, mu)
+                    at.accept(trial, length, mu)
                     return gain
         at.try_step(0.0)
         return 0.0
