@@ -12,11 +12,13 @@ import typer
 
 import valvebench
 
-from . import timings
+from . import stepwise, timings
 
 app = typer.Typer(add_completion=False)
 for command in (timings.speed, timings.wait, timings.networks, timings.reading, timings.harness):
     app.command()(command)
+app.command("stepwise-speed")(stepwise.speed)
+app.command("stepwise-growth")(stepwise.growth)
 
 _EFFORT_CASES = [
     ("net25", {"headloss": "exact"}),

@@ -11,7 +11,7 @@ def pytest_generate_tests(metafunc):
         "-".join(map(str, [name, *point])): pytest.param(name, group.case(*point), marks=timed)
         for name, group in GROUPS.items()
         for point in group.points
-        if group.is_chosen
+        if group.is_chosen and group.case(*point).exists
     }
     metafunc.parametrize(("group", "case"), list(cases.values()), ids=list(cases))
 
