@@ -59,6 +59,7 @@ def alarms(base, new):
 
 @pytest.mark.parametrize(("problems", "seeds"), [(1, 2), (1, 3), (2, 4), (5, 2)])
 @pytest.mark.parametrize("noise", ["even", "uneven", "heavy tails", "slow spells"])
+@pytest.mark.end_to_end
 def test_intervals_cover(problems, seeds, noise):
     chance, covered = np.random.default_rng(1), np.zeros(2)
     problem, seed = np.divmod(np.arange(problems * seeds), seeds)

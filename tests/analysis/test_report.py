@@ -133,6 +133,7 @@ def test_the_reference_comes_from_outside_the_study(command, model, undrawn):
         assert [float(row["gap"]) for row in csv.DictReader(file)] == runs.gap.tolist()
 
 
+@pytest.mark.end_to_end
 def test_a_reference_that_is_only_the_studys_best_is_called_that(folder, tmp_path, undrawn):
     text = edited(folder, tmp_path / "out", "DELETE FROM notes WHERE name LIKE 'reference%'")
     assert "a gap of zero does not mean that the design is good" in text

@@ -59,6 +59,7 @@ def test_it_resumes_and_is_drawn_again_from_its_csv(command, stored, undrawn):
     assert "nytun_v3_t1_settings,good,0,0,2,1,40.47" in Path("t.trc").read_text()
 
 
+@pytest.mark.end_to_end
 def test_designs_and_subproblems_share_a_study(command, model, undrawn):
     text = "[[problems]]\ninstances = 'nytun_v2_t1'\n[[solvers]]\nmethod = ['search', 'nlp']"
     status, out, _ = command("run", model(text, name="both.toml"))
@@ -79,6 +80,7 @@ def test_a_subproblem_is_the_same_problem_wherever_it_is_named(model):
     assert all("no subproblem" in run.skip for run in plan(kinds, "method = 'search'"))
 
 
+@pytest.mark.end_to_end
 def test_tuning_takes_subproblems(model, tmp_path, undrawn):
     text = """[[problems]]\ninstances = ['nytun_v2_t1', 'nytun_v3_t1']\nsubproblem = 'settings'
     [[solvers]]\noptions = { mu_init = 100, mu_allow_fast_monotone_decrease = 'no' }
@@ -87,6 +89,7 @@ def test_tuning_takes_subproblems(model, tmp_path, undrawn):
     assert tuned.base_passed and tuned.winner and tuned.gains[0].speed_up > 1.1
 
 
+@pytest.mark.end_to_end
 def test_tuning_times_a_subproblem_inside_the_solver(model, tmp_path, undrawn):
     text = """[[problems]]\ninstances = 'nytun_v2_t1'\nsubproblem = 'settings'\n[[solvers]]
     method = 'nlp'\n[tune]\nholdout_seeds = 1\n[tune.space.options]\nmu_init = [0.05]"""

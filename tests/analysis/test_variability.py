@@ -46,6 +46,7 @@ def test_a_tenfold_slowdown_fails_and_its_problems_are_named(base, number, colum
 @pytest.mark.parametrize(
     ("status", "claimed", "words"), [("crashed", False, "crashes"), ("failed", True, "falsely")]
 )
+@pytest.mark.end_to_end
 def test_nothing_excuses_one_crash_or_false_claim(base, status, claimed, words):
     new = ended(base, base.index == 7, status, claimed)
     assert words in regressions(base, new) and not regressions(new, new)

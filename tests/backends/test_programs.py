@@ -34,6 +34,7 @@ def program(tmp_path):
         ("other", "minlp", "2.1.0"),
     ],
 )
+@pytest.mark.end_to_end
 def test_a_program_runs_with_no_code(solve, program, name, method, version):
     result = solve("net25", 1, program=program(name), time_limit=100, **SMALL)
     assert (result.status, result.valves[0].link) == ("solved", "11")
@@ -41,6 +42,7 @@ def test_a_program_runs_with_no_code(solve, program, name, method, version):
     assert version in result.solver_version and "sha256" in result.solver_version
 
 
+@pytest.mark.end_to_end
 def test_the_path_is_preferred_unless_bundled_is_asked_for(solve, program, tmp_path, monkeypatch):
     program("ipopt")
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
@@ -48,11 +50,13 @@ def test_the_path_is_preferred_unless_bundled_is_asked_for(solve, program, tmp_p
     assert solve("net25", 1, program="bundled", **SMALL).solver_version.endswith("AMPL driver")
 
 
+@pytest.mark.end_to_end
 def test_bonmins_time_out_is_one(solve, program):
     result = solve("net25", 1, program=program("bonmin"), options={"time_limit": 0.2}, **SMALL)
     assert result.status == "time_limit"
 
 
+@pytest.mark.end_to_end
 def test_a_crash_quotes_the_line_that_says_why(program):
     path = program("solver", "echo 'Error: no licence found'; echo 'Goodbye.'; exit 3")
     result = valvebench.solve("net25", 1, program=path, **SMALL)

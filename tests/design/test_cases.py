@@ -18,6 +18,7 @@ from valvebench import InputError, load_problem
         ("existing-prv", 23.27),
     ],
 )
+@pytest.mark.end_to_end
 def test_holds_and_beats_a_fixed_setting(design, cases, judged, name, most):
     result = design(cases / f"{name}.inp", 1, export="out.inp")
     broken, azp = judged(cases / f"{name}.inp")

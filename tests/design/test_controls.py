@@ -135,6 +135,7 @@ def test_it_says_when_resetting_would_help_and_only_then(design, cases):
     assert not [each for each in design("out.inp", 0, control="fixed").warnings if "adjust" in each]
 
 
+@pytest.mark.end_to_end
 def test_resetting_comes_first_only_if_it_beats_the_new_valves(design, cases):
     path, reset = cases / "existing-prv.inp", design(cases / "existing-prv.inp", 0, adjust="all")
     beaten = []

@@ -86,6 +86,7 @@ def test_the_horizon_ends_where_epanet_gives_up_on_the_original(design, cases, m
     assert "EPANET stops at 30:00" in result.warnings[-1] and "unbalanced" in result.warnings[-1]
 
 
+@pytest.mark.end_to_end
 def test_a_larger_tank_drop_buys_a_lower_azp(design, cases, judged):
     path = cases / "tank.inp"
     strict, loose = design(path, 1, tank_drop=0), design(path, 1, tank_drop=20, export="out.inp")

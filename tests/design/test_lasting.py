@@ -35,6 +35,7 @@ WEEKLY = "\n".join([DAILY] * 6 + ["use" + " 1.2" * 24])
     [(0, DAILY, 1), (6, DAILY, 1), (24, WEEKLY, 7), (0, "use 1 1 1 1 1.4", 5)],
     ids=["snapshot", "six hours", "weekly", "five-hour pattern"],
 )
+@pytest.mark.end_to_end
 def test_a_design_covers_the_whole_cycle(design, model, hours, patterns, days):
     path = model(TOWN.format(hours=hours, patterns=patterns))
     result = design(path, 1, fix=["1"], export="whole.inp")
@@ -72,6 +73,7 @@ def test_a_tank_that_drains_in_weeks_fails_a_design(design):
     assert "tank T falls" in valvebench.check_design(FALLING, "days.inp").message
 
 
+@pytest.mark.end_to_end
 def test_the_whole_year_catches_what_the_trend_misses(design, monkeypatch):
     monkeypatch.setattr(Year, "is_falling", lambda *_: False)
     result = design(FALLING, 1, fix=["main"], export="year.inp")

@@ -62,6 +62,7 @@ def test_a_scenario_may_have_other_demands_sources_and_order(design, cases, mode
 
 
 @pytest.mark.parametrize("few", [0, 10**9], ids=["screened", "every fire"])
+@pytest.mark.end_to_end
 def test_no_able_hydrant_is_lost(design, cases, monkeypatch, few):
     monkeypatch.setattr("valvebench.design.check.fire._FEW", few)
     path = cases / "plain.inp"

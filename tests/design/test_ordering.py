@@ -91,6 +91,7 @@ def test_psi_and_metres_give_one_design_in_a_us_model(design, in_gallons):
     assert psi.azp == pytest.approx(metres.azp, abs=0.005)
 
 
+@pytest.mark.end_to_end
 def test_us_units_are_shown_everywhere_but_in_json(command, cases):
     flags = "--valves", 1, "--min-pressure", "40psi", "--hydrants", "B:100gpm", *COSTS
     files = "--schedule", "v.csv", "--junctions", "j.csv", "--report", "p.html", "--units", "us"
@@ -132,6 +133,7 @@ def test_names_are_not_taken_for_quantities():
         ("existing-prv.inp", ["--adjust", "all"]),
     ],
 )
+@pytest.mark.end_to_end
 def test_the_rounded_design_is_the_one_that_is_checked(command, cases, judged, name, flags):
     arguments = "solve", cases / name, "--valves", 1, *flags, "--json"
     free = json.loads(command(*arguments)[1])

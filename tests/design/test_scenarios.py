@@ -120,6 +120,7 @@ def test_a_design_that_epanet_saved_again_is_carried_over(cases):
         ("tank-under-reservoirs", "hourly", 58.031),
     ],
 )
+@pytest.mark.end_to_end
 def test_a_shift_moves_what_epanet_reads(design, cases, case, control, azp):
     path = cases / f"{case}.inp"
     result = design(path, 1, min_pressure=20, time_shift="1h", control=control, export=OUT)
@@ -129,6 +130,7 @@ def test_a_shift_moves_what_epanet_reads(design, cases, case, control, azp):
     assert len(lost) == (case == "long-pattern-line")
 
 
+@pytest.mark.end_to_end
 def test_a_valve_that_does_nothing_holds_in_a_noisy_model(design, model):
     (path,) = epyt_folder().rglob("BWSN_Network_1.inp")
     noisy = model(path.read_text(), ("[END]", "[OPTIONS]\nACCURACY 0.05\n[END]"))

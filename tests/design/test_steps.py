@@ -164,6 +164,7 @@ def test_a_page_does_not_read_the_network_again(cases, monkeypatch, isolate):
     assert "Critical junctions" in Path("page.html").read_text()
 
 
+@pytest.mark.end_to_end
 def test_trials_side_by_side_give_the_same_design(cases, design):
     one, two = (design(cases / "tank.inp", 2, jobs=jobs, export=f"{jobs}.inp") for jobs in (1, 2))
     assert one.valves and one.check.repaired and one.azp == two.azp

@@ -84,6 +84,7 @@ def test_a_mean_of_solved_runs_says_so_and_does_not_come_first(report):
     assert text.index("| Charged ") < text.index("Mean gap of solved runs (m)")
 
 
+@pytest.mark.end_to_end
 def test_bonmins_integer_options_are_integers(command):
     given = {"node_limit": "50", "num_resolve_at_root": 2.0, "2mir_cuts": -5, "time_limit": 50}
     assert list(map(repr, typed("bonmin", given).values())) == ["50", "2", "-5", "50.0"]

@@ -119,6 +119,7 @@ def test_damaged_rows_are_named_and_run_again(command, study):
 @pytest.mark.parametrize(
     "name", ["report.md", "results.csv", "report.html", "figures/tradeoff.png"]
 )
+@pytest.mark.end_to_end
 def test_a_file_that_is_not_ours_is_never_overwritten(command, study, tmp_path, name):
     (mine := tmp_path / "out" / name).parent.mkdir(parents=True)
     mine.write_text("my own notes")

@@ -89,6 +89,7 @@ def test_a_foreign_database_is_left_alone(command, study, tmp_path, script, mess
     assert (tmp_path / "results.sqlite").read_bytes() == before
 
 
+@pytest.mark.end_to_end
 def test_a_store_that_is_cut_short_is_refused_and_left_alone(command, study, tmp_path):
     path = study(("seeds = 2", "seeds = 1"))
     command("run", path, "--out", "out")
@@ -124,6 +125,7 @@ def test_an_interrupt_waits_until_a_task_is_handed_over_and_a_result_kept():
         assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
 
 
+@pytest.mark.end_to_end
 def test_an_interrupt_that_is_swallowed_still_ends_the_process():
     script = """
 import signal, time

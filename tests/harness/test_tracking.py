@@ -64,6 +64,7 @@ def test_a_scripts_runs_are_reused_only_under_a_label(command, model):
         assert str(Path.cwd()).encode() not in Path("out", name).read_bytes()
 
 
+@pytest.mark.end_to_end
 def test_a_file_that_an_unknown_programs_option_names_is_in_the_key(model, tmp_path):
     shutil.copy("/bin/true", tmp_path / "other")
     table = "method = 'minlp'\nprogram = './other'\noptions = { param_file = 'mine.txt' }"

@@ -79,6 +79,7 @@ def test_says_so_when_one_network_can_show_no_gain(command, tuning):
     assert status == 0 and "No gain over slow can be shown" in out and "[[solvers]]" in out
 
 
+@pytest.mark.end_to_end
 def test_a_quick_trial_that_fails_never_wins(command, tuning):
     space = STUDY[STUDY.index("[tune.space]") :]
     path = tuning((space, "[tune.space.options]\nmax_iter = [1, 2]"), ("0.001", "1"))
@@ -198,6 +199,7 @@ def test_trials_run_again_when_their_program_changes(command, tuning):
     assert ("./b", "crashed") in outcomes()
 
 
+@pytest.mark.end_to_end
 def test_it_tunes_over_option_files(command, tuning):
     Path("a.opt").write_text("max_iter 1\n")
     Path("b.opt").write_text("max_iter 999\n")

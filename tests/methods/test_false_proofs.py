@@ -48,6 +48,7 @@ UNITS LPS
 
 
 @pytest.mark.parametrize("name", ["prove", "scip"])
+@pytest.mark.end_to_end
 def test_a_customer_behind_a_closed_pipe_proves_nothing(solve, name):
     result = solve(CASES / "cut-off-customer.inp", 3, method=name)
     assert result.status == "solved" and result.azp == pytest.approx(27.535, abs=2e-3)

@@ -56,6 +56,7 @@ def test_no_default_accepts_less_than_it_demands():
     assert _SPLIT["tol"] < _SPLIT["acceptable_tol"]
 
 
+@pytest.mark.end_to_end
 def test_bonmin_hands_over_designs_before_it_ends():
     reports = []
     task = resolve("net25", {"valves": 2, "method": "bonmin", "duration": 1})
@@ -78,6 +79,7 @@ def test_bonmin_hands_over_designs_before_it_ends():
     ],
     ids=str,
 )
+@pytest.mark.end_to_end
 def test_every_setting_finds_the_valve(solve, settings):
     result = solve("net25", 1, duration=1, **settings)
     assert (result.status, [valve.link for valve in result.valves]) == ("solved", ["11"])

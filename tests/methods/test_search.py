@@ -189,6 +189,7 @@ def test_starts_the_papers_methods(solve, table1, method):
     assert (result.status, placed(result)) == ("solved", set(table1[0]))
 
 
+@pytest.mark.end_to_end
 def test_a_sweep_gives_each_counts_answer_from_one_search(solve):
     results = valvebench.sweep("generated-80-2", range(5), step=6, frozen=True)
     assert [each.settings["valves"] for each in results] == [0, 1, 2, 3, 4]
@@ -219,6 +220,7 @@ def test_best_known_values_verify(solve, entry):
 
 
 @pytest.mark.parametrize(("network", "control"), [("generated-100", "hourly"), ("net25", "fixed")])
+@pytest.mark.end_to_end
 def test_the_answer_does_not_depend_on_the_jobs(solve, network, control):
     one, three = (solve(network, 3, jobs=jobs, control=control) for jobs in (1, 3))
     assert three.settings["method"] == "search"
@@ -250,6 +252,7 @@ def test_a_stored_bound_says_more_than_the_limits(entry):
     ("network", "n", "limit", "azp"),
     [("ky4", 2, 12, 35.814), ("ky4", 3, 12, 32.977)],
 )
+@pytest.mark.end_to_end
 def test_finds_the_outlets_of_tanks_that_feed_one_zone(solve, network, n, limit, azp):
     assert solve(network, n, min_pressure=limit).azp < azp + 0.01
 
