@@ -103,3 +103,17 @@ def test_another_studys_results_without_a_store_are_never_replaced(command, fold
         assert status == 2 and "would be lost" in err
     assert Path("out/results.csv").read_bytes() == theirs
     assert command("report", PUBLISHED / "results.csv", "--out", "out", "--overwrite")[0] == 0
+
+
+def test_a_title_and_a_retyped_heading_change_nothing(tmp_path):
+    heading, rows = (PUBLISHED / "results.csv").read_text("utf-8").split("\n", 1)
+    path = tmp_path / "results.csv"
+    path.write_text(f"Our runs\n\n{heading.upper().replace(',', ' , ')}\n{rows}", "utf-8")
+    assert valvebench.load_results(path).equals(valvebench.load_results(PUBLISHED))
+    path.write_text(f"Our runs\n\n{heading}\n{rows.replace(',solved,', ',done,')}", "utf-8")
+    line = 4 + next(k for k, row in enumerate(rows.splitlines()) if ",solved," in row)
+    with pytest.raises(valvebench.InputError, match=f"line {line}: status 'done'"):
+        valvebench.load_results(path)
+    path.write_text("\n")
+    with pytest.raises(valvebench.InputError, match="the file is empty"):
+        valvebench.load_results(path)

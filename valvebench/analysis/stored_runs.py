@@ -120,8 +120,13 @@ def _layout(path: Path, text: str, separator: str) -> tuple[str, list[str]]:
 
 def _read_csv(path: Path) -> tuple[pd.DataFrame, list[str]]:
     """As we write it, or as a spreadsheet saves it again. Gives any warning too."""
-    text = read_text(path).text
-    separator = next((each for each in ";\t" if each in text.partition("\n")[0]), ",")
+    if not any(lines := read_text(path).text.split("\n")):
+        raise InputError(f"{path}: the file is empty")
+    above = next((k for k, line in enumerate(lines) if "seconds_total" in line.lower()), 0)
+    heading = lines[above].lower().replace(" ", "")
+    # A title becomes empty lines, so that each row keeps its line's number.
+    text = "\n".join([*[""] * above, heading, *lines[above + 1 :]])
+    separator = next((each for each in ";\t" if each in heading), ",")
     decimal, damage = _layout(path, text, separator)
     try:
         frame = pd.read_csv(
@@ -139,6 +144,7 @@ def _read_csv(path: Path) -> tuple[pd.DataFrame, list[str]]:
         raise InputError(f"{path} is not a results.csv from valvebench: it lacks {some(lacking)}")
     if frame.empty:
         raise InputError(f"{path} holds no run")
+    frame.index += above
     _check_cells(path, frame)
     later = [*_TEXT, "lower_bound", "azp_frozen", "early_excess", "formulation", "backflow"]
     later += _MEASURED

@@ -71,7 +71,8 @@ def read_sheet(
 ) -> Sheet:
     """The separator is the one that finds `ids` on most lines. `role_of` knows the headings."""
     text, _, code_page = read_text(path, encoding)
-    lines = re.findall(r".*\w.*", text)
+    if not (lines := re.findall(r".*\w.*", text)):
+        raise InputError(f"{path}: the file is empty")
     if len(lines) > _ROWS_AN_ID * len(ids) + _SPARE_ROWS:
         model_has = count(len(ids), "such ID")
         raise InputError(f"{path} has {len(lines):,} rows, but the model only {model_has}")
