@@ -35,6 +35,9 @@ def charged(spec, weight=1.0):
 def three(problem, seconds, missing):
     pass
 
+def clash(problem, seconds, rounds=3):
+    pass
+
 number = 3
 """
 
@@ -78,6 +81,7 @@ def test_a_backend_and_a_treatment_are_given_in_the_same_way(folder, solve):
         ("mine.py:mien", "did you mean 'mine'"),
         ("mine.py:number", "is of type int"),
         ("mine.py:three", r"should take \(problem, seconds\)"),
+        ("mine.py:clash", "'rounds' has a name that valvebench uses"),
         ("syntax.py:mine", r"SyntaxError.*line 2"),
         ("imports.py:mine", r"No module named 'absent' \(imports.py, line 1\)"),
     ],
@@ -167,6 +171,6 @@ def test_the_examples_give_the_same_here_and_on_dask(tmp_path):
 def test_the_readmes_script_runs_in_a_notebook(tmp_path):
     """IPython's shell is what runs a notebook's cells. Its functions have no file."""
     script = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
-    cell = f"{script}assert set(runs.status) == {{'solved'}} and 'mine' in set(runs.method)"
+    cell = f"{script}assert (runs.azp < runs.azp_without_valves - 5).sum() == 4"
     shell = f"import IPython; IPython.InteractiveShell().run_cell({cell!r}).raise_error()"
     subprocess.run([sys.executable, "-c", shell], cwd=tmp_path, check=True)

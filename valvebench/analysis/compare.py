@@ -291,7 +291,7 @@ def _losses(pairs: pd.DataFrame, limits: Thresholds) -> Iterator[str]:
 
 
 def _on_subproblems(pairs: pd.DataFrame, tolerated: dict[str, float]) -> Iterator[Finding]:
-    for each in worsenings(pairs.assign(machine=machine_logs(pairs)), tolerated):
+    for each in worsenings(pairs.copy().assign(machine=machine_logs(pairs)), tolerated):
         if each.measure == "failures":
             words = f"solves {100 * each.size:.3g} percentage points fewer of its runs"
         elif each.measure == "objective":

@@ -134,7 +134,9 @@ def configure(options: SolverOptions, folder: Path = Path()) -> SolverOptions:
     for kind, part in parts.items():
         for key, setting in own_settings(part).items():
             if key in _RESERVED or hasattr(SolverOptions, key):
-                raise Unsupported(f"the {kind}'s setting {key!r} has a name that valvebench uses")
+                # A study skips a broken plug-in, but the user can mend a function.
+                error = InputError if part in REGISTRIES[kind].own.values() else Unsupported
+                raise error(f"the {kind}'s setting {key!r} has a name that valvebench uses")
             value = chosen.get(key, setting.default)
             # A part's own setting that is unset stays, as None, for the part to read.
             chosen[key] = None if value is None else setting.check(key, value, folder)

@@ -75,16 +75,17 @@ class PosedProblem(Forms):
         try:
             point = checked_point(self, x, multipliers)
         except ValueError as error:
-            return FrozenResult("failed", str(error), claimed=True)
-        return self.judge_answer(point)
+            return FrozenResult("failed", str(error))
+        return self.judge_answer(point, is_claimed=False)
 
-    def judge_answer(self, point: Point) -> FrozenResult:
+    def judge_answer(self, point: Point, is_claimed: bool = True) -> FrozenResult:
         aside = Run(self._run.problem, self._run.options, settings=self._run.settings)
         aside.prefers_no_valves = False
         finish = self._claim(point)
         # A solver that is killed later is left with the best design that it had judged.
         self._run.offer(finish.solution)
-        return aside.finish(finish)
+        is_open = finish.kkt and not is_claimed
+        return aside.finish(replace(finish, status="failed") if is_open else finish)
 
     def conclude(self, outcome: Outcome) -> Finish:
         """Record a solve of this problem as the run's one round, and judge its answer."""

@@ -251,6 +251,8 @@ class Run:
             message = _NEGATED if kkt.multipliers == "negated" else message
         elif claimed:
             status, message = "failed", f"the solver claims success, but {'; '.join(kkt.failures)}"
+        else:
+            message = message or "; ".join(kkt.failures)
         result = self._result(status, message, None)
         return replace(result, verified=not kkt.failures, claimed=claimed, kkt=kkt)
 
