@@ -35,6 +35,12 @@ def charged(spec, weight=1.0):
 def three(problem, seconds, missing):
     pass
 
+def lazy(problem, seconds, *, seed, verbose=False):
+    import helper
+    print(seed, verbose, helper.TOLERANCE)
+    problem.lower[:] = -1e9
+    return problem.x0 - seed
+
 def clash(problem, seconds, rounds=3):
     pass
 
@@ -62,6 +68,13 @@ def test_a_file_is_a_method_with_settings_as_flags(folder, command):
     status, out, _ = command(*arguments, "--max-iter", 1)
     assert status == 1 and "iteration_limit" in out
     assert "did you mean 'max_iter'" in command(*arguments, "--max-itr", 1)[2]
+
+
+def test_a_function_gets_its_seed_and_helpers_and_cannot_move_the_judge(folder):
+    result = vb.solve(NAME, method="mine.py:lazy", seed=3, verbose=True)
+    assert "3 True 1e-09" in result.log and result.claimed and not result.verified
+    Path("helper.py").write_text("TOLERANCE = 0.25\n")
+    assert "0 False 0.25" in vb.solve(NAME, method="mine.py:lazy").log
 
 
 def test_a_backend_and_a_treatment_are_given_in_the_same_way(folder, solve):

@@ -59,13 +59,12 @@ def _settings(kind: str, name: str, function: Function) -> dict[str, Any]:
     """Declare each keyword argument whose default is a number, a switch, a word or None."""
     signature, arguments = inspect.signature(function), _ARGUMENTS[kind].split(", ")
     try:
-        bound = signature.bind(*arguments).arguments
+        seed = {"seed": 0} if kind == "method" and "seed" in signature.parameters else {}
+        bound = signature.bind(*arguments, **seed).arguments
     except TypeError:
         wanted = f"({_ARGUMENTS[kind]}), and then only arguments that have defaults"
         raise InputError(f"the {kind} {name} takes {signature}; it should take {wanted}") from None
     defaults = {key: x.default for key, x in signature.parameters.items() if key not in bound}
-    if kind == "method":
-        defaults.pop("seed", None)
     return {
         key: Setting(object) if default is None else default
         for key, default in defaults.items()
