@@ -100,11 +100,9 @@ class Iterate:
         """Move the request's start inside its bounds. `weight` multiplies the objective."""
         spec, state, options, places = self._spec, self._state, request.options, self._layout.places
         lower, upper = np.zeros((2, self._layout.size))
-        lower[places], upper[places] = (
-            np.r_[request.lower, spec.row_lower],
-            np.r_[request.upper, spec.row_upper],
-        )
-        lower, upper, is_fixed = lower.clip(-_FAR), upper.clip(None, _FAR), upper <= lower
+        lower[places] = np.r_[request.lower, spec.row_lower].clip(min=-_FAR)
+        upper[places] = np.r_[request.upper, spec.row_upper].clip(max=_FAR)
+        is_fixed = upper <= lower
         room = []
         for bound, outwards in ((lower, -1), (upper, 1)):
             scale = np.maximum(abs(bound), 1) * ~is_fixed

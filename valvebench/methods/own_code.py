@@ -68,6 +68,7 @@ class OwnCode:
         """Register it for a solve, during which it may import its helpers as they are today."""
         if self.helpers and self.folder not in sys.path:
             sys.path.append(self.folder)
+            sys.dont_write_bytecode = True
         for name in self.helpers:
             sys.modules.pop(name, None)
         self.register()
@@ -114,7 +115,9 @@ def _from_file(kind: str, reference: str, folder: Path) -> OwnCode:
     if not attribute:
         raise InputError(f"{kind} {reference}: name the function too, as in {path}:{file.stem}")
     helpers: dict[str, Path] = {}
-    before = dict(sys.modules)
+    before, writes_none = dict(sys.modules), sys.dont_write_bytecode
+    # Python would trust a helper's bytecode after an edit in the same second.
+    sys.dont_write_bytecode = True
     sys.path.insert(0, str(file.parent))
     try:
         helpers = helpers_of(file)
@@ -130,6 +133,7 @@ def _from_file(kind: str, reference: str, folder: Path) -> OwnCode:
         pickled = _pickled(reference, names[attribute], helpers)
     finally:
         sys.path.remove(str(file.parent))
+        sys.dont_write_bytecode = writes_none
         for name in helpers:
             sys.modules.pop(name, None)
         sys.modules.update(before)
