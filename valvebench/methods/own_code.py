@@ -66,8 +66,8 @@ class OwnCode:
 
     def prepare(self) -> None:
         """Register it for a solve, during which it may import its helpers as they are today."""
-        if self.helpers and self.folder not in sys.path:
-            sys.path.append(self.folder)
+        if self.helpers:
+            sys.path[:] = dict.fromkeys([self.folder, *sys.path])
             sys.dont_write_bytecode = True
         for name in self.helpers:
             sys.modules.pop(name, None)
