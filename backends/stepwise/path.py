@@ -1,6 +1,6 @@
-"""Follow the central path with a filter line search, after Wächter and Biegler (2006).
+"""Follow the central path with a filter line search, as IPOPT does.
 
-The constants that have a Greek name are theirs, with their values.
+The constants that have a Greek name are IPOPT's, with its default values.
 """
 
 from collections.abc import Iterator, Mapping

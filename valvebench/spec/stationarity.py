@@ -1,6 +1,6 @@
 """Judge how stationary a point of a problem with complementarity pairs (an MPCC) is.
 
-At a point where the pairs hold, call a side active if it is zero (Scheel and Scholtes, 2000).
+At a point where the pairs hold, call a side active if it is zero.
 
 - The point is weakly stationary if it is a KKT point with every active side fixed at zero.
 - It is strongly stationary if it is one even when both sides may rise, in each pair that has two
