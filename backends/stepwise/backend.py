@@ -8,10 +8,10 @@ import numpy as np
 
 from valvebench import __version__
 from valvebench.common.settings import Setting, defaults_of
-from valvebench.spec import work
 from valvebench.spec.backend import Backend, Outcome, Request
 from valvebench.spec.solver_options import MOST_ITERATIONS
 from valvebench.spec.spec import ProblemSpec, steps_of
+from valvebench.spec.work import Iterate
 
 OPTIONS = {
     "tol": Setting(float, 1e-8, "The largest KKT residual", low=1e-14),
@@ -33,17 +33,17 @@ class StepwiseSolver:
     """A spec with its patterns analysed, and its arrays allocated."""
 
     def __init__(self, spec: ProblemSpec, exact_hessian: bool) -> None:
-        from .iterate import Iterate
+        from .primal_dual import PrimalDual
 
         spec.refuse_pairs("stepwise")
-        self._iterate = Iterate(spec)
+        self._point = PrimalDual(spec)
         in_one_step = np.count_nonzero(steps_of(spec.variables) == 0)
         self._weight = max(1.0, in_one_step / _VARIABLES_AT_UNIT_WEIGHT)
 
     def solve(self, request: Request) -> Outcome:
         from .path import Path
 
-        began, at, trace = time.perf_counter(), self._iterate, []
+        began, at, trace = time.perf_counter(), self._point, []
         options: dict[str, Any] = defaults_of(OPTIONS) | dict(request.options)
         weight = options["obj_scaling_factor"] or self._weight
         # A trial point may overflow. The line search then rejects it.
@@ -54,7 +54,7 @@ class StepwiseSolver:
                 if request.trace:
                     objective, mu = at.values.objective / weight, path.mu / weight
                     violation = request.trace(at.point().x)
-                    trace.append(work.Iterate(objective, errors.primal, mu, violation))
+                    trace.append(Iterate(objective, errors.primal, mu, violation))
                 if not path.ending and count >= options["max_iter"]:
                     path.ending = "iteration_limit", "the iteration limit was reached"
                 if not path.ending and time.perf_counter() - began > request.seconds:

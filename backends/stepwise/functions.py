@@ -1,4 +1,4 @@
-"""A spec's functions and derivatives, in the places of a `Layout`.
+"""A spec's functions and derivatives, in the places of a `StepLayout`.
 
 Each is a sum of monomials in one list of inputs: the point, the multipliers, the parameters, and
 each curve with its two derivatives. So one small kernel evaluates them all.
@@ -14,7 +14,7 @@ from valvebench.common.jit import kernel
 from valvebench.hydraulics.curves import NUMPY
 from valvebench.spec.spec import ProblemSpec
 
-from .layout import Layout
+from .layout import StepLayout
 
 
 @kernel
@@ -67,7 +67,7 @@ class Functions:
     last in `residuals`, and its weight last in `y`. `matrix` has the Jacobian and the Hessian.
     """
 
-    def __init__(self, spec: ProblemSpec, layout: Layout) -> None:
+    def __init__(self, spec: ProblemSpec, layout: StepLayout) -> None:
         n, size = spec.n_variables, layout.size
         first_curve = 2 * size + 1 + len(spec.parameters)
         on_curves = sum(len(terms.rows) for terms in spec.terms if terms.curve)

@@ -15,7 +15,7 @@ _MOST_BORDER_ROWS = 8
 """Each row that joins several steps costs one more solve in each iteration."""
 
 
-class Layout:
+class StepLayout:
     """A vector holds the `local` part and then the `shared` one. `places` has each unknown's.
 
     A matrix holds the entries of those two, and then those that couple them.

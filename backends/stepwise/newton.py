@@ -16,7 +16,7 @@ from valvebench.common.arrays import Floats, Ints
 from valvebench.common.jit import kernel
 
 from .functions import add_terms
-from .layout import Layout
+from .layout import StepLayout
 
 _CG_TOLERANCE = 1e-3
 """Relative. The error falls only on the stationarity of z, which the next iteration mends."""
@@ -42,7 +42,7 @@ class _Border(NamedTuple):
 class NewtonSystem:
     """Its matrix is `matrix` + diag(`diagonal`), both of which the caller fills in place."""
 
-    def __init__(self, layout: Layout, matrix: Floats) -> None:
+    def __init__(self, layout: StepLayout, matrix: Floats) -> None:
         self._layout, self._local, self._shared = layout, layout.local, layout.shared
         ends = np.cumsum([layout.local.entries, layout.shared.entries])
         self._k, self._c, self._b = np.split(matrix, ends)

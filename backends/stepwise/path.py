@@ -9,7 +9,7 @@ import numpy as np
 
 from valvebench.spec.backend import OptionValue, SolverStatus
 
-from .iterate import Direction, Errors, Iterate, Values
+from .primal_dual import Direction, Errors, PrimalDual, Values
 
 _KAPPA_EPSILON = 10
 _KAPPA_MU, _THETA_MU = 0.2, 1.5
@@ -42,17 +42,15 @@ _ETA_FALL, _MOST_ETAS = 0.1, 8
 class Path:
     """One solve: its barrier parameter `mu`, its filter, and at last its `ending`."""
 
-    def __init__(self, iterate: Iterate, options: Mapping[str, OptionValue]) -> None:
-        self._at, self.mu = iterate, float(options["mu_init"])
+    def __init__(self, point: PrimalDual, options: Mapping[str, OptionValue]) -> None:
+        self._at, self.mu = point, float(options["mu_init"])
         self._tolerance = float(options["tol"])
         self._primal_tolerance = min(self._tolerance, float(options["constr_viol_tol"]))
         self._product_tolerance = min(self._tolerance, float(options["compl_inf_tol"]))
-        self._scale = max(
-            1, iterate.values.infeasibility, _TYPICAL_RESIDUAL * len(iterate.residuals)
-        )
+        self._scale = max(1, point.values.infeasibility, _TYPICAL_RESIDUAL * len(point.residuals))
         self._filter: list[tuple[float, float]] = []
         self.ending: tuple[SolverStatus, str] | None = None
-        self._corrected = np.zeros_like(iterate.residuals)
+        self._corrected = np.zeros_like(point.residuals)
 
     def iterations(self) -> Iterator[Errors]:
         """Yield the errors at each iterate, without end. The caller stops once `ending` is set."""

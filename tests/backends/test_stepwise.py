@@ -11,7 +11,7 @@ import valvebench as vb
 from valvebench.backends.stepwise import newton
 from valvebench.backends.stepwise.backend import StepwiseSolver
 from valvebench.backends.stepwise.functions import Functions
-from valvebench.backends.stepwise.layout import Layout
+from valvebench.backends.stepwise.layout import StepLayout
 from valvebench.backends.stepwise.ldl import BlockLdl
 from valvebench.spec.backend import Point, Request
 from valvebench.spec.complementarity import TREATMENTS
@@ -52,7 +52,7 @@ def treated(treatment, formulation="paired", steps=6, seed=0):
 def test_the_newton_step_is_that_of_the_whole_system(treatment, formulation, steps, monkeypatch):
     monkeypatch.setattr(newton, "_CG_TOLERANCE", 1e-12)
     spec, chance = treated(treatment, formulation, steps, seed=2), np.random.default_rng(0)
-    forms, layout, n = Forms(spec, parameters=[0.3]), Layout(spec), spec.n_variables
+    forms, layout, n = Forms(spec, parameters=[0.3]), StepLayout(spec), spec.n_variables
     assert layout.has_shared == (steps > 1) and layout.shared.size < 100
     x, y = chance.uniform(0.1, 0.9, n), chance.normal(0, 0.01, spec.n_constraints)
     functions, (columns, rows) = Functions(spec, layout), np.split(layout.places, [n])
@@ -88,7 +88,7 @@ def test_a_permutation_keeps_each_variables_step():
 def test_steps_that_are_joined_are_factored_as_one():
     builder = SpecBuilder(replace(treated("sum-penalty"), parameters=()))
     builder.add(OBJECTIVE, 1, *builder.spec.variable("pressure")[:2, 0])
-    assert not Layout(builder.spec).has_shared
+    assert not StepLayout(builder.spec).has_shared
 
 
 @pytest.mark.parametrize("treatment", SMOOTH)

@@ -17,7 +17,7 @@ from valvebench.spec.backend import Point, Request
 from valvebench.spec.spec import ProblemSpec
 
 from .functions import Functions
-from .layout import Layout
+from .layout import StepLayout
 from .newton import NewtonSystem
 
 _FAR, _STIFF = 1e30, 1e100
@@ -85,11 +85,11 @@ class Values(NamedTuple):
     logs: float
 
 
-class Iterate:
+class PrimalDual:
     """The arrays of one spec, which every solve of it uses again."""
 
     def __init__(self, spec: ProblemSpec) -> None:
-        self._spec, self._layout = spec, Layout(spec)
+        self._spec, self._layout = spec, StepLayout(spec)
         self.functions = functions = Functions(spec, self._layout)
         self._system = NewtonSystem(self._layout, functions.matrix)
         self._rhs, self._solution, *arrays = np.zeros((10, self._layout.size))
