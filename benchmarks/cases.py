@@ -36,8 +36,8 @@ _BEST_KNOWN = Path(__file__).parents[1] / "valvebench" / "analysis" / "best_know
 _NAMED = {
     "nytun_v3_t1": ("nytun", "exact"),
     "fossolo_v3_t1": ("fossolo", "exact"),
-    "net25_v3_t4": ("net25", "exact 6h"),
-    "anytown_v3_t3": ("anytown", "exact 8h"),
+    "net25_v3_t4": ("net25", "exact step=6h"),
+    "anytown_v3_t3": ("anytown", "exact step=8h"),
     "ky3_v3_t1": ("ky3", "exact"),
     "balerma_v3_t1": ("balerma", "exact"),
 }

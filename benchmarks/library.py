@@ -22,6 +22,11 @@ def _line(entry: BestKnown) -> str:
     return f"    {{ azp = {entry.azp:.4f}, placement = {json.dumps(entry.placement)}{proof} }},\n"
 
 
+def _kind(entry: BestKnown) -> str:
+    words = [entry.headloss, *map("=".join, entry.window.items())]
+    return json.dumps(" ".join(words)) if entry.window else entry.headloss
+
+
 def store(new: BestKnown, file: Path = FILE) -> None:
     """In place of the entry for the same problem, if there is one."""
     best_known.cache_clear()
@@ -29,15 +34,18 @@ def store(new: BestKnown, file: Path = FILE) -> None:
     networks = list(dict.fromkeys(x.network for x in (*best_known(), new)))
     entries = sorted(
         [*entries, new],
-        key=lambda x: (networks.index(x.network), x.step, x.headloss == "exact", len(x.placement)),
+        key=lambda x: (
+            networks.index(x.network),
+            [*x.window.items()],
+            x.headloss == "exact",
+            len(x.placement),
+        ),
     )
     lines = file.read_text(encoding="utf-8").splitlines(keepends=True)
     text = "".join(takewhile(lambda line: line.startswith("#"), lines))
     for network, own in groupby(entries, lambda x: x.network):
         text += f"\n[{network}]\n"
-        for kind, rows in groupby(
-            own, lambda x: f'"{x.headloss} {x.step}"' if x.step else x.headloss
-        ):
+        for kind, rows in groupby(own, _kind):
             text += f"{kind} = [\n{''.join(map(_line, rows))}]\n"
     file.write_text(text, encoding="utf-8")
     best_known.cache_clear()
@@ -47,7 +55,7 @@ def _known(instance: Instance) -> BestKnown:
     try:
         return best_known_for(instance)
     except StopIteration:
-        return BestKnown(instance.network, instance.headloss, (), math.inf, step=instance.step)
+        return BestKnown(instance.network, instance.headloss, (), math.inf, window=instance.window)
 
 
 def improve(instances: Iterable[Instance], **settings: object) -> None:

@@ -3,7 +3,7 @@
 import csv
 import tomllib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -28,14 +28,13 @@ class BestKnown:
     bound: float | None = None
     proof: str = ""
     """The command that proves `bound`."""
-    step: str = ""
-    """The time between its steps, if not an hour."""
+    window: dict[str, str] = field(default_factory=dict)
+    """The settings of its time steps, where those are not the default."""
 
     @property
     def settings(self) -> dict[str, Any]:
         """Those that, with the network's own, make its problem."""
-        step = {"step": self.step} if self.step else {}
-        return {"valves": len(self.placement), "headloss": self.headloss, **step}
+        return {"valves": len(self.placement), "headloss": self.headloss, **self.window}
 
     @cached_property
     def problem_key(self) -> str:
@@ -49,12 +48,12 @@ def best_known() -> tuple[BestKnown, ...]:
     return tuple(
         BestKnown(
             network,
-            kind.partition(" ")[0],
+            kind.split()[0],
             tuple(entry["placement"]),
             entry["azp"],
             entry.get("bound"),
             entry.get("proof", ""),
-            kind.partition(" ")[2],
+            dict(word.split("=") for word in kind.split()[1:]),
         )
         for network, laws in table.items()
         for kind, entries in laws.items()
@@ -63,9 +62,9 @@ def best_known() -> tuple[BestKnown, ...]:
 
 
 def best_known_for(instance: Instance) -> BestKnown:
-    wanted = instance.network, instance.headloss, instance.valves, instance.step
+    wanted = instance.network, instance.headloss, instance.valves, instance.window
     return next(
-        x for x in best_known() if (x.network, x.headloss, len(x.placement), x.step) == wanted
+        x for x in best_known() if (x.network, x.headloss, len(x.placement), x.window) == wanted
     )
 
 

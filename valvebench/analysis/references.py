@@ -9,11 +9,14 @@ from ..harness.controls import NO_ITERATIONS, NO_PENALTY, note_of
 from ..harness.store import Store
 from ..methods.result import BOUND_TOLERANCE
 from .best_known import best_known_by_key, bounds_by_key
-from .subproblem_runs import objective_of
+from .results import OF_THE_REFERENCE
+from .subproblem_runs import is_subproblem, objective_of
 
 TABLE, SEARCH, STUDY = "the stored table", "search at raised effort", "this study's own best"
 _SAME = 5e-4
 """Metres. A source that is no further above the lowest confirms it."""
+LEAST_GAIN = 1e-3
+"""Metres of AZP. Less is within the verifier's tolerance, and no gain at all."""
 
 
 def searched(store: Store, keys: set[str]) -> dict[str, float]:
@@ -36,9 +39,7 @@ def with_controls(frame: pd.DataFrame, store: Store) -> pd.DataFrame:
 def with_gaps(frame: pd.DataFrame, by_search: Mapping[str, float]) -> pd.DataFrame:
     """The runs with their problem's `reference` and `proven_bound`, and their gaps to those."""
     if frame.empty:
-        return frame.assign(
-            gap=[], reference=[], reference_source=[], proven_bound=[], proven_gap=[]
-        )
+        return frame.assign(**{name: [] for name in OF_THE_REFERENCE})
     value = objective_of(frame)
     sources = pd.DataFrame(
         {
@@ -55,12 +56,21 @@ def with_gaps(frame: pd.DataFrame, by_search: Mapping[str, float]) -> pd.DataFra
     )
     # The copy joins the columns. Without it, pandas warns of a wide table as fragmented.
     return frame.copy().assign(
+        missed_gain=missed_gain(frame, lowest),
         gap=(value - lowest).where(frame.status == "solved"),
         reference=lowest,
         reference_source=sources.le(lowest + _SAME, axis=0).idxmax(axis=1).where(lowest.notna()),
         proven_bound=bound,
         proven_gap=(frame.azp - bound).where((frame.status == "solved") & own.frozen.ne(False)),
     )
+
+
+def missed_gain(frame: pd.DataFrame, best: pd.Series) -> pd.Series:
+    """(AZP − best) / (AZP without valves − best), from 0 to 1. No design counts as no valves."""
+    idle = frame.azp_without_valves.groupby(frame.problem_key).transform("max")
+    possible = idle - best
+    missed = ((frame.azp - best) / possible).clip(0, 1).fillna(1).mask(possible < LEAST_GAIN, 0)
+    return missed.mask(is_subproblem(frame) | (frame.status == "skipped"))
 
 
 def contradictions(frame: pd.DataFrame) -> list[str]:

@@ -1,7 +1,7 @@
 """Write a study's CSV file and its two reports."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +9,12 @@ from pathlib import Path
 import matplotlib
 import pandas as pd
 
-from ..common.errors import InputError, StoreWarning, count, some
-from ..harness.store import FILE, Store
+from ..common.errors import InputError, StoreWarning, count, some, unknown
+from ..common.settings import Setting
+from ..harness.store import FILE
 from ..pages.document import (
     Block,
     Chart,
-    Contents,
     Heading,
     Picker,
     Table,
@@ -23,35 +23,23 @@ from ..pages.document import (
     to_markdown,
 )
 from ..pages.plotting import STYLE
+from .findings import Findings, findings_of
 from .latex import to_latex
 from .outputs import write_outputs
 from .references import contradictions
 from .results import to_csv
-from .sections import (
-    answer,
-    bounds,
-    controls,
-    designs,
-    heat,
-    mpcc,
-    pairs,
-    profiles,
-    settings,
-    stopping,
-    subproblems,
-    tables,
-    traces,
-    tradeoff,
-)
+from .sections import answer, appendix, figures, tables, traces
 from .stored_runs import Source, open_source, side_by_side, unlike_machines
-from .subproblem_runs import is_subproblem
-from .summary import by_solver, scored
+from .summary import scored
 
 
-def _blocks(frame: pd.DataFrame, sources: Sequence[Source]) -> Iterator[Block]:
-    runs, study = scored(frame), sources[0].study if len(sources) == 1 else {}
-    sizes = [count(runs.problem.nunique(), "problem"), count(runs.solver.nunique(), "solver")]
-    about = f"{count(len(runs), 'run')}: {', '.join(sizes)}, {count(runs.seed.nunique(), 'seed')}."
+def _blocks(
+    frame: pd.DataFrame, parts: Sequence[Findings], sources: Sequence[Source]
+) -> Iterator[Block]:
+    study = sources[0].study if len(sources) == 1 else {}
+    runs = scored(frame)
+    sizes = (count(runs[name].nunique(), name) for name in ("problem", "solver", "seed"))
+    about = f"{count(len(runs), 'run')}: {', '.join(sizes)}."
     yield Text(
         f"{study['description'].rstrip('.')}. {about}" if study.get("description") else about
     )
@@ -60,79 +48,40 @@ def _blocks(frame: pd.DataFrame, sources: Sequence[Source]) -> Iterator[Block]:
     yield from (Text(f"{each}.", "Warning:") for each in _warnings(sources))
     if wrong := contradictions(frame):
         yield Text(f"{some(wrong, 3)}.", "A lower bound is wrong, or the verifier is.")
+    yield from appendix.skipped(frame)
     if runs.empty:
-        yield from tables.failures(frame)
         return
-    own = is_subproblem(runs)
-    if not own.all():
-        store = sources[0].store if len(sources) == 1 else None
-        yield from _on_designs(runs[~own], frame[~is_subproblem(frame)], store)
-    if own.any():
-        blocks = _on_subproblems(runs[own], frame if own.all() else frame[is_subproblem(frame)])
-        yield from blocks if own.all() else _set_apart(blocks)
-    yield from tables.provenance(runs, study)
+    first, *others = parts
+    yield from answer.answer(first)
+    yield Picker(runs.problem.unique().tolist(), sorted(runs.solver.unique()))
+    yield from _evidence(first)
+    for found in others:
+        yield Heading("Subproblems")
+        yield from answer.answer(found)
+        yield from map(_set_apart, _evidence(found))
+    yield Heading("Details")
+    for section in (appendix.controls, appendix.failures, appendix.problems, appendix.stationarity):
+        yield from section(runs)
+    yield from appendix.provenance(runs, study)
 
 
-def _on_designs(runs: pd.DataFrame, frame: pd.DataFrame, store: Store | None) -> Iterator[Block]:
-    order = by_solver(runs).solver.tolist()
-    yield from answer.answer(runs)
-    yield from stopping.unlike_rules(runs)
-    yield Picker(runs.problem.unique().tolist(), order)
-    yield from tradeoff.tradeoff(runs, order)
-    yield Contents()
-    yield from tables.solvers(runs)
-    yield from controls.controls(runs)
-    yield from mpcc.stationarity(runs)
-    yield from heat.heat_maps(runs, order)
-    yield from tables.failures(frame)
-    yield from tables.problems(runs)
-    yield from bounds.bounds(runs)
-    yield from profiles.growth(runs, order)
-    yield from profiles.performance(runs, order)
-    yield from profiles.reliability_curves(runs, order)
-    yield from traces.progress(runs, order)
-    yield from settings.time_split(runs, order)
-    yield from pairs.backends(runs)
-    yield from settings.schedules(runs)
-    yield from pairs.hessians(runs)
-    yield from settings.violations(runs, order)
-    yield from traces.iterations(runs, order)
-    if store:
-        yield from designs.designs(runs, store)
-    yield from stopping.stopping_rules(runs)
-    yield from tables.all_runs(runs)
+def _evidence(found: Findings) -> Iterator[Block]:
+    yield from tables.solvers(found)
+    yield from tables.settings(found)
+    yield Heading("Figures")
+    for section in (figures.tradeoff, figures.profiles, figures.grids, figures.growth):
+        yield from section(found)
+    yield from traces.iterations(found)
 
 
-def _on_subproblems(runs: pd.DataFrame, frame: pd.DataFrame) -> Iterator[Block]:
-    order = subproblems.ranked(runs).solver.tolist()
-    yield from subproblems.answer(runs)
-    yield from stopping.unlike_rules(runs)
-    yield Picker(runs.problem.unique().tolist(), order)
-    yield Contents()
-    yield from subproblems.solvers(runs)
-    yield from profiles.performance(runs, order)
-    yield from heat.heat_maps(runs, order)
-    yield from stopping.stopping_rules(runs)
-    yield from tables.failures(frame)
-    yield from pairs.backends(runs)
-    yield from pairs.hessians(runs)
-    yield from traces.iterations(runs, order)
-    yield from subproblems.all_runs(runs)
-
-
-def _set_apart(blocks: Iterable[Block]) -> Iterator[Block]:
-    """The sections on subproblems, renamed to follow those on designs in one report."""
-    yield Heading("Subproblems")
-    for block in blocks:
-        match block:
-            case Heading(text):
-                yield Heading(f"{text}, on subproblems")
-            case Chart():
-                yield replace(block, name=f"subproblem-{block.name}")
-            case Table():
-                yield replace(block, name=block.name and f"subproblem-{block.name}")
-            case Text():
-                yield block
+def _set_apart(block: Block) -> Block:
+    """Rename a block on subproblems, to follow those on designs in one report."""
+    match block:
+        case Heading(text):
+            return Heading(f"{text}, on subproblems")
+        case Chart(name=name) | Table(name=name):
+            return replace(block, name=f"subproblem-{name}")
+    return block
 
 
 def _warnings(sources: Sequence[Source]) -> Iterator[str]:
@@ -141,11 +90,13 @@ def _warnings(sources: Sequence[Source]) -> Iterator[str]:
         yield f"{why}, so times from different sources cannot be compared"
 
 
-def _files(frame: pd.DataFrame, sources: Sequence[Source]) -> dict[str, str | bytes]:
+def _files(
+    frame: pd.DataFrame, parts: Sequence[Findings], sources: Sequence[Source]
+) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {"results.csv": to_csv(frame)}
     with matplotlib.rc_context(STYLE):
         title = f"Study: {' and '.join(dict.fromkeys(source.name for source in sources))}"
-        blocks = list(_blocks(frame, sources))
+        blocks = list(_blocks(frame, parts, sources))
         for block in blocks:
             if isinstance(block, Chart):
                 files |= {f"figures/{block.name}.{k}": block.render(k) for k in ("png", "pdf")}
@@ -163,21 +114,42 @@ def write_report(folder: Path, overwrite: bool = False) -> pd.DataFrame:
 
 
 def draw_report(
-    paths: Sequence[Path], out: Path, solvers: Sequence[str] = (), overwrite: bool = False
+    paths: Sequence[Path],
+    out: Path,
+    solvers: Sequence[str] = (),
+    overwrite: bool = False,
+    baseline: str | None = None,
+    margin: float | None = None,
 ) -> pd.DataFrame:
-    """One report of results folders and CSV files, with only `solvers` if any are named."""
+    """One report of results folders and CSV files, with only `solvers` if any are named.
+
+    `baseline` and `margin` replace the study's.
+    """
     if solvers or list(paths) != [out]:
         _check_apart(paths, out)
     with ExitStack() as opened:
         sources = [opened.enter_context(open_source(path)) for path in paths]
         frame = side_by_side(sources, solvers)
+        frame = _judged_against(frame, baseline, margin)
         check_results_kept(out, overwrite, frame)
         for warning in _warnings(sources):
             warnings.warn(warning, StoreWarning, stacklevel=3)
-        files = _files(frame, sources)
+        files = _files(frame, list(findings_of(frame)), sources)
     write_outputs(out, files, overwrite)
     if wrong := contradictions(frame):
         raise InputError(f"{out}: {wrong[0]}; trust neither until that is explained")
+    return frame
+
+
+def _judged_against(
+    frame: pd.DataFrame, baseline: str | None, margin: float | None
+) -> pd.DataFrame:
+    if baseline is not None:
+        if baseline not in set(frame.solver):
+            raise InputError(f"baseline: {unknown('solver', baseline, frame.solver.unique())}")
+        frame = frame.assign(is_baseline=frame.solver == baseline)
+    if margin is not None:
+        frame = frame.assign(margin=Setting(float, low=1e-3, high=100).check("margin", margin))
     return frame
 
 

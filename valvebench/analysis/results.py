@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..harness.controls import NO_ITERATIONS, NO_PENALTY
@@ -29,7 +28,6 @@ _LATER_NUMBERS = [
     "azp_frozen",
     "azp_with_backflow",
     "lower_bound",
-    "early_excess",
     "instructions",
     "calibration_seconds",
 ]
@@ -42,9 +40,18 @@ _GIVEN = {*ProblemOptions.model_fields, *RunOptions.model_fields, *_OF_THE_CHECK
 """The settings that are not a choice of solver."""
 PROVENANCE = "commit", "code", "cpu", "system", "label", "build"
 """The parts of a run's provenance that are also columns."""
-_DERIVED = {"network", "problem", "problem_key", "solver", "key", "finished", "placement", "gap"}
+OF_THE_REFERENCE = [
+    "missed_gain",
+    "gap",
+    "reference",
+    "reference_source",
+    "proven_bound",
+    "proven_gap",
+]
+"""The columns that depend on a problem's best known design, or on its bound."""
+_DERIVED = {"network", "problem", "problem_key", "solver", "key", "finished", "placement"}
 _DERIVED |= {*PROVENANCE, "n_rounds", "added_memory_mb", NO_PENALTY, NO_ITERATIONS}
-_DERIVED |= {"early_excess", "reference", "reference_source", "proven_bound", "proven_gap"}
+_DERIVED |= {*OF_THE_REFERENCE, "early_excess", "is_baseline", "held_out", "margin"}
 _GROUPS = "seconds", "evaluations", "kkt", "mpcc"
 """The fields of a result that have a column for each of their own."""
 NESTED = [
@@ -74,18 +81,8 @@ def _row(run: dict[str, Any]) -> dict[str, Any]:
     row |= {name: run["provenance"].get(name) for name in PROVENANCE}
     for group in _GROUPS:
         row |= {f"{group}_{name}": value for name, value in (row.pop(group, None) or {}).items()}
-    row["early_excess"] = _early_excess(row)
     row["choices"] = {key: value for key, value in row.pop("settings").items() if key not in _GIVEN}
     return row
-
-
-def _early_excess(row: dict[str, Any]) -> float | None:
-    """Metres times seconds: the area between the best AZP so far and the last one."""
-    if not row.get("azp_history") or row["azp"] is None or not row.get("frozen", True):
-        return None
-    times, azps = np.array(row["azp_history"]).T
-    levels = np.minimum(np.r_[np.inf, azps[:-1]], max(row["azp_without_valves"], row["azp"]))
-    return float(np.diff(times, prepend=0) @ (levels - row["azp"]))
 
 
 def choice_columns(frame: pd.DataFrame) -> list[str]:
@@ -103,7 +100,7 @@ def to_frame(runs: Iterable[dict[str, Any]]) -> pd.DataFrame:
     frame = pd.DataFrame([_row(run) for run in runs])
     if not frame.empty:
         frame = frame.sort_values("problem", key=_first_seen, kind="stable", ignore_index=True)
-    first = [*_FIRST, "problem", "solver", *_SETTINGS, *_NUMBERS]
+    first = [*_FIRST, "problem", "solver", *_SETTINGS, *_NUMBERS, "problem_key"]
     columns = dict.fromkeys([*first, *frame.columns, *_LATER_NUMBERS, "message", "check", "replay"])
     frame = frame.reindex(columns=list(columns))
     uncounted = ["iterations"] if frame.iterations.isna().any() else []
@@ -111,11 +108,12 @@ def to_frame(runs: Iterable[dict[str, Any]]) -> pd.DataFrame:
 
 
 def to_csv(frame: pd.DataFrame) -> str:
-    flat = frame.drop(columns=NESTED, errors="ignore").map(_cell, na_action="ignore")
+    flat = frame.drop(columns=NESTED, errors="ignore").map(as_cell, na_action="ignore")
     return flat.astype({"iterations": "Int64"}).to_csv(index=False, lineterminator="\n")
 
 
-def _cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
+    """A value as a CSV file has it."""
     if isinstance(value, dict):
         value = " ".join(f"{key}={each}" for key, each in value.items())
     elif isinstance(value, list):

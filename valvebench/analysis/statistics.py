@@ -1,7 +1,4 @@
-"""The statistics behind reports and comparisons. docs/metrics.md defines each."""
-
-from collections.abc import Callable
-from itertools import product
+"""The statistics behind reports and comparisons. docs/studies.md defines each."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +8,6 @@ from ..common.arrays import Floats
 
 TIME_SHIFT = 0.01
 """Seconds: about the timing noise of one run, and well under the quickest runs."""
-RESAMPLES = 2000
 MANY_NETWORKS = 10
 """With fewer, one failure among the networks makes their mean too lopsided for an interval."""
 
@@ -23,10 +19,9 @@ def shifted_geometric_mean(values: ArrayLike, shift: float) -> float:
 def mean_interval(
     values: ArrayLike,
     strata: ArrayLike | None = None,
-    back: Callable[[Floats], Floats] = np.asarray,
     confidence: float = 0.95,
 ) -> tuple[float, float]:
-    """Student's interval for the mean, mapped through `back`.
+    """Student's interval for the mean.
 
     Differences between strata are not noise. The degrees of freedom are those of the smallest
     stratum, which holds however unlike their spreads are. With a stratum of one there is none.
@@ -38,26 +33,27 @@ def mean_interval(
         return np.nan, np.nan
     error = np.sqrt(sum(len(group) * group.var(ddof=1) for group in groups)) / len(sample)
     half = stdtrit(freedom, (1 + confidence) / 2) * error
-    low, high = back(sample.mean() + np.array([-half, half]))
-    return float(low), float(high)
+    return float(sample.mean() - half), float(sample.mean() + half)
 
 
-def seed_interval(values: ArrayLike, problems: ArrayLike, seeds: ArrayLike) -> tuple[float, float]:
-    """A 95% interval for the mean of runs, over new seeds on the same problems.
+def seed_interval(
+    values: ArrayLike, problems: ArrayLike, seeds: ArrayLike, confidence: float = 0.95
+) -> tuple[float, float]:
+    """An interval for the mean of runs, over new seeds on the same problems.
 
     A seed's runs follow each other, and so share the machine's speed. Where every seed has every
     problem, each seed's mean therefore counts as one observation.
     """
     sample, seed = np.asarray(values, float), np.unique(seeds, return_inverse=True)[1]
     if not len(sample) or len(sample) != len(np.unique(problems)) * (seed.max() + 1):
-        return mean_interval(sample, problems)
-    return mean_interval(np.bincount(seed, sample) / np.bincount(seed))
+        return mean_interval(sample, problems, confidence)
+    return mean_interval(np.bincount(seed, sample) / np.bincount(seed), None, confidence)
 
 
 def network_mean(
-    values: ArrayLike, networks: ArrayLike, fewest: int = MANY_NETWORKS
+    values: ArrayLike, networks: ArrayLike, fewest: int = MANY_NETWORKS, confidence: float = 0.95
 ) -> tuple[float, float, float]:
-    """The mean of runs in which each network counts once, and its 95% interval for other networks.
+    """The mean of runs in which each network counts once, and its interval for other networks.
 
     More seeds, or more problems on the same networks, do not narrow it. With under `fewest`
     networks there is no interval.
@@ -66,22 +62,7 @@ def network_mean(
     means = np.bincount(network, np.asarray(values, float)) / np.bincount(network)
     if len(means) < fewest:
         return float(means.mean()) if len(means) else np.nan, np.nan, np.nan
-    return float(means.mean()), *mean_interval(means)
-
-
-def sign_flip_p(differences: ArrayLike) -> float:
-    """The chance of a mean this far from zero, if each pair's sign were a coin toss.
-
-    It is exact up to 12 untied pairs and sampled beyond. Under six it cannot fall below 0.05.
-    """
-    sample = np.asarray(differences, float)
-    sample = sample[sample != 0]
-    if len(sample) <= 12:
-        signs = np.array(list(product((1, -1), repeat=len(sample))))
-    else:
-        signs = np.random.default_rng(0).choice([1.0, -1.0], (RESAMPLES, len(sample)))
-        signs[0] = 1
-    return float(np.mean(np.abs(signs @ sample) >= abs(sample.sum()) * (1 - 1e-12)))
+    return float(means.mean()), *mean_interval(means, None, confidence)
 
 
 def performance_ratios(costs: Floats, least: float | None = None) -> Floats:
@@ -97,10 +78,5 @@ def performance_ratios(costs: Floats, least: float | None = None) -> Floats:
 
 
 def profile(ratios: Floats, factors: ArrayLike) -> Floats:
-    """The share of one solver's instances that it solves within each factor of the best."""
+    """The share of one solver's ratios that are at most each factor."""
     return np.searchsorted(np.sort(ratios), factors, side="right") / len(ratios)
-
-
-def reliability(gaps: Floats, deltas: ArrayLike) -> Floats:
-    """The paper's P(δ), as a share: runs less than δ above the best. A failure's gap is NaN."""
-    return np.searchsorted(np.sort(gaps), deltas, side="left") / len(gaps)

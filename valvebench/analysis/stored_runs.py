@@ -16,6 +16,7 @@ from ..common.errors import InputError, StoreWarning, some, unknown
 from ..common.reading import read_text
 from ..harness.controls import NO_ITERATIONS, NO_PENALTY
 from ..harness.store import FILE, Store, open_store
+from ..harness.study import MARGIN
 from ..methods.result import Status
 from .references import SEARCH, searched, with_controls, with_gaps
 from .results import PROVENANCE, choice_columns, to_frame
@@ -29,9 +30,9 @@ _MAY_BE_EMPTY = ["azp", "azp_without_valves", "time_limit", "cpu_seconds", "peak
 _MAY_BE_EMPTY += ["added_memory_mb", "alpha", "beta", "factor", "iterations"]
 _MEASURED = ["instructions", "calibration_seconds"]
 """Numbers that older files lack."""
-_LATER = ["lower_bound", "azp_frozen", "early_excess", "reference", NO_PENALTY, NO_ITERATIONS]
+_LATER = ["lower_bound", "azp_frozen", "reference", NO_PENALTY, NO_ITERATIONS]
 _LATER += [f"kkt_{name}" for name in ("feasibility", "stationarity", "complementarity")]
-_LATER += ["kkt_objective_per_step", "kkt_tolerance", "azp_with_backflow"]
+_LATER += ["kkt_objective_per_step", "kkt_tolerance", "azp_with_backflow", "margin"]
 _SWITCHES = ["verified", "claimed"]
 _NEEDED = [*_TEXT[:8], *_NUMBERS, *_MAY_BE_EMPTY, *_SWITCHES, "method", "backend", "hessian"]
 _LEADING_APOSTROPHE = r"^'(?=\s*[=+@-])"
@@ -68,9 +69,15 @@ def open_source(path: Path) -> Iterator[Source]:
         return
     with open_store(path) as store:
         frame = with_controls(to_frame(store.runs()), store)
-        by_search, study = searched(store, set(frame.get("problem_key", ()))), store.note("study")
+        study = store.note("study") or {}
+        frame = frame.copy().assign(
+            margin=study.get("margin", MARGIN),
+            is_baseline=frame.solver == store.note("baseline"),
+            held_out=frame.problem_key.isin(store.note("held out") or []),
+        )
+        by_search = searched(store, set(frame.problem_key))
         missing = store.planned() - len(frame)
-        yield Source(path, frame, by_search, store, study or {}, store.damage, missing)
+        yield Source(path, frame, by_search, store, study, store.damage, missing)
 
 
 def load_results(folder: str | Path) -> pd.DataFrame:
@@ -146,7 +153,7 @@ def _read_csv(path: Path) -> tuple[pd.DataFrame, list[str]]:
         raise InputError(f"{path} holds no run")
     frame.index += above
     _check_cells(path, frame)
-    later = [*_TEXT, "lower_bound", "azp_frozen", "early_excess", "formulation", "backflow"]
+    later = [*_TEXT, "lower_bound", "azp_frozen", "formulation", "backflow", "margin"]
     later += _MEASURED
     frame = frame.reindex(columns=list(dict.fromkeys([*frame, *later]))).reset_index(drop=True)
     for name in _TEXT:
@@ -161,11 +168,17 @@ def _read_csv(path: Path) -> tuple[pd.DataFrame, list[str]]:
     frame = frame.copy().assign(
         # An older file does not say. Only `split` allows it.
         backflow=frame.backflow.where(frame.backflow.notna(), frame.formulation == "split"),
+        **{name: _is_true(frame, name) for name in ("is_baseline", "held_out")},
+        margin=frame.margin.fillna(MARGIN),
         choices=_records(frame[choice_columns(frame)]),
         provenance=_records(frame[list(PROVENANCE)]),
         **{name: [()] * len(frame) for name in ("rounds", "warnings", "bound_history")},
     )
     return frame, damage
+
+
+def _is_true(frame: pd.DataFrame, name: str) -> pd.Series:
+    return frame.reindex(columns=[name])[name].astype(str).str.lower() == "true"
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -193,7 +206,7 @@ def _check_cells(path: Path, frame: pd.DataFrame) -> None:
             name,
             "is not true or false",
         )
-        frame[name] = frame[name].astype(str).str.lower() == "true"
+        frame[name] = _is_true(frame, name)
     unvalued = (frame.status == "solved") & objective_of(frame).isna()
     refuse(unvalued, "azp", "is missing for a solved run")
     twice = frame.duplicated(["problem_key", "solver", "seed"])

@@ -14,10 +14,10 @@ from ..common.overwriting import write_in_folder
 from ..harness.tuning.plan import WINNER, TuneOptions
 from ..pages.document import Block, Heading, Table, Text, number, to_markdown
 from .outputs import TUNING
-from .quality import shortfall
-from .statistics import TIME_SHIFT, network_mean, shifted_geometric_mean
+from .statistics import TIME_SHIFT, network_mean
 from .subproblem_runs import is_subproblem
-from .summary import median_iterations, networks_of, paired, scored
+from .summary import INSTANCE, by_solver, scored
+from .verdicts import TIE
 
 if TYPE_CHECKING:
     from ..harness.tuning.tune import Tuning
@@ -27,6 +27,8 @@ SMALLEST_GAIN = 1.05
 
 SMALLEST_GAP_GAIN = 0.005
 """Metres: the same for the gap."""
+_LARGEST_RISE = 0.05
+"""Metres: the most by which a quicker winner's mean gap may rise."""
 FEWEST_NETWORKS = 3
 """Held-out networks for an interval. Two that happen to agree would give a very narrow one."""
 _TRIALS_A_SETTING, _FEWEST_PASSED = 10, 5
@@ -93,12 +95,19 @@ def _judged(tuning: "Tuning", frame: pd.DataFrame) -> pd.DataFrame:
     return runs
 
 
+def _paired(runs: pd.DataFrame, values: pd.Series, first: str, second: str) -> pd.Series:
+    """The second solver's values less the first's, wherever both have one."""
+    rows = ["network", *INSTANCE]
+    table = runs.assign(value=values).pivot(index=rows, columns="solver", values="value")
+    return (table[second] - table[first]).dropna()
+
+
 def _over_networks(
     runs: pd.DataFrame, values: pd.Series, baseline: str
 ) -> tuple[float, float, float]:
     """Return the mean of the baseline's values less the winner's, and its 95% interval."""
-    differences = paired(runs, values, WINNER, baseline)
-    return network_mean(differences, networks_of(runs, differences), FEWEST_NETWORKS)
+    differences = _paired(runs, values, WINNER, baseline)
+    return network_mean(differences, differences.index.get_level_values(0), FEWEST_NETWORKS)
 
 
 def _gain(runs: pd.DataFrame, baseline: str, options: TuneOptions) -> Gain:
@@ -111,10 +120,11 @@ def _gain(runs: pd.DataFrame, baseline: str, options: TuneOptions) -> Gain:
         return Gain(baseline, *speed_up, keeps, _over_networks(runs, runs.gap, baseline))
     # Any local solution of a subproblem will do, as luck decides which one is found.
     if not is_subproblem(runs).all():
-        beyond = paired(runs, runs.gap.clip(lower=options.delta), baseline, WINNER).mean()
+        beyond = _paired(runs, runs.gap.clip(lower=options.delta), baseline, WINNER).mean()
         keeps &= bool(winner.good.sum() >= other.good.sum() and not beyond > SMALLEST_GAP_GAIN)
-        # δ is for the search. A gain must also pass the test by which the study's report ranks.
-        keeps &= shortfall(runs, WINNER, baseline).is_tie
+        # δ is for the search. A gain must not be bought with designs that are worse within it.
+        keeps &= not _paired(runs, runs.gap, baseline, WINNER).mean() > _LARGEST_RISE
+        keeps &= not _over_networks(runs, -runs.loss, baseline)[0] > TIE
     if not winner.success.any():
         speed_up = speed_up[0], np.nan, np.nan  # failing sooner is no gain
     return Gain(baseline, *speed_up, keeps)
@@ -143,33 +153,14 @@ def _holdout(tuning: "Tuning", runs: pd.DataFrame) -> Iterator[Block]:
         yield Text(f"{held}problems that the search never saw: {'; '.join(runs.problem.unique())}.")
     else:
         yield Text(f"{held}the study's one problem. No problem was held out.")
-    sources = runs.drop_duplicates("problem_key").dropna(subset="reference")
-    named = (
-        f"{r.reference:.3f} m for {r.problem}, from {r.reference_source}"
-        for r in sources.itertuples()
+    good = runs.groupby("solver").good.sum()
+    measure = "Unsolved" if is_subproblem(runs).all() else "Missed gain"
+    header = ["Solver", "Solved", f"{measure} (%)", f"Within {plan.options.delta:g} m"]
+    rows = (
+        [name, f"{solved}/{total}", number(loss, 1), good[name], number(time, 2), number(steps, 0)]
+        for name, loss, solved, total, time, steps in by_solver(runs).itertuples()
     )
-    yield Text(f"Gaps are from these references: {'; '.join(named) or 'none was found'}.")
-    yield Table.of(
-        [
-            "Solver",
-            "Solved",
-            f"Within {plan.options.delta:g} m",
-            "Mean gap of solved runs (m)",
-            "Time (s)",
-            "Iterations",
-        ],
-        (
-            [
-                solver,
-                f"{own.success.sum()}/{len(own)}",
-                own.good.sum(),
-                number(own.gap.mean()),
-                number(shifted_geometric_mean(own.charged, TIME_SHIFT), 2),
-                number(median_iterations(own), 0),
-            ]
-            for solver, own in runs.groupby("solver")
-        ),
-    )
+    yield Table.of([*header, "Time (s)", "Iterations"], rows)
 
 
 def _search(tuning: "Tuning") -> Iterator[Block]:

@@ -16,7 +16,7 @@ from ..common.overwriting import check_in_folder, may_replace, write_in_folder
 from ..common.writing import make_folder, write_file
 from ..methods.subproblems import SUBPROBLEMS, build_subproblem, stored_design
 from ..networks.instances import SETS, Instance, instances, select
-from ..networks.library import credit_for
+from ..networks.library import credit_for, licence_for
 from ..problem.problem import Solution
 from ..solving.execute import execute
 from ..solving.resolve import resolve
@@ -133,6 +133,7 @@ def _export(instance: Instance) -> tuple[dict[str, Any], dict[str, bytes]]:
         "t": _FIRST_T,
         **{f"best_{x}": f"{local[x] * steps:.4f}" if x in local else "" for x in SUBPROBLEMS},
         "credit": credit_for(instance.network),
+        "licence": licence_for(instance.network),
         **{
             f"sha256{ending.replace('.', '_')}": hashlib.sha256(content).hexdigest()
             for ending, content in files.items()

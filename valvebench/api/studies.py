@@ -87,6 +87,7 @@ def run(
         >>> valvebench.run("mine.toml", "results").status.tolist()
         ['solved']
     """
+    from ..analysis.best_known import best_known_by_key
     from ..analysis.outputs import check_folder
     from ..analysis.report import check_results_kept, write_report
 
@@ -103,7 +104,9 @@ def run(
     with open_bench(Path(out), jobs, scheduler) as bench:
         bench.publish(loaded, runs)
         bench.complete(runs, _with_full_results(progress), again)
-        bench.find_references(loaded, (run.problem for run in runs if not run.skip), subject)
+        known = best_known_by_key({run.problem.network for run in runs})
+        unknown = (run.problem for run in runs if not run.skip and run.problem.key not in known)
+        bench.find_references(loaded, unknown, subject)
         bench.run_controls(loaded, runs)
         return write_report(Path(out), overwrite)
 

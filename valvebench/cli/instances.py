@@ -14,18 +14,19 @@ Choice = Annotated[str, Argument(help="A set such as v1, a part such as v1/small
 
 
 @app.command("list")
-def show(choice: Choice = "v2") -> None:
+def show(choice: Choice = "v3") -> None:
     """List instances, with their sizes, best known AZPs and proven bounds."""
     from ..analysis.best_known import best_known_for
     from ..networks.instances import select
-    from ..networks.library import credit_for
+    from ..networks.library import credit_for, licence_for
 
     sizes, rows = ["links", "steps", "valves", "variables", "binaries", "constraints"], []
     for each in select(choice):
         known, numbers = best_known_for(each), (f"{getattr(each, name):,}" for name in sizes)
         values = figure(known.azp, 4), figure(known.bound, 4)
-        rows.append([each.name, each.tag, *numbers, *values, credit_for(each.network)])
-    table(["instance", "tag", *sizes, "best AZP", "bound", "credit"], rows)
+        source = licence_for(each.network), credit_for(each.network)
+        rows.append([each.name, each.tag, *numbers, *values, *source])
+    table(["instance", "tag", *sizes, "best AZP", "bound", "licence", "credit"], rows)
 
 
 @app.command()

@@ -9,15 +9,17 @@ from .output import say, table
 
 
 def _networks() -> None:
-    from ..networks.library import CASES, GENERATED, GENERATED_SETTINGS
+    from ..networks.library import CASES, GENERATED, GENERATED_SETTINGS, licence_for
 
     limits = "{min_pressure} m, {max_velocity} m/s, {headloss}".format_map
     rows = [
-        [name, f"{c.pipes:,}", limits(c.settings), c.description, c.credit]
+        [name, f"{c.pipes:,}", limits(c.settings), c.description, licence_for(name), c.credit]
         for name, c in CASES.items()
     ]
-    rows.append([GENERATED, "", limits(GENERATED_SETTINGS), "Seeded, looped, any size, 24 h", ""])
-    table(["network", "pipes", "limits", "description", "credit"], rows)
+    rows.append(
+        [GENERATED, "", limits(GENERATED_SETTINGS), "Seeded, looped, any size, 24 h", "", ""]
+    )
+    table(["network", "pipes", "limits", "description", "licence", "credit"], rows)
 
 
 def _backends() -> None:

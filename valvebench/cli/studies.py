@@ -87,6 +87,12 @@ def report(
         Path | None, Option(help="Where to write; default the one results folder.")
     ] = None,
     solver: Annotated[list[str] | None, Option(help="Keep only this one; may be repeated.")] = None,
+    baseline: Annotated[
+        str | None, Option(help="The solver to judge the others against, instead of the study's.")
+    ] = None,
+    margin: Annotated[
+        float | None, Option(help="The points of missed gain within which two are equivalent.")
+    ] = None,
     paver: Annotated[Path | None, Option(help="Also write this trace file for PAVER.")] = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
@@ -99,7 +105,8 @@ def report(
         raise InputError("say where the new report goes, with --out DIR")
     if paver:
         check_replaceable(paver, overwrite)
-    frame = draw_report(sources, folder := out or sources[0], solver or (), overwrite)
+    folder = out or sources[0]
+    frame = draw_report(sources, folder, solver or (), overwrite, baseline, margin)
     if paver:
         write_output(paver, to_paver(frame), overwrite)
     print_summary(frame, folder)

@@ -1,18 +1,17 @@
 """Expand a study's grids into runs, checking everything before anything runs."""
 
 import random
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..common.arrays import digest
-from ..common.errors import InputError, Unsupported, count, place, unknown
+from ..common.errors import InputError, Unsupported, place, unknown
 from ..common.libraries import build_checksum, file_checksum, is_script
 from ..common.settings import Setting
-from ..epanet.inp_file import InpFile
 from ..methods.configure import (
     backend_of,
     check_keys,
@@ -24,63 +23,19 @@ from ..methods.configure import (
 )
 from ..methods.options import SolverOptions
 from ..methods.own_code import own_code_of
-from ..methods.subproblems import SUBPROBLEM
-from ..networks.instances import find_instance, select
-from ..networks.reader import read_network
 from ..problem.options import ProblemOptions
-from ..problem.problem import build_problem
-from ..solving.resolve import resolve_problem
-from ..solving.task import RunOptions, Task, problem_key, subproblem_key
+from ..solving.task import RunOptions, Task
 from ..spec.option_files import input_files
 from .fingerprint import fingerprint
-from .grid import check_size, grid, size
+from .grid import grid, size
+from .problems import PlannedProblem, plan_problems
 from .study import Study
 from .subject import AS_IT_IS, Subject, can_run
+from .tables import check_placement, describe
 from .tracking.public_call import PublicCall
 
 TABLE_KEYS = ("name", "max_seeds", "max_seconds")
 """What a [[solvers]] table holds beside settings."""
-_SELF_EXPLANATORY = ("method", "backend", "formulation", "hessian")
-_USUAL_FORMULATION = "paired"
-"""That of a subproblem which names none."""
-
-
-@dataclass(frozen=True)
-class PlannedProblem:
-    """One problem of a study, with its label and its model's text."""
-
-    label: str
-    network: str
-    inp: InpFile
-    options: ProblemOptions
-    files: dict[str, Any]
-    """The settings that name files, as the study gave them."""
-    folder: Path
-    """Where their paths start from."""
-    formulation: str | None = None
-    subproblem: str | None = None
-
-    @cached_property
-    def key(self) -> str:
-        key = problem_key(self.inp, self.options)
-        if self.subproblem is None:
-            return key
-        return subproblem_key(key, self.formulation or _USUAL_FORMULATION, self.subproblem)
-
-    @property
-    def handed_down(self) -> tuple[str | None, str | None]:
-        """Give the formulation and subproblem for solvers that name none of their own."""
-        return self.formulation, self.subproblem
-
-    def as_solved_by(self, solver: SolverOptions) -> "PlannedProblem":
-        """Return the subproblem of this problem that a solver names, or else the problem."""
-        if (name := solver.subproblem) is None:
-            return self
-        words = [self.label.removesuffix(f", {self.subproblem}"), name]
-        if solver.formulation not in (None, _USUAL_FORMULATION):
-            words.append(solver.formulation)
-        label = ", ".join(words)
-        return replace(self, label=label, formulation=solver.formulation, subproblem=name)
 
 
 class PlannedSolver(NamedTuple):
@@ -104,6 +59,7 @@ class PlannedRun:
     subject: Subject
     given: dict[str, Any]
     """The solver's settings, before any default."""
+    is_baseline: bool = False
 
     @property
     def labels(self) -> dict[str, str]:
@@ -172,99 +128,6 @@ class PlannedRun:
         return digest(self.stem, self.task.run.time_limit, self.task.run.memory_limit)
 
 
-def _check_placement(table: Mapping[str, Any], others: Collection[str], where: str) -> None:
-    """Refuse a key that stands in the wrong table, which TOML makes an easy slip."""
-    for key in table:
-        if key in Study.model_fields and key not in ("name", "frozen", "trace"):
-            raise InputError(f"{key} is a key of the whole study: move it above the first table")
-        if key in others:
-            raise InputError(f"{key} belongs in a [[{where}]] table")
-
-
-def _describe(settings: Mapping[str, Any]) -> list[str]:
-    words = []
-    for key, value in settings.items():
-        if isinstance(value, dict):
-            words += _describe(dict(sorted(value.items())))
-        elif key in _SELF_EXPLANATORY:
-            words.append(value)
-        elif key != "trace":
-            shown = ",".join(value) if isinstance(value, tuple) else value
-            words.append(f"{key}={shown:.12g}" if isinstance(shown, float) else f"{key}={shown}")
-    return words
-
-
-def _with_instances_listed(table: dict[str, Any]) -> dict[str, Any]:
-    """Return a problem table with its `instances` spelt out, as a list under `network`."""
-    if "instances" not in table:
-        return table
-    if "network" in table:
-        raise InputError("give either network or instances; the other can have a table of its own")
-    choices = table["instances"] if isinstance(table["instances"], list) else [table["instances"]]
-    names = [each.name for choice in choices for each in select(str(choice))]
-    if not names:
-        raise InputError("instances is an empty list")
-    return {key: value for key, value in table.items() if key != "instances"} | {"network": names}
-
-
-def plan_problems(
-    tables: tuple[dict[str, Any], ...],
-    path: Path,
-    subject: Subject,
-    runs_each: int,
-    heading: str = "problems",
-) -> list[PlannedProblem]:
-    """Expand the `[[problems]]` tables into problems, and check that each can be built.
-
-    `runs_each` is how many runs a problem will get. All are counted before any is made.
-    """
-    kind = subject.problem_options
-    valid = ["network", "instances", "encoding", "formulation", "subproblem", *kind.model_fields]
-    total = 0
-    listed = {}
-    for number, table in enumerate(tables, 1):
-        with place(where := f"{path}, [[{heading}]] table {number}"):
-            _check_placement(table, SolverOptions.model_fields.keys() - valid, "solvers")
-            for key in (key for key in table if key not in valid):
-                raise unknown("key", key, valid)
-            listed[where] = _with_instances_listed(table)
-            if "network" not in listed[where]:
-                raise InputError("network is missing")
-            total += size(listed[where]) * runs_each
-    with place(str(path)):
-        check_size(total)
-    read = cache(read_network)
-    planned = []
-    for where, table in listed.items():
-        with place(where):
-            for settings in grid(table):
-                planned.append(problem := _plan_problem(settings, kind, path.parent))
-                options = problem.options
-                build_problem(read(problem.inp, options.window, options.frozen), options)
-    return planned
-
-
-def _plan_problem(
-    settings: dict[str, Any], kind: type[ProblemOptions], folder: Path
-) -> PlannedProblem:
-    name = str(settings.pop("network"))
-    encoding = str(settings.pop("encoding", ""))
-    solver = SolverOptions.parse({"formulation": settings.pop("formulation", None)})
-    if subproblem := settings.pop("subproblem", None):
-        subproblem = SUBPROBLEM.check("subproblem", subproblem)
-    options, reader = resolve_problem(name, settings, kind, encoding, folder)
-    files = {key: settings[key] for key in kind.FROM_FILES if key in settings}
-    changed = options.model_dump(include=set(settings) - {"valves"})
-    changed |= {key: str(value) for key, value in files.items()}
-    instance = find_instance(name)
-    valves = None if instance else count(options.valves, "valve")
-    label = ", ".join(filter(None, [name, valves, *_describe(changed), subproblem]))
-    network = instance.network if instance else name
-    return PlannedProblem(
-        label, network, reader.inp, options, files, folder, solver.formulation, subproblem
-    )
-
-
 def plan_solvers(
     table: Mapping[str, Any],
     formulation: str | None = None,
@@ -278,7 +141,7 @@ def plan_solvers(
     from `folder`. `program` replaces the table's own, wherever one can run. It is left out of the
     labels, and so is a subproblem, which labels the problem instead.
     """
-    _check_placement(table, {"network", "instances", *ProblemOptions.model_fields}, "problems")
+    check_placement(table, {"network", "instances", *ProblemOptions.model_fields}, "problems")
     check_keys(table, TABLE_KEYS)
     names, points = [], []
     for settings in grid(table):
@@ -315,9 +178,9 @@ def plan_solvers(
         of_problem = (
             ("subproblem", "formulation") if "subproblem" in own and options.subproblem else ()
         )
-        words = _describe({key: value for key, value in point.items() if key not in of_problem})
+        words = describe({key: value for key, value in point.items() if key not in of_problem})
         if name:
-            words = [name, *(w for w in words if any(w not in _describe(p) for p in points))]
+            words = [name, *(w for w in words if any(w not in describe(p) for p in points))]
         planned.append(PlannedSolver(" ".join(words), options, skip, point | tested))
     return planned
 
@@ -329,6 +192,7 @@ def plan_run(
     subject: Subject = AS_IT_IS,
 ) -> PlannedRun:
     label, options, skip, given = solver
+    skip = problem.skip or skip
     try:
         if not skip:
             check_suits(options, problem.options)
@@ -344,7 +208,7 @@ def plan_study(study: Study, path: Path, subject: Subject = AS_IT_IS) -> list[Pl
     runs_a_problem = 0
     for where, table in tables.items():
         with place(where):
-            _check_placement(table, subject.problem_options.model_fields, "problems")
+            check_placement(table, subject.problem_options.model_fields, "problems")
             most = table.get("max_seeds", len(study.seeds))
             if type(most) is not int or most < 1:
                 raise InputError(f"max_seeds = {most!r}: should be a count from 1")
@@ -373,6 +237,10 @@ def plan_study(study: Study, path: Path, subject: Subject = AS_IT_IS) -> list[Pl
                     if first.options != options:
                         raise InputError(f"two different solvers are named {label!r}")
 
+    baseline = study.baseline or next(iter(max_seeds))
+    if baseline not in max_seeds:
+        raise InputError(f"{path}: baseline: {unknown('solver', baseline, max_seeds)}")
+
     runs: dict[tuple[str, str, int], PlannedRun] = {}
     shuffler = random.Random(0)
     for (index, seed), problem in product(enumerate(study.seeds), problems):
@@ -380,6 +248,7 @@ def plan_study(study: Study, path: Path, subject: Subject = AS_IT_IS) -> list[Pl
         for solver in shuffler.sample(chosen, len(chosen)):
             limits = study.limits(seed, max_seconds.get(solver.label))
             run = plan_run(problem, solver, limits, subject)
+            run = replace(run, is_baseline=solver.label == baseline)
             runs.setdefault((run.problem.key, solver.label, seed), run)
     if subject.program and not any(x.task.solver.given().get("program") for x in runs.values()):
         raise InputError(

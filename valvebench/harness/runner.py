@@ -16,7 +16,8 @@ from ..methods.result import FrozenResult
 from .controls import controls_of
 from .executors import cluster, local
 from .ledger import take_stock
-from .plan import PlannedProblem, PlannedRun, plan_run, plan_solvers
+from .plan import PlannedRun, plan_run, plan_solvers
+from .problems import PlannedProblem
 from .store import Store, exclusive, open_store, pack
 from .study import Study
 from .subject import Subject
@@ -38,6 +39,8 @@ class Bench:
         """Make `runs` the ones that reports of this folder show."""
         rows = [(run.key, *run.labels.values()) for run in runs]
         notes: dict[str, Any] = {"study": study.model_dump(mode="json")}
+        notes["baseline"] = next((run.solver for run in runs if run.is_baseline), "")
+        notes["held out"] = sorted({run.problem.key for run in runs if run.problem.held_out})
         for problem in {run.problem.key: run.problem for run in runs}.values():
             model = f"model:{problem.inp.content_hash}"
             notes[model] = problem.inp.text

@@ -13,6 +13,8 @@ from ..solving.task import Megabytes, RunOptions
 from .study_text import read_toml
 
 BUNDLED = Path(__file__).parent / "studies"
+MARGIN = 5.0
+"""Points of missed gain, within which two solvers are equivalent unless a study says otherwise."""
 
 
 class Study(Options):
@@ -31,6 +33,9 @@ class Study(Options):
     """Whether every run keeps its iterations."""
     controls: bool | None = None
     """Whether each schedule is also run with parts turned off. None does so if methods differ."""
+    baseline: str = ""
+    """The solver that the others are judged against, if not the first."""
+    margin: float = Field(default=MARGIN, gt=0, le=100)
     problems: tuple[dict[str, Any], ...] = Field(min_length=1)
     solvers: tuple[dict[str, Any], ...] = Field(min_length=1)
     tune: dict[str, Any] | None = None

@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from ..common.errors import InputError, unknown
 from ..epanet.inp_file import InpFile
 
-SETS = ("v1", "v2")
+SETS = ("v1", "v2", "v3")
 """Each has the instances of its own file, and all those of the sets before it."""
 TAGS = ("small", "medium", "large")
 
@@ -34,12 +35,18 @@ class Instance:
     """The start of the hash of its network's text."""
     limits: dict[str, float]
     step: str = ""
-    """The time between its steps, if not an hour."""
+    window_start: str = ""
+    duration: str = ""
+    """Its window, where that is not the default."""
+
+    @property
+    def window(self) -> dict[str, str]:
+        given = {name: getattr(self, name) for name in ("step", "window_start", "duration")}
+        return {name: value for name, value in given.items() if value}
 
     @property
     def settings(self) -> dict[str, Any]:
-        step = {"step": self.step} if self.step else {}
-        return {**self.limits, "valves": self.valves, "headloss": self.headloss, **step}
+        return {**self.limits, "valves": self.valves, "headloss": self.headloss, **self.window}
 
     def check_model(self, inp: InpFile) -> None:
         if not inp.content_hash.startswith(self.model):
@@ -67,11 +74,11 @@ def find_instance(name: object) -> Instance | None:
 
 
 def select(choice: str) -> list[Instance]:
-    """By a set such as `v1`, a part of one such as `v1/small`, or an instance's name."""
+    """By a set such as `v1`, a part of one such as `v1/small`, or a name, with any wildcards."""
     chosen = [
         each
         for each in instances().values()
-        if choice == each.name
+        if fnmatchcase(each.name, choice)
         or any(choice in (x, f"{x}/{each.tag}") for x in SETS[SETS.index(each.version) :])
     ]
     if not chosen:

@@ -46,9 +46,13 @@ def _read(project: Project, window: Window) -> Network:
     n_nodes, n_links = project.get("getcount", Count.NODES), project.get("getcount", Count.LINKS)
     junctions = n_nodes - project.get("getcount", Count.SOURCES)
     duration = project.get("gettimeparam", Time.DURATION, kinds="l")
-    lengthened = duration < window.reach and cycle_of(project)
+    reach = window.reach
+    if not duration and window.duration:
+        # A file that is saved as a snapshot still has patterns for any window that is asked for.
+        reach = max(reach, window.start + window.duration)
+    lengthened = duration < reach and cycle_of(project)
     try:
-        times = window.times(window.reach if lengthened else duration)
+        times = window.times(reach if lengthened else duration)
     except InputError as error:
         raise InputError(f"{inp.name}: {error}") from None
     checks.check_size(inp, n_links, len(times))

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import jinja2
 
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 MARK = "Written by valvebench"
 MARKDOWN_ROWS = 200
-_NUMERIC = re.compile(r"[-+]?[\d.,/]*(e[-+]?\d+)?%?( to [\d.]+)?|closed")
+_NUMBER = r"[-+]?[\d,]*\.?\d*(e[-+]?\d+)?"
+_NUMERIC = re.compile(rf"{_NUMBER}(/\d+|%| to {_NUMBER}| \({_NUMBER} to {_NUMBER}\))?|closed")
+"""A cell that is aligned right and sorted by its value. A version such as 3.14.9 is not one."""
 
 
 @dataclass(frozen=True)
@@ -34,16 +36,13 @@ class Heading:
 
 
 @dataclass(frozen=True)
-class Contents:
-    """Stands for a list of the headings."""
-
-
-@dataclass(frozen=True)
 class Picker:
     """The HTML page's controls."""
 
     problems: Sequence[str]
-    solvers: Sequence[str]
+    solvers: Sequence[str] = ()
+    has_all: bool = True
+    """Whether the first choice is that of all problems together."""
 
 
 @dataclass(frozen=True)
@@ -63,10 +62,21 @@ class Table:
     rows: list[list[str]]
     name: str = ""
     """A table with a name is also written as LaTeX."""
+    title: str = ""
+    """A table with a title is a detail. The page folds it, and the Markdown has it at the end."""
+    view: Literal["", "all", "one"] = ""
+    """Whether the page shows it only for all problems together, or only for one that is picked."""
 
     @classmethod
-    def of(cls, header: Sequence[str], rows: Iterable[Sequence[Any]], name: str = "") -> "Table":
-        return cls(header, [[str(cell) for cell in row] for row in rows], name)
+    def of(
+        cls,
+        header: Sequence[str],
+        rows: Iterable[Sequence[Any]],
+        name: str = "",
+        title: str = "",
+        view: Literal["", "all", "one"] = "",
+    ) -> "Table":
+        return cls(header, [[str(cell) for cell in row] for row in rows], name, title, view)
 
     @property
     def numeric(self) -> list[bool]:
@@ -81,6 +91,8 @@ class Chart:
     name: str
     caption: str
     figure: "Figure"
+    problem: str | None = None
+    """If given, the page shows it only while that problem is picked."""
 
     def render(self, kind: str) -> bytes:
         buffer = io.BytesIO()
@@ -116,7 +128,7 @@ def hover(*lines: str) -> str:
     return "<br>".join(html.escape(line, quote=False) for line in lines)
 
 
-Block = Heading | Text | Table | Chart | Zoomable | Contents | Picker
+Block = Heading | Text | Table | Chart | Zoomable | Picker
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -140,14 +152,9 @@ def to_html(title: str, blocks: Sequence[Block]) -> str:
     return environment.get_template("report.html").render(
         title=title,
         blocks=kinds,
-        headings=_headings(blocks),
         maps=maps,
         plotly=plotly,
     )
-
-
-def _headings(blocks: Sequence[Block]) -> list[Heading]:
-    return [block for block in blocks if isinstance(block, Heading)]
 
 
 def _escape(text: str) -> str:
@@ -163,18 +170,17 @@ def _escape(text: str) -> str:
 
 def to_markdown(title: str, blocks: Sequence[Block]) -> str:
     parts = [f"# {_escape(title)}"]
-    for block in blocks:
+    for block in sorted(blocks, key=lambda each: isinstance(each, Table) and bool(each.title)):
         match block:
             case Heading(text):
                 parts.append(f"## {_escape(text)}")
-            case Contents():
-                links = (f"- [{_escape(h.text)}](#{h.anchor})" for h in _headings(blocks))
-                parts += ["## Contents", "\n".join(links)]
             case Text(text, lead):
                 parts.append(f"**{_escape(lead)}** {_escape(text)}" if lead else _escape(text))
             case Chart(name, caption):
                 parts.append(f"![{name}](figures/{name}.png)\n\n{_escape(caption)}")
             case Table(header, rows):
+                if block.title:
+                    parts.append(f"### {_escape(block.title)}")
                 rule = ["--:" if right else "---" for right in block.numeric]
                 cells = [[*map(_escape, row)] for row in (header, *rows[:MARKDOWN_ROWS])]
                 parts.append(
@@ -182,6 +188,6 @@ def to_markdown(title: str, blocks: Sequence[Block]) -> str:
                 )
                 if len(rows) > MARKDOWN_ROWS:
                     parts.append(
-                        f"The first {MARKDOWN_ROWS} of {len(rows):,} rows; the HTML report has all."
+                        f"The first {MARKDOWN_ROWS} of {len(rows):,} rows; see results.csv."
                     )
     return "\n\n".join(parts) + "\n"

@@ -4,24 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.markers import MarkerStyle
-from matplotlib.path import Path
 from scipy.sparse.csgraph import dijkstra
 
 from ..common.arrays import Floats
 from ..common.errors import named
 from ..epanet.window import HOUR
 from ..networks.network import Network
-from ..networks.position import positions
-from ..problem.problem import Problem
 from .display import SI, Unit
-from .plotting import COLOURS, MOST_LINES, legend, line_style, panels, short
+from .plotting import MOST_LINES, legend, line_style, panels
 
-MAP_CAPTION = "Mean pressure over the steps. Squares are sources, and arrows the new valves."
-_MOST_LABELS = 15
-_ARROW = Path([(1, 0), (-1, 0.55), (-1, -0.55), (1, 0)], closed=True)
 _FENCE = 1.5
 """Tukey's: an outlier is this many interquartile ranges beyond the nearer quartile."""
 
@@ -51,73 +43,6 @@ def colour_range(pressures: Floats) -> tuple[float, float]:
     reach = _FENCE * (upper - lower)
     usual = known[(lower - reach <= known) & (known <= upper + reach)] if reach else known
     return float(usual.min()), float(usual.max())
-
-
-def pressure_map(problem: Problem, head: Floats, placement: Floats) -> Figure:
-    network, xy = problem.network, drawn_at(problem.network)
-    junctions, large = network.n_junctions, network.n_links > 500
-    pressures = [problem.pressure(each).mean(axis=0) for each in (problem.baseline.head, head)]
-    low, high = colour_range(np.array(pressures))
-    figure, both = panels(2, 4.2)
-    segments = np.stack([xy[network.tail], xy[network.tip]], axis=1)
-    for axes, pressure, title in zip(
-        both, pressures, ("Without valves", "With valves"), strict=True
-    ):
-        axes.add_collection(
-            LineCollection(
-                list(segments), colors="#aab3bc", linewidths=0.4 if large else 1, rasterized=large
-            )
-        )
-        size = float(np.clip(4000 / junctions, 1.5, 70))
-        dots = axes.scatter(
-            xy[:junctions, 0],
-            xy[:junctions, 1],
-            s=size,
-            c=pressure,
-            vmin=low,
-            vmax=high,
-            linewidths=0,
-            zorder=2,
-            rasterized=large,
-        )
-        axes.plot(*xy[junctions:].T, "s", color="#333333", markersize=7, zorder=3)
-        axes.set(title=title, adjustable="datalim", aspect="equal")
-        axes.set_axis_off()
-    middles = []
-    for valve in positions(placement):
-        link, (start, end) = valve.link, xy[valve.ends(network)]
-        angle = np.degrees(np.arctan2(*(end - start)[::-1]))
-        middle = (start + end) / 2
-        both[1].plot(
-            *middle,
-            marker=MarkerStyle(_ARROW).rotated(deg=angle),
-            markersize=15,
-            color=COLOURS[1] if network.is_pipe[link] else COLOURS[3],
-            markeredgecolor="white",
-            zorder=4,
-        )
-        middles.append((middle[1], middle[0], network.link_ids[link]))
-    # In a column beside the map, in order of height, no label can cover another.
-    labelled = sorted(middles)[:_MOST_LABELS]
-    for place, (y, x, name) in enumerate(labelled):
-        both[1].annotate(
-            short(name, 16),
-            (x, y),
-            (1.04, (place + 1) / (len(labelled) + 1)),
-            textcoords="axes fraction",
-            color=COLOURS[1],
-            va="center",
-            arrowprops={
-                "arrowstyle": "-",
-                "color": COLOURS[1],
-                "linewidth": 0.7,
-                "linestyle": ":",
-                "relpos": (0, 0.5),
-            },
-            zorder=3,
-        )
-    figure.colorbar(dots, ax=both, label="Pressure (m)", shrink=0.8)
-    return figure
 
 
 def schedules(

@@ -1,7 +1,7 @@
 """The look that all charts share."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -9,8 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import get_font_names
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
-
-from ..common.arrays import Floats
 
 _WIDE_FONTS = "Noto Sans CJK JP", "Noto Sans", "Arial Unicode MS", "Microsoft YaHei", "Yu Gothic"
 """For names in scripts that matplotlib's own font lacks, if the system has any of these."""
@@ -30,8 +28,6 @@ STYLE: Any = {
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
 MOST_LINES = 14
-MOST_MARKS = 35
-MOST_PANELS = 20
 WIDTH = 10.0
 
 
@@ -56,15 +52,13 @@ def short(label: str, width: int = 45) -> str:
     return textwrap.fill(label, width, max_lines=3, placeholder="…")
 
 
-def most_reliable(shown: int, total: int) -> str:
+def only_the_best(shown: int, total: int) -> str:
     """For the caption of a figure that may have no room for every solver."""
-    return f" Only the {shown} most reliable of {total} solvers are drawn." if shown < total else ""
+    return f" Only the best {shown} of {total} solvers are drawn." if shown < total else ""
 
 
-def legend(figure: Figure, labels: Sequence[str], places: Sequence[int] | None = None) -> None:
-    """`places` are the labels' indices for `line_style`, if not their own order."""
-    pairs = zip(places or range(len(labels)), labels, strict=True)
-    key(figure, [Line2D([], [], label=short(label, 30), **line_style(k)) for k, label in pairs])
+def legend(figure: Figure, labels: Iterable[str]) -> None:
+    key(figure, [Line2D([], [], label=short(x, 36), **line_style(k)) for k, x in enumerate(labels)])
 
 
 def key(figure: Figure, handles: Sequence[Line2D]) -> None:
@@ -72,23 +66,6 @@ def key(figure: Figure, handles: Sequence[Line2D]) -> None:
     drawn = figure.legend(handles, labels, loc="outside right upper", handlelength=3)
     needed = drawn.get_window_extent().height / figure.dpi + 0.3
     figure.set_figheight(max(figure.get_figheight(), needed))
-
-
-def one_each(
-    curves: Mapping[str, tuple[Floats, Floats]], xlabel: str, ylabel: str, steps: bool = True
-) -> tuple[Figure, list[Axes]]:
-    """A panel for each curve, with the others in grey, so that none can hide another."""
-    shown = list(curves)[:MOST_PANELS]
-    figure, several = panels(len(shown), 2.1, 4)
-    style: dict[str, Any] = {"drawstyle": "steps-post"} if steps else {"marker": "."}
-    for name, axes in zip(shown, several, strict=True):
-        for other in shown:
-            axes.plot(*curves[other], color="#d5dbe1", linewidth=0.9, **{**style, "marker": ""})
-        axes.plot(*curves[name], color=COLOURS[0], linewidth=2, **style)
-        axes.set_title(short(name, 32), fontsize=8.5)
-    figure.supxlabel(xlabel, fontsize=9)
-    figure.supylabel(ylabel, fontsize=9)
-    return figure, several
 
 
 def log_scale(axes: Axes, which: str) -> None:

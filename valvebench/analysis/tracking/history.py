@@ -28,6 +28,9 @@ MEASURES = {
     "success": "Runs solved (%)",
     "gap": "Gap (m)",
 }
+_SCATTERED = {"seconds": "seconds_total", "iterations": "iterations", "gap": "gap"}
+"""The column of each measure whose range over the seeds is kept."""
+_SHIFTS = {"seconds": TIME_SHIFT, "iterations": 1}
 TOGETHER = "all subproblems"
 _LIMITS = Thresholds()
 
@@ -172,6 +175,17 @@ def _series(runs: pd.DataFrame, counted: pd.Series | None = None) -> pd.DataFram
         "calibration": geometric(runs.calibration_seconds),
         "cpu": runs.cpu.fillna("").groupby(runs.label, sort=False).first(),
     }
+    # The spread between seeds, which decides whether a change on a subproblem is marked.
+    by_seed = [runs.label, runs.seed]
+    for measure, column in _SCATTERED.items():
+        values = runs[column].astype(float).where(counted)
+        if measure == "gap":
+            means = values.groupby(by_seed).mean()
+        else:
+            means = np.exp(np.log(values + _SHIFTS[measure]).groupby(by_seed).mean())
+            means -= _SHIFTS[measure]
+        points[f"{measure}_low"] = means.groupby("label").min().reindex(runs.label.unique())
+        points[f"{measure}_high"] = means.groupby("label").max().reindex(runs.label.unique())
     first = runs.iloc[0]
     return pd.DataFrame(points).reset_index().assign(solver=first.solver, problem=first.problem)
 

@@ -5,29 +5,26 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import matplotlib
+import numpy as np
+import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
 from ...common.errors import count
 from ...common.overwriting import write_in_folder
 from ...pages import plotting
-from ...pages.document import Block, Chart, Heading, Table, Text, number, seconds, to_html
+from ...pages.document import Block, Chart, Picker, Table, Text, number, seconds, to_html
 from .history import MEASURES, TOGETHER, Shift, Timeline
 
 PAGE, FOR_GITHUB = "history.html", "benchmark.json"
 _MOST_TICKS = 12
 _RINGS = {True: ("#c00000", "o", "worse"), False: ("#007a3d", "s", "better")}
-_CAPTIONS = {
-    "seconds": "Wall time, as a geometric mean of the solved runs. A step is marked if it is over "
-    "25%, and neither a busy nor a slower machine explains it. It is a hint: `compare --study` "
-    "can confirm it.",
-    "instructions": "Counted under Valgrind, as a geometric mean of the solved runs. A change of "
-    "over 2% is marked.",
-    "iterations": "A geometric mean of the solved runs. A change of over 2% is marked.",
-    "success": "Any change is marked.",
-    "gap": "The mean average zone pressure of the solved runs, above the best that is known. A "
-    "change of over 0.005 m is marked.",
-}
+_CAPTION = (
+    "Lines are means of the solved runs, and bands their range over the seeds. A change in "
+    "iterations or instructions is marked if it is over 2%, and one in the gap if over 0.005 m. On "
+    "subproblems it must also be more than the seeds' spread explains. A step in time is marked if "
+    "it is over 25%, and neither a busy nor a slower machine explains it."
+)
 
 
 def _shown(measure: str, value: float) -> str:
@@ -47,29 +44,51 @@ def _row(shift: Shift) -> list[str]:
     return [*names, *values, change, _RINGS[shift.worse][2]]
 
 
+def _overall(timeline: Timeline) -> Iterator[Text]:
+    """Say how time moved, on the problems that every label solved."""
+    points = timeline.points[timeline.points.problem != TOGETHER]
+
+    def against_first(column: str) -> pd.Series:
+        table = points.pivot(index=["solver", "problem"], columns="label", values=column)
+        logs = np.log(table.reindex(columns=timeline.labels).dropna() + 1e-9).mean()
+        return np.exp(logs - logs.iloc[0])
+
+    time, calibration = against_first("seconds"), against_first("calibration")
+    if len(time) < 2 or time.isna().any():
+        return
+    told = []
+    for label in dict.fromkeys([timeline.labels[-1], time.iloc[1:].idxmax()]):
+        machine = f"the calibration {calibration[label]:.2f}"
+        if np.isnan(calibration[label]):
+            machine = "no calibration says how much is the machine's"
+        told.append(f"{label} takes {time[label]:.2f} times as long ({machine})")
+    yield Text(f"Against {timeline.labels[0]}, overall: {'; at its slowest, '.join(told)}.")
+
+
 def changes(timeline: Timeline) -> Iterator[Block]:
     labels, shifts = timeline.labels, timeline.shifts
     span = f"{count(len(labels), 'label')}, from {labels[0]} to {labels[-1]}."
     yield Text(span, f"{count(len(shifts), 'change')}." if shifts else "No change found.")
-    if (timeline.points.problem == TOGETHER).any():
-        yield Text(
-            "On subproblems, time is that inside the solver, and the gap is of their objective. "
-            "A change in any other measure is marked only if permutations do not explain it."
-        )
+    yield from _overall(timeline)
     if shifts:
         header = ["At", "Solver", "Problem", "Measure", "Before", "After", "Change", "Which is"]
         yield Table.of(header, map(_row, shifts))
     yield from (Text(f"{warning}.", "Warning:") for warning in timeline.warnings)
 
 
-def _chart(timeline: Timeline, measure: str, problems: list[str]) -> Chart:
+def _chart(timeline: Timeline, problem: str) -> Chart:
     labels, solvers = list(timeline.labels), list(timeline.points.solver.unique())
-    figure, several = plotting.panels(len(problems), columns=2)
-    for problem, axes in zip(problems, several, strict=True):
-        points = timeline.points[timeline.points.problem == problem]
+    points = timeline.points[timeline.points.problem == problem]
+    measures = [name for name in MEASURES if points[name].notna().any()]
+    figure, several = plotting.panels(len(measures), 2.8, columns=2)
+    for measure, axes in zip(measures, several, strict=True):
+        spread = [f"{measure}_low", f"{measure}_high"]
         for solver, own in points.groupby("solver", sort=False):
-            values = own.set_index("label")[measure].reindex(labels).to_numpy()
-            axes.plot(values, marker=".", **plotting.line_style(solvers.index(solver)))
+            table = own.set_index("label").reindex(labels, columns=[measure, *spread])
+            values, low, high = table.to_numpy(float).T
+            style = plotting.line_style(solvers.index(solver))
+            axes.plot(values, marker=".", **style)
+            axes.fill_between(range(len(labels)), low, high, color=style["color"], alpha=0.15, lw=0)
             for shift in timeline.shifts:
                 if (shift.measure, shift.problem, shift.solver) == (measure, problem, solver):
                     (colour, marker, _), place = _RINGS[shift.worse], labels.index(shift.label)
@@ -78,8 +97,8 @@ def _chart(timeline: Timeline, measure: str, problems: list[str]) -> Chart:
         axes.set_xticks(
             ticks, [plotting.short(labels[k], 18) for k in ticks], rotation=40, ha="right"
         )
-        axes.set(title=plotting.short(problem), ylabel=MEASURES[measure])
-        top = max(points[measure].fillna(0).max(), 0.01)
+        axes.set_title(MEASURES[measure])
+        top = max(axes.dataLim.y1, 0.01)
         axes.set(xlim=(-0.4, len(labels) - 0.6), ylim=(-0.06 * top, 1.1 * top))
         if measure == "instructions":
             axes.yaxis.set_major_formatter(EngFormatter())
@@ -92,22 +111,14 @@ def _chart(timeline: Timeline, measure: str, problems: list[str]) -> Chart:
         for colour, marker, word in _RINGS.values()
     ]
     plotting.key(figure, lines + rings)
-    return Chart(measure, _CAPTIONS[measure], figure)
+    return Chart(problem, _CAPTION, figure, problem)
 
 
 def _blocks(timeline: Timeline) -> Iterator[Block]:
     yield from changes(timeline)
-    problems, most = list(timeline.points.problem.unique()), plotting.MOST_PANELS
-    for measure, title in MEASURES.items():
-        yield Heading(title)
-        if timeline.points[measure].isna().all():
-            flag = "`run --measure instructions` counts them"
-            yield Text(
-                f"None were counted: {flag}." if measure == "instructions" else "None solved."
-            )
-            continue
-        for first in range(0, len(problems), most):
-            yield _chart(timeline, measure, problems[first : first + most])
+    problems = list(timeline.points.problem.unique())
+    yield Picker(problems, has_all=False)
+    yield from (_chart(timeline, problem) for problem in problems)
 
 
 def write_history(timeline: Timeline, folder: Path, overwrite: bool) -> None:

@@ -1,5 +1,6 @@
 """Read a study's `[tune]` table, and split its runs between the search and the final test."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -8,10 +9,11 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from ...common.errors import InputError, place
+from ...common.errors import InputError, StoreWarning, place
 from ...common.options import Options
 from ..grid import size
-from ..plan import PlannedProblem, PlannedRun, plan_problems, plan_run, plan_solvers
+from ..plan import PlannedRun, plan_run, plan_solvers
+from ..problems import PlannedProblem, plan_problems
 from ..study import Study
 from ..subject import AS_IT_IS, Subject
 from .space import TuningSpace, read_space
@@ -96,18 +98,23 @@ def plan_tuning(
     tested = options.holdout_seeds * (len(baselines) + 1)
     runs = max((options.trials + 1) * len(study.seeds), 0 if options.holdout else tested)
     planned = plan_problems(study.problems, path, subject, runs)
-    training = list({each.key: each for each in planned}.values())
+    training = list({each.key: each for each in planned if not each.skip}.values())
     if options.holdout:
         tables = tuple(
             each if study.frozen else {"frozen": False, **each} for each in options.holdout
         )
-        holdout = plan_problems(tables, path, subject, tested, "tune.holdout")
+        held_out = plan_problems(tables, path, subject, tested, "tune.holdout")
+        holdout = [each for each in held_out if not each.skip]
         for problem in holdout:
             if any(problem.key == other.key for other in training):
                 raise InputError(f"{path}: {problem.label} is both searched on and held out")
     else:
+        held_out = []
         holdout = training[1::3] or training
         training = [problem for index, problem in enumerate(training) if index % 3 != 1]
+    unusable = {each.label: each.skip for each in (*planned, *held_out) if each.skip}
+    for name, why in unusable.items():
+        warnings.warn(f"{name} is skipped: {why}", StoreWarning, stacklevel=2)
     first = max(study.seeds) + 1
     seeds = range(first, first + options.holdout_seeds)
     searched, kept = _instances(training, study.seeds), _instances(holdout, seeds)

@@ -1,16 +1,23 @@
 const problem = document.getElementById("problem");
-const boxes = [...document.querySelectorAll("#solvers input")];
+const boxes = [...document.querySelectorAll("#solver-list input")];
 
 function show() {
   const hidden = new Set(boxes.filter(box => !box.checked).map(box => box.value));
   const chosen = problem?.value ?? "";
+  document.body.classList.toggle("narrowed", chosen !== "" && boxes.length > 0);
+  for (const part of document.querySelectorAll("[data-view]")) {
+    part.hidden = part.dataset.view !== (chosen === "" ? "all" : "one");
+  }
+  for (const figure of document.querySelectorAll("[data-problem]")) {
+    figure.hidden = figure.dataset.problem !== chosen;
+  }
   for (const table of document.querySelectorAll("table")) {
     const header = [...table.tHead.rows[0].cells].map(cell => cell.textContent);
     const [solverAt, problemAt] = ["Solver", "Problem"].map(name => header.indexOf(name));
     if (solverAt < 0 && problemAt < 0) continue;
     for (const row of table.tBodies[0].rows) {
       row.hidden = hidden.has(row.cells[solverAt]?.textContent) ||
-        (chosen !== "" && problemAt >= 0 && row.cells[problemAt].textContent !== chosen);
+        (chosen !== "" && boxes.length > 0 && problemAt >= 0 && row.cells[problemAt].textContent !== chosen);
     }
   }
 }
@@ -23,6 +30,8 @@ for (const button of document.querySelectorAll("[data-check]")) {
   });
 }
 show();
+// A browser restores the controls after this script has run, when the reader comes back to the page.
+addEventListener("pageshow", () => setTimeout(show));
 
 for (const [name, [traces, layout]] of Object.entries(JSON.parse(document.getElementById("maps").textContent))) {
   Plotly.newPlot(name, traces, layout, {responsive: true, scrollZoom: false, displaylogo: false, displayModeBar: true,
