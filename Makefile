@@ -58,7 +58,6 @@ bench-check: install
 	$(BIN)/python -m benchmarks.targets networks generated-100
 	$(BIN)/python -m benchmarks.targets effort nytun --valves 2
 	$(BIN)/python -m benchmarks.targets regret --only nytun
-	$(BIN)/python -m benchmarks.targets unaided nytun
 	$(BIN)/python -m benchmarks.targets stepwise-speed --choices nytun_v2_t1 --methods penalty
 	$(BIN)/python -m benchmarks.targets stepwise-growth --pipes 30 --steps 8
 	$(BIN)/python -m benchmarks.targets proofs --networks 4

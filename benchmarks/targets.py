@@ -95,25 +95,6 @@ def library(
 
 
 @app.command()
-def unaided(
-    choice: Annotated[str, typer.Argument(help="library, tuned, untuned, held-out, or names")],
-    method: Annotated[list[str] | None, typer.Option(help="Default penalty and relaxation")] = None,
-    folder: Annotated[list[Path] | None, typer.Option(help="More held-out networks")] = None,
-    treatment: str | None = None,
-    restarts: int | None = None,
-    formulation: str = "paired",
-    time_limit: float = 60,
-) -> None:
-    """Solve problems with the schedules alone, and print their gaps to the best known designs."""
-    from .unaided import measure, problems_of
-
-    problems = problems_of(choice, folder or [])
-    given = {"treatment": treatment, "formulation": formulation, "time_limit": time_limit}
-    for name in method or ["penalty", "relaxation"]:
-        measure(problems, method=name, restarts=restarts, **given)
-
-
-@app.command()
 def holds(
     paths: list[Path],
     valves: int = 3,
@@ -226,15 +207,6 @@ def local_optima(folders: list[Path]) -> None:
     from .subproblems import refresh
 
     refresh(folders)
-
-
-@app.command()
-def published() -> None:
-    """Print the tables of reports/README.md, from the committed CSV files."""
-    from .published import TABLES
-
-    for name, table in TABLES.items():
-        print(f"{name}\n\n{table()}\n")
 
 
 if __name__ == "__main__":

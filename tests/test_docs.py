@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 import typer
 
-from benchmarks.published import TABLES
 from valvebench.cli.main import command_line
 
 ROOT = Path(__file__).parents[1]
@@ -63,11 +62,3 @@ def test_the_reference_names_every_command_and_flag():
     flags = {flag for each in commands.values() for p in each.params for flag in p.opts}
     wanted = {*commands, *(flag for flag in flags if flag.startswith("--"))}
     assert not wanted - set(re.findall(r"[\w-]+", (ROOT / "docs/reference.md").read_text("utf-8")))
-
-
-@pytest.mark.parametrize("table", TABLES)
-def test_published_tables_are_those_of_the_csv_files(table):
-    pages = ["reports/README.md", *["README.md"] * (table == "library")]
-    drawn = TABLES[table]()
-    for page in pages:
-        assert drawn in (ROOT / page).read_text("utf-8"), f"{page} should have:\n{drawn}"

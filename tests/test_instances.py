@@ -13,13 +13,14 @@ from valvebench.harness.plan import plan_study
 from valvebench.harness.study import load_study
 from valvebench.networks import instances as library
 from valvebench.networks.instances import instances, select
-from valvebench.networks.library import find_network
+from valvebench.networks.library import CASES, find_network
 from valvebench.spec.sol_file import read_ampl
 
 NAME = "net25_v2_t3_quad"
 SHA256 = {
     "v1": "bcbfdd15a013b46c7f1d1f61ffa53720665a1ca56a58aca8aafef256503f9bf1",
     "v2": "4ccc7e56aa7c7555f58b1b787ea55a00db40d9822060b0d1800f47a3d708657b",
+    "v3": "9e268d8dd7e898b644c9d8e56fe32c6e208225c3d9d8dd2625d8982c4b00ef41",
 }
 
 
@@ -35,15 +36,29 @@ def test_v2_has_all_of_v1_and_many_valves():
     assert {10, 20, 50, 100, 250} < {each.valves for each in select("v2")}
 
 
+def test_v3_has_each_real_network_at_its_peak_and_over_a_day():
+    assert select("v3")[:77] == select("v2")
+    assert {each.network for each in select("*_v[235]_t1*")} >= set(CASES)
+    day, peak = (valvebench.load_problem(x).network for x in ("ky4_v3_t24", "ky4_v3_t1_peak"))
+    demand = day.demand.sum(axis=1)
+    assert day.n_steps == 24 and peak.demand.sum() == pytest.approx(demand.max())
+    assert demand.max() > 5 * valvebench.load_problem("ky4_v3_t1").network.demand.sum()
+
+
+def test_an_instance_states_its_licence(command):
+    for name, licence in (("ky11", "CC BY-NC 4.0"), ("l-town", "CC BY 4.0"), ("net3", "not known")):
+        assert licence in command("instances", "list", f"{name}_v3_t1_peak")[1]
+
+
 def test_every_instance_has_its_model_and_a_best_known_design():
     for each in {x.network: x for x in instances().values()}.values():
         assert find_network(each.name)[0].name == each.network
-    assert all(len(best_known_for(x).placement) == x.valves for x in select("v2"))
+    assert all(len(best_known_for(x).placement) == x.valves for x in select("v3"))
     assert sum(len(select(f"v1/{tag}")) for tag in library.TAGS) == len(select("v1")) == 61
 
 
 def test_the_sizes_are_true():
-    for each in select("v2/small"):
+    for each in (*select("v2/small"), *select("*_v3_t1_peak")):
         spec = valvebench.build_spec(valvebench.load_problem(each.name))
         sizes = spec.n_variables, spec.binary.sum(), spec.n_constraints
         assert sizes == (each.variables, each.binaries, each.constraints)

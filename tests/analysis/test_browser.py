@@ -3,7 +3,11 @@ import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
+
+import valvebench
+from valvebench.analysis.report import draw_report
+from valvebench.analysis.results import to_csv
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -12,41 +16,84 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 pytestmark = pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs Chromium")
 
 
-@pytest.mark.xdist_group("report")
-@pytest.mark.end_to_end
-def test_the_controls_work_offline(folder, rude_name):
+@pytest.fixture
+def page():
+    """An offline page, on which no script may fail and nothing may be fetched."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
-        page, faults, requests = browser.new_page(offline=True), [], []
+        page = browser.new_page(offline=True, viewport={"width": 1280, "height": 800})
+        faults, requests = [], []
         page.on("pageerror", faults.append)
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("request", lambda request: requests.append(request.url.partition(":")[0]))
-        page.goto((folder / "report.html").as_uri())
-
-        def rows():
-            return page.locator("#runs + .scroll tbody tr:visible").count()
-
-        all_rows = rows()
-        page.select_option("#problem", "@town.inp, 2 valves, min_pressure=30, duration=1:00:00")
-        assert rows() == all_rows / 3
-
-        page.click("#solvers summary")
-        page.click("[data-check=none]")
-        page.get_by_label(rude_name).check()
-        assert rows() == 2
-        page.click("#solvers summary")
-
-        page.click("nav a[href='#runs']")
-        assert page.url.endswith("#runs")
-        page.click("#runs + .scroll >> text=Seed")
-        page.click("#runs + .scroll >> text=Seed")
-        assert page.locator("#runs + .scroll tr:visible td:nth-child(3)").all_inner_texts() == [
-            "1",
-            "0",
-        ]
+        yield page
         browser.close()
     assert not faults and set(requests) <= {"file", "data"}
+
+
+def column(page, place):
+    return page.locator(f"[data-view]:visible tr:visible td:nth-child({place})").all_inner_texts()
+
+
+@pytest.mark.end_to_end
+def test_the_first_screen_has_the_advice_the_failures_and_each_setting(page, tmp_path):
+    published = Path(__file__).parents[2] / "reports/schedules/results.csv"
+    draw_report([published], tmp_path)
+    page.goto((tmp_path / "report.html").as_uri())
+    for words in ("It solves", "runs failed", "alpha:", "beta:", "factor:", "restarts:"):
+        box = page.locator("p.lead", has_text=words).first.bounding_box()
+        assert box["y"] + box["height"] <= 800, words
+    assert page.eval_on_selector("[data-view=all]", "box => box.scrollWidth <= box.clientWidth")
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert page.locator("figure img").first.bounding_box()["width"] >= 700
+
+
+@pytest.mark.xdist_group("report")
+@pytest.mark.end_to_end
+def test_the_picker_and_the_sorting(page, folder, rude_name, tmp_path):
+    page.goto((folder / "report.html").as_uri())
+    assert "0/6" in column(page, 2) and not page.locator(".of-all:visible").count()
+    page.click("[data-view=all] >> text=Seconds")
+    assert column(page, 4) == sorted(column(page, 4), key=float)
+    page.click("[data-view=all] >> text=Seconds")
+    assert column(page, 4) == sorted(column(page, 4), key=float, reverse=True)
+
+    problem = "@town.inp, 2 valves, min_pressure=30, duration=1:00:00"
+    page.select_option("#problem", problem)
+    assert set(column(page, 1)) == {problem} and "0/2" in column(page, 3)
+    assert page.locator("figure .of-all:visible").count() == page.locator("figure").count() > 0
+
+    (tmp_path / "away.html").write_text("<link rel=icon href=data:,>")
+    page.goto((tmp_path / "away.html").as_uri())
+    page.go_back()
+    expect(page.locator("[data-view=one]")).to_be_visible()
+    assert set(column(page, 1)) == {page.input_value("#problem")} == {problem}
+
+    for close in (lambda: page.keyboard.press("Escape"), lambda: page.mouse.click(5, 400)):
+        page.click("text=Solvers…")
+        page.click("[data-check=none]")
+        page.get_by_label(rude_name).check()
+        close()
+        assert page.locator("#solver-list").is_hidden() and column(page, 2) == [rude_name]
+
+
+@pytest.mark.xdist_group("report")
+@pytest.mark.end_to_end
+def test_history_shows_one_problem_and_sorts_versions(page, folder, tmp_path):
+    runs = valvebench.load_results(folder).query("method == 'search'")
+    labels = ["3.14.1", "3.14.4", "3.14.12", "3.14.19"]
+    for place, label in enumerate(labels):
+        own = runs.assign(label=label, iterations=100 * 2**place)
+        (tmp_path / f"{place}.csv").write_text(to_csv(own), "utf-8")
+    valvebench.history(sorted(tmp_path.glob("*.csv")), tmp_path / "out")
+    page.goto((tmp_path / "out/history.html").as_uri())
+    for problem in runs.problem.unique():
+        page.select_option("#problem", problem)
+        assert page.locator("figure:visible").get_attribute("data-problem") == problem
+    page.get_by_role("button", name="At", exact=True).click()
+    assert [*dict.fromkeys(page.locator("td:first-child").all_inner_texts())] == labels[1:]
 
 
 @pytest.mark.end_to_end

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from valvebench.analysis.compare import Thresholds, compare_frames
-from valvebench.analysis.statistics import TIME_SHIFT, mean_interval, seed_interval
-from valvebench.analysis.summary import cost_ratio, scored
+from valvebench.analysis.statistics import mean_interval, seed_interval
 from valvebench.analysis.tracking.slowdown import slowdowns
 from valvebench.harness.plan import plan_study
 from valvebench.harness.study import load_study
@@ -71,42 +70,6 @@ def test_intervals_cover(problems, seeds, noise):
         intervals = seed_interval(values, problem, seed), mean_interval(values, problem)
         covered += [low <= 3 * problem.mean() <= high for low, high in intervals]
     assert covered[0] >= 930 and (covered[1] >= 930 or noise == "slow spells")
-
-
-@pytest.mark.end_to_end
-def test_the_reports_own_intervals_cover(study):
-    chance, (first, second) = np.random.default_rng(2), study.solver.unique()[:2]
-    truth = np.log(study.seconds_total + TIME_SHIFT).groupby(study.solver).mean()
-    ratios = []
-    for _ in range(100):
-        noisy = (study.seconds_total + TIME_SHIFT) * chance.lognormal(0, 0.1, len(study))
-        runs = scored(study.assign(seconds_total=noisy - TIME_SHIFT))
-        _, low, high = cost_ratio(runs, runs.charged, TIME_SHIFT, first, second)
-        ratios.append(low <= np.exp(truth[second] - truth[first]) <= high)
-    assert np.mean(ratios) >= 0.9
-
-
-def test_seeds_do_not_narrow_an_interval_over_networks(study):
-    once = study.query("seed == 0").drop_duplicates("solver")[:2]
-    ratios = np.random.default_rng(0).lognormal(0, 0.7, 12)
-    towns = [
-        once.assign(network=str(k), problem_key=str(k), seconds_total=[1, ratio])
-        for k, ratio in enumerate(ratios)
-    ]
-
-    def interval(seeds):
-        runs = scored(
-            pd.concat([x.assign(seed=k) for x in towns for k in range(seeds)], ignore_index=True)
-        )
-        return cost_ratio(runs, runs.charged, TIME_SHIFT, *once.solver)
-
-    assert interval(3) == pytest.approx(interval(1)) and interval(1)[2] > 1.5 * interval(1)[1]
-
-
-def test_a_few_runs_with_a_failure_get_no_interval(study):
-    runs = scored(study.assign(status=["crashed", *study.status[1:]]))
-    other = runs.solver[runs.solver != runs.solver.iloc[0]].iloc[0]
-    assert np.isnan(cost_ratio(runs, runs.charged, TIME_SHIFT, runs.solver.iloc[0], other)[1])
 
 
 @pytest.mark.parametrize("noise", [0.1, 0.3])

@@ -56,8 +56,9 @@ def test_the_page_and_the_file_for_github(command, history):
     sources = history(times(instructions=1.1))
     status, out, _ = command("history", *sources, "--out", "out")
     page = Path("out/history.html").read_text("utf-8")
-    assert status == 0 and "+10.0%" in out and page.count("<img") == 5
+    assert status == 0 and "+10.0%" in out and page.count("<img") == 2 and "`" not in page
     assert "<v3>" not in page and "<script>alert" not in page and "&lt;v3&gt;" in page
+    assert "Against <v0>, overall: <v5> takes" in out and "(the calibration 1.00)" in out
     entries = json.loads(Path("out/benchmark.json").read_text("utf-8"))
     assert len({each["name"] for each in entries}) == 10
     assert [x["value"] for x in entries if x["unit"] == "instructions"] == pytest.approx(
@@ -65,3 +66,9 @@ def test_the_page_and_the_file_for_github(command, history):
     )
     Path("out/benchmark.json").write_text("mine")
     assert "is not from valvebench" in command("history", *sources, "--out", "out")[2]
+
+
+def test_the_spread_between_seeds_is_kept(history):
+    points = valvebench.history(history(lambda x: x.assign(iterations=100 + 50 * x.seed))).points
+    last = points.iloc[-1]
+    assert [last.iterations_low, last.iterations_high] == pytest.approx([100, 150])

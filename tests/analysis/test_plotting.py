@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from valvebench.analysis.sections.tradeoff import mark_sizes
+from valvebench.analysis.sections.figures import mark_sizes
 from valvebench.pages.plotting import MOST_LINES, legend, line_style, panels
 
 
@@ -21,5 +21,5 @@ def test_a_solid_line_never_covers_a_broken_one():
 
 
 def test_only_a_covered_mark_grows():
-    sizes = mark_sizes(np.array([5.25, 1, 5.27, 5.26, 5.26]), np.array([0, 0, 0, 0, 0.3]))
+    sizes = mark_sizes(np.array([5.25, 1, 5.27, 5.26, 5.26]), np.array([0, 0, 0, 0, 30]))
     assert sizes.tolist() == [16, 8, 12, 8, 8]

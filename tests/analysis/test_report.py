@@ -6,20 +6,12 @@ from contextlib import closing
 from html.parser import HTMLParser
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import valvebench
 from valvebench.analysis.report import write_report
-from valvebench.analysis.sections.answer import answer
-from valvebench.analysis.sections.pairs import other_choices
-from valvebench.analysis.sections.profiles import growth
-from valvebench.analysis.sections.settings import schedules, time_split
-from valvebench.analysis.sections.tradeoff import pareto, tradeoff
 from valvebench.analysis.stored_runs import open_source, side_by_side
-from valvebench.analysis.summary import scored
-from valvebench.pages.document import Chart
 
 pytestmark = pytest.mark.xdist_group("report")  # one worker runs the shared study
 
@@ -48,8 +40,7 @@ def edited(folder, copy, script):
 
 def test_the_page_opens_with_the_answer_and_is_self_contained(folder):
     page = Page(folder)
-    advice = re.search("Use |will do: |No clear choice", page.text)[0]
-    parts = advice, "Most reliable:", "Fastest", "Pareto", "Contents", "Backend against backend"
+    parts = "leads on these problems", "runs failed", "alpha: ", "Solvers", "Details"
     assert sorted(parts, key=page.text.index) == list(parts)
     assert all(address.startswith(("data:", "#")) for address in page.addresses)
     assert "needs integer variables" in page.text and "fractional" in page.text
@@ -61,24 +52,9 @@ def test_every_chart_is_drawn(folder):
         set(charts)
         == {path.stem for path in (folder / "figures").glob("*.png")}
         == {path.stem for path in (folder / "figures").glob("*.pdf")}
-        == {
-            *("growth", "profiles", "reliability", "time-split", "penalty", "relaxation"),
-            *("hessians", "violations", "map-1", "schedules-1", "tradeoff", "profiles-iterations"),
-            *("progress", "heat-time", "heat-gap"),
-        }
+        == {"tradeoff", "profiles"}
     )
     assert Page(folder).tags.count("img") == len(charts)
-
-
-@pytest.mark.parametrize("solvers", [35, 36])
-@pytest.mark.parametrize("section", [tradeoff, time_split])
-def test_a_figure_says_when_it_leaves_solvers_out(folder, section, solvers):
-    runs = scored(valvebench.load_results(folder))
-    one = runs[runs.success & runs.backend.notna()].head(1)
-    order = [f"solver {k}" for k in range(solvers)]
-    many = [one.assign(solver=name, charged=1.0 + k) for k, name in enumerate(order)]
-    *_, chart = section(pd.concat(many, ignore_index=True), order)
-    assert (f"Only the 35 most reliable of {solvers}" in chart.caption) == (solvers > 35)
 
 
 def test_names_stay_text(folder, rude_name):
@@ -97,9 +73,8 @@ def test_names_stay_text(folder, rude_name):
 @pytest.mark.end_to_end
 def test_sections_without_data_are_left_out(folder, tmp_path):
     text = edited(folder, tmp_path / "out", "DELETE FROM plan WHERE solver NOT LIKE '=%'")
-    assert "Best design" in text
-    assert not re.search("Schedules|L-BFGS|Violation by round|Failures|Performance profiles", text)
-    assert not (tmp_path / "out" / "figures" / "hessians.png").exists()
+    assert "Missed gain" in text and not re.search("Settings|Failures|failed", text)
+    assert not (tmp_path / "out" / "figures" / "profiles.png").exists()
 
 
 @pytest.mark.parametrize(
@@ -139,54 +114,6 @@ def test_a_reference_that_is_only_the_studys_best_is_called_that(folder, tmp_pat
     assert "a gap of zero does not mean that the design is good" in text
 
 
-def test_the_headline_agrees_with_its_interval(folder):
-    runs = scored(valvebench.load_results(folder))
-    runs = runs[
-        runs.solver.isin(runs.solver[runs.groupby("solver").success.transform("all")].unique()[:2])
-    ]
-    slow, said = runs.solver == runs.solver.iloc[0], set()
-    for spread in (0.01, 3):
-        charged = np.where(slow, 12 * np.exp(spread * (runs.seed - 0.5)), 1)
-        text = next(answer(runs.assign(charged=charged, gap=0.0, charged_gap=0.0))).text
-        low = float(re.search(r"interval (\S+) to", text)[1])
-        said.add((low > 1, "is more than noise" in text))
-    assert said == {(True, True), (False, False)}
-
-
-def test_a_schedule_map_needs_a_real_grid_and_pools_nothing(folder):
-    runs = scored(valvebench.load_results(folder))
-    runs = runs[runs.method == "penalty"]
-    _, chart = schedules(runs)
-    assert sorted("lbfgs" in row.get_suptitle() for row in chart.figure.subfigs) == [False, True]
-    assert not list(schedules(runs.assign(beta=runs.alpha + 1)))
-
-
-@pytest.mark.parametrize("setting", [{"treatment": "elastic"}, {"reduce": True}, {"restarts": 2}])
-def test_runs_with_a_setting_are_not_pooled_with_those_without(folder, setting):
-    plain = scored(valvebench.load_results(folder)).query("method == 'penalty'")
-    other = plain.assign(choices=[each | setting for each in plain.choices])
-    both = pd.concat([plain, other], ignore_index=True)
-    for varied in (["hessian"], ["backend", "program"], ["method", "alpha", "beta"]):
-        words = other_choices(both, *varied)
-        assert not set(words[: len(plain)]) & set(words[len(plain) :])
-
-
-def test_a_study_can_grow_in_links_and_in_valves(folder):
-    one = scored(valvebench.load_results(folder)).query("valves == 1").assign(solver="one")
-    towns = [one.assign(network=f"town{n}", problem_key=f"town{n}", links=n) for n in (9, 90, 900)]
-    counts = [one.assign(problem_key=f"valves{n}", valves=n) for n in (1, 3, 10)]
-
-    def charts(*parts):
-        blocks = growth(pd.concat(parts, ignore_index=True), ["one"])
-        axes = {each.name: each.figure.axes[0] for each in blocks if isinstance(each, Chart)}
-        return {name: list(each.lines[0].get_xdata()) for name, each in axes.items()}
-
-    assert charts(*towns, *counts) == {"growth": [9, 90, 900], "growth-valves": [1, 3, 10]}
-    assert charts(*towns) == {"growth": [9, 90, 900]}
-    assert charts(*counts) == {"growth": [1, 3, 10]}
-    assert charts(*towns[:2], *counts[:2]) == {}
-
-
 @pytest.mark.filterwarnings("error::pandas.errors.PerformanceWarning")
 def test_a_table_with_many_columns_opens_without_a_warning(folder, tmp_path):
     runs = pd.read_csv(folder / "results.csv")
@@ -194,11 +121,6 @@ def test_a_table_with_many_columns_opens_without_a_warning(folder, tmp_path):
     pd.concat([runs, more], axis=1).to_csv(tmp_path / "wide.csv", index=False)
     with open_source(tmp_path / "wide.csv") as source:
         assert side_by_side([source, source]).gap.count() == 2 * runs.gap.count()
-
-
-def test_the_pareto_front():
-    times, gaps = np.array([1, 2, 3, 4, 0.5]), np.array([0.5, 0.6, 0.1, 0.0999, 0.9])
-    assert pareto(times, gaps).tolist() == [True, False, True, False, True]
 
 
 @pytest.mark.end_to_end
@@ -216,10 +138,22 @@ def test_bounds_are_reported_and_a_run_under_one_fails_the_report(command, model
     assert float(rows["search"]["proven_gap"]) == pytest.approx(
         float(rows["search"]["azp"]) - bound
     )
-    assert "figures/bounds.png" in Path("out/report.md").read_text("utf-8")
+    assert f"| {bound:.3f} |" in Path("out/report.md").read_text("utf-8")
 
     wrong = {rows["search"]["problem_key"]: bound + 0.1}
     monkeypatch.setattr("valvebench.analysis.references.bounds_by_key", lambda _: wrong)
     status, _, err = command("report", "out")
     assert status == 2 and "under the lower bound" in err
     assert "A lower bound is wrong" in Path("out/report.md").read_text("utf-8")
+
+
+def test_the_baseline_is_the_first_solver_unless_another_is_named(command, folder, undrawn):
+    runs = valvebench.load_results(folder)
+    assert set(runs.solver[runs.is_baseline]) == {"penalty exact alpha=1 max_iter=100 signed"}
+    flags = "--baseline", "cut-short", "--margin", 100
+    status, out, _ = command("report", folder / "results.csv", "--out", "out", *flags)
+    assert status == 0 and re.search(r"cut-short .* baseline", out) and "equivalent" in out
+    assert "equivalent" in command("report", "out/results.csv", "--out", "again")[1]
+    for wrong, words in ((("--baseline", "cut"), "did you mean"), (("--margin", -1), "margin")):
+        status, _, err = command("report", folder / "results.csv", "--out", "other", *wrong)
+        assert status == 2 and words in err

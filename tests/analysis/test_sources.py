@@ -13,12 +13,12 @@ PUBLISHED = Path(__file__).parents[1] / "released" / "0d6a8f6"
 
 def section(folder, title):
     text = Path(folder, "report.md").read_text("utf-8")
-    return re.search(rf"^## {title}\n(.*?)^## ", text, re.M | re.S)[1]
+    return re.search(rf"^#+ {title}\n(.*?)^#", text, re.M | re.S)[1]
 
 
 def test_a_csv_gives_the_same_tables_as_its_store(command, folder, rude_name):
     assert command("report", folder / "results.csv", "--out", "again")[0] == 0
-    for title in ("Solvers", "Problems", "Backend against backend", "Inside the solver", "Runs"):
+    for title in ("Solvers", "Settings", "Problems", "Each problem", "Failures"):
         assert section("again", title) == section(folder, title)
     assert f"'{rude_name}" in set(pd.read_csv("again/results.csv").solver)
 

@@ -22,11 +22,6 @@ def test_performance_profile_with_a_tie_and_failures():
     assert statistics.profile(ratios[:, 1], [1, 1.99, 2]).tolist() == [0.6, 0.6, 0.8]
 
 
-def test_reliability_keeps_failures_in_the_denominator():
-    gaps = np.array([0, 0.2, NAN, 0.2, 0.9])
-    assert statistics.reliability(gaps, [0.1, 0.2, 0.3, 9]).tolist() == [0.2, 0.2, 0.6, 0.8]
-
-
 def test_a_cost_of_zero_leaves_the_others_solved():
     costs = np.array([[0, 8, INF], [4, 2, 2]])
     assert statistics.performance_ratios(costs).tolist() == [[1, 8, INF], [2, 1, 1]]
@@ -38,15 +33,6 @@ def test_mean_interval():
     # Within strata nothing varies.
     assert statistics.mean_interval([1, 1, 5, 5], list("aabb")) == (3, 3)
     assert np.isnan(statistics.mean_interval([1, 5], list("ab"))).all()
-
-
-def test_sign_flip_test():
-    assert statistics.sign_flip_p([1, 2, 3]) == 2 / 8
-    assert statistics.sign_flip_p([1, 2, 3, 0, 0]) == 2 / 8
-    # The sums are ±6, ±4, ±2, 0 and 0; the one seen is 4.
-    assert statistics.sign_flip_p([-1, 2, 3]) == 4 / 8
-    assert statistics.sign_flip_p([0, 0]) == 1
-    assert statistics.sign_flip_p(np.arange(1, 30)) < 0.001
 
 
 def test_failures_count_against_a_solver():
@@ -63,6 +49,7 @@ def test_failures_count_against_a_solver():
         problem_key="p",
         network="n",
         time_limit=89.99,
+        azp_without_valves=40.0,
         iterations=1,
         cpu_seconds=1,
         peak_memory_mb=1,
@@ -70,10 +57,8 @@ def test_failures_count_against_a_solver():
         solver_version="",
     )
     table = by_solver(scored(frame))
-    assert table.solver.tolist() == ["steady", "hasty"]
-    assert table.rate.tolist() == [1, 0.5]
-    assert table.false_claims.tolist() == [0, 1]
-    assert table.mean_gap.tolist() == [0.25, 0]
+    assert table.index.tolist() == ["steady", "hasty"] and table.solved.tolist() == [2, 1]
+    assert table.loss.tolist() == pytest.approx([2.5, 50])
     # √(4 × 1) and, with the failure charged the limit, √(0.1 × 90); less the shift.
     assert table.seconds.tolist() == pytest.approx([1.99, 2.99])
 

@@ -9,8 +9,6 @@ import valvebench
 from valvebench.analysis.compare import Thresholds, compare_frames
 from valvebench.analysis.latex import to_latex
 from valvebench.analysis.results import to_csv
-from valvebench.analysis.sections import heat
-from valvebench.analysis.summary import scored
 from valvebench.harness.plan import plan_study
 from valvebench.harness.study import load_study
 from valvebench.pages.document import Table
@@ -40,10 +38,10 @@ def stored(tmp_path_factory):
 @pytest.mark.end_to_end
 def test_the_report_judges_the_solvers_and_says_what_each_was_asked(stored):
     text = (stored / "report.md").read_text("utf-8")
-    assert "**Solves the most: good.** It solved 3 of 3 runs." in text
-    assert "**False claims of success:** careless, 3." in text
+    assert "**good leads on these problems.** It solves 3 of 3 runs" in text
+    assert "careless falsely claimed success in 3" in text
     assert "not asked for the same accuracy" in text and "tol=1e+09" in text
-    assert all((stored / f"figures/{x}.png").is_file() for x in ("profiles", "heat-time"))
+    assert all((stored / f"figures/{x}.png").is_file() for x in ("profiles", "tradeoff"))
     good = valvebench.load_results(stored).query("solver == 'good'").set_index("problem")
     assert good.azp.isna().all() and good.gap["nytun_v3_t1, late"] == pytest.approx(3.97, abs=0.01)
 
@@ -54,8 +52,8 @@ def test_it_resumes_and_is_drawn_again_from_its_csv(command, stored, undrawn):
         in command("run", stored.parent / "study.toml", "--out", stored, "--dry-run")[1]
     )
     status, out, _ = command("report", stored / "results.csv", "--out", "again", "--paver", "t.trc")
-    assert status == 0 and re.search(r"careless +0/3 +3 ", out) and len(out.splitlines()) < 15
-    assert "Solves the most: good." in Path("again/report.md").read_text("utf-8")
+    assert status == 0 and re.search(r"careless +0/3 +100", out) and len(out.splitlines()) < 20
+    assert "good leads on these problems." in Path("again/report.md").read_text("utf-8")
     assert "nytun_v3_t1_settings,good,0,0,2,1,40.47" in Path("t.trc").read_text()
 
 
@@ -63,7 +61,7 @@ def test_it_resumes_and_is_drawn_again_from_its_csv(command, stored, undrawn):
 def test_designs_and_subproblems_share_a_study(command, model, undrawn):
     text = "[[problems]]\ninstances = 'nytun_v2_t1'\n[[solvers]]\nmethod = ['search', 'nlp']"
     status, out, _ = command("run", model(text, name="both.toml"))
-    assert status == 0 and "nytun_v2_t1, penalty" in out and "best AZP" in out
+    assert status == 0 and "unsolved %" in out and "missed gain %" in out
     report = Path("results/both/report.md").read_text("utf-8")
     assert "**Use search.**" in report and "## Solvers, on subproblems" in report
 
@@ -157,14 +155,6 @@ def test_history_marks_only_what_permutations_do_not_explain(draw, tmp_path):
     shifts = valvebench.history(sorted(tmp_path.glob("*.csv"))).shifts
     assert {(x.label, x.measure, x.worse) for x in shifts} == {("v2", "iterations", False)}
     assert "all subproblems" in {each.problem for each in shifts}
-
-
-def test_a_heat_map_has_each_solver_on_each_problem(stored):
-    runs = scored(valvebench.load_results(stored))
-    _, _, gap = heat.heat_maps(runs, ["good", "careless"])
-    axes = gap.figure.axes[0]
-    assert sorted(axes.images[0].get_array()[0].round(1)) == [0, 0, 4]
-    assert axes.lines[0].get_ydata().tolist() == [1, 1, 1]
 
 
 def test_a_latex_table_is_cut_to_fit_a_page():

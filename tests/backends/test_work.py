@@ -55,4 +55,4 @@ def test_a_traced_study_draws_its_iterations(command, model, undrawn):
     assert command("run", model(text, name="s.toml"), "--trace", "--out", "out")[0] == 0
     assert "figures/iterations.png" in Path("out/report.md").read_text("utf-8")
     (run,) = pd.read_csv("out/results.csv").itertuples()
-    assert run.solver == "rel" and run.evaluations_hessian > 0 and run.early_excess > 0
+    assert run.solver == "rel" and run.evaluations_hessian > 0

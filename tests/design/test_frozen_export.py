@@ -138,3 +138,9 @@ def test_the_input_is_never_overwritten(command, model, net25_text, tmp_path):
         status, _, err = command("solve", path, "--valves", 1, "--export", target)
         assert (status, "never overwritten" in err) == (2, True)
     assert path.read_text() == net25_text
+
+
+def test_a_window_past_a_snapshots_duration_is_replayed(solve, tmp_path):
+    result = solve("ky3_v2_t1_peak", export=tmp_path / "design.inp")
+    assert result.times == (9 * 3600,) and result.replay.azp is not None
+    assert result.replay.passed == (abs(result.replay.azp - result.replay.exact_azp) <= 0.05)

@@ -24,6 +24,7 @@ NAME = "nytun_v3_t1"
 DESIGNS_SHA256 = {
     "v1": "ac9406c646267dda46de5f31546af820cb421f5cf4cb1c48dcac58c09097d39b",
     "v2": "5a86d9e96040d93c74f9aa23adf076b26da8a1657bcc74f3765ea4ebf25f7094",
+    "v3": "53e1023bdeafaa8362d5dce222c0290e7d7b3e3c1517aaef69e5b37e12b224c0",
 }
 TOLERANCES = ("tol", "constr_viol_tol", "dual_inf_tol", "compl_inf_tol")
 every = pytest.mark.parametrize("subproblem", SUBPROBLEMS)

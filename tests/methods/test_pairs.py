@@ -223,7 +223,7 @@ def test_the_docs_plug_in_is_the_built_in_penalty(solve, monkeypatch):
     monkeypatch.setattr("valvebench.methods.presets.PEN2", names["MINE"])
     ours, theirs = (solve("balerma_v3_t1", method=name) for name in ("penalty", "pen2"))
     assert (theirs.iterations, theirs.azp) == (ours.iterations, ours.azp)
-    assert theirs.settings["restarts"] == ours.settings["restarts"] == 1
+    assert theirs.settings["restarts"] == ours.settings["restarts"] == 3
 
 
 def test_a_seed_permutes_the_problem_that_the_backend_gets(solve, monkeypatch):

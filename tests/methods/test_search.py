@@ -211,7 +211,7 @@ def test_the_sweep_command(command, method):
 @pytest.mark.parametrize(
     "entry",
     [each for each in best_known() if len(each.placement) <= 100],  # the largest takes a minute
-    ids=lambda e: f"{e.network}-{e.headloss}{e.step}-{len(e.placement)}",
+    ids=lambda e: "-".join(map(str, [e.network, *e.settings.values()])),
 )
 @pytest.mark.end_to_end
 def test_best_known_values_verify(solve, entry):

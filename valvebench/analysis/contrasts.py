@@ -8,7 +8,7 @@ import pandas as pd
 
 from .statistics import MANY_NETWORKS, TIME_SHIFT, network_mean, seed_interval
 from .summary import INSTANCE
-from .verdicts import ERROR_RATE, Verdict, judge
+from .verdicts import ERROR_RATE, QualityVerdict, judge
 
 _SEEDS_WITH_FAILURES = 30
 """Fewer runs, some charged their time limit, are too lopsided for an interval over seeds."""
@@ -21,7 +21,7 @@ Pair = tuple[str, str]
 class Contrast:
     """How some solvers differ from their partners."""
 
-    quality: Verdict
+    quality: QualityVerdict
     time: tuple[float, float, float]
     """The ratio of their times, and its interval, which is NaN where none can be given."""
 

@@ -63,7 +63,7 @@ def alike_but_for(settings: pd.DataFrame, *varied: str) -> list[pd.DataFrame]:
 
 def effects(settings: pd.DataFrame, contrasts: Contrasts, baseline: str) -> Iterator[Effect]:
     """The reference is the baseline's value, or if that has no partner, the most common one."""
-    for name in settings.columns.drop("method"):
+    for name in settings.columns.difference(["method"]):
         groups = [own[name] for own in alike_but_for(settings, name)]
         if not groups:
             continue

@@ -31,7 +31,7 @@ Word = Literal["better", "worse", "equivalent", "undecided"]
 
 
 @dataclass(frozen=True)
-class Verdict:
+class QualityVerdict:
     """A mean difference over networks, in percentage points. Below zero is better."""
 
     word: Word
@@ -44,7 +44,7 @@ class Verdict:
     """If undecided: about how many like these would decide. None if no study within reach would."""
 
 
-def judge(differences: Floats, margin: float, comparisons: int = 1) -> Verdict:
+def judge(differences: Floats, margin: float, comparisons: int = 1) -> QualityVerdict:
     """`differences` has one for each network. Within `margin`, even a sure one is equivalent."""
 
     def decide(multiple: float) -> tuple[Word, float, float]:
@@ -61,7 +61,7 @@ def judge(differences: Floats, margin: float, comparisons: int = 1) -> Verdict:
     better = int((differences < -TIE).sum())
     worse = int((differences > TIE).sum())
     counts = better, len(differences) - better - worse, worse
-    return Verdict(word, float(differences.mean()), low, high, counts, needed)
+    return QualityVerdict(word, float(differences.mean()), low, high, counts, needed)
 
 
 def _interval(differences: Floats, error_rate: float, multiple: float) -> tuple[float, float]:

@@ -10,7 +10,7 @@ violation, max min(a, b), is small. A last solve then finds the settings of the 
 """
 
 from collections.abc import Iterable, Iterator
-from itertools import takewhile
+from itertools import cycle, islice, takewhile
 
 from ..spec.complementarity import SUM_BOUND, SUM_PENALTY, Treatment
 from .defaults import STAY_CLOSE, OptionTable
@@ -28,10 +28,11 @@ STALL_GROWTH = 1000
 """A schedule has stalled when ρ grows this many times over and the violation stays put."""
 _TIGHTEST = 1e12
 """A round that is this many times as tight as the first is lost in rounding."""
-_RESTART_TIGHTNESS = 0.3
-"""A restart begins this many times as tight as the first round, so that valves can move."""
+_RESTART_TIGHTNESS = (0.3, 0.09, 0.027)
+"""Restarts begin this many times as tight as the first round, in turn. No one looseness frees the
+valves of every network: on the tuning half, each of these gained more than the first repeated."""
 _RESTART_GAIN = 1e-3
-"""Metres of AZP that a restart must gain, for another to follow."""
+"""Metres of AZP. A restart that gains less has found the same design."""
 
 
 def penalty(run: Run) -> Finish:
@@ -92,16 +93,16 @@ def scaled_schedule(rounds: Rounds, treatment: Treatment, alpha: float, growth: 
         return follow(rounds, (first * each**power for each in steps), first)
 
     finish = follow_from(1)
-    for _ in range(getattr(run.options, "restarts", RESTARTS.default) if rounds.has_pairs else 0):
+    restarts = getattr(run.options, "restarts", RESTARTS.default) if rounds.has_pairs else 0
+    for tightness in islice(cycle(_RESTART_TIGHTNESS), restarts):
         if finish.status != "solved" or not rounds.has_rounds_left:
             break
         before = run.best_azp
-        again = follow_from(_RESTART_TIGHTNESS)
+        again = follow_from(tightness)
         if again.status == "time_limit":
             return again
-        if not run.best_azp < before - _RESTART_GAIN:
-            break
-        finish = Finish("solved", run.best_solution, again.message)
+        if run.best_azp < before - _RESTART_GAIN:
+            finish = Finish("solved", run.best_solution, again.message)
     return finish
 
 

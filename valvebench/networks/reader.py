@@ -30,7 +30,7 @@ def read_network(inp: InpFile, window: Window | None = None, frozen: bool = True
     window = window or Window()
     try:
         with open_project(inp) as project:
-            network = _read(project, window)
+            network = _read(project, window, frozen)
         network = checks.without_the_cut_off(network, refuse=frozen)
         checks.check_sane(network)
     except InputError:
@@ -41,13 +41,13 @@ def read_network(inp: InpFile, window: Window | None = None, frozen: bool = True
     return network
 
 
-def _read(project: Project, window: Window) -> Network:
+def _read(project: Project, window: Window, is_frozen: bool) -> Network:
     inp = project.inp
     n_nodes, n_links = project.get("getcount", Count.NODES), project.get("getcount", Count.LINKS)
     junctions = n_nodes - project.get("getcount", Count.SOURCES)
     duration = project.get("gettimeparam", Time.DURATION, kinds="l")
     reach = window.reach
-    if not duration and window.duration:
+    if is_frozen and window.duration and not duration:
         # A file that is saved as a snapshot still has patterns for any window that is asked for.
         reach = max(reach, window.start + window.duration)
     lengthened = duration < reach and cycle_of(project)

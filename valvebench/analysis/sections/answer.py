@@ -9,7 +9,7 @@ from ..contrasts import Contrast
 from ..effects import Effect
 from ..findings import Findings
 from ..references import LEAST_GAIN
-from ..verdicts import Verdict
+from ..verdicts import QualityVerdict
 
 _MOST_CAUSES = 3
 """Of failure. With more, the conclusions would leave the first screen."""
@@ -28,7 +28,7 @@ def answer(found: Findings) -> Iterator[Block]:
     yield from map(_conclusion, found.effects)
 
 
-def in_words(verdict: Verdict) -> str:
+def in_words(verdict: QualityVerdict) -> str:
     if verdict.word != "undecided":
         return verdict.word
     needed = verdict.networks_needed
@@ -91,6 +91,7 @@ def _conclusion(effect: Effect) -> Text:
     def told(value: str, contrast: Contrast) -> str:
         return f"{value} is {in_words(contrast.quality)}, at {contrast.time[0]:.2f} times the time"
 
-    advice = f"use {effect.advice}" if effect.advice else "the data support no choice"
+    verb = "keep" if effect.advice == effect.reference else "use"
+    advice = f"{verb} {effect.advice}" if effect.advice else "the data support no choice"
     values = "; ".join(map(told, effect.values, effect.values.values()))
     return Text(f"Against {effect.reference}: {values}.", f"{effect.setting}: {advice}.")

@@ -19,10 +19,9 @@ _CONTROLS = {NO_PENALTY: "schedule", NO_ITERATIONS: "solver"}
 def skipped(frame: pd.DataFrame) -> Iterator[Block]:
     """On the first screen, as a reader may take a missing file or solver for one that ran."""
     own = frame[frame.status == "skipped"]
-    is_unusable = (frame.status == "skipped").groupby(frame.problem_key).transform("all")
-    is_unusable &= frame.links == 0
-    is_unusable &= frame.valves == 0
-    names = own.problem.where(is_unusable, own.solver)
+    # A file that cannot be used stands as a problem with no settings, under its own name.
+    is_file = (own.problem == own.network) & (own.valves == 0)
+    names = own.problem.where(is_file, own.solver)
     if len(own):
         reasons = (names + ": " + own.message).unique().tolist()
         yield Text(f"{some(reasons, 2)}.", "Skipped:")

@@ -28,7 +28,7 @@ from ..summary import INSTANCE, common_instances
 
 _SHAPES = ("o", "s", "D", "^", "v")
 _MOST_GRIDS = 4
-_GRIDS = (("alpha", "beta"), ("restarts", "factor"), ("alpha", "restarts"))
+_GRIDS = (("alpha", "beta"), ("restarts", "factor"))
 """The settings along the rows and the columns."""
 _FEWEST_SIZES = 4
 """Fewer sizes show no trend."""

@@ -93,7 +93,9 @@ def _try_design(
     network, limits, tries = problem.network, problem.limits, []
     prvs, exporter = list(prvs_of(frozen, solution)), Exporter(network)
     valves = as_exported(network, prvs, written := exporter.written(prvs))
-    end, wanted = min(network.duration, network.times[-1] + network.step), frozen.azp(solution.head)
+    # The window of a file that is saved as a snapshot may lie past its duration.
+    end = np.clip(network.duration, network.times[-1], network.times[-1] + network.step)
+    wanted = frozen.azp(solution.head)
     for options in ((), *CAREFUL_OPTIONS):
         model = exporter.write(prvs, options)
         trace = Tracer(network, problem.weights).run(model, written, int(end), at_steps=True)

@@ -9,7 +9,8 @@ from ..options import SolverOptions
 WORKING_SET = 24
 """On the tuning networks, 16 candidates missed groups of valves that 24 found."""
 
-RESTARTS = Setting(int, 1, "On pairs: more schedules, each from the last design", 0, 100)
+RESTARTS = Setting(int, 3, "On paired: further schedules, each from the last design", 0, 100)
+"""On the tuning half of the study `schedules`, a fourth restart gained nothing."""
 CANDIDATE_SAFEGUARDS = {
     "directions": Setting(bool, None, "Use only valves that point the way that water runs"),
     "working_set": Setting(int, None, "Candidates to solve with at a time; 0 for all", 0, 10**6),
