@@ -16,7 +16,7 @@ _ITERATIONS = 60
 
 
 def speed(choices: str = DAY_LONG, methods: str = "penalty,relaxation") -> None:
-    """Time whole schedules on IPOPT and on stepwise, turn about, building included."""
+    """Time whole schedules on IPOPT and on stepwise, interleaved, building included."""
     print("| Instance | Method | IPOPT (s) | `stepwise` (s) | Ratio | Missed gain |")
     print("|---|---|--:|--:|--:|--:|")
     for method in methods.split(","):

@@ -1,6 +1,6 @@
 """The commands that measure the project against its targets: python -m benchmarks.targets --help
 
-Run them on an idle machine. docs/performance.md has the latest figures.
+Run them on an idle machine.
 """
 
 from functools import partial

@@ -43,8 +43,8 @@ The examples follow `import valvebench`. In them, `mine.toml` is a [study](studi
 on one problem, with a `[tune]` table."""
 _PLUG_INS = """## For plug-ins
 
-[Extending](extending.md) shows how these fit together. In the examples, `run` is the `Run` that a
-method is given."""
+[Your own solver](solvers.md#plug-ins) shows how these fit together. In the examples, `run` is
+the `Run` that a method is given."""
 
 
 def public() -> dict[str, Any]:

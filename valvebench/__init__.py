@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .problem.verify import verify
     from .spec.spec import ProblemSpec
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 
 # `backends` and `formulations` install inside this folder, but stand beside it in a checkout.
 if not Path(__file__).with_name("backends").is_dir():

@@ -1,1 +1,1 @@
-"""An interior point method that factors each time step alone. docs/stepwise.md describes it."""
+"""An interior point method that factors each time step alone. docs/methods.md describes it."""

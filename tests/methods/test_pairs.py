@@ -216,7 +216,7 @@ def test_the_plain_method_solves_a_real_network(solve, method):
 
 
 def test_the_docs_plug_in_is_the_built_in_penalty(solve, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs/extending.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/solvers.md").read_text("utf-8")
     exec(
         next(x for x in re.findall(r"```python\n(.*?)```", page, re.S) if "MINE" in x), names := {}
     )

@@ -1,7 +1,7 @@
 """Small random networks, and the best design that trying every placement in EPANET finds.
 
 It imports nothing from valvebench, and runs another build of EPANET: `owa-epanet`. It knows the
-frozen problem only as docs/networks.md states it, and so has no highest head and no big-M.
+frozen problem only as docs/problem.md states it, and so has no highest head and no big-M.
 """
 
 import math

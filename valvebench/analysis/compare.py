@@ -83,7 +83,7 @@ class Comparison:
     undecided: bool = False
     """Whether noise or the machine leaves the verdict on time open somewhere."""
     smallest_slowdown: float | None = None
-    """If the sides ran turn about: the share by which none slowed unseen; inf if any may have."""
+    """If the sides ran interleaved: the share by which none slowed unseen; inf if any may have."""
     timed_pairs: int = 0
     on_subproblems: bool = False
     """Whether every pair is of a subproblem, so that `Change.azp` is of their objectives."""

@@ -1,4 +1,8 @@
-"""Runs in the GAMS trace format, which the benchmarking tool PAVER reads."""
+"""Runs in the GAMS trace format, which the benchmarking tool PAVER reads.
+
+A run's seed stands as its option file, so give PAVER `--optfileisrunname`. The objective is AZP.
+For an instance it is summed over the steps, as in its `.solu` file.
+"""
 
 import re
 

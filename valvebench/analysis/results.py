@@ -1,4 +1,16 @@
-"""A store's runs as a table."""
+"""A store's runs as a table, which is also `results.csv`.
+
+A row has the labels `problem`, `network`, `solver` and `seed`, each setting, and each plain field
+of the result. Nested fields are flattened, as in `seconds_total` and `kkt_feasibility`. It adds:
+
+- `missed_gain`, `gap`, `reference` and `reference_source`, from the best known design;
+- `proven_bound` and `proven_gap`, from the best lower bound;
+- `is_baseline`, `held_out` and `margin`, from the study;
+- `azp_no_penalty` and `azp_no_iterations`, from any controls;
+- `placement`, `n_rounds`, `added_memory_mb`, `commit`, `label` and `build`.
+
+Text that a spreadsheet would run as a formula starts with an apostrophe.
+"""
 
 from collections.abc import Iterable
 from typing import Any

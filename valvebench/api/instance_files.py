@@ -1,4 +1,17 @@
-"""Write instances as files that any solver can read. docs/instances.md describes them."""
+"""Write instances as files that any solver can read.
+
+The objective is AZP summed over the time steps. Each `.nl` file has its `.col` and `.row`.
+
+- `NAME.nl` is the MINLP on `signed`, and `NAME.sol` its best known point.
+- `NAME_pen.nl` and `NAME_rel.nl` are the first rounds of the paper's two methods, on `signed`.
+- `NAME_mpcc.nl` is the MPCC on `paired`. To `verify` an answer, add `--formulation paired`.
+- `NAME_penalty.nl`, `NAME_relaxation.nl`, `NAME_late.nl` and `NAME_settings.nl` are the
+  subproblems, each with its start. With seed 0, a solver program is given these very files.
+- `SET.solu` has the best known values and proven bounds, in MINLPLib's format.
+- `instances.csv` has the sizes, AZPs, best placements, credits, licences and each file's SHA-256.
+
+A second export adds to both lists. A file that valvebench did not write is kept.
+"""
 
 import csv
 import hashlib

@@ -178,7 +178,7 @@ def compare(
         base: From before a change: a results folder or a `results.csv`. With a `study`, it is a
             solver program or a Python environment instead.
         new: The same, from after it.
-        study: A study to run on both sides, turn about.
+        study: A study to run on both sides, interleaved.
         seeds: With a `study`: how many seeds, in place of its own.
         budget: With a `study`: the seconds after which no more pairs of runs are added.
         measure: `"instructions"` to judge those in place of time.

@@ -76,7 +76,7 @@ GROUPS: dict[str, dict[str, tuple[Any, str]]] = {
         "program": (str, "An AMPL solver executable, or bundled."),
         "formulation": (str, "paired (penalty's and relaxation's), signed, or split."),
         "hessian": (str, "exact or lbfgs."),
-        "alpha": (float, "Penalty: the first ρ over the objective."),
+        "alpha": (float, "Penalty: scales the first penalty parameter ρ."),
         "beta": (float, "Penalty: ρ's growth each round."),
         "factor": (float, "Relaxation: t's factor c each round."),
         "start": (str, "random, hydraulic or search."),

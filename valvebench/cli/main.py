@@ -1,4 +1,13 @@
-"""The command's entry point. Commands import what they need when they run."""
+"""The command's entry point. Commands import what they need when they run.
+
+Results go to standard output, and progress and warnings to standard error. The exit status is:
+
+- 0 for success;
+- 1 if no design holds or is verified, a frozen export fails its replay, `compare` finds a
+  regression or cannot compare, or no trial of `tune` meets its `delta`;
+- 2 for bad input;
+- 130 after an interrupt.
+"""
 
 import signal
 import sys

@@ -29,7 +29,7 @@ def compare(
         ),
     ],
     new: Annotated[str, Argument(help="The one from after it.")],
-    study: Annotated[str | None, Option(help="Run this study on both sides, turn about.")] = None,
+    study: Annotated[str | None, Option(help="Run this study on both sides, interleaved.")] = None,
     seeds: flags.Seeds = None,
     budget: Annotated[
         float | None, Option(help="Seconds after which no pair is added; 600.")

@@ -1,7 +1,10 @@
 """Which files a command may replace: only unchanged outputs of ours, unless the user says so.
 
-An output is known again by its SHA-256, which is noted in the user's cache. A folder of outputs
-also carries its own list, so that it can be taken to another machine.
+An empty file may be replaced too. `--overwrite` lifts the rule, but an input is never replaced.
+A solver writes its own `output_file`, and replaces any log of that name.
+
+An output is known again by its SHA-256, which is noted in `~/.cache/valvebench`. A folder of
+outputs also lists them in `.valvebench-outputs`, so that it can be taken to another machine.
 """
 
 import hashlib

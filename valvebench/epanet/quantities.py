@@ -1,4 +1,9 @@
-"""Pressures, flows and speeds as users write them: a number, perhaps with its unit."""
+"""Pressures, flows and speeds as users write them: a number, perhaps with its unit.
+
+A bare number is in m, L/s or m/s. Others include `psi`, `bar`, `kPa`, `ft`, `gpm`, `m3/h`, `L/min`,
+`cfs` and `ft/s`. Metres and feet are of the model's own fluid, so a psi is 0.70307 m over its
+specific gravity; EPANET's own psi is 0.05% more. `--water-cost` is always for a cubic metre.
+"""
 
 import re
 from dataclasses import dataclass

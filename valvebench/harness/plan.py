@@ -1,4 +1,9 @@
-"""Expand a study's grids into runs, checking everything before anything runs."""
+"""Expand a study's grids into runs, checking everything before anything runs.
+
+A `[[solvers]]` table has the solver's flags of `solve`, with underscores, and a table `options`.
+`name` labels it in reports, and `compare` pairs runs by that. `max_seeds` gives a costly solver
+only the first few seeds, and `max_seconds` a shorter time limit.
+"""
 
 import random
 from collections.abc import Mapping

@@ -1,4 +1,12 @@
-"""Expand a study's `[[problems]]` tables into problems, and check that each can be built."""
+"""Expand a study's `[[problems]]` tables into problems, and check that each can be built.
+
+A table has the problem's flags of `solve`, with underscores, and either `network` or `instances`.
+Paths and patterns start from the study file; write Windows paths in single quotes. `formulation`
+and `subproblem` are for solvers that name none, and `held_out = true` asks for a separate mean.
+
+`candidates`, `exclude`, `fix`, `scenario` and `hydrants` are lists already, so a grid of them is a
+list of lists.
+"""
 
 import glob
 import os

@@ -1,4 +1,14 @@
-"""The SQLite store of a study's runs. docs/studies.md describes the format."""
+"""The SQLite store of a study's runs.
+
+It is format 1 (`PRAGMA user_version`), and has three tables:
+
+- `runs` has a `key`; the `result`, which is the JSON of `solve --json` with provenance; and the
+  `solution`, a NumPy `.npz` of `head`, `flow` and `placement`. Rows are never removed: one that is
+  replaced gets `~` and a number after its key. A damaged row is left out of reports, and run again.
+- `plan` has the key and labels of each run in the study as last run. Reports show these alone.
+- `notes` has JSON by `name`: the study, each problem's model and settings, its reference from
+  `search`, controls, tuning trials, and the plan that was last run under each `--label`.
+"""
 
 import io
 import json

@@ -25,10 +25,13 @@ class Study(Options):
     seeds: tuple[Annotated[int, Field(ge=0, lt=2**63)], ...] = Field(
         default=(0,), min_length=1, max_length=100_000
     )
+    """A count, or a list of seeds."""
     time_limit: float = Field(default=600.0, gt=0)
+    """Seconds for each run."""
     memory_limit: Megabytes | None = None
+    """For each run: megabytes, or text such as "4GB"."""
     frozen: bool = True
-    """For the problems that do not say."""
+    """If false, each design is checked and repaired in EPANET. A problem table may say so too."""
     trace: bool = False
     """Whether every run keeps its iterations."""
     controls: bool | None = None
@@ -36,6 +39,7 @@ class Study(Options):
     baseline: str = ""
     """The solver that the others are judged against, if not the first."""
     margin: float = Field(default=MARGIN, gt=0, le=100)
+    """The points of missed gain within which two solvers are equivalent."""
     problems: tuple[dict[str, Any], ...] = Field(min_length=1)
     solvers: tuple[dict[str, Any], ...] = Field(min_length=1)
     tune: dict[str, Any] | None = None

@@ -75,6 +75,15 @@ def located(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def implied_method(given: Mapping[str, Any]) -> str:
+    """Without a `method`, the first of these that fits chooses it.
+
+    - `subproblem` gives `nlp`.
+    - `alpha` or `beta` gives `penalty`, and `factor` gives `relaxation`.
+    - The backend `scip` gives `scip`, and `gap` or `scheduler` gives `prove`.
+    - BONMIN gives `bonmin`, and another backend or program with integers gives `minlp`.
+    - Any other solver setting but `effort`, `jobs`, `reduce` and `trace` gives `penalty`.
+    - Otherwise it is `search`.
+    """
     if "method" in given:
         return given["method"]
     if "subproblem" in given:

@@ -79,14 +79,19 @@ class FrozenResult:
     """How one solve of the frozen problem ended, and what it found, in metres and seconds."""
 
     status: Status
+    """`solved`, `fractional`, `infeasible`, `time_limit`, `iteration_limit`, `memory_limit`,
+    `crashed`, `failed` or `skipped`. `infeasible` is a local statement, unless `prove` made it."""
     message: str = ""
     verified: bool = False
+    """Whether there is an answer that passed our own check."""
     claimed: bool = False
     """Whether the solver said that it had succeeded."""
     azp: float | None = None
+    """Given only if verified. It is EPANET's, unless the problem is frozen."""
     azp_without_valves: float | None = None
     valves: tuple[Valve, ...] = ()
     times: tuple[int, ...] = ()
+    """The steps, in seconds from the start of the simulation."""
     links: int = 0
     iterations: int | None = 0
     """None if the solver does not say."""
@@ -104,9 +109,9 @@ class FrozenResult:
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
     solution: Solution | None = field(default=None, repr=False, metadata=UNPRINTED)
     azp_frozen: float | None = None
-    """Of the method's own verified answer to the frozen problem."""
+    """Of the method's own answer to the frozen problem, or of no valves if that is no worse."""
     lower_bound: float | None = None
-    """No design for the frozen problem has a lower AZP. docs/bounds.md says exactly what holds."""
+    """No design for the frozen problem has a lower AZP."""
     bound_history: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
     """Seconds, the lower bound and the best AZP, as either of those moved."""
     start_clock: int = 0

@@ -1,4 +1,4 @@
-"""A schedule's rounds: when they are over, and the last solves that make their valves whole."""
+"""A schedule's rounds: when they are over, and the last solves that make z binary."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -114,7 +114,7 @@ class Rounds(Compiled):
         return len(self.run.rounds) < (self.run.options.max_rounds or MOST_ROUNDS)
 
     def is_over(self) -> bool:
-        """Say whether the valves are whole, or another round is not allowed or cannot help."""
+        """Say whether z is binary, or another round is not allowed or cannot help."""
         enough = _NEARLY_WHOLE if self._rounds_safely else _SETTLED if self.has_pairs else EPSILON
         can_go_on = self.has_rounds_left and not self._is_late(self._reserve) and self._has_started
         return not (can_go_on and self.run.rounds[-1].violation > enough)
@@ -127,7 +127,7 @@ class Rounds(Compiled):
         return self.outcome.status == "time_limit" or self.run.seconds_left <= reserve
 
     def finish(self, neutral: float | None = None) -> Finish:
-        """End the schedule, with any last solve that makes its valves whole.
+        """End the schedule, with any last solve that makes z binary.
 
         `neutral` is the ρ or t with which to solve again once the placement is fixed.
         """

@@ -1,4 +1,19 @@
-"""Read a model through EPANET, and run its no-valve simulation."""
+"""Read a model through EPANET, and run its no-valve simulation.
+
+UTF-8, UTF-16, any line ends and NUL padding are read. A file that is not Unicode is read as
+Windows-1252 with a warning, or as `--encoding` says.
+
+- With no `UNITS` line, flows are in GPM, as in EPANET.
+- A no-break space is part of the ID that it is inside, and anywhere else a space.
+- EPANET 1's inline pump curves, and `MULTIPLY` in `[DEMANDS]`, are rewritten with a warning.
+- An island without demand is left out, and one with demand is refused.
+- Customers whom closed links cut off are checked while supplied, and left out of AZP. The frozen
+  problem refuses them, unless their demand is pressure-driven.
+- A valve that cannot both keep its setting and pass the demand behind it is refused.
+- Pipes under 1 mm across are refused, as the placeholders of a sizing problem.
+- A zone that is fed only through an active FCV or PSV keeps EPANET's heads.
+- A model with patterns and a duration of 0 is run for as long as its window asks.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -43,7 +43,7 @@ class Problem:
     """Place up to `valves` valves, and set each at every step, so that AZP is least.
 
     At every step the heads and flows must balance under `law` and stay within `limits`. A valve
-    may only lose head, in its own direction. This is the frozen problem of docs/networks.md.
+    may only lose head, in its own direction. This is the frozen problem of docs/problem.md.
     """
 
     network: Network

@@ -1,4 +1,14 @@
-"""A spec as an AMPL `.nl` file, with the names that go beside it."""
+"""A spec as an AMPL `.nl` file, with the names that go beside it.
+
+The `.col` and `.row` files name each variable and constraint. The objective is `total_azp`.
+
+- `pressure[TIME,JUNCTION]` is in metres.
+- `flow[TIME,LINK]` is a share of the link's limit. `split` has `forward` and `backward` instead.
+- `valve_loss[TIME,LINK]` is the metres lost in the valve, along the link.
+- `valve[forward,LINK]` and `valve[backward,LINK]` are the binaries.
+
+`verify` reads AMPL's `.sol` text, or lines of a name and a value as SCIP writes them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

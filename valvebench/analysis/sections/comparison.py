@@ -31,7 +31,7 @@ def _sensitivity(found: Comparison) -> Iterator[Block]:
     if (smallest := found.smallest_slowdown) is not None and not (found.regressed or found.empty):
         words = f"The smallest slowdown that it could have seen on every problem is {smallest:.0%}."
         words = "Some problem had too few to show any slowdown." if math.isinf(smallest) else words
-        yield Text(f"Time is from {count(found.timed_pairs, 'pair')}, run turn about. {words}")
+        yield Text(f"Time is from {count(found.timed_pairs, 'pair')}, interleaved. {words}")
 
 
 def comparison(found: Comparison, allow_missing: bool = False) -> Iterator[Block]:

@@ -1,4 +1,4 @@
-"""Run a study on two sides turn about, and add pairs until time has a verdict."""
+"""Run a study on two sides in turn, and add pairs until time has a verdict."""
 
 import random
 import time

@@ -1,4 +1,4 @@
-"""The fire rule: a design leaves hydrants and customers as well off in a fire. See docs/margins.md.
+"""The fire rule: a design leaves hydrants and customers as well off in a fire. See docs/rules.md.
 
 The model without valves decides what each hydrant must give, and which junctions may fall under
 the fire pressure meanwhile. A design is then tried in the same fires.

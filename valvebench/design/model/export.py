@@ -1,4 +1,14 @@
-"""Write PRVs with timed settings into a model's text."""
+"""Write PRVs with timed settings into a model's text.
+
+- A PRV goes at its pipe's downstream end. Where EPANET forbids that, as at a tank, it goes at the
+  upstream end behind a very short pipe, and its setting includes the pipe's friction.
+- Settings are controls by clock time, so the day repeats. A window longer than a day does not.
+- Outside a shortened window, new valves are open, and a reset PRV has its old setting.
+- Every other line stays as it was. A warning names each exception: `HYDRAULICS USE` is commented
+  out, and a tighter `ACCURACY` or damping is added if EPANET needs it. UTF-16 becomes UTF-8.
+- EPANET 2.2 reads settings differently under some pressure units and specific gravities. A warning
+  then names the option.
+"""
 
 import re
 from collections import defaultdict

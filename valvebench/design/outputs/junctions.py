@@ -1,4 +1,12 @@
-"""What a design does to each junction: its pressures before and after, its limit, and a fire."""
+"""What a design does to each junction: its pressures before and after, its limit, and a fire.
+
+- `junction` and `customer` give its ID, and whether it ever has demand.
+- `limit_m` is its limit, and `eased_limit_m` the lowest allowed if it is already short.
+- `lowest_before_m` to `highest_after_m` are over the horizon, while it is supplied.
+- `fire` is `holds`, `fails` or `not checked`, and empty where the fire rule asks nothing.
+- `hydrant` is `able` or `weak`, and `fire_flow_lps` is the flow that is wanted of it.
+- `weak_flow_before_lps` and `weak_flow_after_lps` are what a weak hydrant gives.
+"""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,16 @@
-"""A design's valves as a table to order from, for a spreadsheet or a GIS."""
+"""A design's valves as a table to order from, for a spreadsheet or a GIS.
+
+- `link`, `from`, `to`, `name` and `kind` give its pipe, its ID in the export, and `new` or `reset`.
+- `x` and `y` are in the model's own coordinates.
+- `diameter_mm`, `flow_min_lps` and `flow_max_lps` give its size and its range of flow.
+- `inlet_min_m` to `outlet_max_m`, and `ratio_max`, are from when it passes water.
+- `old_setting_m`, `setting_0:00` and so on give the setting from each time of day.
+- `warnings` names a pressure ratio over 3, at which it may cavitate, or a flow that never reaches
+  0.1 L/s or 0.02 m/s.
+
+With `--units us`, headings end in `_in`, `_gpm` and `_psi`. In a CSV file, an ID that a spreadsheet
+would change, such as `007`, starts with an apostrophe.
+"""
 
 import json
 from collections.abc import Iterator

@@ -27,11 +27,19 @@ class TuneOptions(Options):
     """The `[tune]` table of a study file."""
 
     minimise: Literal["time", "iterations", "gap"] = "time"
+    """`time`, `iterations`, or `gap` with time to break ties. It is summed over a trial's runs."""
     delta: float = Field(default=0.1, gt=0)
+    """Every run must end within this many metres of the best known, unless the gap is minimised."""
     trials: int = Field(default=40, ge=1, le=100_000)
+    """How many in all. A larger number later extends the search."""
     holdout_seeds: int = Field(default=6, ge=1, le=100_000)
+    """How many new seeds the final test has."""
     holdout: tuple[dict[str, Any], ...] = ()
+    """Tables like `[[problems]]`. Without them, the second problem and every third after it are
+    held out, and a single problem is tested on new seeds."""
     space: dict[str, Any]
+    """Solver settings, and under `options` the solver's own: each a list of choices, or `low` and
+    `high` with an optional `log`. BONMIN's integer options need `integer = true`."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +79,7 @@ def plan_tuning(
     study: Study, path: Path, trials: int | None = None, subject: Subject = AS_IT_IS
 ) -> TuningPlan:
     if study.tune is None:
-        raise InputError(f"{path} has no [tune] table; docs/tuning.md describes it")
+        raise InputError(f"{path} has no [tune] table; docs/tracking.md describes it")
     with place(f"{path}, [tune]"):
         options = TuneOptions.parse(study.tune | ({} if trials is None else {"trials": trials}))
     baselines: dict[str, Mapping[str, Any]] = {}

@@ -1,6 +1,13 @@
-"""Read a list of junctions, each perhaps with a number, or of links. See docs/margins.md.
+"""Read a list of junctions, each perhaps with a number, or of links.
 
-Headings are obeyed. What is skipped or converted is said, and what is unclear is refused.
+The file may have titles, empty rows, decimal commas and any usual separator. One that is not
+Unicode is read as Windows-1252, or as `--encoding` says. The result says what was read.
+
+- Headings such as `No,Junction,Min pressure (bar)` say which columns hold the IDs and the numbers.
+  Without them, the ID comes first and the number next. A hydrant's number may be left out.
+- A unit in a heading, a title or a cell is converted. With none, a number is in metres or L/s.
+- In a list of links, every cell is an ID, unless a heading such as `Pipe` names their column.
+- An unknown ID or unit, or a row that can be read in two ways, is refused with its line.
 """
 
 import re
