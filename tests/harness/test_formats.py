@@ -26,7 +26,7 @@ def test_a_releases_store_opens_whole(command, tmp_path, folder):
     with open_store(old) as store:
         assert store.solution(runs[runs.verified].key.iloc[0])["head"].shape == (2, 22)
     assert command("report", old)[0] == 0
-    assert "Best design" in (old / "report.md").read_text("utf-8")
+    assert "| 2/2 |" in (old / "report.md").read_text("utf-8")
 
     assert command("run", old / "study.toml", "--out", "new")[0] == 0
     found = valvebench.compare(old, "new")

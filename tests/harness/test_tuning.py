@@ -155,8 +155,9 @@ def test_identical_runs_lose_no_quality_and_all_gaps_agree(command, tuning, tmp_
     gap = valvebench.load_results("out").gap.mean()
     assert gap > 0.02 and "loses quality" not in out and "(few trials)" in out
     assert re.search(r"^base +passed", out, re.M)
+    missed = 100 * valvebench.load_results("out").missed_gain.mean()
     for name in ("tuning.md", "report.md"):
-        assert f"| {gap:.3f} |" in (tmp_path / "out" / name).read_text("utf-8")
+        assert f"| {missed:.1f} |" in (tmp_path / "out" / name).read_text("utf-8")
 
 
 @pytest.mark.end_to_end
