@@ -110,6 +110,18 @@ def test_each_setting_is_judged_on_the_pairs_that_differ_in_it_alone():
     assert not list(figures.grids(found(*grid[:-1])))
 
 
+def test_a_colour_means_the_same_in_each_grid():
+    grid = [
+        runs_of(f"{alpha} {beta} {restarts}", loss, alpha=alpha, beta=beta, restarts=restarts)
+        for alpha in (1, 10)
+        for beta in (3, 10)
+        for restarts, loss in ((0, 80), (3, 10))
+    ]
+    (chart,) = figures.grids(found(*grid))
+    first, second = (axes.images[0].get_clim() for axes in chart.figure.axes[::2])
+    assert first == second
+
+
 def test_noise_gives_no_advice():
     noise = 50 + 40 * (-1) ** np.arange(30)
     lines = said(runs_of("base", 50, hessian="exact"), runs_of("other", noise, hessian="lbfgs"))
@@ -125,6 +137,13 @@ def test_a_confounded_comparison_is_named_and_has_no_verdict(also):
     assert f"formulation, with {next(iter(also))}" in list(tables.settings(findings))[-1].text
     crossed = found(ours, theirs, runs_of("crossed", 90, formulation="signed", beta=3))
     assert "formulation" not in dict(confounded(crossed.settings))
+
+
+def test_a_shorter_time_limit_confounds_a_comparison():
+    hurried = runs_of("hurried", 90, formulation="signed").assign(time_limit=10.0)
+    findings = found(runs_of("base", 10, formulation="paired"), hurried)
+    assert not findings.effects
+    assert dict(confounded(findings.settings)) == {"formulation": ["time_limit"]}
 
 
 def test_a_false_claim_is_told_before_more_frequent_failures():

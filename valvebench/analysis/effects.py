@@ -40,7 +40,8 @@ class Effect:
 def settings_of(runs: pd.DataFrame) -> pd.DataFrame:
     """A row of words for each solver, with a column for each setting that any has."""
     rows = {}
-    for solver, choices in runs.groupby("solver").choices.first().items():
+    for solver, own in runs.groupby("solver"):
+        choices = {**own.choices.iloc[0], "time_limit": own.time_limit.max()}
         row = rows[solver] = {key: _word(value) for key, value in choices.items()}
         if (program := row.pop("program", UNSET)) not in (UNSET, "bundled"):
             row["backend"] += f" {program}"

@@ -140,6 +140,7 @@ def grids(found: Findings) -> Iterator[Block]:
     if not full:
         return
     figure, several = panels(2 * len(full), 2.2, columns=2)
+    drawn = found.table.loc[[solver for own, _ in full for solver in own.index]]
     for place, (own, (rows, columns)) in enumerate(full):
         cells = own[[rows, columns]].astype(float).join(found.table)
         alike = settings[settings.method == own.method.iloc[0]]
@@ -148,17 +149,19 @@ def grids(found: Findings) -> Iterator[Block]:
         name = [first.method, *(f"{x}={first[x]}" for x in told if first[x] != UNSET)]
         measures = {"loss": f"{found.measure} (%)", "seconds": "Time (s)"}
         for axes, measure in zip(several[2 * place :], measures, strict=False):
-            _draw_grid(axes, cells.pivot(index=rows, columns=columns, values=measure), measure)
+            table = cells.pivot(index=rows, columns=columns, values=measure)
+            _draw_grid(axes, table, measure, drawn[measure].max())
             axes.set_title(f"{measures[measure]}\n{short(' '.join(name), 60)}")
     yield Chart(
         "grids", "Within a panel, every other setting is the same. Paler is better.", figure
     )
 
 
-def _draw_grid(axes: Axes, table: pd.DataFrame, measure: str) -> None:
+def _draw_grid(axes: Axes, table: pd.DataFrame, measure: str, largest: float) -> None:
+    """`largest` is over every panel, so that a colour means the same in each."""
     values = table.to_numpy()
     # The darkest part of a palette would hide the numbers.
-    top = 1.7 * max(values.max(), 0.01)
+    top = 1.7 * max(largest, 0.01)
     palette = "Oranges" if measure == "loss" else "Blues"
     axes.imshow(values, cmap=palette, aspect="auto", origin="lower", vmin=0, vmax=top)
     for (row, column), value in np.ndenumerate(values):
