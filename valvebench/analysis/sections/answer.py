@@ -80,7 +80,7 @@ def _failures(found: Findings) -> Iterator[Text]:
         cases = some((idle.solver + " on " + idle.problem).unique().tolist(), 1)
         yield Text(f"{count(len(idle), 'solved run')} gained nothing over no valves: {cases}.")
     # Solvers name their options differently, so the tolerances' sizes decide.
-    rules = runs.reindex(columns=["stopping_rule"]).stopping_rule.fillna("").astype(str)
+    rules = runs.reindex(columns=["stopping_rule"]).stopping_rule.dropna()
     tolerances = {frozenset(re.findall(r"tol\w*=(\S+)", rule)) for rule in rules.unique() if rule}
     if found.on_subproblems and len(tolerances) > 1:
         lead = "These solvers were not asked for the same accuracy."
