@@ -12,7 +12,7 @@ PAGE = (REPORTS / "README.md").read_text("utf-8")
 SECTIONS = {
     link[1]: section
     for section in PAGE.split("\n## ")[1:]
-    if (link := re.search(r"\]\(([\w-]+/\w+\.md)\)", section))
+    if (link := re.search(r"\]\(([\w-]+/\w+\.(md|txt))\)", section))
 }
 
 
@@ -54,7 +54,9 @@ def test_each_finding_is_in_its_studys_report(report):
     ],
 )
 def test_a_finding_that_the_report_lacks_is_caught(section):
-    report = "**Use fast.**\n\n| Solver | Seconds |\n| --- | --- |\n| fast | 1.5 |\n| slow | 2.5 |\n"
+    report = (
+        "**Use fast.**\n\n| Solver | Seconds |\n| --- | --- |\n| fast | 1.5 |\n| slow | 2.5 |\n"
+    )
     assert unsupported(section, report)
 
 

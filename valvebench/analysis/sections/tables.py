@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 
-from ...common.errors import count
 from ...pages.document import Block, Heading, Table, Text, number, seconds
 from ..contrasts import Contrast
 from ..effects import confounded
@@ -52,8 +51,8 @@ def solvers(found: Findings) -> Iterator[Block]:
     networks = found.counted.network.nunique()
     time_is_over = "networks" if networks >= MANY_NETWORKS else "seeds, for these problems alone"
     yield Text(
-        f"{_LOSSES[found.measure]} Each of the {count(networks, 'network')} counts once. Seconds "
-        "are a geometric mean in which an unsolved run counts as its time limit, and iterations "
+        f"{_LOSSES[found.measure]} Each network counts once. Seconds are a geometric mean "
+        "in which an unsolved run counts as its time limit, and iterations "
         f"are a median. The last four columns are against the baseline, {found.baseline}. A solver "
         f"is equivalent if its change is within {found.margin:g} points, and a network is tied "
         f"within {TIE:g}. The intervals of a column hold together at 95%; those of time are over "
