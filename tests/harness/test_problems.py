@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,7 @@ def test_a_folder_of_models_runs_and_its_report_names_the_unusable(command, mode
     for folder in ("results/mine", "again"):
         report = Path(folder, "report.md").read_text("utf-8")
         assert "| models/empty.inp |" in report and "the file is empty" in report
+        assert not re.search(r"\.inp(:| \|) \S+\.inp[:,]", report), "a reason repeats its file"
 
     model(PLAIN.replace("[END]", "; mended\n[END]"), name="models/empty.inp")
     assert "2 stored, 1 to do" in command("run", "mine.toml", "--dry-run")[1]

@@ -119,7 +119,9 @@ def plan_problems(
                 except InputError as error:
                     if not is_found[name]:
                         raise
-                    problem = _unusable(name, str(error), kind)
+                    # Reports set the file's name beside the reason.
+                    why = str(error).removeprefix(str(path.parent / name)).lstrip(":, ")
+                    problem = _unusable(name, why, kind)
                 own.append(problem)
             if all(problem.skip for problem in own):
                 raise InputError(f"none of its files can be used; {own[0].label}: {own[0].skip}")
