@@ -175,7 +175,8 @@ def test_a_figure_says_when_it_leaves_solvers_out(solvers):
 
 
 def test_a_study_can_grow_in_links_and_in_valves():
-    towns = runs_of("base", networks=4).assign(links=[9, 90, 900, 9000], valves=3)
+    real = runs_of("base", networks=4).assign(links=[9, 90, 900, 9000], valves=3)
+    towns = real.assign(network=[f"generated-{links}" for links in real.links])
     counts = towns.assign(network="one", problem_key=list("abcd"), links=5, valves=[1, 3, 10, 30])
 
     def charts(*parts):
@@ -185,6 +186,7 @@ def test_a_study_can_grow_in_links_and_in_valves():
     expected = {"growth-links": [9, 90, 900, 9000], "growth-valves": [1, 3, 10, 30]}
     assert charts(towns, counts) == expected
     assert charts(towns[:2], counts[:2]) == {}
+    assert charts(real) == {}
 
 
 def test_seeds_do_not_narrow_an_interval_of_time_over_networks():

@@ -24,7 +24,7 @@ from ...pages.plotting import (
 from ..effects import UNSET, alike_but_for
 from ..findings import Findings
 from ..statistics import TIME_SHIFT, performance_ratios, profile, shifted_geometric_mean
-from ..summary import INSTANCE, common_instances
+from ..summary import INSTANCE, common_instances, is_generated
 
 _SHAPES = ("o", "s", "D", "^", "v")
 _MOST_GRIDS = 4
@@ -103,7 +103,9 @@ def growth(found: Findings) -> Iterator[Block]:
     """Against links, on generated towns; and against valves, on one network that varies them."""
     runs = found.runs.assign(links=found.runs.groupby("problem_key").links.transform("max"))
     counts = runs.groupby("network").valves.transform("nunique")
-    for column, own in (("links", runs[counts == 1]), ("valves", runs[counts >= _FEWEST_SIZES])):
+    # Real networks differ in far more than size, so a line through them shows no trend.
+    towns = runs[(counts == 1) & is_generated(runs)]
+    for column, own in (("links", towns), ("valves", runs[counts >= _FEWEST_SIZES])):
         is_one_series = own["valves" if column == "links" else "network"].nunique() == 1
         if not is_one_series or own[column].nunique() < _FEWEST_SIZES:
             continue
