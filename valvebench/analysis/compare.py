@@ -11,6 +11,7 @@ from pydantic import Field
 from ..common.errors import InputError, count, some
 from ..common.options import Options
 from ..harness.subject import Measure
+from .comparability import commits, crashed, lacking, name_of, uncounted, unlike
 from .statistics import TIME_SHIFT, seed_interval
 from .stored_runs import open_source
 from .subproblem_runs import as_measured, is_subproblem, with_seeds_matched
@@ -149,7 +150,7 @@ def compare_frames(
         )
     both = pd.concat([base.assign(side="base"), new.assign(side="new")])
     unpaired = both.drop_duplicates(_PAIR, keep=False)[["side", "problem", "solver", "seed"]]
-    unlike_in = dict(_unlike(pairs))
+    unlike_in = dict(unlike(pairs))
     warnings, by_time = list(unlike_in.values()), thresholds.measure == "time"
     untimed = by_time and on_time is None and bool(unlike_in.keys() & {"cpu", "system"})
     if untimed:
@@ -169,88 +170,13 @@ def compare_frames(
         tuple(changes),
         tuple(warnings),
         unpaired,
-        (_commits(base), _commits(new)),
+        (commits(base), commits(new)),
         (name_of(base), name_of(new)),
-        (*_lacking(both), *_crashed(pairs), *(() if by_time else _uncounted(pairs))),
+        (*lacking(both), *crashed(pairs), *(() if by_time else uncounted(pairs))),
         untimed or any(not grave for _, grave, _ in findings),
         on_subproblems=bool(is_subproblem(pairs).all()),
         blind_spots=tuple(_blind_spots(permuted, thresholds)),
     )
-
-
-def _lacking(both: pd.DataFrame) -> Iterator[str]:
-    for (_, solver), own in both.groupby(["problem_key", "solver"], sort=False):
-        ran, what = own[own.status != "skipped"], f"{solver} on {own.problem.iloc[0]}"
-        if ran.side.nunique() == 1:
-            yield f"the {'new' if ran.side.iloc[0] == 'base' else 'base'} side has no run of {what}"
-        elif len(ran) and not ran.seed.duplicated().any():
-            yield f"the two sides share no seed of {what}"
-
-
-def _crashed(pairs: pd.DataFrame) -> Iterator[str]:
-    for (_, solver), own in pairs.groupby(["problem_key", "solver"], sort=False):
-        if (own[["status", "status_new"]] == "crashed").all(axis=None):
-            yield f"both sides crash with {solver} on {own.problem.iloc[0]}: {own.message.iloc[0]}"
-
-
-def _uncounted(pairs: pd.DataFrame) -> Iterator[str]:
-    both = pairs[(pairs.status == "solved") & (pairs.status_new == "solved")]
-    for side, suffix in (("base", ""), ("new", "_new")):
-        for (solver, problem), own in both[both[f"instructions{suffix}"].isna()].groupby(
-            ["solver", "problem"], sort=False
-        ):
-            reasons = filter(None, own[f"why_uncounted{suffix}"].dropna())
-            why = next(reasons, "run it with --measure instructions")
-            yield f"the {side} side has no count for {solver} on {problem}: {why}"
-
-
-def name_of(runs: pd.DataFrame) -> str:
-    """What was tested: the runs' label, or else their solver program, or else our commit."""
-    for kind in ("label", "build"):
-        if names := [about[kind] for about in runs.provenance if about.get(kind)]:
-            return some(list(dict.fromkeys(names)), 3)
-    return _commits(runs)
-
-
-def _commits(runs: pd.DataFrame) -> str:
-    """A copy that was not installed from git has only its version and its code's hash."""
-    names = (
-        about.get("commit")
-        or f"version {about.get('valvebench', 'unknown')} with code {about['code'][:8]}"
-        for about in runs.provenance
-        if "code" in about
-    )
-    return some(list(dict.fromkeys(names)), 3) or "an unknown commit"
-
-
-def _unlike(pairs: pd.DataFrame) -> Iterator[tuple[str, str]]:
-    ran = pairs[(pairs.status != "skipped") & (pairs.status_new != "skipped")]
-    known = ran.dropna(subset=["kkt_checksum", "kkt_checksum_new"])
-    if changed := known.problem[known.kkt_checksum != known.kkt_checksum_new].unique().tolist():
-        yield "checksum", f"the two sides were not given the same bytes for {some(changed, 3)}"
-    sides = []
-    for suffix in ("", "_new"):
-        facts = pd.json_normalize(ran[f"provenance{suffix}"].tolist())
-        facts["solver version"] = ran[f"solver_version{suffix}"].replace("", None).to_numpy()
-        facts["stopping rule"] = _rules(ran, suffix)
-        facts["formulation"] = ran.reindex(columns=[f"formulation{suffix}"]).to_numpy().ravel()
-        facts["time limit"] = ran[f"time_limit{suffix}"].to_numpy()
-        expected = ["valvebench", "code", "commit", "warm_up_seconds", "label", "build"]
-        sides.append(facts.drop(columns=expected, errors="ignore"))
-    for side, name in zip(sides, ("base", "new"), strict=True):
-        if "cpu" not in side and any("code" in about for about in ran.provenance):
-            yield "cpu", f"the {name} runs do not say which machine they ran on"
-    for name in sides[0].columns.intersection(sides[1].columns):
-        known = sides[0][name].notna() & sides[1][name].notna()
-        old, now = (", ".join(sorted(set(map(str, side[name][known])))) for side in sides)
-        if old != now:
-            yield name, f"{name.removeprefix('packages.')} differs: {old} before, {now} now"
-
-
-def _rules(pairs: pd.DataFrame, suffix: str) -> np.ndarray:
-    """Of subproblems alone: a schedule's depend on how far it got."""
-    rules = pairs.reindex(columns=[f"stopping_rule{suffix}"]).iloc[:, 0]
-    return rules.where(is_subproblem(pairs) & (rules != "")).to_numpy()
 
 
 def _mean(pairs: pd.DataFrame, values: pd.Series) -> Estimate:

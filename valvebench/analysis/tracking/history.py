@@ -12,7 +12,8 @@ import pandas as pd
 
 from ...common.errors import InputError, StoreWarning
 from ...common.registry import require
-from ..compare import Thresholds, name_of, paired_runs
+from ..comparability import name_of
+from ..compare import Thresholds, paired_runs
 from ..references import with_gaps
 from ..results import to_frame
 from ..statistics import TIME_SHIFT
