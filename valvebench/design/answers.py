@@ -8,7 +8,8 @@ from ..common.errors import count
 from ..common.sentences import listed
 from ..methods.result import FrozenResult, Status
 from ..solving.execute import Listener
-from .check.judge import Judge, Trial
+from .check.judge import Judge
+from .check.trial import Trial
 from .outputs.describe import described, unchecked
 from .repair.lasting import lasting
 from .repair.polish import on_standby

@@ -16,7 +16,7 @@ from ..methods.solve import solve_run
 from ..solving.execute import Listener, start_run
 from ..solving.task import Task
 from .answers import Answers
-from .check.judge import Trial
+from .check.trial import Trial
 from .designing import (
     FROZEN_SHARE,
     FirstRuns,

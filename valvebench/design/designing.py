@@ -14,8 +14,9 @@ from ..methods.run import Run
 from ..methods.solve import solve_run
 from ..problem.problem import Problem, build_problem
 from .answers import Answers
-from .check.judge import DayModel, Judge, Trial
+from .check.judge import DayModel, Judge
 from .check.noise import noise_warning, options_for
+from .check.trial import Trial
 from .outputs.measures import fragility
 from .progress import OutOfTime, Progress
 from .repair.choose import Designer

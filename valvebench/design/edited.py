@@ -16,8 +16,9 @@ from ..networks.network import Kind, Network
 from ..networks.position import Position, placement_of
 from ..problem.problem import Problem, Solution
 from .check.edited_model import edited_on, layout_of, long_runner, run_edited
-from .check.judge import Judge, Trial
+from .check.judge import Judge
 from .check.noise import accurate_judge, noise_warning, options_for
+from .check.trial import Trial
 from .outputs.describe import check_of, over_the_horizon
 from .outputs.duty import Readings, duty_of, duty_warnings, read_valves
 from .outputs.measures import fire_in_full, fragility, payback

@@ -1,24 +1,21 @@
 """Run designs in EPANET, on each day that they must hold on. What runs is the export itself."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
 from threading import Lock
 from typing import TypeVar
 
 import numpy as np
 
-from ...common.arrays import Floats
-from ...common.errors import InputError, some
+from ...common.errors import InputError
 from ...common.sentences import amount, metres
 from ...epanet.inp_file import InpFile
 from ...epanet.patterns import cycle_of
 from ...epanet.toolkit import open_project
 from ...epanet.window import DAY, YEAR
-from ...networks.checks import ABSURD, long_lines
+from ...networks.checks import long_lines
 from ...networks.network import Network
 from ...problem.options import seconds
 from ...problem.problem import Problem
@@ -29,12 +26,12 @@ from ..model.trace import Trace, Tracer
 from ..options import design_options
 from .days import Day, days_for
 from .fire import FireTest, hydrants_of
-from .fire_results import Fires
 from .horizon import WEEK, sound_horizon, wanted_horizon
-from .overruns import Violations
-from .rules import SPARE, Rules
+from .rules import Rules
 from .scenario import renumbered
-from .year import GO_ON, LongRun, Runner, Year
+from .trial import Trial
+from .unsound_heads import absurd_pressure, leave_out_of_azp
+from .year import GO_ON, Runner, Year
 
 Answer = TypeVar("Answer")
 # A run's work is roughly its microseconds. Unlike a clock's reading, that sum always repeats.
@@ -48,76 +45,6 @@ _SOLVED_LINK_WORK = 0.2
 """For one link in one Newton iteration."""
 _QUICK = 200_000
 """The work of a trial that is quick: about a fifth of a second."""
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """A design, and what EPANET made of it. A design that fails may not be run on every day."""
-
-    valves: tuple[Prv, ...]
-    options: tuple[str, ...]
-    """The lines that were added to the model's [OPTIONS]."""
-    written: list[WrittenPrv]
-    model: InpFile
-    days: list[tuple[Rules, Trace]]
-    fires: tuple[Fires, ...] = ()
-    """On each of the days, as far as they were tried."""
-    long_run: LongRun | None = None
-    """Of the model's own day, if its tanks were followed past the horizon."""
-
-    @property
-    def trace(self) -> Trace:
-        """Of the model's own day."""
-        return self.days[0][1]
-
-    @property
-    def new_valves(self) -> int:
-        return sum(not prv.existing for prv in self.written)
-
-    def _violations(self, spare: bool) -> Violations:
-        found = {
-            rule: rules.day.says(text)
-            for rules, trace in reversed(self.days)
-            for rule, text in rules.violations(trace, spare).items()
-        }
-        for fires in reversed(self.fires):
-            found |= fires.violations(SPARE if spare else 1)
-        if self.long_run:
-            found = self.long_run.violations(spare) | found
-        return found
-
-    @cached_property
-    def violations(self) -> Violations:
-        """None at all means that the design holds."""
-        return self._violations(spare=False)
-
-    @cached_property
-    def spare_violations(self) -> Violations:
-        """Of rules that leave a little to spare, which is what a search keeps to."""
-        return self._violations(spare=bool(self.valves))
-
-    @cached_property
-    def azp(self) -> float:
-        return self.trace.mean_azp() if self.trace.times else math.nan
-
-    @property
-    def heads(self) -> Floats:
-        """Valves × periods: the settings, as heads."""
-        return np.array([prv.head for prv in self.written])
-
-    @property
-    def outlets(self) -> Floats:
-        """Valves × periods: the lowest head that each outlet had."""
-        lowest = self.trace.extremes.lowest[:-1, self.trace.head.shape[1] :].T
-        return np.where(np.isfinite(lowest), lowest, self.heads)
-
-    def gain_over(self, other: "Trial") -> float:
-        """The fall in AZP, for as long as this trial ran."""
-        if self.trace.complete:
-            return other.azp - self.azp
-        if not self.trace.times:
-            return math.inf
-        return other.trace.mean_azp(self.trace.times[-1] + self.trace.spans[-1]) - self.azp
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,7 +186,7 @@ class Judge:
         if horizon < wanted:
             base = self._trace(tracer, model, [], horizon)
         zones = frozenset().union(*(base.dry[time] for time in base.cut_off(base.has_demand)))
-        notes += more + _leave_out_of_azp(tracer, zones)
+        notes += more + leave_out_of_azp(tracer, zones)
         if not options.strict_limits:
             lowest = base.extremes.lowest[:, : network.n_junctions].min(axis=0)
             tracer.watched = np.flatnonzero(lowest < required.lowest_head(base.has_demand))
@@ -268,7 +195,7 @@ class Judge:
             tracer.sealed = sealed & frozenset(tracer.watched.tolist())
         if len(tracer.watched) or tracer.unsupplied:
             base = self._trace(tracer, model, [], horizon)
-        notes += _absurd_pressure(network, base)
+        notes += absurd_pressure(network, base)
         if options.leakage and base.leaked is not None:
             notes.append("leakage is not used, as the model has its own leaks or emitters")
         first_cycle = max(DAY, duration, cycle)
@@ -395,33 +322,3 @@ class Judge:
             day.rules.horizon,
             lambda x: go_on(x) and len(x.times) < most,
         )
-
-
-def _absurd_pressure(network: Network, base: Trace) -> list[str]:
-    """Behind a pump of constant power with nowhere to send its water, heads have no bound."""
-    junctions = network.n_junctions
-    pressure = base.extremes.highest[:junctions] - network.elevation[:junctions]
-    highest = np.where(base.has_demand, pressure, 0)
-    if highest.max() <= ABSURD:
-        return []
-    name = network.node_ids[int(highest.argmax())]
-    reaches = f"without valves, junction {name} reaches " + metres(highest.max(), 0)
-    return [reaches + ", so AZP means little; check the model's pumps"]
-
-
-def _leave_out_of_azp(tracer: Tracer, zones: frozenset[int]) -> list[str]:
-    """Junctions that are cut off without valves, whose heads are then nonsense. Gives a warning."""
-    network = tracer.network
-    counted = [node for node in sorted(zones) if tracer.weights[node]]
-    weights = np.where(np.isin(np.arange(network.n_junctions), counted), 0, tracer.weights)
-    # Under pressure-driven demand, EPANET's heads there stay near the ground.
-    if not counted or network.full_supply_pressure is not None:
-        return []
-    if not weights.any():
-        return [
-            "without valves, every junction is cut off for a time, and then counts as zero in AZP"
-        ]
-    tracer.weights = weights / weights.sum()
-    names = [network.node_ids[node] for node in counted]
-    cut_off = f"junction {some(names)} is cut off for part of the horizon"
-    return [f"without valves, {cut_off}, and is left out of AZP over it"]

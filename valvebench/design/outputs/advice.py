@@ -9,7 +9,8 @@ from ...common.errors import InputError, some
 from ...common.sentences import metres
 from ...problem.adjust import driven_links, working_prvs
 from ...problem.problem import Problem, build_problem
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
+from ..check.trial import Trial
 from ..repair.trials import Cutoff, try_out
 from ..result import Result
 

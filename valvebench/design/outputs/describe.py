@@ -13,8 +13,9 @@ from ...networks.position import placement_of
 from ...problem.limits import broken_limits
 from ...problem.problem import Solution
 from ..check.days import checked_for
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
 from ..check.rules import Rules
+from ..check.trial import Trial
 from ..model.edits import export_of
 from ..model.trace import Trace
 from ..repair.polish import idle

@@ -19,8 +19,9 @@ from ...networks.checks import ABSURD
 from ...pages.display import Display
 from ...problem.problem import Problem
 from ...problem.requirements import Requirements
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
 from ..check.overruns import PRESSURE_TOLERANCE
+from ..check.trial import Trial
 from ..model.trace import Trace
 from ..result import Result
 from .csv_text import as_text, rounded, to_csv

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...epanet.window import DAY
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
+from ..check.trial import Trial
 from ..model.trace import Trace
 from .findings import Water
 

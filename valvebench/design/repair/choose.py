@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from ...problem.problem import Solution
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
+from ..check.trial import Trial
 from .polish import polish, prune
 from .propose import Design, Proposer
 from .race import race, why_fewer

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
+from ..check.trial import Trial
 from .polish import on_standby
 from .raising import Repair
 

@@ -13,7 +13,8 @@ from ...common.arrays import Floats, Mask
 from ...problem.limits import FLOW_MARGIN, HEAD_MARGIN
 from ...problem.problem import Problem, Solution
 from ...setpoints.best import best_settings
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
+from ..check.trial import Trial
 from .cautious import with_caution
 from .prvs import prvs_of
 from .raising import Repair

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...common.arrays import Mask
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
+from ..check.trial import Trial
 from .prvs import STANDBY
 from .raising import Repair
 from .trials import (

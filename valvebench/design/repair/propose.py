@@ -15,8 +15,9 @@ from ...methods.search.method import Search
 from ...networks.position import Position
 from ...problem.problem import Problem, Solution
 from ...setpoints.best import best_settings
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
 from ..check.overruns import PRESSURE_TOLERANCE
+from ..check.trial import Trial
 from ..model.export import Prv
 from .cautious import CautiousProblem, cautious_problem
 from .margins import settled, with_margins

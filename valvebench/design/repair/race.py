@@ -7,8 +7,9 @@ from functools import partial
 from itertools import islice
 
 from ...common.errors import count
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
 from ..check.overruns import PRESSURE_TOLERANCE
+from ..check.trial import Trial
 from .raising import Repair
 from .trials import WORTHWHILE, worth_a_run
 

@@ -13,9 +13,10 @@ import numpy as np
 from ...common.arrays import Floats
 from ...networks.position import Position
 from ..check.fire_results import Fires
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
 from ..check.overruns import PRESSURE_TOLERANCE, VELOCITY_TOLERANCE, speed_over
 from ..check.rules import SPARE, Rules
+from ..check.trial import Trial
 from ..model.export import Prv
 from ..model.trace import Trace
 from .trials import (

@@ -15,7 +15,8 @@ from ...problem.problem import Problem, build_problem
 from ...setpoints.families import Families
 from ...setpoints.optimiser import Optimiser
 from ...setpoints.screening import estimate, promise
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
+from ..check.trial import Trial
 from .cautious import with_caution
 
 _INSTANTS = 6

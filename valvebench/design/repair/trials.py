@@ -9,8 +9,9 @@ import numpy as np
 from ...common.arrays import Floats, Ints
 from ...epanet.window import DAY
 from ...problem.control.kind import highest
-from ..check.judge import Judge, Trial
+from ..check.judge import Judge
 from ..check.noise import ACCURATE
+from ..check.trial import Trial
 from ..model.export import Prv, WrittenPrv
 
 WORTHWHILE = 1e-3
